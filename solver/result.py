@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 Floats: TypeAlias = NDArray[np.float32]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -22,6 +23,29 @@ class Notice:
 
     code: str
     message: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A lasting change of level, or readings that are probably not traffic.
+
+    Attributes
+    ----------
+    label : None for a shift. A fault is ``zeros``, ``stuck``, ``silent`` or ``clock``.
+    location : its index, or None for the whole city.
+    start, stop : slots in time order; ``stop`` is excluded. A shift stops when it is undone.
+    size : for a shift, the new level over the old, less 1. For ``stuck``, the value read. For
+        ``clock``, the hours by which the readings come late. Otherwise 0.
+    ongoing : whether it still holds at the last reading.
+    """
+
+    kind: Literal["shift", "fault"]
+    label: str | None
+    location: int | None
+    start: int
+    stop: int
+    size: float = 0.0
+    ongoing: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,6 +78,8 @@ class Detection:
     residual : ``|Y - L - S| / |Y|`` over the observed cells.
     ranks, stationarity : one entry for each mode; empty for a method without graphs.
     parameters : the values used, under their names in the HTTP interface.
+    findings : shifts and faults, by their start; only ``stable-logss`` looks for them.
+    graph : location x location weights, as given or as learned; None if the method used none.
     """
 
     L: Floats
@@ -71,3 +97,5 @@ class Detection:
     stationarity: list[float] = field(default_factory=list)
     parameters: dict[str, Parameter] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    graph: sparse.csr_array | None = None
