@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.evaluation.datasets import taxi
 from benchmarks.reference import reference_logss
-from solver.admm import WORKING_SPREAD
-from solver.logss import logss, mode_bases
+from solver.paper.admm import WORKING_SPREAD
+from solver.paper.logss import logss, mode_bases
 
 ITERATIONS = 100
 LEAST_SPEEDUP = 3

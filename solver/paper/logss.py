@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver import admm
 from solver.graphs import DEFAULT_NEIGHBORS, GraphBasis, graph_basis
+from solver.paper import admm
 from solver.result import Floats, Mask, Progress
 from solver.tensor import as_operator, fill_missing, mode_product, unfold
 

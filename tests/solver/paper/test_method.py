@@ -8,7 +8,7 @@ import pytest
 from benchmarks.evaluation import datasets, published, trials
 from solver import detect
 from solver.city import city_series
-from solver.logss import mode_bases
+from solver.paper.logss import mode_bases
 
 
 def counts(weeks):

@@ -3,7 +3,7 @@ import pytest
 from sklearn.covariance import EllipticEnvelope
 
 from solver import detect
-from solver.envelope import fit_envelope, scale_floor
+from solver.paper.envelope import fit_envelope, scale_floor
 
 
 def everywhere(values):

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from solver import admm
-from solver.proximal import clip_singular_values
+from solver.paper import admm
+from solver.paper.proximal import clip_singular_values
 from solver.result import Floats, Mask, Progress
 
 

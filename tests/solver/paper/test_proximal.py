@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from solver.proximal import (
+from solver.paper.proximal import (
     DENSE_SOLVE_LIMIT,
     DifferenceSolver,
     clip_singular_values,

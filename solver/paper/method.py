@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from solver.admm import WORKING_SPREAD, Decomposition
 from solver.city import city_series
-from solver.ee import ee
-from solver.envelope import fit_envelope, scale_floor
-from solver.horpca import horpca
 from solver.layout import Folding
-from solver.logss import logss
-from solver.loss import loss
+from solver.paper.admm import WORKING_SPREAD, Decomposition
+from solver.paper.ee import ee
+from solver.paper.envelope import fit_envelope, scale_floor
+from solver.paper.horpca import horpca
+from solver.paper.logss import logss
+from solver.paper.loss import loss
 from solver.result import Detection, Floats, Mask, Notice
 from solver.tensor import history_axis, norm, observed_median
 

@@ -14,7 +14,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from solver.proximal import DifferenceSolver, soft_threshold
+from solver.paper.proximal import DifferenceSolver, soft_threshold
 from solver.result import Floats, Mask, Parameter, Progress
 from solver.tensor import norm
 

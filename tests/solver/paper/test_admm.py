@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks.reference import reference_logss
 from solver import detect
-from solver.horpca import horpca
-from solver.logss import logss, mode_bases
-from solver.loss import loss
+from solver.paper.horpca import horpca
+from solver.paper.logss import logss, mode_bases
+from solver.paper.loss import loss
 from solver.tensor import unfold
 
 TIGHT = {"max_iter": 20_000, "tol": 2e-6}

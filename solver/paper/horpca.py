@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from solver import admm
-from solver.loss import loss
+from solver.paper import admm
+from solver.paper.loss import loss
 from solver.result import Floats, Mask, Progress
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solver.admm import Decomposition
-from solver.envelope import fit_envelope, scale_floor
+from solver.paper.admm import Decomposition
+from solver.paper.envelope import fit_envelope, scale_floor
 from solver.result import Floats, Mask
 from solver.tensor import fill_missing, history_axis
 
