@@ -8,8 +8,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from solver.layout import DAY, HOUR, MINUTE
-from worker import wall_time
-from worker.layout import SLOWEST_FIRST
+from worker.time import wall_time
+from worker.time.upload_layout import SLOWEST_FIRST
 
 _TIME_AXES = (
     {"time"},

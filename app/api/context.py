@@ -10,7 +10,7 @@ from redis import Redis
 
 from app.settings import Settings
 from worker.job import Blob
-from worker.result import Result
+from worker.results.unpacking import Result
 from worker.store import blobs
 
 

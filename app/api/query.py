@@ -17,7 +17,7 @@ from app.views.table import Page, Table
 from solver import InputError
 from worker.job import Record
 from worker.problems import ConflictError
-from worker.result import Result
+from worker.results.unpacking import Result
 
 _RELEASE = version("logss")
 _FILTERS = ["from", "to", "location", "format", "limit", "offset"]

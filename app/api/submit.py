@@ -19,8 +19,8 @@ from solver import InputError
 from worker.ingest import Upload
 from worker.job import Idempotency, Record
 from worker.options import Options
-from worker.pipeline import precheck
-from worker.result_format import BYTES_PER_CELL
+from worker.results.packing import BYTES_PER_CELL
+from worker.run.pipeline import precheck
 from worker.scratch import path_of
 from worker.store import capacity, submissions
 

@@ -18,12 +18,12 @@ from app.views import arrays, events
 from app.views.selection import Selection
 from app.views.table import Page
 from solver import InputError, LogssError
-from worker import runner
 from worker.ingest import Upload
 from worker.limits import Limits
 from worker.options import Options
-from worker.pipeline import Analysis, precheck
-from worker.result import Result
+from worker.results.unpacking import Result
+from worker.run import runner
+from worker.run.pipeline import Analysis, precheck
 
 cli = typer.Typer(
     no_args_is_help=True,

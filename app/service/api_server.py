@@ -9,7 +9,7 @@ from app import logs
 from app.api.context import Context
 from app.api.factory import create_app
 from app.settings import Settings
-from worker.processes import keep_freed_memory
+from worker.run.processes import keep_freed_memory
 
 
 class _Server(uvicorn.Server):

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 
-from worker.processes import describe_exit, die_with
+from worker.run.processes import describe_exit, die_with
 
 log = logging.getLogger(__name__)
 

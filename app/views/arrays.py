@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from solver.result import Floats
-from worker.result import Result
-from worker.result_format import row_blocks
+from worker.results.packing import row_blocks
+from worker.results.unpacking import Result
 
 _ARRAYS = {
     "L": "expected",

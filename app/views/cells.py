@@ -5,8 +5,8 @@ import numpy as np
 from app.views.selection import Selection
 from app.views.table import Page, Table, directions, numbers
 from solver import InputError, top_cells
-from worker.result import Indexes
-from worker.result_format import row_blocks
+from worker.results.packing import row_blocks
+from worker.results.unpacking import Indexes
 
 
 def top(selection: Selection, page: Page, k: int | None = None) -> Table:

@@ -9,8 +9,8 @@ from app.views.selection import Selection
 from app.views.table import Page, Table, directions, numbers
 from solver import find_events, rank_events
 from solver.events import EVENT_DTYPE
-from worker.result import Indexes, Result
-from worker.result_format import row_blocks
+from worker.results.packing import row_blocks
+from worker.results.unpacking import Indexes, Result
 
 Scope = Literal["location", "city"]
 

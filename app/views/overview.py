@@ -10,8 +10,8 @@ from app.views.table import Page, Table, directions, numbers
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
 from solver.result import Floats
-from worker.result import Indexes
-from worker.result_format import row_blocks, signed_peaks
+from worker.results.packing import row_blocks, signed_peaks
+from worker.results.unpacking import Indexes
 
 _UNITS = {"min": MINUTE, "h": HOUR, "d": DAY, "w": WEEK}
 _LADDER = ("5min", "15min", "30min", "1h", "2h", "3h", "6h", "12h", "1d", "1w", "4w", "52w")

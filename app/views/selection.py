@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 
 from solver import InputError
-from worker import wall_time
 from worker.ingest import Location
 from worker.problems import NotFoundError
-from worker.result import Indexes, Result
+from worker.results.unpacking import Indexes, Result
+from worker.time import wall_time
 
 CITY = "*"
 

@@ -4,7 +4,7 @@ from solver import InputError
 from worker.ingest.npz import Stored
 from worker.ingest.result import Report, listing, plural, quote
 from worker.input_options import InputOptions
-from worker.layout import TENSOR_AXES
+from worker.time.upload_layout import TENSOR_AXES
 
 _EXTRAS = ("mask", "locations", "start")
 

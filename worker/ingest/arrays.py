@@ -8,8 +8,6 @@ import numpy as np
 from solver import InputError
 from solver.layout import DAY, MINUTE, WEEK
 from solver.result import Progress
-from worker import wall_time
-from worker.calendar import Calendar
 from worker.ingest.array_roles import choose_data, find_extras, name_axes
 from worker.ingest.formats import Source, decoding
 from worker.ingest.labels import label
@@ -18,9 +16,11 @@ from worker.ingest.result import Folded, Location, Report, listing, plural, quot
 from worker.ingest.values import Values
 from worker.ingest.window import check_length, check_size, requested_window
 from worker.input_options import InputOptions, parse_step, step_text
-from worker.layout import TENSOR_AXES, Layout
 from worker.limits import Limits
-from worker.wall_time import Integers
+from worker.time import wall_time
+from worker.time.calendar import Calendar
+from worker.time.upload_layout import TENSOR_AXES, Layout
+from worker.time.wall_time import Integers
 
 _TABLE_FIELDS = ("time_column", "location_column", "value_column", "aggregate")
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from worker import wall_time
-from worker.calendar import Calendar
-from worker.wall_time import Integers
+from worker.time import wall_time
+from worker.time.calendar import Calendar
+from worker.time.wall_time import Integers
 
 # One zone for each rule in wide use, to recognise a clock change when the zone is not known.
 _RULES = (

@@ -15,7 +15,7 @@ from worker.ingest.result import Report, quote
 from worker.ingest.stamps import BLANK, PER_SECOND, UNREADABLE, typed_stamps, whole_numbers
 from worker.ingest.table import Table
 from worker.input_options import step_text
-from worker.wall_time import EARLIEST, Integers
+from worker.time.wall_time import EARLIEST, Integers
 
 # What a day's numbers add up to if they count its slots, minutes or seconds.
 _DAY_LENGTHS = (48, 72, 96, 144, 240, 288, 480, 720, 1440, DAY)

@@ -9,7 +9,7 @@ from functools import lru_cache
 from solver import InputError
 from solver.layout import HOUR, MINUTE
 from worker.ingest.result import quote
-from worker.wall_time import EPOCH, FIRST_YEAR, LAST_YEAR
+from worker.time.wall_time import EPOCH, FIRST_YEAR, LAST_YEAR
 
 TIME_NAME = re.compile(
     r"time|date|epoch|unix|datum|zeit|fecha|(?<![a-z])(ts|dt|ds|day|hour|period|at)(?![a-z])",

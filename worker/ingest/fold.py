@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from solver import InputError
 from solver.result import Floats
-from worker.calendar import Calendar
 from worker.ingest.clock_changes import possible_lengths, slot_lengths
 from worker.ingest.result import Report, plural
-from worker.layout import tensor_rows
-from worker.wall_time import Integers
+from worker.time.calendar import Calendar
+from worker.time.upload_layout import tensor_rows
+from worker.time.wall_time import Integers
 
 # A clock change that lengthens a slot by less than this, as it does a day, is left alone.
 _NOTICEABLE = 1.1

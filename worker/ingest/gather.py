@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 
 from solver import InputError
 from solver.result import Floats, Mask
-from worker import wall_time
-from worker.calendar import Calendar
 from worker.ingest.clock_changes import possible_lengths, slot_lengths
 from worker.ingest.fold import Fold, Readings, Totals, Trips
 from worker.ingest.labels import natural_order
@@ -17,7 +15,9 @@ from worker.ingest.plan import Plan
 from worker.ingest.result import Folded, Location, Report, plural, quote
 from worker.ingest.rows import Batch
 from worker.ingest.values import Values
-from worker.layout import Layout
+from worker.time import wall_time
+from worker.time.calendar import Calendar
+from worker.time.upload_layout import Layout
 
 # So many trips are expected in a stretch of time that having none there is no accident.
 _SURELY = 8

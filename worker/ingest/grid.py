@@ -8,14 +8,14 @@ import pyarrow as pa
 
 from solver import InputError
 from solver.layout import DAY, MINUTE, WEEK
-from worker import wall_time
 from worker.ingest.plan import Plan
 from worker.ingest.result import quote
 from worker.ingest.stamps import UNREADABLE, whole_numbers
 from worker.ingest.table import Table
 from worker.ingest.window import requested_window
 from worker.input_options import InputOptions, parse_step
-from worker.wall_time import LATEST, Integers
+from worker.time import wall_time
+from worker.time.wall_time import LATEST, Integers
 
 
 @dataclass(frozen=True)

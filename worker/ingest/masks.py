@@ -19,8 +19,8 @@ from worker.ingest.tables import TableReader, open_table
 from worker.ingest.times import Times
 from worker.ingest.values import Values
 from worker.input_options import InputOptions
-from worker.layout import Layout, tensor_rows
 from worker.limits import LimitError, Limits
+from worker.time.upload_layout import Layout, tensor_rows
 
 
 class ArrayMask:

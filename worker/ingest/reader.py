@@ -17,8 +17,8 @@ from worker.ingest.result import Folded, Ingested, Report, Upload, plural, quote
 from worker.ingest.tables import TableReader
 from worker.ingest.values import Values
 from worker.input_options import InputOptions, step_text
-from worker.layout import tensor_rows
 from worker.limits import Limits
+from worker.time.upload_layout import tensor_rows
 
 _FOLD_SHARE = 0.9
 

@@ -8,8 +8,8 @@ from pydantic import BaseModel, JsonValue
 
 from solver import Notice
 from solver.result import Floats, Mask
-from worker.calendar import Calendar
-from worker.layout import Layout
+from worker.time.calendar import Calendar
+from worker.time.upload_layout import Layout
 
 
 @dataclass(frozen=True)

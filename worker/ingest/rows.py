@@ -21,7 +21,7 @@ from worker.ingest.table import Table
 from worker.ingest.values import Values
 from worker.input_options import InputOptions
 from worker.limits import Limits
-from worker.wall_time import EARLIEST, LATEST, Integers
+from worker.time.wall_time import EARLIEST, LATEST, Integers
 
 _KEPT_BYTES = 2**28
 

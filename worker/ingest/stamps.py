@@ -15,7 +15,7 @@ from worker.ingest import arrow, dates
 from worker.ingest.numbers import BLANKS
 from worker.ingest.result import Report, quote
 from worker.ingest.table import Table
-from worker.wall_time import EARLIEST, LATEST, Integers
+from worker.time.wall_time import EARLIEST, LATEST, Integers
 
 # Stand-ins for a time, so far before any real one that adding a clock time keeps them apart.
 BLANK, UNREADABLE = np.int64(-(2**61)), np.int64(-(2**60))

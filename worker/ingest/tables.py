@@ -6,8 +6,6 @@ from functools import partial
 from solver import InputError
 from solver.layout import DAY, WEEK
 from solver.result import Progress
-from worker import wall_time
-from worker.calendar import Calendar
 from worker.ingest.columns import Columns
 from worker.ingest.delimited import CsvTable
 from worker.ingest.formats import Source
@@ -24,7 +22,9 @@ from worker.ingest.values import Values
 from worker.ingest.window import Survey, check_size, requested_window
 from worker.input_options import InputOptions, parse_step
 from worker.limits import Limits
-from worker.wall_time import Integers
+from worker.time import wall_time
+from worker.time.calendar import Calendar
+from worker.time.wall_time import Integers
 
 _SURVEY_SHARE = 0.4
 

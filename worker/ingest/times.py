@@ -7,7 +7,6 @@ import pyarrow as pa
 
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE
-from worker import wall_time
 from worker.ingest.clock_column import ClockColumn
 from worker.ingest.plan import Plan
 from worker.ingest.result import Report
@@ -23,7 +22,8 @@ from worker.ingest.stamps import (
 from worker.ingest.table import Table
 from worker.ingest.window import requested_window
 from worker.input_options import InputOptions
-from worker.wall_time import EARLIEST, LATEST, Integers
+from worker.time import wall_time
+from worker.time.wall_time import EARLIEST, LATEST, Integers
 
 
 class Times:

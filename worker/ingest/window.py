@@ -8,12 +8,12 @@ import numpy as np
 
 from solver import InputError
 from solver.layout import DAY, MINUTE
-from worker import wall_time
-from worker.calendar import Calendar
 from worker.ingest.result import Report, plural
 from worker.input_options import InputOptions, step_text
 from worker.limits import LimitError, Limits
-from worker.wall_time import Integers
+from worker.time import wall_time
+from worker.time.calendar import Calendar
+from worker.time.wall_time import Integers
 
 _MOST_TIMES = 2**20
 _MOST_SLOTS = 6_000_000

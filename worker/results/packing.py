@@ -16,10 +16,10 @@ from pydantic import BaseModel
 
 from solver import Detection, find_events, rank_events, top_cells
 from solver.result import Floats
-from worker.calendar import Calendar
 from worker.ingest import Ingested, Location
 from worker.job import FORMAT_VERSION
-from worker.layout import Layout
+from worker.time.calendar import Calendar
+from worker.time.upload_layout import Layout
 
 HEADER_BYTES = 8
 BYTES_PER_CELL = 24

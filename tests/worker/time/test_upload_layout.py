@@ -1,6 +1,6 @@
 import numpy as np
 
-from worker.layout import Layout
+from worker.time.upload_layout import Layout
 
 SHAPE = (4, 7, 2, 6)
 UPLOAD = np.arange(1, 2 * 40 * 3 + 1, dtype=np.float32).reshape(2, 40, 3)

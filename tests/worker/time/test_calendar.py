@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from solver import InputError
-from worker.calendar import Calendar
+from worker.time.calendar import Calendar
 
 YEAR = Calendar(
     step=3600, slots=24, weeks=53, start=datetime(2018, 1, 1), timezone="America/New_York"

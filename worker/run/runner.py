@@ -18,10 +18,10 @@ from rq.job import Job as Ticket
 from rq.serializers import JSONSerializer
 from threadpoolctl import threadpool_limits
 
-from worker import attempt
 from worker.limits import Limits
 from worker.problems import TimedOutError, problem_for
-from worker.processes import describe_exit, die_with, keep_freed_memory
+from worker.run import attempt
+from worker.run.processes import describe_exit, die_with, keep_freed_memory
 from worker.store import capacity, lifecycle, tickets
 from worker.store.connection import connect, patiently
 from worker.store.upkeep import Upkeep

@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict
 
 from solver import InputError
 from solver.layout import DAY
-from worker import wall_time
-from worker.wall_time import Integers
+from worker.time import wall_time
+from worker.time.wall_time import Integers
 
 
 class Calendar(BaseModel):

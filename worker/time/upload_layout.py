@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict
 
-from worker.wall_time import Integers
+from worker.time.wall_time import Integers
 
 TENSOR_AXES = ("slot", "weekday", "week", "location")
 SLOWEST_FIRST = ("week", "weekday", "day", "slot", "time", "location")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Floats
-from worker.result_format import HEADER_BYTES, Manifest, Packed
+from worker.results.packing import HEADER_BYTES, Manifest, Packed
 
 Indexes = NDArray[np.intp]
 Source = Callable[[Sequence[tuple[int, int]]], list[bytes]]

@@ -1,0 +1,1 @@
+"""The stored form of a result: writing it, and reading parts of it."""

@@ -1,0 +1,1 @@
+"""Running a job: the pipeline, one try at it, and the RQ worker."""

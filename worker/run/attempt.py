@@ -1,0 +1,123 @@
+"""One try at a job, in the child process that the worker forks for it."""
+
+import logging
+import tempfile
+import time
+from contextlib import ExitStack
+from contextvars import ContextVar
+from functools import partial
+from pathlib import Path
+
+from redis import Redis, RedisError
+
+from solver import LogssError
+from worker.ingest import Upload
+from worker.job import Blob, Job, Record
+from worker.limits import LimitError, Limits
+from worker.options import Options
+from worker.problems import problem_for
+from worker.results.packing import Packed
+from worker.run.pipeline import Analysis
+from worker.scratch import path_of
+from worker.store import blobs, capacity, lifecycle
+from worker.store.connection import patiently
+
+log = logging.getLogger(__name__)
+
+_REPORT_SECONDS = 0.25
+_QUIET_SECONDS = 20
+_WAIT_FOR_ROOM_SECONDS = 300
+
+
+class _Superseded(BaseException):
+    """The job was cancelled, deleted or given to another worker. No handler may swallow this."""
+
+
+class Attempt:
+    def __init__(self, redis: Redis, record: Record, limits: Limits) -> None:
+        self.record = record
+        self._redis = redis
+        self._limits = limits
+        self._stage = record.job.progress.stage
+        self._due = time.monotonic() + _REPORT_SECONDS
+        self._quiet_until = 0.0
+
+    def run(self) -> None:
+        """End the job, with a result or a reason. An error would repeat, so none is retried."""
+        try:
+            analysis = Analysis(Options.parse(self.record.job.options), self._report)
+            with ExitStack() as stack:
+                paths = {
+                    role: self._download(blob, stack) for role, blob in self.record.uploads.items()
+                }
+                packed = analysis.run(Upload(**paths), self._limits)
+            patiently(
+                partial(self._store, analysis, packed), seconds_if_full=_WAIT_FOR_ROOM_SECONDS
+            )
+        except _Superseded:
+            pass
+        except MemoryError:
+            self._fail(LimitError("The worker ran out of memory. Give it more, or send less data."))
+        except Exception as error:
+            if not isinstance(error, LogssError):
+                log.exception("fault", extra={"job": self.record.job.id})
+            self._fail(error)
+
+    def _download(self, blob: Blob, stack: ExitStack) -> Path:
+        file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+
+        def fetch() -> None:
+            file.seek(0)
+            file.writelines(blobs.read_all(self._redis, blob))
+
+        patiently(fetch)
+        return stack.enter_context(path_of(file))
+
+    def _job(self, analysis: Analysis) -> Job:
+        return self.record.job.model_copy(
+            update={
+                "progress": analysis.progress,
+                "input": analysis.input,
+                "warnings": analysis.warnings,
+            }
+        )
+
+    def _report(self, analysis: Analysis) -> None:
+        due = self._due if self._stage == analysis.progress.stage else 0
+        if time.monotonic() < max(due, self._quiet_until):
+            return
+        try:
+            if not lifecycle.report(self._redis, self._job(analysis), self.record.ticket):
+                raise _Superseded
+        except RedisError:  # The solve goes on, and does not wait for each report to time out.
+            self._quiet_until = time.monotonic() + _QUIET_SECONDS
+        self._stage, self._due = analysis.progress.stage, time.monotonic() + _REPORT_SECONDS
+
+    def _store(self, analysis: Analysis, packed: Packed) -> None:
+        ticket = self.record.ticket
+        # Writing again after a commit whose reply was lost would make the result a draft again.
+        if not lifecycle.holds(self._redis, self.record):
+            raise _Superseded
+        capacity.check_size(self._redis, self._limits, packed.size)
+        capacity.check_memory(self._redis, packed.size)
+        result = Blob(name=ticket, size=packed.size)
+        blobs.write_draft(self._redis, result, packed.pieces())
+        analysis.stop_clock()
+        job = self._job(analysis)
+        job.options = {**job.options, **analysis.parameters}
+        job.diagnostics = analysis.diagnostics
+        lifecycle.succeed(self._redis, job, ticket, result)
+
+    def _fail(self, error: Exception) -> None:
+        record = self.record
+        patiently(
+            partial(lifecycle.fail, self._redis, record.job.id, record.ticket, problem_for(error))
+        )
+
+
+current: ContextVar[Attempt] = ContextVar("attempt")
+
+
+def run_current() -> None:
+    """What every ticket asks RQ to call, under the name that ``worker.attempt`` keeps."""
+    current.get().run()

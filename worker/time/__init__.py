@@ -1,0 +1,1 @@
+"""Calendars, zones and clock changes: which moment a cell stands for."""
