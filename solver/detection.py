@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import get_args
 
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from solver import paper
 from solver.checks import check_ranks, given_options, observed_tensor, public_name
@@ -30,6 +31,9 @@ def detect(
     max_iter: int | None = None,
     tol: float | None = None,
     progress: Progress | None = None,
+    planned: ArrayLike | None = None,
+    graph: sparse.csr_array | None = None,
+    threads: int = 1,
 ) -> Detection:
     """Split ``Y`` into what is normal and what is not, and score every cell.
 
@@ -50,6 +54,11 @@ def detect(
     max_iter, tol : the most iterations, and the change at which to stop: relative to the noise
         for ``stable-logss``, and to the data for the others.
     progress : called with the fraction done. An exception that it raises ends the solve.
+    planned : true where a holiday or the like is known; it must broadcast to ``Y``.
+        ``stable-logss`` scores these cells, but does not learn from them.
+    graph : location x location weights, which ``stable-logss`` and ``logss`` use in place of the
+        graph that they would learn. Directions are ignored.
+    threads : how many ``stable-logss`` may use. The result does not depend on it.
 
     The method chooses the options left at None. One that it has no use for gives a warning in
     the result.
@@ -85,7 +94,8 @@ def detect(
         for name in options
         if name not in accepted
     ]
-    used = {k: v for k, v in {**options, "progress": progress}.items() if k in accepted}
+    context = {"progress": progress, "graph": graph, "threads": threads}
+    used = {k: v for k, v in {**options, **context}.items() if k in accepted}
     if values.ndim == 2 and step is None:
         message = "Each row was taken to be one hour. If it is not, give `step` in seconds."
         notices.append(Notice("step_assumed", message))
