@@ -2,7 +2,7 @@
 
 from solver.detection import detect
 from solver.errors import InputError, LogssError
-from solver.events import find_events, rank_events
+from solver.findings.events import find_events, rank_events
 from solver.result import CitySeries, Detection, Notice
 from solver.synthetic import demo_city
 from solver.top import top_cells

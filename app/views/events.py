@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from app.views.selection import Selection
 from app.views.table import Page, Table, directions, numbers
 from solver import find_events, rank_events
-from solver.events import EVENT_DTYPE
+from solver.findings.events import EVENT_DTYPE
 from worker.results.packing import row_blocks
 from worker.results.unpacking import Indexes, Result
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from solver import find_events, rank_events
-from solver.events import EVENT_DTYPE
+from solver.findings.events import EVENT_DTYPE
 
 HOUR = 3600
 score_rows = arrays(np.float32, (3, 30), elements=st.sampled_from([0, 1, -1, 5, -5, 7, -9]))
