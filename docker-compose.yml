@@ -23,6 +23,9 @@ services:
       LOGSS_API_KEYS: ${LOGSS_API_KEYS:-}
       LOGSS_READ_KEYS: ${LOGSS_READ_KEY:-}
       LOGSS_CORS_ORIGINS: ${LOGSS_CORS_ORIGINS:-}
+      LOGSS_WEBHOOK_HOSTS: ${LOGSS_WEBHOOK_HOSTS:-}
+      LOGSS_MAP_TILES: ${LOGSS_MAP_TILES:-}
+      LOGSS_MAP_CREDIT: ${LOGSS_MAP_CREDIT:-}
     ports:
       - ${LOGSS_PUBLISH:-127.0.0.1:8000}:8000
     networks: [default, store]

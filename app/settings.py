@@ -1,6 +1,7 @@
 """The service's settings. Each is a flag, and an environment variable that starts with LOGSS_."""
 
 import ipaddress
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -93,6 +94,28 @@ class Settings(WorkerSettings):
     allow_no_key: bool = Field(False, description="Listen beyond loopback with no key.")
     allowed_hosts: Names = Field([], description="With no key: domain names to answer to.")
     cors_origins: Names = Field([], description="Origins whose pages may call the API, or *.")
+    webhook_hosts: Names = Field([], description="Hosts that webhooks may call, as host[:port].")
+    map_tiles: str | None = Field(
+        None, description="Streets for the page's map: https://host/{z}/{x}/{y}.png."
+    )
+    map_credit: str | None = Field(None, description="The credit that the tiles' maker asks for.")
+
+    @field_validator("webhook_hosts")
+    @classmethod
+    def _are_hosts(cls, hosts: list[str]) -> list[str]:
+        if any(re.search(r"[/*@\s]", host) for host in hosts):
+            raise ValueError("give each host in full, as alerts.example or 10.0.0.7:9000")
+        return hosts
+
+    @field_validator("map_tiles")
+    @classmethod
+    def _is_tile_address(cls, address: str | None) -> str | None:
+        if address is not None and not (
+            re.fullmatch(r"https?://[A-Za-z0-9.-]+(:[0-9]+)?/\S+", address)
+            and set(re.findall(r"\{(.*?)\}", address)) == {"x", "y", "z"}
+        ):
+            raise ValueError("give an address such as https://tiles.example/{z}/{x}/{y}.png")
+        return address
 
     @property
     def write_keys(self) -> list[str]:

@@ -58,8 +58,14 @@ async def on_http_error(request: Request, error: HTTPException) -> Response:
 
 async def on_bad_parameter(request: Request, error: RequestValidationError) -> Response:
     first = error.errors()[0]
-    name = str(first["loc"][1])
-    detail = f"`{name}` cannot be {str(first.get('input'))[:80]!r}: {first['msg']}."
+    if first["type"] == "json_invalid" or len(first["loc"]) < 2:
+        detail = "The body must be a JSON object, sent with `Content-Type: application/json`."
+        return respond(problem_for(InputError(detail)))
+    name = str(first["loc"][1])[:80].encode(errors="replace").decode()
+    detail = {
+        "missing": f"`{name}` is required.",
+        "extra_forbidden": f"There is no field `{name}`. /docs lists those that there are.",
+    }.get(first["type"], f"`{name}` cannot be {str(first.get('input'))[:80]!r}: {first['msg']}.")
     return respond(problem_for(InputError(detail, field=name)))
 
 

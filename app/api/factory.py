@@ -17,7 +17,8 @@ from redis import RedisError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.api import datasets, errors, jobs, operations, page, results, submit
+from app.alerts.delivery import Courier
+from app.api import datasets, errors, jobs, metrics, operations, page, results, submit, webhooks
 from app.api.access import AccessMiddleware
 from app.api.context import Context
 from app.settings import Settings
@@ -39,6 +40,7 @@ def create_app(settings: Settings) -> FastAPI:
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(_keep_up, upkeep.Upkeep(context.redis))
+            tasks.start_soon(Courier(context.redis, settings.webhook_hosts).run)
             yield
             tasks.cancel_scope.cancel()
 
@@ -61,10 +63,11 @@ def create_app(settings: Settings) -> FastAPI:
     api = APIRouter(dependencies=[Depends(bearer)])
     for router in (submit.router, jobs.router, datasets.router, *results.routers()):
         api.include_router(router)
-    api.include_router(operations.metrics_router)
+    api.include_router(webhooks.router)
+    api.include_router(metrics.router)
     app.include_router(api)
     app.include_router(operations.router)
-    page.mount(app)
+    page.mount(app, settings)
     return app
 
 
@@ -74,7 +77,7 @@ def _middleware(settings: Settings) -> list[Middleware]:
         Middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "DELETE"],
+            allow_methods=["GET", "POST", "PATCH", "DELETE"],
             allow_headers=["Authorization", "Idempotency-Key", "If-None-Match", "Prefer"],
             expose_headers=["ETag", "Link", "Location", "Retry-After", "X-Total-Count"],
         ),

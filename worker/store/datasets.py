@@ -7,7 +7,7 @@ from redis.client import Pipeline
 
 from worker.job import Record
 from worker.problems import NotFoundError
-from worker.store import keys, records
+from worker.store import keys, records, webhooks
 from worker.store.connection import now, text
 
 # A result that is no longer served outlasts the queries that are reading it.
@@ -16,6 +16,7 @@ _GRACE_SECONDS = 60
 # A full Redis refuses transactions, but runs a script whose first write frees memory.
 _FORGET_IF_UNCHANGED = """
 if redis.call('HGET', KEYS[1], ARGV[1]) ~= ARGV[2] then return 0 end
+if redis.call('EXISTS', ARGV[6]) == 1 then return 0 end
 redis.call('HDEL', KEYS[1], ARGV[1])
 redis.call('SET', KEYS[3], ARGV[3])
 redis.call('ZADD', KEYS[2], ARGV[4], ARGV[2])
@@ -57,14 +58,15 @@ def serve(pipe: Pipeline, record: Record, previous: Record | None, moment: datet
 
 
 def delete(redis: Redis, name: str) -> None:
-    """Forget the name. Its job stays for the rest of an ordinary lifetime."""
+    """Forget the name and its webhooks. Its job stays for the rest of an ordinary lifetime."""
     while True:
         record = get(redis, name)
+        webhooks.delete_all(redis, name)
         record.job.expires_at = _expiry(record, now(redis))
         names = [keys.DATASETS, keys.EXPIRY, *keys.owned_by(record)]
         seconds = record.job.expires_at.timestamp()
         values = name, record.job.id, record.model_dump_json(), seconds, int(seconds * 1000)
-        if redis.eval(_FORGET_IF_UNCHANGED, len(names), *names, *values):
+        if redis.eval(_FORGET_IF_UNCHANGED, len(names), *names, *values, keys.webhooks(name)):
             return
 
 

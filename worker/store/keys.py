@@ -1,4 +1,4 @@
-"""The names of all keys but RQ's own. Users' text is never part of one."""
+"""The names of all keys but RQ's own. Of users' text, only a checked name is part of one."""
 
 from worker.job import Blob, Record
 
@@ -9,6 +9,7 @@ EXPIRY = "logss:expiry"  # sorted set: job id by time of expiry
 SIZES = "logss:sizes"  # hash: job id to bytes stored or set aside
 DATASETS = "logss:datasets"  # hash: name to job id
 COUNTERS = "logss:counters"  # hash: totals for the metrics
+OUTBOX = "logss:outbox"  # sorted set: lane by the time at which it is due
 PROBE = "logss:probe"  # never exists: readiness writes to it with XX
 
 
@@ -22,6 +23,18 @@ def lease(ticket: str) -> str:
 
 def idempotency(digest: str) -> str:
     return f"logss:idempotency:{digest}"
+
+
+def webhooks(dataset: str) -> str:
+    return f"logss:webhooks:{dataset}"  # hash: id to webhook
+
+
+def webhook_memory(webhook_id: str) -> str:
+    return f"logss:webhook:{webhook_id}"  # hash: what it has been told, and its last outcome
+
+
+def lane(name: str) -> str:
+    return f"logss:outbox:{name}"  # list: messages
 
 
 def chunk(blob_name: str, number: int) -> str:

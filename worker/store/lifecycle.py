@@ -13,7 +13,7 @@ from redis.client import Pipeline
 
 from worker.job import Blob, Job, JobProgress, Record, Status
 from worker.problems import ConflictError, CrashedError, Problem, problem_for
-from worker.store import blobs, counters, datasets, keys, records, tickets
+from worker.store import blobs, counters, datasets, keys, outbox, records, tickets
 from worker.store.connection import now
 
 log = logging.getLogger(__name__)
@@ -184,6 +184,8 @@ def _end(pipe: Pipeline, record: Record, status: Status, moment: datetime) -> No
     record.uploads = {}
     record.reserved = 0
     counters.count_ending(pipe, record.job)
+    if status is Status.FAILED and record.dataset:
+        outbox.queue_failure(pipe, record.dataset, record.job)
 
 
 def _change_and_log(

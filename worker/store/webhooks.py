@@ -1,0 +1,51 @@
+"""A dataset's webhooks. They belong to its name, so they outlast the jobs that it serves."""
+
+from redis import Redis
+from redis.client import Pipeline
+
+from worker.problems import ConflictError, NotFoundError
+from worker.store import keys, outbox
+from worker.store.connection import now, transact
+from worker.webhook import Subscription, Webhook
+
+MOST_PER_DATASET = 50
+
+
+def add(redis: Redis, dataset: str, subscription: Subscription) -> Webhook:
+    def attempt(pipe: Pipeline) -> Webhook:
+        if not pipe.hexists(keys.DATASETS, dataset):
+            raise NotFoundError(f"The dataset {dataset[:64]!r} has just been deleted.")
+        if pipe.hlen(keys.webhooks(dataset)) >= MOST_PER_DATASET:
+            raise ConflictError(
+                f"A dataset may have {MOST_PER_DATASET} webhooks. DELETE one that is not needed."
+            )
+        hook = Webhook(**dict(subscription), dataset=dataset, created_at=now(pipe))
+        pipe.multi()
+        pipe.hset(keys.webhooks(dataset), hook.id, hook.model_dump_json())
+        return hook
+
+    return transact(redis, attempt, keys.DATASETS, keys.webhooks(dataset))
+
+
+def find(redis: Redis, dataset: str, webhook_id: str) -> Webhook | None:
+    stored = redis.hget(keys.webhooks(dataset), webhook_id)
+    return Webhook.model_validate_json(stored) if stored else None
+
+
+def of(redis: Redis, dataset: str) -> list[Webhook]:
+    """Oldest first."""
+    hooks = map(Webhook.model_validate_json, redis.hvals(keys.webhooks(dataset)))
+    return sorted(hooks, key=lambda hook: hook.created_at)
+
+
+def delete(redis: Redis, dataset: str, webhook_id: str) -> bool:
+    """Remove a webhook with the messages that wait for it. False if there is none."""
+    found = bool(redis.hdel(keys.webhooks(dataset), webhook_id))
+    if found:
+        outbox.discard(redis, webhook_id)
+    return found
+
+
+def delete_all(redis: Redis, dataset: str) -> None:
+    for hook in of(redis, dataset):
+        delete(redis, dataset, hook.id)
