@@ -1,4 +1,4 @@
-"""Measure every method on the paper's Tables 1 and 2, real and planted incidents, and noise.
+"""Measure every method and its peers on real events, the paper's tables, planted cases and noise.
 
     python -m benchmarks.accuracy DATA [--methods ...] [--tables ...] [--seeds N]
 
@@ -17,18 +17,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.evaluation import report, trials
-from benchmarks.evaluation.detectors import NAMES, TENSORLY
-from benchmarks.evaluation.planted import SOURCES
-from benchmarks.evaluation.published import SETTINGS
-from benchmarks.evaluation.trials import POISSON_LEVELS, Figures, Trial
-
-FILES = {
-    "1": ["nyc_taxi_2018.npz"],
-    "2": ["nyc_taxi_2018.npz", "nyc_events_2018.csv"],
-    "freeway": ["freeway_2017.parquet", "freeway_incidents_2017.csv"],
-    "planted": [name for name, _ in SOURCES.values()],
-    "poisson": ["nyc_taxi_2018.npz"],
-}
+from benchmarks.evaluation.detectors import NAMES, SLOW
+from benchmarks.evaluation.peers import PEERS
+from benchmarks.evaluation.trials import TABLES, Figures, Trial
 
 
 def _positive(text: str) -> int:
@@ -44,34 +35,33 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add = parser.add_argument
     add("data", type=Path, help="the folder of data sets (docs/accuracy.md lists them)")
     add("--methods", nargs="+", choices=NAMES, default=NAMES)
-    add("--tables", nargs="+", choices=list(FILES), default=list(FILES))
-    add("--rows", nargs="+", choices=list(SETTINGS), default=list(SETTINGS), help="of Table 1")
+    add("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
+    rows = list(dict.fromkeys(row for table in TABLES.values() for row in table.rows if row))
+    add("--rows", nargs="+", choices=rows, default=[], help="only these, in tables that have them")
     add("--seeds", type=_positive, default=3, help="how many (default: 3)")
-    add("--tensorly-seeds", type=_positive, default=1, help=f"for the slow {TENSORLY} (default: 1)")
+    slow = f"for {', '.join(SLOW)} (default: 1)"
+    add("--slow-seeds", "--tensorly-seeds", type=_positive, default=1, help=slow)
     add("--first-seed", type=int, default=0)
     add("--defaults", action="store_true", help="run every method with its defaults")
     add("--jobs", type=_positive, default=min(os.cpu_count() or 1, 8), help="trials at once")
     args = parser.parse_args(argv)
     if args.data.is_file():
         args.data = args.data.parent
-    needed = {name for table in args.tables for name in FILES[table]}
+    needed = {name for table in args.tables for name in TABLES[table].files}
     if absent := sorted(name for name in needed if not (args.data / name).is_file()):
         parser.error(f"{args.data} lacks {', '.join(absent)}; add them or choose other --tables")
     return args
 
 
-def _plan(args: argparse.Namespace) -> Iterator[Trial]:
-    rows = {"1": args.rows, "planted": SOURCES, "poisson": POISSON_LEVELS}
-    for table in args.tables:
-        for method in args.methods:
-            if table not in rows:
-                yield Trial(table, method)
-            elif table != "poisson" or method != TENSORLY:  # which has no threshold
-                count = args.tensorly_seeds if method == TENSORLY else args.seeds
-                for row in rows[table]:
-                    yield from (
-                        Trial(table, method, row, args.first_seed + n) for n in range(count)
-                    )
+def _plan(args: argparse.Namespace, methods: Sequence[str]) -> Iterator[Trial]:
+    for name in args.tables:
+        table = TABLES[name]
+        rows = [row for row in table.rows if row in args.rows] or table.rows
+        for method in methods:
+            if method in table.methods:
+                count = args.slow_seeds if method in SLOW else args.seeds
+                seeds = range(args.first_seed, args.first_seed + count) if table.seeded else [0]
+                yield from (Trial(name, method, row, seed) for row in rows for seed in seeds)
 
 
 def _on_one_thread(trial: Trial, folder: Path, tuned: bool) -> Figures:
@@ -81,7 +71,10 @@ def _on_one_thread(trial: Trial, folder: Path, tuned: bool) -> Figures:
 
 def main(argv: Sequence[str] | None = None) -> None:
     args = _arguments(argv)
-    plan = list(dict.fromkeys(_plan(args)))
+    absent = [name for name in args.methods if name in PEERS and not PEERS[name].installed]
+    for name in absent:
+        print(f"`{name}` is left out: install it with `pip install -e '.[peers]'`.\n")
+    plan = list(dict.fromkeys(_plan(args, [name for name in args.methods if name not in absent])))
     run = partial(_on_one_thread, folder=args.data, tuned=not args.defaults)
     results = {}
     with ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn")) as pool:

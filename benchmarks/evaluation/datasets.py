@@ -4,16 +4,20 @@ import csv
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from solver.layout import Folding
+from solver.layout import HOUR, Folding, Scalar
 from solver.result import Floats, Mask
 
 WEEKS = 52
 FREEWAY_STEP = 300
+
+_BUSY = 100  # counts an hour, on average
+_SEASON = (0.1, 0.3)  # the amplitude of a location's yearly wave
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,30 @@ def mean_weeks(Y: Floats) -> NDArray[np.float64]:
     """The mean of the first 52 weeks, repeated that many times."""
     year = Y[:, :, :WEEKS]
     return np.broadcast_to(year.mean(axis=2, keepdims=True, dtype=np.float64), year.shape)
+
+
+def timeline(tensor: NDArray[Scalar]) -> NDArray[Scalar]:
+    """Slot x weekday x week x location as time x location."""
+    return tensor.swapaxes(0, 2).reshape(-1, tensor.shape[3])
+
+
+def fold_hours(hours: NDArray[Scalar]) -> NDArray[Scalar]:
+    """Undo ``timeline`` for hourly data."""
+    return Folding.of(hours.shape, HOUR).fold(hours)
+
+
+def seasonal_rates(Y: Floats, rng: np.random.Generator) -> NDArray[np.float64]:
+    """Hour x location: ``mean_weeks`` times a yearly wave, whose height and phase vary by place."""
+    rates = timeline(mean_weeks(Y))
+    hours, locations = rates.shape
+    phase = rng.random() + rng.normal(0, 0.05, locations)
+    wave = np.sin(2 * np.pi * (np.arange(hours)[:, None] / hours + phase))
+    return np.asarray(rates * (1 + rng.uniform(*_SEASON, locations) * wave))
+
+
+def busy(hours: NDArray[Any]) -> NDArray[np.intp]:
+    """The columns of hour x location that have plenty of traffic."""
+    return np.flatnonzero(hours.mean(axis=0) >= _BUSY)
 
 
 def synthetic(base: NDArray[np.float64], setting: Setting, seed: int) -> Labelled:

@@ -1,19 +1,23 @@
 """The detectors under test, behind one call."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, cast, get_args
 
 import numpy as np
 from tensorly.decomposition import robust_pca
 
+from benchmarks.evaluation.datasets import timeline
+from benchmarks.evaluation.peers import PEERS
 from solver import detect
-from solver.result import Floats, Mask, Method
+from solver.result import Finding, Floats, Mask, Method
 
+DEFAULT = "stable-logss"
 TENSORLY = "robust_pca"
-NAMES: tuple[str, ...] = (*get_args(Method), TENSORLY)
+NAMES: tuple[str, ...] = (*get_args(Method), *PEERS, TENSORLY)
+SLOW = ("mstl", "traffic-anomaly", TENSORLY)
 
-TUNED: dict[tuple[str, str], dict[str, float]] = {
+TUNED: dict[tuple[str, str], dict[str, Any]] = {
     ("1", "loss"): {"lambda_": 0.012, "gamma": 1000, "theta": 70, "beta": 0.0009},
     ("1", "horpca"): {"lambda_": 0.012, "beta": 0.0009},
     ("1", TENSORLY): {"reg_E": 0.028},
@@ -24,22 +28,41 @@ TUNED: dict[tuple[str, str], dict[str, float]] = {
 
 @dataclass(frozen=True)
 class Outcome:
-    """A detector's scores, its threshold if it has one, and the CPU time that it took."""
+    """A detector's scores, its threshold if it has one, and the CPU time that it took.
+
+    ``falling`` is true where a value is below what the detector expected.
+    """
 
     scores: Floats
+    falling: Mask
     threshold: float | None
     seconds: float
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def signed(self) -> Floats:
+        return np.where(self.falling, -self.scores, self.scores)
 
 
 def run(name: str, Y: Floats, mask: Mask, **options: Any) -> Outcome:
-    """TensorLy's ``robust_pca`` has its cells ranked by ``|S|``.
+    """Score slot x weekday x week x location.
 
-    It gets ``reg_E=0.1``, because at its default of 1 it leaves ``S`` empty on the taxi data.
+    TensorLy's ``robust_pca`` has its cells ranked by ``|S|``. It gets ``reg_E=0.1``, because at
+    its default of 1 it leaves ``S`` empty on the taxi data.
     """
     start = time.process_time()
     if name == TENSORLY:
         options = {"reg_E": 0.1, "verbose": 0, **options}
-        _, S = robust_pca(Y.astype(np.float64), None if mask.all() else mask, **options)
-        return Outcome((np.abs(S) * mask).astype(np.float32), None, time.process_time() - start)
-    found = detect(Y, mask, method=cast(Method, name), **options)
-    return Outcome(found.scores, found.threshold, time.process_time() - start)
+        _, signed = robust_pca(Y.astype(np.float64), None if mask.all() else mask, **options)
+        threshold = None
+    elif name in PEERS:
+        series = timeline(np.where(mask, Y, np.nan)).astype(np.float64)
+        signed = PEERS[name].score(series, len(Y))
+        signed = signed.reshape(Y.swapaxes(0, 2).shape).swapaxes(0, 2)
+        threshold = PEERS[name].threshold
+    else:
+        found = detect(Y, mask, method=cast(Method, name), **options)
+        seconds = time.process_time() - start
+        return Outcome(found.scores, Y < found.L, found.threshold, seconds, found.findings)
+    scores = np.where(mask, np.abs(signed), 0).astype(np.float32)
+    return Outcome(scores, signed < 0, threshold, time.process_time() - start)

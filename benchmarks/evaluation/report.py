@@ -1,5 +1,6 @@
 """The trials' figures as Markdown, beside the paper's."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean, stdev
 from typing import TypeAlias
@@ -16,11 +17,15 @@ Results: TypeAlias = Mapping[Trial, Figures]
 def render(results: Results, tuned: bool) -> str:
     """One section for each table that has results."""
     layouts = {
+        "labelled": _labelled,
         "1": _table_1,
         "2": _table_2,
         "freeway": _freeway,
         "planted": _planted,
+        "brief": _brief,
+        "lasting": _lasting,
         "poisson": _poisson,
+        "seasons": _seasons,
     }
     sections = []
     for table in dict.fromkeys(trial.table for trial in results):
@@ -31,6 +36,48 @@ def render(results: Results, tuned: bool) -> str:
                 settings = (f"`{public_name(name)}={value:g}`" for name, value in options.items())
                 sections.append(f"`{method}` ran with {', '.join(settings)}.")
     return "\n\n".join(sections)
+
+
+def _labelled(results: Results) -> str:
+    note = "AUC / average precision / event F1."
+    return _section("Real labelled sets", note, *_triples(results))
+
+
+def _brief(results: Results) -> str:
+    note = "AUC / average precision / event F1; mean over seeds."
+    return _section("Frequent and one-slot events", note, *_triples(results))
+
+
+def _triples(results: Results) -> tuple[list[str], list[list[str]]]:
+    methods, rows = _axes(results)
+    body = [[method, *(_triple(results, method, row) for row in rows)] for method in methods]
+    return ["method", *rows], body
+
+
+def _triple(results: Results, method: str, row: str) -> str:
+    means = (fmean(_values(results, method, row, index)) for index in range(3))
+    return " / ".join("-" if math.isnan(mean) else f"{mean:.2f}" for mean in means)
+
+
+def _lasting(results: Results) -> str:
+    (method,), rows = _axes(results)
+    body = []
+    for row in rows:
+        found, dated, errors = (_values(results, method, row, index) for index in range(3))
+        hours = sum(share * error for share, error in zip(found, errors, strict=True) if share)
+        error = f"{hours / sum(found):.1f}" if any(found) else "-"
+        body.append([row, f"{fmean(found):.0%}", f"{fmean(dated):.0%}", error])
+    note = (
+        f"The share of planted cases that `{method}` finds, and finds with the start right to a "
+        "day (shifts) or two slots (faults)."
+    )
+    header = ["planted", "found", "dated", "mean start error, hours"]
+    return _section("Shifts and faults", note, header, body)
+
+
+def _seasons(results: Results) -> str:
+    note = "Shifts and faults reported per location-year of Poisson counts with a season."
+    return _section("False findings", note, *_means(results, "expected counts", ".3f"))
 
 
 def _table_1(results: Results) -> str:
@@ -94,8 +141,8 @@ def _axes(results: Results) -> tuple[list[str], list[str]]:
     return list(methods), list(dict.fromkeys(trial.row for trial in results))
 
 
-def _values(results: Results, method: str, row: str) -> list[float]:
-    return [f.values[0] for t, f in results.items() if (t.method, t.row) == (method, row)]
+def _values(results: Results, method: str, row: str, index: int = 0) -> list[float]:
+    return [f.values[index] for t, f in results.items() if (t.method, t.row) == (method, row)]
 
 
 def _section(title: str, note: str, header: Sequence[str], body: Iterable[Sequence[str]]) -> str:

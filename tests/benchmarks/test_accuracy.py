@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from benchmarks import accuracy
-from benchmarks.evaluation import datasets, detectors, measures
+from benchmarks.evaluation import brief, datasets, detectors, lasting, measures, peers, trials
 from benchmarks.evaluation.datasets import Event, Setting
+from benchmarks.evaluation.labelled import Marked, Window, labelled
 from benchmarks.evaluation.planted import planted
+from solver.result import Finding
 
 
 def test_the_generator_follows_its_setting():
@@ -68,14 +72,92 @@ def test_planted_events_change_only_the_cells_that_they_mark(real_data):
     assert not changed[~first.anomalous & ~second.anomalous].any()
 
 
+def test_a_drop_is_listed_and_wrong_where_only_rises_match():
+    hours = np.zeros((168, 2), dtype=np.float32)
+    hours[10:13, 0], hours[30, 0], hours[50, 1], hours[90, 0] = 5, -5, 5, 2
+    signed = datasets.fold_hours(hours)
+    windows = [Window(start, start + 4, [0]) for start in (12, 30, 50, 90)]
+    data = Marked(signed, signed != 0, signed > 0, signed != 0, windows, rises_only=True)
+    assert measures.event_f1(signed, 3, data) == pytest.approx((2 / 7, 1 / 4, 1 / 3))
+    assert measures.event_f1(signed, 3, replace(data, rises_only=False))[1:] == (2 / 4, 2 / 3)
+    assert measures.event_f1(signed, 9, data) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("name", peers.PEERS)
+@pytest.mark.filterwarnings("ignore::Warning")  # the peers' own
+def test_a_peer_flags_a_drop_and_skips_a_gap(name):
+    if not peers.PEERS[name].installed:
+        pytest.skip("needs the peers extra")
+    Y = np.random.default_rng(0).poisson(400, (6, 7, 12, 2)).astype(np.float32)
+    Y[2, 1, 3, 0] = 50
+    mask = np.ones(Y.shape, dtype=bool)
+    mask[:, 4, 5, 1] = False
+    outcome = detectors.run(name, Y * mask, mask)
+    assert outcome.signed[2, 1, 3, 0] == -outcome.scores.max() < -outcome.threshold
+    assert not outcome.scores[~mask].any()
+
+
+def test_days_keep_the_subways_entries_and_its_events(real_data):
+    hours, days = (labelled(real_data, row) for row in ("subway", "subway by day"))
+    assert (hours.anomalous.sum(), hours.judged.sum(), len(hours.windows)) == (1573, 47854, 513)
+    np.testing.assert_allclose(days.Y, hours.Y.sum(axis=0, keepdims=True))
+    assert hours.windows[2] == Window(40, 49, [2, 3])  # 2 January, from 16:00 to 01:00
+    assert days.windows[2] == Window(1, 2, [2, 3])
+
+
+def test_the_weekly_median_has_its_known_figures_on_the_ramp(real_data):
+    figures = trials.run(trials.Trial("labelled", "weekly-median", "ramp"), real_data)
+    assert figures.values[:3] == pytest.approx((0.80, 0.33, 0.67), abs=0.01)
+
+
+FLAT = np.full((24, 7, 52, 30), 400, dtype=np.float32)
+
+
+def test_frequent_events_keep_to_one_hour_of_a_venue():
+    data = brief.brief(FLAT, "half of days", seed=0)
+    shares = data.anomalous[..., 0].mean(axis=(1, 2))
+    assert shares[shares > 0].tolist() == [0.5, 0.5]
+    assert data.Y[data.anomalous].mean() > 1.8 * data.Y[~data.anomalous].mean()
+
+
+@pytest.mark.parametrize("kind", ["shift", "zeros", "stuck", "silent"])
+def test_a_lasting_case_lies_where_its_truth_says(kind):
+    data = lasting.lasting(FLAT, kind + lasting.REAL, seed=0)
+    counts, seen = datasets.timeline(data.Y), datasets.timeline(data.mask)
+    expected = np.full(counts.shape, 400.0)
+    for case in data.truth:
+        factor = {"shift": 1 + case.size, "stuck": 1}.get(kind, 0)
+        expected[case.start : case.stop, case.location] *= factor
+    assert len(data.truth) == 20
+    np.testing.assert_allclose(counts, expected, rtol=0.5)
+    np.testing.assert_array_equal(seen, (expected > 0) | (kind != "silent"))
+
+
+def test_a_finding_must_have_the_cases_kind_place_and_time():
+    truth = [Finding("fault", "zeros", place, 100, 120) for place in range(5)]
+    findings = [
+        replace(truth[0], start=102),
+        replace(truth[1], start=96),
+        replace(truth[2], label="stuck"),
+        replace(truth[3], start=120, stop=130),
+        replace(truth[4], location=None),
+    ]
+    assert lasting.matched(truth, findings) == (2 / 5, 1 / 5, 3)
+
+
 def test_the_command_prints_every_table(real_data, capsys):
-    accuracy.main(
-        [str(real_data), "--methods", "ee", "--rows", "c=2", "--seeds", "2", "--jobs", "1"]
-    )
+    rows = ["c=2", "ramp", "pedestrians", "one slot", "zeros", "taxi counts"]
+    flags = ["--methods", "ee", "stable-logss", "--seeds", "1", "--jobs", "1", "--rows", *rows]
+    accuracy.main([str(real_data), *flags])
     output = capsys.readouterr().out
-    assert output.count("### ") == 5
+    assert output.count("### ") == len(trials.TABLES)
     assert "| c=2 | 0.81" in output
-    assert "±" in output
+
+
+def test_the_command_says_which_peer_is_absent(real_data, capsys, monkeypatch):
+    monkeypatch.setitem(peers.PEERS, "mstl", replace(peers.PEERS["mstl"], module="not_installed"))
+    accuracy.main([str(real_data), "--methods", "mstl"])
+    assert "`mstl` is left out" in capsys.readouterr().out
 
 
 def test_the_command_names_the_files_that_it_lacks(tmp_path, capsys):
