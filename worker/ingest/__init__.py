@@ -1,6 +1,7 @@
 """Turns a user's file into a tensor, a mask and a calendar."""
 
+from worker.ingest.ingested import Ingested, Location
 from worker.ingest.reader import precheck, read
-from worker.ingest.result import Ingested, Location, Upload
+from worker.ingest.upload import Upload
 
 __all__ = ["Ingested", "Location", "Upload", "precheck", "read"]

@@ -7,17 +7,19 @@ import numpy as np
 
 from solver import InputError
 from solver.result import Mask, Progress
-from worker.ingest.arrays import ArrayReader
-from worker.ingest.checks import inspect
-from worker.ingest.clock_changes import slot_lengths
-from worker.ingest.formats import recognise
-from worker.ingest.locations import LocationsFile
-from worker.ingest.masks import ArrayMask, TableMask
-from worker.ingest.result import Folded, Ingested, Report, Upload, plural, quote
-from worker.ingest.tables import TableReader
-from worker.ingest.values import Values
+from worker.ingest.fold.from_array import ArrayReader
+from worker.ingest.fold.from_table import TableReader
+from worker.ingest.formats.source import recognise
+from worker.ingest.ingested import Folded, Ingested
+from worker.ingest.parse.missing import Values
+from worker.ingest.report import Report, plural, quote
+from worker.ingest.review.checks import inspect
+from worker.ingest.side_files.locations import LocationsFile
+from worker.ingest.side_files.masks import ArrayMask, TableMask
+from worker.ingest.upload import Upload
 from worker.input_options import InputOptions, step_text
 from worker.limits import Limits
+from worker.time.clock_changes import slot_lengths
 from worker.time.upload_layout import tensor_rows
 
 _FOLD_SHARE = 0.9

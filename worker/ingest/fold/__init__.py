@@ -1,0 +1,1 @@
+"""Rows or axes become the tensor."""

@@ -1,0 +1,208 @@
+"""Gathers rows into the cells of a tensor, straight in its final order."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver import InputError
+from solver.result import Floats
+from worker.ingest.report import Report, plural
+from worker.time.calendar import Calendar
+from worker.time.clock_changes import possible_lengths, slot_lengths
+from worker.time.upload_layout import tensor_rows
+from worker.time.wall_time import Integers
+
+# A clock change that lengthens a slot by less than this, as it does a day, is left alone.
+_NOTICEABLE = 1.1
+
+
+class Fold(ABC):
+    """Cells are numbered as in the flattened tensor. ``rows`` maps a time index to its row."""
+
+    def __init__(self, calendar: Calendar, locations: int, report: Report) -> None:
+        self._calendar, self._locations, self._report = calendar, locations, report
+        self._size = calendar.length * locations
+        self.rows = tensor_rows(np.arange(calendar.length), calendar.slots, calendar.weeks)
+
+    @abstractmethod
+    def add(self, cells: Integers, values: Floats | None) -> None:
+        """Take in one value for each entry of ``cells``; None for trips."""
+
+    @abstractmethod
+    def finish(self) -> Floats:
+        """The tensor as rows x locations, NaN where missing."""
+
+    def _warn_autumn(self, slots: int) -> None:
+        if slots:
+            self._report.warn(
+                "clock_change",
+                f"The autumn clock change repeats {plural(slots, 'slot')}; each holds the average "
+                "of its two occurrences.",
+            )
+
+
+class Trips(Fold):
+    """Counts rows. An empty slot is 0."""
+
+    def __init__(self, calendar: Calendar, locations: int, report: Report) -> None:
+        super().__init__(calendar, locations, report)
+        self._counts = np.zeros(self._size)
+
+    def add(self, cells: Integers, values: Floats | None) -> None:
+        np.add.at(self._counts, cells, 1.0 if values is None else values.astype(float))
+
+    def finish(self) -> Floats:
+        counts = self._counts.reshape(-1, self._locations)
+        stretch = slot_lengths(self._calendar) / self._calendar.step
+        changed = (stretch > _NOTICEABLE) | ((stretch > 0) & (stretch < 1 / _NOTICEABLE))
+        counts[self.rows[changed]] /= stretch[changed, None]
+        self._warn_autumn(int(counts[self.rows[stretch > _NOTICEABLE]].any(axis=1).sum()))
+        return counts.astype(np.float32)
+
+
+class Totals(Fold):
+    """Sums or averages readings. ``spacing`` is their pace, if it is steady."""
+
+    def __init__(
+        self, calendar: Calendar, locations: int, report: Report, *, mean: bool, spacing: int | None
+    ) -> None:
+        super().__init__(calendar, locations, report)
+        self._mean, self._spacing = mean, spacing
+        self._totals, self._counts = np.zeros(self._size), np.zeros(self._size, np.uint32)
+
+    def add(self, cells: Integers, values: Floats | None) -> None:
+        assert values is not None
+        present = ~np.isnan(values)
+        cells = cells[present]
+        np.add.at(self._totals, cells, values[present].astype(float))
+        np.add.at(self._counts, cells, np.uint32(1))
+
+    def finish(self) -> Floats:
+        totals = self._totals.reshape(-1, self._locations)
+        counts = self._counts.reshape(-1, self._locations)
+        if self._mean:
+            np.divide(totals, counts, out=totals, where=counts > 0)
+        else:
+            self._level(totals, counts)
+        if self._spacing:
+            self._warn_uneven(counts, -(-self._calendar.step // self._spacing))
+        totals[counts == 0] = np.nan
+        with np.errstate(over="ignore"):
+            return totals.astype(np.float32)
+
+    def _level(self, totals: NDArray[np.float64], counts: NDArray[np.uint32]) -> None:
+        """Keep the repeated autumn hour from doubling a sum."""
+        calendar = self._calendar
+        most = possible_lengths(calendar)[1]
+        repeated = 0
+        for t in np.flatnonzero(most > _NOTICEABLE * calendar.step):
+            stretch = most[t] / calendar.step
+            factor = np.full(self._locations, stretch if calendar.timezone else 1.0)
+            if self._spacing:
+                # Some exports hold the hour once. The days around tell how many rows that is.
+                around = [
+                    day for day in (t - calendar.slots, t + calendar.slots) if 0 <= day < len(most)
+                ]
+                usual = counts[self.rows[around]].max(axis=0)
+                factor = np.where(usual > 0, counts[self.rows[t]] / np.maximum(usual, 1), factor)
+                factor = factor.clip(1, stretch)
+            totals[self.rows[t]] /= factor
+            repeated += bool(((factor > 1) & (counts[self.rows[t]] > 0)).any())
+        self._warn_autumn(repeated)
+
+    def _warn_uneven(self, counts: NDArray[np.uint32], fitting: int) -> None:
+        """Tell of cells with an odd number of rows. A slot has room for ``fitting`` times."""
+        calendar = self._calendar
+        least, most = possible_lengths(calendar)
+        steady = self.rows[least == most if calendar.timezone is None else most == calendar.step]
+        more = fewer = crowded = 0
+        for location in range(self._locations):
+            found = counts[steady, location]
+            if len(found := found[found > 0]):
+                typical = np.partition(found, len(found) // 2)[len(found) // 2]
+                more += int((found > typical).sum())
+                fewer += int((found < typical).sum())
+                crowded += int(typical > fitting)
+        if crowded:
+            self._report.warn(
+                "repeated_rows",
+                f"At {plural(crowded, 'location')}, most times have several rows, which were "
+                f"{'averaged' if self._mean else 'summed'}. If they are different places, set "
+                "`location_column`; if they are copies, leave out `aggregate`.",
+            )
+        if self._mean:
+            return
+        if more and not crowded:
+            self._report.warn(
+                "repeated_rows",
+                f"{plural(more, 'cell')} summed more rows than is usual for their location. If "
+                "rows are repeated, leave out `aggregate` or set it to mean.",
+            )
+        if fewer:
+            self._report.warn(
+                "partial_slots",
+                f"{plural(fewer, 'cell')} summed fewer readings than is usual for their location, "
+                "and may show as false drops. `aggregate=mean` is not affected by such gaps.",
+            )
+
+
+class Readings(Fold):
+    """One value for each cell. ``clash`` makes the error for a time index and location with two."""
+
+    def __init__(
+        self,
+        calendar: Calendar,
+        locations: int,
+        report: Report,
+        clash: Callable[[int, int, float, float], InputError],
+    ) -> None:
+        super().__init__(calendar, locations, report)
+        self._clash = clash
+        self._values = np.full(self._size, np.nan, np.float32)
+        self._twice: dict[int, set[float]] = {}
+        self._taken = 0
+
+    @cached_property
+    def _autumn(self) -> NDArray[np.bool_]:
+        """By row, whether the clock may have shown the slot twice."""
+        autumn = np.zeros(len(self.rows), bool)
+        autumn[self.rows] = possible_lengths(self._calendar)[1] > _NOTICEABLE * self._calendar.step
+        return autumn
+
+    def add(self, cells: Integers, values: Floats | None) -> None:
+        assert values is not None
+        if not (present := ~np.isnan(values)).all():
+            cells, values = cells[present], values[present]
+        self._taken += len(cells)
+        before = self._values[cells]
+        self._values[cells] = values
+        other = np.where(np.isnan(before) | (before == values), self._values[cells], before)
+        differ = np.flatnonzero(other != values)
+        # A clash outside the autumn hour is the likelier fault, so it is looked at first.
+        for row in (
+            differ[np.argsort(self._autumn[cells[differ] // self._locations], kind="stable")]
+            if len(differ)
+            else ()
+        ):
+            cell, pair = int(cells[row]), (float(other[row]), float(values[row]))
+            found = self._twice.setdefault(cell, set())
+            found.update(pair)
+            position, location = divmod(cell, self._locations)
+            if len(found) > 2 or not self._autumn[position]:
+                raise self._clash(int(np.argmax(self.rows == position)), location, *pair)
+
+    def finish(self) -> Floats:
+        for cell, pair in self._twice.items():
+            self._values[cell] = sum(pair) / 2
+        self._warn_autumn(len({cell // self._locations for cell in self._twice}))
+        distinct = self._size - int(np.isnan(self._values).sum()) + len(self._twice)
+        if repeats := self._taken - distinct:
+            self._report.warn(
+                "repeated_rows",
+                f"Counted once: {plural(repeats, 'reading')} that repeat a time and location with "
+                "the same value.",
+            )
+        return self._values.reshape(-1, self._locations)

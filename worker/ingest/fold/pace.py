@@ -1,0 +1,91 @@
+"""The length of a table's slots, and what to say where its rows do not keep to them."""
+
+import numpy as np
+
+from solver import InputError
+from solver.layout import DAY, HOUR, MINUTE
+from worker.ingest.fold.window import Survey
+from worker.ingest.report import Report
+from worker.ingest.roles.columns import Columns
+from worker.ingest.roles.plan import Plan, places
+from worker.input_options import parse_step, step_text
+
+
+class Pace:
+    """``spacing`` is the steady time between readings, or None if the rows are events."""
+
+    def __init__(self, survey: Survey, plan: Plan, locations: int, step: str | None) -> None:
+        self._survey, self._plan = survey, plan
+        self.spacing = survey.spacing()
+        if plan.aggregate and self.spacing and self.spacing < 5 * MINUTE:
+            # Events stamped to the minute lie on a grid too, but do not fill it.
+            filled = survey.days.total() / (len(survey.times) * max(locations, 1))
+            if filled < 0.5:
+                self.spacing = None
+        self._given = parse_step(step) if step else None
+
+    def step(self) -> int:
+        """The option `step`, or else the readings' spacing, or else an hour."""
+        spacing = self.spacing
+        if self._given:
+            return self._given
+        if spacing and spacing >= MINUTE and DAY % spacing == 0:
+            return spacing
+        if self._plan.aggregate:
+            return DAY if self._survey.only_midnights else HOUR
+        if len(self._survey.times) == 1:
+            raise InputError(
+                "Every row has the same time. Check `time_column`, and send several weeks.",
+                field="time_column",
+            )
+        if spacing:
+            raise InputError(
+                f"Rows are {step_text(spacing)} apart, but a slot lasts from a minute to a day and "
+                "divides the day. Set `step`, with `aggregate` if it joins rows.",
+                field="step",
+            )
+        raise InputError(
+            "The times are not evenly spaced. Set `step` to the length of a slot, and `aggregate` "
+            "to count if rows are trips, or to sum or mean if they are readings.",
+            field="aggregate",
+        )
+
+    def warn(self, step: int, report: Report) -> None:
+        """Tell of readings that are sparser than the slots, or that start inside them."""
+        if self.spacing is None or self.spacing < step or self._plan.counted:
+            return
+        if self.spacing > step:
+            report.warn(
+                "step_too_short",
+                f"Rows are {step_text(self.spacing)} apart and `step` is {step_text(step)}, so "
+                "most slots are missing. Check `step` and `time_column`.",
+            )
+        elif late := int(np.sort(self._survey.times % step)[len(self._survey.times) // 2]):
+            report.warn(
+                "times_inside_slots",
+                f"Readings lie {step_text(late)} after the start of their {step_text(step)} "
+                "slots, and results give that start. If that is a surprise, check `timezone` and "
+                "`source_timezone`.",
+            )
+
+    def clash(self, found: str, step: int, columns: Columns) -> InputError:
+        """The refusal of two readings in one slot, which ``found`` describes."""
+        plan = self._plan
+        if self.spacing and self.spacing < step:
+            return InputError(
+                f"{found} Rows are {step_text(self.spacing)} apart and `step` is "
+                f"{step_text(step)}, so set `aggregate` to sum or mean.",
+                field="aggregate",
+            )
+        # Among columns taken for sensors, one of ids would come early.
+        early = plan.values[:3] if len(plan.values) > 1 and not plan.clocks else []
+        others = places(columns, columns.besides(plan.columns)[:50] + early)
+        choice = f" (from {columns.show(others)})" if others else ""
+        daily = self._survey.only_midnights and not plan.counted
+        return InputError(
+            f"{found} Set `location_column` to the column or columns that tell such rows "
+            f"apart{choice}, or `aggregate` to sum, mean or count."
+            + " If a column holds the hour, add it to `time_column`, as in `Date,Hour`."
+            * daily,
+            field="aggregate" if plan.location else "location_column",
+        )

@@ -1,0 +1,1 @@
+"""Bytes become named columns or arrays."""

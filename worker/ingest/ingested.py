@@ -1,0 +1,49 @@
+"""What comes out of a read."""
+
+from dataclasses import dataclass
+
+from pydantic import BaseModel, JsonValue
+
+from solver import Notice
+from solver.result import Floats, Mask
+from worker.time.calendar import Calendar
+from worker.time.upload_layout import Layout
+
+
+class Location(BaseModel):
+    """One index of the tensor's last axis."""
+
+    location: str
+    name: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """A file as a tensor.
+
+    Attributes
+    ----------
+    Y : C-contiguous, slot x weekday x week x location, 0 where ``mask`` is false.
+    mask : true where a value was observed.
+    reading : how the file was read; ``guessed`` lists the fields that the user did not set.
+    """
+
+    Y: Floats
+    mask: Mask
+    calendar: Calendar
+    layout: Layout
+    locations: list[Location]
+    reading: dict[str, JsonValue]
+    warnings: list[Notice]
+
+
+@dataclass
+class Folded:
+    """A tensor on its way: NaN where missing, with no mask file applied yet."""
+
+    Y: Floats
+    calendar: Calendar
+    layout: Layout
+    locations: list[Location]

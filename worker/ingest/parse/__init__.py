@@ -1,0 +1,1 @@
+"""A column becomes times, numbers or ids."""

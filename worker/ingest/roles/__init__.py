@@ -1,0 +1,1 @@
+"""Which column, array or axis is what."""

@@ -1,0 +1,64 @@
+"""Headers that are times of day, in a table with one row for each day."""
+
+import re
+from dataclasses import dataclass
+
+from solver.layout import DAY, HOUR
+from worker.ingest.parse.kinds import is_clock
+from worker.time import written
+
+_NUMBERED = re.compile(r"(\D*)([0-9]{1,4})(?: ?[-\u2013_] ?[0-9]{1,4})?(\D*)")
+_HOUR_WORD = re.compile(r"[\W_]*(h|hr|he|hour|hor|hora|heure|stunde|uhr|uur|ora|시|時|时)[\W_]*")
+_SLOTS = (24, 48, 96, 144, 288)
+
+
+@dataclass(frozen=True)
+class ClockHeaders:
+    """Columns and the seconds from midnight at which each starts.
+
+    Attributes
+    ----------
+    ending : whether the headers named the ends of their hours.
+    plain : whether they are only numbered, as sensors might be too.
+    """
+
+    columns: list[int]
+    seconds: list[int]
+    ending: bool = False
+    plain: bool = False
+
+
+def find_clock_headers(keys: dict[int, str]) -> ClockHeaders | None:
+    """The times of day among the headers ``keys``, which are by column."""
+    timed = {
+        column: written.clock_seconds(key) or 0 for column, key in keys.items() if is_clock(key)
+    }
+    if len(timed) < 4:
+        return _numbered(keys)
+    seconds = list(timed.values())
+    # Publishers differ on whether 11-12 PM is before noon or midnight; the order tells.
+    moved = [pair for pair in zip(seconds, sorted(seconds), strict=True) if pair[0] != pair[1]]
+    if moved == [(23 * HOUR, 11 * HOUR), (11 * HOUR, 23 * HOUR)]:
+        seconds.sort()
+    if ending := max(seconds) == DAY and min(seconds) == DAY // len(seconds):
+        seconds = [second - DAY // len(seconds) for second in seconds]
+    return ClockHeaders(list(timed), seconds, ending)
+
+
+def _numbered(keys: dict[int, str]) -> ClockHeaders | None:
+    """A whole day of headers such as 0 to 23, H01 to H24, 0000 to 2345, or V00 to V95."""
+    families: dict[tuple[str, str], dict[int, int]] = {}
+    for column, key in keys.items():
+        if match := _NUMBERED.fullmatch(key):
+            families.setdefault((match[1], match[3]), {})[column] = int(match[2])
+    days = [(words, numbers) for words, numbers in families.items() if len(numbers) in _SLOTS]
+    if len(days) != 1:
+        return None
+    words, numbers = days[0]
+    slots, columns = len(numbers), sorted(numbers, key=numbers.__getitem__)
+    seconds, found = list(range(0, DAY, DAY // slots)), sorted(numbers.values())
+    spelled = found == [second // HOUR * 100 + second % HOUR // 60 for second in seconds]
+    if not (spelled or found in (list(range(slots)), list(range(1, slots + 1)))):
+        return None
+    named = spelled or (slots == 24 and bool(_HOUR_WORD.fullmatch("".join(words))))
+    return ClockHeaders(columns, seconds, ending=found[-1] == 24, plain=not named)

@@ -1,0 +1,128 @@
+"""The optional file that gives locations their names and coordinates."""
+
+import math
+import re
+
+from solver import InputError
+from worker.ingest.fold.from_table import open_table
+from worker.ingest.formats.source import Source, decoding
+from worker.ingest.ingested import Location
+from worker.ingest.parse.ids import label
+from worker.ingest.parse.numbers import BLANKS
+from worker.ingest.report import Report, listing, plural, quote, tidy
+from worker.input_options import InputOptions
+from worker.limits import Limits
+
+_NAMES = {
+    "location": ("location", "locationid", "id", "sensorid", "stationid", "zoneid", "siteid"),
+    "name": ("name", "locationname", "sensorname", "stationname", "zonename", "sitename", "zone"),
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon", "lng", "long"),
+}
+_MOST_ROWS = 1_000_000
+
+
+class LocationsFile:
+    """Finds its columns from the header; ``describe`` reads the rows."""
+
+    def __init__(self, source: Source, options: InputOptions, limits: Limits) -> None:
+        if source.format not in ("csv", "parquet"):
+            raise InputError("`locations` must be a CSV or Parquet table.", field="locations")
+        self._table = open_table(source, options, limits)
+        keys = [_key(name) for name in self._table.names]
+        self._columns: dict[str, int] = {}
+        for role, names in _NAMES.items():
+            if role == "location" and options.location_column:
+                names = (names[0], _key(options.location_column), *names[1:])
+            found = [keys.index(name) for name in names if name in keys]
+            if free := [column for column in found if column not in self._columns.values()]:
+                self._columns[role] = free[0]
+        if "location" not in self._columns or len(self._columns) < 2:
+            raise InputError(
+                f"The columns of `locations` are {listing(self._table.names)}. It needs "
+                "`location`, with any of `name`, `latitude` and `longitude`.",
+                field="locations",
+            )
+        self._table.check(list(self._columns.values()))
+
+    def describe(self, locations: list[Location], report: Report) -> list[Location]:
+        """``locations`` with what the file says of them."""
+        exact: dict[str, Location] = {}
+        loose: dict[str, list[Location]] = {}
+        wanted = {_loose(place.location) for place in locations}
+        for entry in self._entries(wanted):
+            if exact.setdefault(entry.location, entry) != entry:
+                raise InputError(
+                    f"`locations` describes {quote(entry.location)} twice, differently. Keep one.",
+                    field="locations",
+                )
+        for entry in exact.values():
+            loose.setdefault(_loose(entry.location), []).append(entry)
+        own = {place.location for place in locations}
+        described: list[Location] = []
+        unknown: list[str] = []
+        for place in locations:
+            # A spreadsheet drops leading zeros: 7 may stand for 007, unless the data has a 7 too.
+            near = [e for e in loose.get(_loose(place.location), []) if e.location not in own]
+            found = exact.get(place.location) or (near[0] if len(near) == 1 else None)
+            if found is None:
+                unknown.append(place.location)
+            described.append(
+                found.model_copy(update={"location": place.location}) if found else place
+            )
+        if unknown:
+            report.warn(
+                "locations_unmatched",
+                f"`locations` has no row for {plural(len(unknown), 'location')}: "
+                f"{listing(unknown, 5)}.",
+            )
+        return described
+
+    def _entries(self, wanted: set[str]) -> list[Location]:
+        entries, rows = [], 0
+        for arrays in self._table.batches(list(self._columns.values())):
+            rows += len(arrays[0])
+            if rows > _MOST_ROWS:
+                raise InputError(
+                    f"`locations` has over {_MOST_ROWS:,} rows. Give it one for each location.",
+                    field="locations",
+                )
+            with decoding("locations"):
+                columns = [array.to_pylist() for array in arrays]
+            for cells in zip(*columns, strict=True):
+                row = dict(zip(self._columns, cells, strict=True))
+                if _loose(name := label(row["location"])) in wanted:
+                    entries.append(
+                        Location(
+                            location=name,
+                            name=label(row.get("name")) or None,
+                            latitude=_degrees(row.get("latitude"), "latitude", 90, name),
+                            longitude=_degrees(row.get("longitude"), "longitude", 180, name),
+                        )
+                    )
+        return entries
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def _loose(name: str) -> str:
+    return name.casefold().lstrip("0") or name[:1]
+
+
+def _degrees(cell: object, what: str, most: int, location: str) -> float | None:
+    text = tidy(str(cell))
+    if text.casefold() in BLANKS:
+        return None
+    try:
+        degrees = float(text.replace(",", ".").replace("\u2212", "-"))
+    except ValueError:
+        degrees = math.nan
+    if not abs(degrees) <= most:
+        raise InputError(
+            f"In `locations`, the {what} of {quote(location)} is {quote(text)}. Give decimal "
+            f"degrees from -{most} to {most}.",
+            field="locations",
+        )
+    return degrees
