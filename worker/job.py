@@ -68,6 +68,7 @@ class Job(BaseModel):
     warnings: list[Notice] = Field(default_factory=list)
     diagnostics: Diagnostics | None = None
     error: Problem | None = None
+    refit: bool = Field(False, description="Whether a live dataset started it by itself.")
 
 
 class Blob(BaseModel):
@@ -99,6 +100,17 @@ class Record(BaseModel):
     tickets: int = Field(1, description="Tickets issued; only the last may run the job.")
     crashes: int = 0
     result: Blob | None = None
+    given: dict[str, JsonValue] | None = Field(
+        None, description="After success, the options without what the method chose."
+    )
+    origin: datetime | None = Field(
+        None, description="For a refit, when the job that its data began with was submitted."
+    )
+
+    @property
+    def submitted_at(self) -> datetime:
+        """Of two jobs that name one dataset, it serves the later by this."""
+        return self.origin or self.job.created_at
 
     @property
     def ticket(self) -> str:

@@ -47,6 +47,12 @@ class Limits(BaseModel):
         gt=0,
         description="Most memory that one job is estimated to need.",
     )
+    history_weeks: int = Field(
+        53, gt=0, le=10_000, description="Weeks of history that a live dataset keeps."
+    )
+    max_batch_cells: int = Field(
+        10_000_000, gt=0, description="Most readings, and most slots x locations, in one batch."
+    )
     job_timeout: int = Field(3600, gt=0, description="Seconds that one try of a job may run.")
 
     def check(self, name: str, amount: int, what: str, fix: str) -> None:

@@ -17,8 +17,9 @@ def list_datasets(
 ) -> Listing[Dataset]:
     """Datasets, by name."""
     current = datasets.current(service.redis)
+    page = current[offset : offset + limit]
     return Listing(
-        items=[Dataset.of(record) for record in current[offset : offset + limit]],
+        items=list(map(Dataset.of, page, datasets.pulses(service.redis, page))),
         total=len(current),
         next=next_page(request, offset + limit, len(current)),
     )
@@ -27,10 +28,11 @@ def list_datasets(
 @router.get("/{name}", responses=documented(404))
 def get_dataset(name: str, service: Service) -> Dataset:
     """A dataset, and the job whose result it serves."""
-    return Dataset.of(datasets.get(service.redis, name))
+    record = datasets.get(service.redis, name)
+    return Dataset.of(record, datasets.pulse(service.redis, record))
 
 
 @router.delete("/{name}", status_code=204, responses=documented(404))
 def delete_dataset(name: str, service: Service) -> None:
-    """Forget the name. Its job stays until it expires or is deleted."""
+    """Forget the name, with its readings and webhooks. Its job stays until it expires."""
     datasets.delete(service.redis, name)

@@ -6,6 +6,7 @@ from typing import Annotated, Generic, Literal, Self, TypeVar
 from pydantic import BaseModel, Field
 
 from app.views.events import Scope
+from worker.feed import Pulse
 from worker.job import Job, Record
 
 Item = TypeVar("Item")
@@ -50,7 +51,7 @@ class JobReply(Job):
         return cls(**dict(job), links=links)
 
 
-class Dataset(BaseModel):
+class Dataset(Pulse):
     name: str = Field(examples=["nyc"])
     job_id: str = Field(description="The job whose result it serves.")
     updated_at: datetime | None
@@ -58,12 +59,13 @@ class Dataset(BaseModel):
     links: dict[str, str] = Field(examples=[result_links("/v1/datasets/nyc")])
 
     @classmethod
-    def of(cls, record: Record) -> Self:
+    def of(cls, record: Record, pulse: Pulse) -> Self:
         name = record.dataset or ""
         return cls(
+            **dict(pulse),
             name=name,
             job_id=record.job.id,
-            updated_at=record.job.finished_at,
+            updated_at=max(filter(None, [record.job.finished_at, pulse.received_at]), default=None),
             job=JobReply.of(record),
             links={**result_links(f"/v1/datasets/{name}"), "page": f"/#dataset={name}"},
         )

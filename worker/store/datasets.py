@@ -1,13 +1,16 @@
 """Names under which the newest successful result stays reachable."""
 
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from redis import Redis
 from redis.client import Pipeline
 
+from worker.feed import Pulse
+from worker.input_options import parse_step
 from worker.job import Record
 from worker.problems import NotFoundError
-from worker.store import keys, records, webhooks
+from worker.store import keys, live, records, webhooks
 from worker.store.connection import now, text
 
 # A result that is no longer served outlasts the queries that are reading it.
@@ -18,6 +21,8 @@ _FORGET_IF_UNCHANGED = """
 if redis.call('HGET', KEYS[1], ARGV[1]) ~= ARGV[2] then return 0 end
 if redis.call('EXISTS', ARGV[6]) == 1 then return 0 end
 redis.call('HDEL', KEYS[1], ARGV[1])
+redis.call('UNLINK', ARGV[7])
+redis.call('HDEL', ARGV[8], ARGV[7])
 redis.call('SET', KEYS[3], ARGV[3])
 redis.call('ZADD', KEYS[2], ARGV[4], ARGV[2])
 for i = 3, #KEYS do redis.call('PEXPIREAT', KEYS[i], ARGV[5]) end
@@ -46,19 +51,49 @@ def current(redis: Redis) -> list[Record]:
     )
 
 
-def serve(pipe: Pipeline, record: Record, previous: Record | None, moment: datetime) -> None:
+def pulses(redis: Redis, served: Sequence[Record]) -> list[Pulse]:
+    """How the datasets that serve these jobs are doing, in one round trip."""
+    with redis.pipeline(transaction=False) as pipe:
+        for record in served:
+            pipe.hget(keys.live(record.dataset or ""), live.PULSE)
+        found = pipe.execute()
+    return [
+        Pulse.model_validate_json(stored) if stored else _pulse_at_rest(record)
+        for record, stored in zip(served, found, strict=True)
+    ]
+
+
+def pulse(redis: Redis, record: Record) -> Pulse:
+    return pulses(redis, [record])[0]
+
+
+def _pulse_at_rest(record: Record) -> Pulse:
+    """Of a dataset that holds only what its job read."""
+    read = record.job.input.model_dump() if record.job.input else {}
+    try:
+        step = parse_step(read.get("step", ""))
+    except ValueError:  # An array's slots need not divide the day.
+        return Pulse()
+    end = read.get("end") and datetime.fromisoformat(read["end"])
+    return Pulse(step=step, last_reading=end and end - timedelta(seconds=step))
+
+
+def serve(pipe: Pipeline, record: Record, previous: Record | None, moment: datetime) -> bool:
     """Within a transaction, serve ``record`` unless ``previous`` was submitted after it."""
-    if record.dataset is None or (previous and previous.job.created_at > record.job.created_at):
-        return
+    if record.dataset is None or (previous and previous.submitted_at > record.submitted_at):
+        return False
     record.job.expires_at = None
     pipe.hset(keys.DATASETS, record.dataset, record.job.id)
     if previous:
+        if previous.job.refit and record.job.refit:  # Or a dataset's size would have no bound.
+            previous.lifetime = min(previous.lifetime, _GRACE_SECONDS)
         previous.job.expires_at = _expiry(previous, moment)
         records.save(pipe, previous)
+    return True
 
 
 def delete(redis: Redis, name: str) -> None:
-    """Forget the name and its webhooks. Its job stays for the rest of an ordinary lifetime."""
+    """Forget the name, its readings and webhooks. Its job stays for the rest of its lifetime."""
     while True:
         record = get(redis, name)
         webhooks.delete_all(redis, name)
@@ -66,7 +101,8 @@ def delete(redis: Redis, name: str) -> None:
         names = [keys.DATASETS, keys.EXPIRY, *keys.owned_by(record)]
         seconds = record.job.expires_at.timestamp()
         values = name, record.job.id, record.model_dump_json(), seconds, int(seconds * 1000)
-        if redis.eval(_FORGET_IF_UNCHANGED, len(names), *names, *values, keys.webhooks(name)):
+        others = keys.webhooks(name), keys.live(name), keys.SIZES
+        if redis.eval(_FORGET_IF_UNCHANGED, len(names), *names, *values, *others):
             return
 
 

@@ -6,10 +6,12 @@ QUEUE = "logss"
 JOBS = "logss:jobs"  # sorted set: job id by time of creation
 ACTIVE = "logss:active"  # set: ids of queued and running jobs
 EXPIRY = "logss:expiry"  # sorted set: job id by time of expiry
-SIZES = "logss:sizes"  # hash: job id to bytes stored or set aside
+SIZES = "logss:sizes"  # hash: job id, or key of a batch or dataset, to bytes stored or set aside
 DATASETS = "logss:datasets"  # hash: name to job id
 COUNTERS = "logss:counters"  # hash: totals for the metrics
 OUTBOX = "logss:outbox"  # sorted set: lane by the time at which it is due
+DUE = "logss:due"  # set: names of datasets that have work for a scorer
+WAKE = "logss:wake"  # list: idle scorers block on it
 PROBE = "logss:probe"  # never exists: readiness writes to it with XX
 
 
@@ -23,6 +25,22 @@ def lease(ticket: str) -> str:
 
 def idempotency(digest: str) -> str:
     return f"logss:idempotency:{digest}"
+
+
+def live(dataset: str) -> str:
+    return f"logss:live:{dataset}"  # hash: what it holds on top of its job's result
+
+
+def batches(dataset: str) -> str:
+    return f"logss:batches:{dataset}"  # list: ids of the batches that wait
+
+
+def batch(batch_id: str) -> str:
+    return f"logss:batch:{batch_id}"
+
+
+def scoring(dataset: str) -> str:
+    return f"logss:scoring:{dataset}"  # a scorer's lease
 
 
 def webhooks(dataset: str) -> str:

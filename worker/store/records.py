@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import orjson
 from redis import Redis
@@ -16,13 +17,16 @@ _ID = re.compile(r"[0-9a-f]{16}")
 
 
 def parse(stored: bytes | str) -> Record:
-    fields = orjson.loads(stored)
+    return Record.model_validate(check_format(orjson.loads(stored)))
+
+
+def check_format(fields: dict[str, Any]) -> dict[str, Any]:
     if fields["format"] > FORMAT_VERSION:
         raise FormatError(
             f"The job is stored in format {fields['format']}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade LOGSS."
         )
-    return Record.model_validate(fields)
+    return fields
 
 
 def load(redis: Redis, job_id: str) -> bytes | str:
