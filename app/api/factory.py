@@ -18,6 +18,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.alerts.delivery import Courier
+from app.alerts.stale import watch_feeds
 from app.api import datasets, errors, jobs, metrics, operations, page, results, submit, webhooks
 from app.api.access import AccessMiddleware
 from app.api.context import Context
@@ -41,6 +42,8 @@ def create_app(settings: Settings) -> FastAPI:
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(_keep_up, upkeep.Upkeep(context.redis))
             tasks.start_soon(Courier(context.redis, settings.webhook_hosts).run)
+            if settings.webhook_hosts:
+                tasks.start_soon(watch_feeds, context.redis)
             yield
             tasks.cancel_scope.cancel()
 

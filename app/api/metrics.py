@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import accumulate
 
 from fastapi import APIRouter, Response
@@ -15,7 +16,7 @@ from redis import Redis, RedisError
 from app.api.context import Service
 from app.api.errors import documented
 from worker.job import Status
-from worker.store import capacity, counters, records, tickets
+from worker.store import capacity, counters, datasets, outbox, records, tickets
 
 router = APIRouter(tags=["operations"])
 
@@ -32,7 +33,7 @@ class _Store(Collector):
 
     def collect(self) -> Iterator[Metric]:
         try:
-            found = [*self._gauges(), *self._totals()]
+            found = [*self._gauges(), *self._totals(), *self._datasets()]
         except RedisError:
             found = []
         yield GaugeMetricFamily("logss_redis_up", "Whether Redis answers.", bool(found))
@@ -45,8 +46,25 @@ class _Store(Collector):
             ("jobs_running", "Jobs that a worker has.", active[Status.RUNNING]),
             ("workers", "Workers that are alive.", tickets.live_workers(self._redis)),
             ("stored_bytes", "Uploads, results and room kept.", capacity.stored_bytes(self._redis)),
+            ("alerts_waiting", "Webhook messages not yet delivered.", outbox.waiting(self._redis)),
         ):
             yield GaugeMetricFamily(f"logss_{name}", text, value)
+
+    def _datasets(self) -> Iterator[Metric]:
+        current = datasets.current(self._redis)
+        pulses = datasets.pulses(self._redis, current)
+        for name, text, field in (
+            ("last_reading_timestamp_seconds", "The newest slot with a reading.", "last_reading"),
+            ("last_received_timestamp_seconds", "When new readings last came.", "received_at"),
+            ("step_seconds", "The length of a slot.", "step"),
+            ("open_episodes", "Episodes that are ongoing and not dismissed.", "open_episodes"),
+        ):
+            family = GaugeMetricFamily(f"logss_dataset_{name}", text, labels=["dataset"])
+            for record, pulse in zip(current, pulses, strict=True):
+                if (value := getattr(pulse, field)) is not None:
+                    number = value.timestamp() if isinstance(value, datetime) else value
+                    family.add_metric([record.dataset or ""], number)
+            yield family
 
     def _totals(self) -> Iterator[Metric]:
         totals = counters.totals(self._redis)

@@ -204,11 +204,11 @@ def last_outcome(redis: Redis, webhook_id: str) -> Outcome | None:
     return Outcome.model_validate_json(stored) if stored else None
 
 
-def waiting(redis: Redis, webhook_id: str) -> int:
-    """How many messages a webhook has yet to take."""
+def waiting(redis: Redis, webhook_id: str | None = None) -> int:
+    """How many messages are yet to be delivered, to one webhook or to all."""
     with redis.pipeline(transaction=False) as pipe:
         for lane in lanes(redis):
-            if webhook_of(lane) == webhook_id:
+            if webhook_id in (None, webhook_of(lane)):
                 pipe.llen(keys.lane(lane))
         return sum(pipe.execute())
 

@@ -6,6 +6,7 @@ from itertools import count, pairwise
 
 import numpy as np
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 from standardwebhooks import Webhook
 
 from app.alerts.delivery import retry_delay
@@ -15,7 +16,8 @@ from solver import InputError, demo_city
 from tests.app.api.checks import items, problem
 from tests.receiver import Receiver
 from tests.redis_server import RedisServer
-from worker.store import keys, outbox
+from worker.feed import Pulse
+from worker.store import keys, live, outbox
 
 pytestmark = pytest.mark.service
 
@@ -118,6 +120,38 @@ def test_retries_keep_their_id_and_their_order_and_hold_up_no_other_episode(serv
     assert waits[0] >= 1 and waits[1] >= 2
     assert [call.data["id"] for call in receiver.calls].index("b") < 3
     assert all(Webhook(hook["secret"]).verify(call.body, call.headers) for call in receiver.calls)
+
+
+def test_a_feed_that_stops_is_told_once_for_each_silence_and_shows_in_the_metrics(
+    service, server, name
+):
+    def fed(hours_ago):
+        received = datetime.now(UTC) - timedelta(hours=hours_ago)
+        pulse = Pulse(step=3600, last_reading=received, received_at=received, open_episodes=2)
+        server.client.hset(keys.live(name), live.PULSE, pulse.model_dump_json())
+        return received
+
+    with Receiver() as usual, Receiver() as eager:
+        register(service, name, usual.url)
+        register(service, name, eager.url, stale_after=60)
+        for told, hours_ago in enumerate([2, 4], 1):
+            received = fed(hours_ago)
+            eager.wait_for(told)
+        (call,) = usual.wait_for(1)
+        register(service, name, f"{usual.url}/later")  # Its message marks a further round.
+        usual.wait_for(2)
+        drained(service, name)
+    assert (len(usual.calls), len(eager.calls)) == (2, 2)
+    assert (call.type, call.data["dataset"]) == ("dataset.stale", name)
+    assert datetime.fromisoformat(call.data["received_at"]) == received
+    gauges = {
+        sample.name.removeprefix("logss_dataset_"): sample.value
+        for family in text_string_to_metric_families(service.http.get("/metrics").text)
+        for sample in family.samples
+        if sample.labels == {"dataset": name}
+    }
+    assert gauges["last_reading_timestamp_seconds"] == received.timestamp()
+    assert (gauges["open_episodes"], gauges["step_seconds"]) == (2, 3600)
 
 
 def test_delays_double_up_to_ten_minutes_for_a_day():
