@@ -21,6 +21,8 @@ def known_part(now, then):
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_what_was_stored_opens_whole(version, serve, redis_server):
+    if version == FORMAT_VERSION and not snapshot_path(version).exists():
+        pytest.skip("this format is not released yet: `python -m tests.stored_jobs` fixes it")
     with zipfile.ZipFile(snapshot_path(version)) as archive:
         restore(archive, redis_server.client)
         replies = json.loads(archive.read("replies.json"))

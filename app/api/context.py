@@ -29,7 +29,7 @@ class Context:
         self.open_result = lru_cache(maxsize=32)(self._open_result)
 
     def _open_result(self, blob: Blob) -> Result:
-        return Result(partial(blobs.read, self.redis, blob))
+        return Result(partial(blobs.read, self.redis, blob), blob.size)
 
 
 async def _context(request: Request) -> Context:

@@ -35,7 +35,7 @@ def top(selection: Selection, page: Page, k: int | None = None) -> Table:
 
 
 def _best(selection: Selection, k: int) -> Indexes:
-    """Flat indexes of the ``k`` best cells, from the stored list if that holds enough."""
+    """Flat indexes of the ``k`` best cells, from a stored list if one holds enough."""
     result, first, stop = selection.result, selection.first, selection.stop
     length, rows = result.calendar.length, selection.rows
     if result.city_row in rows:
@@ -47,6 +47,10 @@ def _best(selection: Selection, k: int) -> Indexes:
     inside = np.isin(stored // length, rows) & (stored % length >= first) & (stored % length < stop)
     if np.count_nonzero(inside) >= k:
         return stored[inside][:k]
+    cells, strong = result.strong_cells(rows)
+    inside = (cells % length >= first) & (cells % length < stop)
+    if np.count_nonzero(inside) >= k:
+        return cells[inside][top_cells(np.abs(strong[inside]), k)]
     found, scores = [np.empty(0, np.intp)], [np.empty(0, np.float32)]
     for block in row_blocks(rows.size if stop > first else 0, stop - first):
         values = np.abs(result.rows("score", rows[block], first, stop))

@@ -36,7 +36,7 @@ def _find(selection: Selection, threshold: float) -> NDArray[np.void]:
     rows = rows[np.abs(peaks).max(axis=1) >= np.float32(threshold)]
     parts = [np.empty(0, EVENT_DTYPE)]
     for block in row_blocks(rows.size, calendar.length):
-        scores = result.rows("score", rows[block], 0, calendar.length)
+        scores = result.scores_from(threshold, rows[block])
         part = find_events(scores, threshold, step=calendar.step)
         part["row"] = rows[block][part["row"]]
         parts.append(part)

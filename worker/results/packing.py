@@ -1,66 +1,29 @@
-"""A result as one run of bytes, laid out so that a query reads only what it needs.
+"""What a job's result holds: the arrays of cells, and summaries that spare queries reading them."""
 
-Eight bytes give the length of a JSON manifest, and the arrays that it lists follow it. The arrays
-of cells are location x time, so one location's series is one short read of each. They have one
-more row than there are locations: the city as a whole.
-"""
-
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel
 
 from solver import Detection, find_events, rank_events, top_cells
 from solver.result import Floats
-from worker.ingest import Ingested, Location
-from worker.job import FORMAT_VERSION
-from worker.time.calendar import Calendar
-from worker.time.upload_layout import Layout
+from worker.ingest import Ingested
+from worker.results.manifest import Manifest
+from worker.results.tiles import TILE_ROWS
+from worker.results.writing import Computed, Packed, in_order
 
-HEADER_BYTES = 8
-BYTES_PER_CELL = 24
+BYTES_PER_CELL = 13
+"""What a result is expected to take, at most."""
+
 _TOP_CELLS = 1000
 _BLOCK_CELLS = 2**20
+_SUMMARY_BLOCK_CELLS = 2**18
+_STRONG_SHARE = 0.02
+_SAMPLE_CELLS = 2**15
 
-
-class Section(BaseModel):
-    """An array in C order. ``offset`` counts bytes from the manifest's end."""
-
-    offset: int
-    dtype: str | list[tuple[str, str]]
-    shape: tuple[int, ...]
-
-
-class Manifest(BaseModel):
-    """What is needed to read and label the arrays.
-
-    ``sections`` holds these:
-
-    - ``observed`` (NaN if missing), ``expected``, ``anomaly``, ``lower``, ``upper``: cells
-    - ``score``: cells, negative where the observed value is below the expected
-    - ``daily_peak``: location x day, the score that is largest in size
-    - ``top``: flat indices of the best cells; ``events``: those at ``threshold``, ranked
-    """
-
-    format: int = FORMAT_VERSION
-    calendar: Calendar
-    layout: Layout
-    locations: list[Location]
-    threshold: float
-    top_k: int
-    sections: dict[str, Section]
-
-
-@dataclass(frozen=True)
-class Packed:
-    """A result ready to store. ``pieces`` may be called again, and yields ``size`` bytes."""
-
-    size: int
-    pieces: Callable[[], Iterator[bytes]]
+Part = Callable[[slice, slice], Floats]
 
 
 def signed_peaks(scores: Floats, starts: NDArray[np.intp]) -> Floats:
@@ -71,66 +34,112 @@ def signed_peaks(scores: Floats, starts: NDArray[np.intp]) -> Floats:
 
 
 def row_blocks(rows: int, length: int) -> Iterator[slice]:
-    """Split ``rows`` rows of ``length`` cells into blocks of a few megabytes."""
-    size = max(16, _BLOCK_CELLS // max(length, 1))
+    """Split ``rows`` rows of ``length`` cells into blocks of a few megabytes, and whole tiles."""
+    size = max(_BLOCK_CELLS // max(length, 1) // TILE_ROWS, 2) * TILE_ROWS
     return (slice(first, min(first + size, rows)) for first in range(0, rows, size))
 
 
-def pack(data: Ingested, found: Detection, *, top_k: int) -> Packed:
-    calendar, city, count = data.calendar, found.city, len(data.locations)
-    blocks = list(row_blocks(count, calendar.length))
-
-    def by_location(tensor: NDArray[Any], block: slice) -> NDArray[Any]:
-        return tensor[..., block].T.reshape(-1, calendar.length)
-
-    def observed(block: slice) -> Floats:
-        return np.where(by_location(data.mask, block), by_location(data.Y, block), np.nan)
-
-    scores = np.empty((count + 1, calendar.length), np.float32)
-    for block in blocks:
-        scores[block] = by_location(found.scores, block)
-    top = top_cells(scores[:count], max(top_k, _TOP_CELLS))
-    for block in blocks:
-        below = by_location(data.Y[..., block] < found.L[..., block], slice(None))
-        np.negative(scores[block], out=scores[block], where=below)
-    scores[count] = np.where(city.observed < city.expected, -city.scores, city.scores)
-
-    # With one location, the city would only repeat its events.
-    events = find_events(scores if count > 1 else scores[:1], found.threshold, step=calendar.step)
-    arrays: dict[str, NDArray[Any]] = {
-        "top": top,
-        "events": rank_events(events, count),
-        "daily_peak": signed_peaks(scores, np.arange(0, calendar.length, calendar.slots)),
-    }
-    cells: dict[str, tuple[Callable[[slice], Floats], Floats]] = {
-        "score": (scores.__getitem__, scores[count]),
-        "observed": (observed, city.observed),
-        "expected": (partial(by_location, found.L), city.expected),
-        "anomaly": (partial(by_location, found.S), np.zeros_like(city.expected)),
-        "lower": (partial(by_location, found.lower), city.lower),
-        "upper": (partial(by_location, found.upper), city.upper),
-    }
-
-    sections, offset = {}, 0
-    for name, array in [*arrays.items(), *((name, scores) for name in cells)]:
-        dtype = array.dtype.descr if array.dtype.names else array.dtype.str
-        sections[name] = Section(offset=offset, dtype=dtype, shape=array.shape)
-        offset += array.nbytes
+def pack(
+    data: Ingested,
+    found: Detection,
+    *,
+    top_k: int,
+    threads: int = 1,
+    extra: Mapping[str, NDArray[Any]] | None = None,
+) -> Packed:
+    """``extra`` holds further arrays of any shape, which ``Result.table`` gives back by name."""
+    cells = _cells(data, found)
+    listed = max(top_k, _TOP_CELLS)
+    floor = _strong_floor(found.scores, listed)
+    arrays = _summaries(cells["score"], data, found.threshold, floor, threads)
+    local = arrays["strong_score"][: arrays["strong_start"][len(data.locations)]]
+    arrays["top"] = arrays["strong_cell"][top_cells(np.abs(local), listed)]
     manifest = Manifest(
-        calendar=calendar,
+        calendar=data.calendar,
         layout=data.layout,
         locations=data.locations,
         threshold=found.threshold,
         top_k=top_k,
-        sections=sections,
+        strong_floor=floor,
     )
-    head = manifest.model_dump_json().encode()
+    return Packed(manifest, {**arrays, **(extra or {}), **cells}, threads)
 
-    def pieces() -> Iterator[bytes]:
-        yield len(head).to_bytes(HEADER_BYTES, "little") + head
-        yield from (array.tobytes() for array in arrays.values())
-        for rows, city_row in cells.values():
-            yield from (rows(block).astype(np.float32, copy=False).tobytes() for block in blocks)
-            yield city_row.astype(np.float32).tobytes()
 
-    return Packed(HEADER_BYTES + len(head) + offset, pieces)
+def _cells(data: Ingested, found: Detection) -> dict[str, Computed]:
+    city, count = found.city, len(data.locations)
+
+    def observed(rows: slice, times: slice) -> Floats:
+        return np.where(_part(data.mask, rows, times), _part(data.Y, rows, times), np.nan)
+
+    def score(rows: slice, times: slice) -> Floats:
+        return _signed(*(_part(tensor, rows, times) for tensor in (found.scores, data.Y, found.L)))
+
+    def with_city(part: Part, city_row: Floats) -> Computed:
+        def both(rows: slice, times: slice) -> Floats:
+            if rows.stop <= count:
+                return part(rows, times)
+            return np.vstack([part(slice(rows.start, count), times), city_row[times]])
+
+        return Computed((count + 1, data.calendar.length), np.dtype(np.float32), both)
+
+    return {
+        "score": with_city(score, _signed(city.scores, city.observed, city.expected)),
+        "observed": with_city(observed, city.observed),
+        "expected": with_city(partial(_part, found.L), city.expected),
+        "anomaly": with_city(partial(_part, found.S), np.zeros_like(city.expected)),
+        "lower": with_city(partial(_part, found.lower), city.lower),
+        "upper": with_city(partial(_part, found.upper), city.upper),
+    }
+
+
+def _part(tensor: NDArray[Any], rows: slice, times: slice) -> NDArray[Any]:
+    """Some locations and times of slot x weekday x week x location, as location x time."""
+    week = 7 * len(tensor)
+    first, stop = times.start // week, -(-times.stop // week)
+    weeks = tensor.T[rows, first:stop]
+    by_location = weeks.reshape(len(weeks), (stop - first) * week)
+    return by_location[:, times.start - first * week : times.stop - first * week]
+
+
+def _signed(scores: Floats, observed: Floats, expected: Floats) -> Floats:
+    signed: Floats = np.copysign(scores, observed - expected)
+    return signed
+
+
+def _strong_floor(scores: Floats, listed: int) -> float:
+    """A score that a small share of the cells is over, and most likely ``listed`` cells or more."""
+    share = max(_STRONG_SHARE, 2 * listed / scores.size)
+    if share >= 1:
+        return 0.0
+    drawn = np.random.default_rng(0).integers(0, scores.size, _SAMPLE_CELLS)
+    sample = scores[np.unravel_index(drawn, scores.shape)]
+    return float(np.quantile(sample, 1 - share, method="lower"))
+
+
+def _summaries(
+    score: Computed, data: Ingested, threshold: float, floor: float, threads: int
+) -> dict[str, NDArray[Any]]:
+    """The events, daily peaks and strong cells, in one pass over the scores."""
+    calendar, (rows, length) = data.calendar, score.shape
+    days = np.arange(0, length, calendar.slots)
+    size = max(_SUMMARY_BLOCK_CELLS // length, 1)
+
+    def summarise(first: int) -> tuple[NDArray[Any], ...]:
+        block = score.part(slice(first, min(first + size, rows)), slice(0, length))
+        events = find_events(block, threshold, step=calendar.step)
+        events["row"] += first
+        strong = np.flatnonzero(np.abs(block) > np.float32(floor))
+        return events, signed_peaks(block, days), strong + first * length, block.take(strong)
+
+    parts = in_order((partial(summarise, first) for first in range(0, rows, size)), threads)
+    events, peaks, cells, scores = map(np.concatenate, zip(*parts, strict=True))
+    count = len(data.locations)
+    # With one location, the city would only repeat its events.
+    events = events if count > 1 else events[events["row"] == 0]
+    return {
+        "events": rank_events(events, count),
+        "daily_peak": peaks,
+        "strong_cell": cells,
+        "strong_score": scores,
+        "strong_start": np.searchsorted(cells, np.arange(rows + 1) * length),
+    }

@@ -1,31 +1,33 @@
-"""Reading parts of a stored result."""
+"""Reading parts of a stored result, of any format."""
 
-import math
-from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Floats
-from worker.results.packing import HEADER_BYTES, Manifest, Packed
+from worker.results.manifest import LENGTH_BYTES, MAGIC, Indexes, Manifest, Source
+from worker.results.plain import PlainArray
+from worker.results.tiles import TiledArray, as_matrix
+from worker.results.writing import Packed
 
-Indexes = NDArray[np.intp]
-Source = Callable[[Sequence[tuple[int, int]]], list[bytes]]
-"""Returns the bytes of each (offset, length)."""
-
-# Reading through a gap of this many cells costs less than another command.
-_GAP = 2048
+__all__ = ["Indexes", "Result"]
 
 
 class Result:
-    """The manifest of a result, and its arrays on demand."""
+    """The manifest of a result of ``size`` bytes, and its arrays on demand."""
 
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        length = int.from_bytes(source([(0, HEADER_BYTES)])[0], "little")
-        self._origin = HEADER_BYTES + length
-        self.manifest = Manifest.model_validate_json(source([(HEADER_BYTES, length)])[0])
+    def __init__(self, source: Source, size: int) -> None:
+        head, tail = source([(0, LENGTH_BYTES), (size - LENGTH_BYTES, LENGTH_BYTES)])
+        length = int.from_bytes(tail if head == MAGIC else head, "little")
+        start = size - LENGTH_BYTES - length if head == MAGIC else LENGTH_BYTES
+        self.manifest = Manifest.model_validate_json(source([(start, length)])[0])
+        self._arrays = {
+            name: TiledArray(source, section, section.tile)
+            if section.tile
+            else PlainArray(source, section, start + length)
+            for name, section in self.manifest.sections.items()
+        }
         self.calendar = self.manifest.calendar
         self.locations = self.manifest.locations
         self.city_row = len(self.locations)
@@ -39,44 +41,63 @@ class Result:
         for piece in packed.pieces():
             whole += piece
         view = memoryview(whole)
-        return cls(lambda ranges: [bytes(view[at : at + length]) for at, length in ranges])
+        return cls(lambda ranges: [bytes(view[at : at + n]) for at, n in ranges], len(whole))
+
+    def has(self, name: str) -> bool:
+        """Whether there is such an array. An older result lacks those that came later."""
+        return name in self.manifest.sections
 
     def table(self, name: str) -> NDArray[Any]:
-        """The whole of ``top`` or ``events``."""
-        size = math.prod(self.manifest.sections[name].shape)
-        return self._read(name, np.array([0]), np.array([size]))
+        """The whole of an array, in the shape and type with which it was packed."""
+        shape = self.manifest.sections[name].shape
+        rows, columns = as_matrix(shape)
+        return self.rows(name, np.arange(rows), 0, columns).reshape(shape)
 
-    def rows(self, name: str, rows: Indexes, first: int, stop: int) -> Floats:
+    def group(self, prefix: str) -> dict[str, NDArray[Any]]:
+        """The arrays whose names begin with ``prefix``, by the rest of their names."""
+        names = [name for name in self.manifest.sections if name.startswith(prefix)]
+        return {name.removeprefix(prefix): self.table(name) for name in names}
+
+    def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
         """Columns [first, stop) of some rows."""
         if rows.size == 0 or stop <= first:
-            return np.empty((rows.size, max(stop - first, 0)), np.float32)
-        values, at = self.spans(name, rows, np.full(rows.size, first), np.full(rows.size, stop))
-        return np.lib.stride_tricks.sliding_window_view(values, stop - first)[at]
+            return np.empty((rows.size, max(stop - first, 0)), self.manifest.sections[name].dtype)
+        return self._arrays[name].rows(rows, first, stop)
 
     def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats:
-        values, at = self.spans(name, rows, times, times + 1)
-        return values[at]
+        return self._arrays[name].cells(rows, times) if rows.size else np.empty(0, np.float32)
 
     def spans(
         self, name: str, rows: Indexes, firsts: Indexes, stops: Indexes
     ) -> tuple[Floats, Indexes]:
-        """Values that hold columns [first, stop) of each row, and where in them each begins."""
-        if rows.size == 0:
-            return np.empty(0, np.float32), np.empty(0, np.intp)
-        base = rows * self.manifest.sections[name].shape[1]
-        order = np.argsort(base + firsts)
-        starts, ends = (base + firsts)[order], np.maximum.accumulate((base + stops)[order])
-        opens = np.r_[True, starts[1:] > ends[:-1] + _GAP]
-        read_from, read_to = starts[opens], ends[np.r_[opens[1:], True]]
-        shift = np.cumsum(read_to - read_from) - read_to
-        at = np.empty_like(order)
-        at[order] = starts + shift[np.cumsum(opens) - 1]
-        return self._read(name, read_from, read_to), at
+        """Columns [first, stop) of each row, end to end, and where in them each span begins."""
+        lengths = stops - firsts
+        at = np.cumsum(lengths) - lengths
+        times = np.arange(lengths.sum()) + np.repeat(firsts - at, lengths)
+        return self.cells(name, np.repeat(rows, lengths), times), at
 
-    def _read(self, name: str, starts: Indexes, stops: Indexes) -> NDArray[Any]:
-        section = self.manifest.sections[name]
-        dtype = np.dtype(section.dtype)
-        offsets = self._origin + section.offset + starts * dtype.itemsize
-        lengths = (stops - starts) * dtype.itemsize
-        parts = self._source(list(zip(offsets.tolist(), lengths.tolist(), strict=True)))
-        return np.frombuffer(b"".join(parts), dtype)
+    def strong_cells(self, rows: Indexes) -> tuple[Indexes, Floats]:
+        """Ascending flat indexes, and scores, of these rows' cells over ``strong_floor``."""
+        if self.manifest.strong_floor is None or rows.size == 0:
+            return np.empty(0, np.intp), np.empty(0, np.float32)
+        first, stop = self.table("strong_start")[[rows.min(), rows.max() + 1]].tolist()
+        cells, scores = (
+            self.rows(name, np.zeros(1, np.intp), first, stop)[0]
+            for name in ("strong_cell", "strong_score")
+        )
+        if np.unique(rows).size > np.ptp(rows):
+            return cells, scores
+        wanted = np.isin(cells // self.calendar.length, rows)
+        return cells[wanted], scores[wanted]
+
+    def scores_from(self, threshold: float, rows: Indexes) -> Floats:
+        """Whole rows of ``score``, ascending, in which a cell under ``threshold`` may be 0."""
+        length, floor = self.calendar.length, self.manifest.strong_floor
+        if floor is None or np.float32(threshold) <= floor:
+            return self.rows("score", rows, 0, length)
+        cells, scores = self.strong_cells(rows)
+        reaching = np.abs(scores) >= np.float32(threshold)
+        row, time = np.divmod(cells[reaching], length)
+        found = np.zeros((rows.size, length), np.float32)
+        found[np.searchsorted(rows, row), time] = scores[reaching]
+        return found

@@ -16,7 +16,7 @@ from worker.job import Blob, Job, Record
 from worker.limits import LimitError, Limits
 from worker.options import Options
 from worker.problems import problem_for
-from worker.results.packing import Packed
+from worker.results.writing import Packed
 from worker.run.pipeline import Analysis
 from worker.scratch import path_of
 from worker.store import blobs, capacity, lifecycle
@@ -98,10 +98,12 @@ class Attempt:
         # Writing again after a commit whose reply was lost would make the result a draft again.
         if not lifecycle.holds(self._redis, self.record):
             raise _Superseded
-        capacity.check_size(self._redis, self._limits, packed.size)
-        capacity.check_memory(self._redis, packed.size)
-        result = Blob(name=ticket, size=packed.size)
-        blobs.write_draft(self._redis, result, packed.pieces())
+        size = packed.most_bytes
+        if not capacity.fits(self._redis, self._limits, size):
+            size = packed.size
+            capacity.check_size(self._redis, self._limits, size)
+            capacity.check_memory(self._redis, size)
+        result = blobs.write_draft(self._redis, Blob(name=ticket, size=size), packed.pieces())
         analysis.stop_clock()
         job = self._job(analysis)
         job.options = {**job.options, **analysis.parameters}

@@ -16,7 +16,8 @@ from worker import ingest
 from worker.job import Diagnostics, InputSummary, JobProgress
 from worker.limits import Limits
 from worker.options import SOLVER_FIELDS, Options
-from worker.results.packing import Packed, pack
+from worker.results.packing import pack
+from worker.results.writing import Packed
 
 _STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
 

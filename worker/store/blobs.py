@@ -22,13 +22,14 @@ class DraftLostError(RedisError):
     """A draft expired while Redis was away; writing it again mends that."""
 
 
-def write_draft(redis: Redis, blob: Blob, pieces: Iterable[bytes]) -> None:
-    """Store ``pieces``, which may be of any length and add up to the blob's size."""
+def write_draft(redis: Redis, blob: Blob, pieces: Iterable[bytes]) -> Blob:
+    """Store ``pieces`` of any length, up to the blob's size. Returns it with the size written."""
     names = keys.chunks(blob)
-    renewed = time.monotonic()
-    for number, (name, data) in enumerate(zip(names, _cut(pieces, blob.chunk_size), strict=True)):
+    renewed, size = time.monotonic(), 0
+    for number, data in enumerate(_cut(pieces, blob.chunk_size)):
+        size += len(data)
         try:
-            redis.set(name, data, ex=DRAFT_SECONDS)
+            redis.set(names[number], data, ex=DRAFT_SECONDS)
         except OutOfMemoryError:
             redis.unlink(*names)
             raise
@@ -38,6 +39,7 @@ def write_draft(redis: Redis, blob: Blob, pieces: Iterable[bytes]) -> None:
                     pipe.expire(written, DRAFT_SECONDS)
                 pipe.execute()
             renewed = time.monotonic()
+    return blob.model_copy(update={"size": size})
 
 
 def _cut(pieces: Iterable[bytes], size: int) -> Iterator[bytes]:

@@ -25,6 +25,12 @@ def _memory(redis: Redis) -> tuple[int, float]:
     return memory["used_memory"], memory.get("maxmemory") or math.inf
 
 
+def fits(redis: Redis, limits: Limits, size: int) -> bool:
+    """Whether an accepted job may write ``size`` bytes now."""
+    used, most = _memory(redis)
+    return size <= limits.max_stored_bytes and used + size <= most
+
+
 def check_size(redis: Redis, limits: Limits, size: int) -> None:
     """Refuse a job that would not fit an empty store."""
     limits.check("max_stored_bytes", size, "Bytes to store", "Send fewer weeks or locations")

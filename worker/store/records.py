@@ -26,7 +26,8 @@ def check_format(fields: dict[str, Any]) -> dict[str, Any]:
             f"The job is stored in format {fields['format']}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade LOGSS."
         )
-    return fields
+    # Formats so far add only fields with defaults, so reading an older record migrates it.
+    return {**fields, "format": FORMAT_VERSION}
 
 
 def load(redis: Redis, job_id: str) -> bytes | str:

@@ -72,7 +72,7 @@ def test_a_wrong_method_is_told_the_right_ones(shared):
     assert reply.headers["allow"] == "POST, GET"
 
 
-def test_metrics_count_the_work(shared, city_npz):
+def test_metrics_count_the_work(shared, city, city_npz):
     def samples():
         families = text_string_to_metric_families(shared.http.get("/metrics").text)
         return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
@@ -89,5 +89,5 @@ def test_metrics_count_the_work(shared, city_npz):
     assert grown["logss_job_failures_total", "invalid-input"] == 1
     assert grown["logss_job_stage_seconds_count", "solving"] == 1
     assert grown["logss_job_stage_seconds_sum", "solving"] > 0
-    assert grown["logss_stored_bytes",] > 24 * 24 * 7 * 16 * 40
+    assert 4 < grown["logss_stored_bytes",] / city.Y.size < 14
     assert (after["logss_queue_depth",], after["logss_workers",]) == (0, 2)

@@ -23,19 +23,21 @@ def test_a_full_queue_refuses_until_there_is_room(serve, redis_server, city_npz)
 
 
 def test_a_full_store_refuses_until_a_job_is_deleted(serve, redis_server, city_npz):
-    service = serve(redis_url=redis_server.url, max_stored_bytes="6MB")
-    jobs = [service.solve(city_npz) for _ in range(2)]
+    service = serve(redis_url=redis_server.url, max_stored_bytes="8MB")
+    jobs = []
+    while service.http.get("/readyz").status_code == 200 and len(jobs) < 10:
+        jobs.append(service.solve(city_npz))
     for refused in (service.post(city_npz), service.http.get("/readyz")):
         assert "LOGSS_MAX_STORED_BYTES" in problem(refused, 503)["detail"]
         assert int(refused.headers["retry-after"]) > 0
     assert service.http.get(jobs[0]["links"]["events"]).status_code == 200
     service.http.delete(jobs[0]["links"]["self"])
     assert service.http.get("/readyz").status_code == 200
-    problem(service.post(npz(Y=demo_city(weeks=40).Y)), 413)
+    problem(service.post(npz(Y=demo_city(weeks=80).Y)), 413)
 
 
 def test_uploads_that_come_at_once_do_not_pass_the_limit_together(serve, city_npz):
-    service = serve(workers=0, max_stored_bytes="6MB")
+    service = serve(workers=0, max_stored_bytes="3.5MB")
     with ThreadPoolExecutor(6) as pool:
         statuses = sorted(pool.map(lambda _: service.post(city_npz).status_code, range(6)))
     assert statuses == [202, 202, 503, 503, 503, 503]
@@ -44,7 +46,7 @@ def test_uploads_that_come_at_once_do_not_pass_the_limit_together(serve, city_np
 def test_a_job_that_redis_could_never_hold_is_refused_for_good(serve, redis_server):
     service = serve(redis_url=redis_server.url, workers=0)
     redis_server.client.config_set("maxmemory", "8mb")
-    assert "`maxmemory`" in problem(service.post(npz(Y=demo_city(weeks=60).Y)), 413)["detail"]
+    assert "`maxmemory`" in problem(service.post(npz(Y=demo_city(weeks=90).Y)), 413)["detail"]
 
 
 @pytest.mark.parametrize("announced", [True, False])

@@ -1,0 +1,119 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from benchmarks.service import npz
+from solver import detect, find_events, rank_events, top_cells
+from worker import ingest
+from worker.limits import Limits
+from worker.options import Options
+from worker.results.packing import pack
+from worker.results.unpacking import Result
+from worker.results.writing import Packed
+
+
+def solve(path):
+    data = ingest.read(ingest.Upload(path), Options(), Limits(), lambda done: None)
+    return data, detect(data.Y, data.mask, step=data.calendar.step)
+
+
+@pytest.fixture(scope="module")
+def analysis(city, tmp_path_factory):
+    path = tmp_path_factory.mktemp("results") / "city.npz"
+    path.write_bytes(npz(Y=city.Y))
+    return solve(path)
+
+
+@pytest.fixture(scope="module")
+def packed(analysis):
+    return pack(*analysis, top_k=100)
+
+
+@pytest.fixture(scope="module")
+def result(packed):
+    return Result.in_memory(packed)
+
+
+def by_location(tensor):
+    return tensor.T.reshape(tensor.shape[-1], -1)
+
+
+def test_every_bit_of_the_cells_comes_back(analysis, result):
+    data, found = analysis
+    given = {"expected": found.L, "anomaly": found.S, "lower": found.lower, "upper": found.upper}
+    for name, tensor in given.items():
+        assert result.table(name)[:-1].tobytes() == by_location(tensor).tobytes()
+    observed = by_location(np.where(data.mask, data.Y, np.nan))
+    np.testing.assert_array_equal(result.table("observed"), [*observed, found.city.observed])
+    signed = by_location(np.where(data.Y < found.L, -found.scores, found.scores))
+    np.testing.assert_array_equal(result.table("score")[:-1], signed)
+
+
+def test_summaries_agree_with_the_cells(result):
+    scores, calendar = result.table("score"), result.calendar
+    np.testing.assert_array_equal(result.table("top"), top_cells(np.abs(scores[:-1]), 1000))
+    events = find_events(scores, result.manifest.threshold, step=calendar.step)
+    np.testing.assert_array_equal(result.table("events"), rank_events(events, result.city_row))
+    peaks = np.abs(scores).reshape(len(scores), -1, calendar.slots).max(axis=2)
+    np.testing.assert_array_equal(np.abs(result.table("daily_peak")), peaks)
+
+
+@pytest.mark.parametrize("factor", [0.5, 1, 1.001, 2, 1000])
+@pytest.mark.parametrize("rows", [range(41), [3], [0, 9, 10, 40]])
+def test_strong_cells_give_the_same_events_as_all_cells(result, factor, rows):
+    threshold, rows = result.manifest.strong_floor * factor, np.array(rows)
+    np.testing.assert_array_equal(
+        find_events(result.scores_from(threshold, rows), threshold, step=3600),
+        find_events(result.table("score")[rows], threshold, step=3600),
+    )
+
+
+@given(st.lists(st.tuples(st.integers(0, 40), st.integers(0, 2687), st.integers(0, 1500))))
+def test_any_part_equals_that_part_of_the_whole(result, parts):
+    whole = result.table("expected")
+    rows, firsts, lengths = np.array(parts, np.intp).reshape(-1, 3).T
+    stops = np.minimum(firsts + lengths, whole.shape[1])
+    np.testing.assert_array_equal(result.cells("expected", rows, firsts), whole[rows, firsts])
+    values, at = result.spans("expected", rows, firsts, stops)
+    for row, first, stop, begin in zip(rows, firsts, stops, at, strict=True):
+        np.testing.assert_array_equal(values[begin : begin + stop - first], whole[row, first:stop])
+    for first, stop in zip(firsts[:2], stops[:2], strict=True):
+        found = result.rows("expected", rows, first, stop)
+        np.testing.assert_array_equal(found, whole[rows, first:stop])
+
+
+def test_arrays_of_any_shape_and_type_come_back_within_the_bound(packed):
+    rng = np.random.default_rng(0)
+    arrays = {
+        "number": np.array(3.5),
+        "none": np.empty((0, 4), np.int16),
+        "no columns": np.empty((4, 0), np.float32),
+        "flags": rng.random((3, 5, 7)) < 0.5,
+        "words": np.array(["zeros", "Straße"]),
+        "records": np.array([(1, 2.5, "x")], [("a", "i1"), ("b", "f8"), ("c", "U3")]),
+        "transposed": rng.random((50, 19)).T,
+        "wide noise": rng.integers(0, 2**64, (9, 20_000), np.uint64),
+        "long noise": rng.integers(0, 256, 2_000_001, np.uint8),
+    }
+    odd = Packed(packed.manifest, {f"odd/{name}": array for name, array in arrays.items()})
+    result = Result.in_memory(odd)
+    assert result.has("odd/none") and not result.has("none")
+    found = result.group("odd/")
+    for name, array in arrays.items():
+        np.testing.assert_array_equal(found[name], array, strict=True)
+    assert odd.size <= odd.most_bytes
+
+
+def test_threads_change_no_byte(analysis, packed):
+    assert b"".join(pack(*analysis, top_k=100, threads=3).pieces()) == b"".join(packed.pieces())
+
+
+def test_the_order_of_the_tensors_in_memory_changes_no_byte(analysis, packed):
+    data, found = analysis
+    for order in "CF":
+        tensors = {name: getattr(found, name).copy(order) for name in ("L", "scores", "upper")}
+        again = pack(replace(data, Y=data.Y.copy(order)), replace(found, **tensors), top_k=100)
+        assert b"".join(again.pieces()) == b"".join(packed.pieces())

@@ -1,0 +1,67 @@
+"""A result as one run of bytes, laid out so that a query reads only what it needs.
+
+Format 2 is ``MAGIC``, each array in compressed tiles (see ``tiles``), a JSON manifest, and eight
+bytes that give the manifest's length. The manifest comes last so that a result can be stored while
+it is being compressed. Format 1 is those eight bytes, the manifest, and plain arrays.
+
+The arrays of cells are location x time. They have one more row than there are locations: the city
+as a whole.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from worker.ingest import Location
+from worker.job import FORMAT_VERSION
+from worker.time.calendar import Calendar
+from worker.time.upload_layout import Layout
+
+MAGIC = b"LOGSS\0\0\2"
+LENGTH_BYTES = 8
+
+Indexes = NDArray[np.intp]
+Source = Callable[[Sequence[tuple[int, int]]], list[bytes]]
+"""Returns the bytes of each (offset, length)."""
+
+
+class Section(BaseModel):
+    """One array.
+
+    Attributes
+    ----------
+    offset : where the index of its tiles is. In format 1, where the array itself is, in C order,
+        counted from the manifest's end.
+    tile : the rows and columns of a tile; None in format 1.
+    """
+
+    offset: int
+    dtype: str | list[tuple[str, str]]
+    shape: tuple[int, ...]
+    tile: tuple[int, int] | None = None
+
+
+class Manifest(BaseModel):
+    """What is needed to read and label the arrays.
+
+    ``sections`` holds at least these:
+
+    - ``observed`` (NaN if missing), ``expected``, ``anomaly``, ``lower``, ``upper``: cells
+    - ``score``: cells, negative where the observed value is below the expected
+    - ``daily_peak``: location x day, the score that is largest in size
+    - ``top``: flat indices of the best cells; ``events``: those at ``threshold``, ranked
+    - ``strong_cell``, ``strong_score``, from format 2: the flat index, ascending, and the score of
+      each cell whose score is over ``strong_floor`` in size. ``strong_start`` has the position in
+      them at which each row begins, and their length.
+    """
+
+    format: int = FORMAT_VERSION
+    calendar: Calendar
+    layout: Layout
+    locations: list[Location]
+    threshold: float
+    top_k: int
+    strong_floor: float | None = None
+    sections: dict[str, Section] = {}
