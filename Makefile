@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# More processes than cores, since many tests wait for a lease or a retry.
+JOBS ?= 4
 
 .PHONY: run test lint clean
 
@@ -7,7 +9,7 @@ run: .venv/run.stamp
 	$(BIN)/logss serve --demo --open-browser $(ARGS)
 
 test: .venv/dev.stamp
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
