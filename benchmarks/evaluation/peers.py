@@ -20,8 +20,9 @@ _MAD_TO_DEVIATION = 1.4826
 
 def weekly_median(values: Series, slots: int) -> Series:
     """Each value less the median of its slot of the week."""
-    weeks = np.ma.masked_invalid(values.reshape(-1, 7 * slots, values.shape[1]))
-    return _robust_z((weeks - np.ma.median(weeks, axis=0)).filled(np.nan).reshape(values.shape))
+    weeks = values.reshape(-1, 7 * slots, values.shape[1])
+    medians = np.nanmedian(np.where(np.isnan(weeks).all(axis=0), 0, weeks), axis=0)
+    return _robust_z((weeks - medians).reshape(values.shape))
 
 
 def mstl(values: Series, slots: int) -> Series:
