@@ -1,0 +1,127 @@
+"""Joining events that are close in time and on the graph, without chaining across the city."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from solver.findings.context import Context, Graph, Indexes
+from solver.findings.timeline import Timeline, spread
+
+_PAUSE_HOURS, _CITY_PAUSE_HOURS, _NIGHT_HOURS = 2, 12, 16
+_LENGTH_RATIO = 12
+LARGEST_AREA = 12
+_HOPS = {"edges": 8, "coordinates": 2, "data": 2}
+
+
+def join(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
+    """For each of the ``chosen`` events, which ascend, the heaviest event of its group.
+
+    One row's events first form *spells*. Spells at neighbouring locations are linked if they
+    coincide, and what is connected is a group. A group of over a dozen locations is split: its
+    heaviest spell takes those within a few links, then the heaviest of the rest does, and so on.
+    """
+    if chosen.size == 0:
+        return chosen
+    spell = _spells(line, chosen, context)
+    heads = chosen[heaviest(spell, line.weight[chosen])]
+    group = np.arange(heads.size)
+    if context.graph is not None:
+        source, target = _links(line, chosen, spell, context, context.graph)
+        group = components(source, target, heads.size)
+        places = np.unique(group * (context.city_row + 1) + line.row[heads])
+        large = np.bincount(places // (context.city_row + 1))[group] > LARGEST_AREA
+        if large.any():
+            inner, hops = large[source], _HOPS[context.graph.source]
+            seeds = _split(source[inner], target[inner], line.weight[heads], hops)
+            group = np.where(large, heads.size + seeds, group)
+    group = np.unique(group, return_inverse=True)[1]
+    return np.asarray(heads[heaviest(group, line.weight[heads])][group][spell])
+
+
+def heaviest(groups: Indexes, weights: np.ndarray) -> Indexes:
+    """Where the largest weight of each group 0, 1, ... stands; the first of equals."""
+    most = np.full(groups.max(initial=-1) + 1, -np.inf, weights.dtype)
+    np.maximum.at(most, groups, weights)
+    best = np.flatnonzero(weights == most[groups])[::-1]
+    found = np.full(most.size, -1)
+    found[groups[best]] = best
+    return found
+
+
+def components(source: Indexes, target: Indexes, count: int) -> Indexes:
+    links = sparse.coo_array((np.ones(source.size, bool), (source, target)), (count, count))
+    return np.asarray(csgraph.connected_components(links, directed=False)[1], np.intp)
+
+
+def _spells(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
+    """Number the runs of one row's events that go one way, with only short pauses between.
+
+    A pause may be as long as the events around it, up to a night, so the days of a closure are
+    one spell while two rush hours are not.
+    """
+    order = np.argsort(line.direction[chosen], kind="stable")
+    before, after = chosen[order[:-1]], chosen[order[1:]]
+    city = line.row[after] == context.city_row
+    least = np.where(city, context.slots(_CITY_PAUSE_HOURS), context.slots(_PAUSE_HOURS))
+    allowed = np.clip(line.length[before] + line.length[after], least, context.slots(_NIGHT_HOURS))
+    goes_on = (
+        (line.row[before] == line.row[after])
+        & (line.direction[before] == line.direction[after])
+        & (line.start[after] - line.stop[before] <= allowed)
+    )
+    spell = np.empty_like(order)
+    spell[order] = np.r_[0, np.cumsum(~goes_on)]
+    return spell
+
+
+def _links(
+    line: Timeline, chosen: Indexes, spell: Indexes, context: Context, graph: Graph
+) -> tuple[Indexes, Indexes]:
+    """Pairs of spells that have coinciding events at neighbouring locations."""
+    spell_of = np.full(line.size, -1)
+    spell_of[chosen] = spell
+    local = chosen[line.row[chosen] < context.city_row]
+    which, at = spread(graph.links.indptr[line.row[local]], graph.links.indptr[line.row[local] + 1])
+    one, slack = local[which], context.slots(0.5)
+    # A queue may reach the next sensor just as it leaves this one.
+    near = max(slack, 1) if graph.source == "edges" else slack
+    which, other = line.overlapping(
+        graph.links.indices[at], line.start[one] - near, line.stop[one] + near
+    )
+    one = one[which]
+
+    hour = context.slots(1)
+    lengths = line.length[one], line.length[other]
+    short, long = np.minimum(*lengths), np.maximum(*lengths)
+    begins, ends = (np.abs(times[one] - times[other]) for times in (line.start, line.stop))
+    shared = (short + long - begins - ends) // 2
+    coincide = (2 * (shared + near) >= short) & (long <= _LENGTH_RATIO * max(hour, 1) * short)
+    # Traffic that one street loses and the next gains is one happening, if the times agree.
+    diverted = (np.maximum(begins, ends) <= hour) & (2 * shared > long) & (graph.source != "data")
+    same_way = line.direction[one] == line.direction[other]
+    linked = (spell_of[other] >= 0) & np.where(same_way, coincide, diverted)
+    return spell_of[one[linked]], spell_of[other[linked]]
+
+
+def _split(source: Indexes, target: Indexes, weights: np.ndarray, hops: int) -> Indexes:
+    """Give each node a seed at most ``hops`` links away. No two seeds of a round are that near."""
+    count = weights.size
+    # Equal weights in a regular order would let only one seed through in each round.
+    shuffled = np.random.default_rng(0).permutation(count)
+    rank = np.empty(count, np.intp)
+    rank[np.lexsort((shuffled, -weights))] = np.arange(count)
+    source, target = np.r_[source, target], np.r_[target, source]
+
+    def best_within_reach(values: Indexes) -> Indexes:
+        for _ in range(hops):
+            np.minimum.at(values, target, values[source])
+        return values
+
+    seeds = rank.copy()
+    while source.size:
+        leads = best_within_reach(rank.copy()) == rank
+        taken = best_within_reach(np.where(leads, rank, count))
+        seeds[source] = np.where(taken[source] < count, taken[source], seeds[source])
+        free = (taken[source] == count) & (taken[target] == count)
+        source, target = source[free], target[free]
+    return seeds

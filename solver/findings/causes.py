@@ -1,0 +1,246 @@
+"""Which events a fault, a shift, a plan or a city-wide happening explains.
+
+Each function yields *claims*: pairs of arrays that say which cause takes which event.
+"""
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+from scipy import sparse
+
+from solver.findings.areas import components
+from solver.findings.context import Context, Indexes, Records
+from solver.findings.timeline import Timeline
+from solver.result import Finding, Mask
+
+Claims: TypeAlias = Iterator[tuple[Indexes, Indexes]]
+
+_SETTLING_HOURS = 7 * 24  # for which a new level may still score
+_LONG_PLAN_HOURS = 4 * 24
+_ECHO_HOURS = 3
+_LOUDEST_ECHO = 3  # times the weight of the city's event
+_USUAL_SCORES = 2.5  # times the median within a long plan; beyond it, something else happened
+_FEWEST_KEEPERS = 3
+_RECURRING = 0.25  # of a long plan's days
+
+
+def finding_spans(context: Context) -> tuple[Indexes, Indexes, Indexes]:
+    """The row, start and stop of each finding."""
+    spans = [
+        (context.city_row if found.location is None else found.location, found.start, found.stop)
+        for found in context.findings
+    ]
+    rows, starts, stops = np.array(spans, np.intp).reshape(-1, 3).T
+    return rows, starts, stops
+
+
+def join_findings(context: Context) -> Indexes:
+    """For each finding, the first one of the same happening.
+
+    Faults of one sort are one if they begin and end together, as when a feed stops, or follow
+    each other at one location within a day. Shifts are one if neighbours move together.
+    """
+    rows, starts, stops = finding_spans(context)
+    if rows.size == 0:
+        return rows
+    sort = np.unique([_sort(found) for found in context.findings], return_inverse=True)[1]
+    shift = np.array([found.kind == "shift" for found in context.findings])
+    day, hour = max(context.slots(24), 1), context.slots(1)
+
+    order = np.lexsort((starts, rows, sort))
+    one, next_ = order[:-1], order[1:]
+    again = (rows[one] == rows[next_]) & (starts[next_] - stops[one] <= day)
+    pairs = [np.c_[one, next_][again & (sort[one] == sort[next_]) & ~shift[one]]]
+    for order in (np.lexsort((stops, starts, sort)), np.lexsort((starts, stops, sort))):
+        one, next_ = order[:-1], order[1:]
+        apart = np.maximum(abs(starts[one] - starts[next_]), abs(stops[one] - stops[next_]))
+        pairs.append(np.c_[one, next_][(apart <= hour) & (sort[one] == sort[next_]) & ~shift[one]])
+
+    shifts = np.flatnonzero(shift)
+    at = sparse.csr_array(
+        (np.ones(shifts.size), (shifts, rows[shifts])), (rows.size, context.city_row + 1)
+    )
+    local, city = at[:, :-1], at[:, -1:]
+    beside = city @ sparse.csr_array(shift[None].astype(float))
+    if context.graph is not None:
+        beside += local @ context.graph.links @ local.T
+    one, next_ = beside.nonzero()
+    together = (abs(starts[one] - starts[next_]) <= 2 * day) & (sort[one] == sort[next_])
+    pairs.append(np.c_[one, next_][together])
+
+    source, target = np.concatenate(pairs).T
+    group = components(source, target, rows.size)
+    return np.asarray(np.unique(group, return_index=True)[1][group])
+
+
+def _sort(found: Finding) -> str:
+    return found.label or ("up" if found.size > 0 else "down")
+
+
+def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:
+    """A fault takes the events within it, and a shift those of its first days and its undoing.
+
+    ``own`` marks the events that a shift of the whole city would not explain.
+    """
+    rows, starts, stops = finding_spans(context)
+    way = np.array([np.sign(f.size) * (f.kind == "shift") for f in context.findings], np.intp)
+    faults, shifts = np.flatnonzero(way == 0), np.flatnonzero(way)
+    day = context.slots(24)
+    hour = context.slots(1) * (rows[faults] < context.city_row)
+    which, events = _within(
+        line, context, rows[faults], starts[faults] - hour, stops[faults] + hour
+    )
+    yield faults[which], events
+
+    settling = context.slots(_SETTLING_HOURS)
+    first_days = starts - day, np.minimum(starts + settling, stops + day), way
+    for low, high, direction in (first_days, (stops - day, stops + settling, -way)):
+        which, events = _within(line, context, rows[shifts], low[shifts], high[shifts])
+        which = shifts[which]
+        fits = line.direction[events] == direction[which]
+        fits &= (line.row[events] == rows[which]) | ~own[events]
+        yield which[fits], events[fits]
+
+
+def plans_of_findings(context: Context) -> Indexes:
+    """For each finding, the entry that explains it, or -1: a closed road reads 0, as planned."""
+    rows, starts, stops = finding_spans(context)
+    entries = np.full(rows.size, -1)
+    for index, found in enumerate(context.findings if context.plans.size else ()):
+        if found.kind == "shift" or found.label == "zeros":
+            here = context.plans[context.plans["row"] == rows[index]]
+            shared = np.minimum(here["reach_stop"], stops[index])
+            shared -= np.maximum(here["reach_start"], starts[index])
+            if here.size and shared.max() >= 0.75 * (stops[index] - starts[index]):
+                entries[index] = here["entry"][shared.argmax()]
+    return entries
+
+
+def by_entries(line: Timeline, context: Context) -> Claims:
+    """An entry with a place, or with hours, takes the events that lie mostly within its reach."""
+    plans = context.plans[~_is_general(context) & ~_is_long(context)]
+    # An event between two matches goes to the one that it overlaps, or else to the nearer.
+    which, events = _within(
+        line, context, plans["row"], plans["reach_start"], plans["reach_stop"], peaks=True
+    )
+    inside = line.share_within(events, plans["start"][which], plans["stop"][which])
+    everywhere = plans["row"][which] == context.city_row
+    order = np.lexsort((abs(line.peak[events] - plans["stop"][which]), -inside, everywhere))
+    yield plans["entry"][which[order]], events[order]
+
+
+def by_days_off(line: Timeline, context: Context, wide: Mask, own: Mask) -> Claims:
+    """A holiday, or whole days planned for the whole city, take all but the events that stand out.
+
+    The days around it, such as a long weekend, are its too, if it moved the city further itself.
+    ``wide`` marks the events of the whole city, and ``own`` those that stand out.
+    """
+    plans = context.plans[are_days_off(context)]
+    which, events = line.peaking(plans["start"], plans["stop"])
+    during = ~own[events] & (
+        line.share_within(events, plans["reach_start"][which], plans["reach_stop"][which]) >= 50
+    )
+    effect = np.zeros(plans.size, np.float32)
+    np.maximum.at(effect, which[during], (line.weight * wide)[events[during]])
+    # A holiday that the city does not keep explains nothing, unless several locations keep it.
+    keepers = np.unique((which * (context.city_row + 1) + line.row[events])[during])
+    keepers = np.bincount(keepers // (context.city_row + 1), minlength=plans.size)
+    during &= ((effect > 0) | (keepers >= min(_FEWEST_KEEPERS, context.city_row / 2)))[which]
+    # A festival on the calendar that leaves the city as it is can only have meant something local.
+    during |= ~plans["holiday"][which] & (effect[which] == 0)
+    yield plans["entry"][which[during]], events[during]
+
+    which, events = line.peaking(plans["reach_start"], plans["reach_stop"])
+    around = wide[events] & (line.weight[events] < effect[which])
+    which, events = which[around], events[around]
+    order = np.argsort(abs(2 * line.peak[events] - (plans["start"] + plans["stop"])[which]))
+    yield plans["entry"][which[order]], events[order]
+
+
+def by_long_plans(line: Timeline, context: Context) -> Claims:
+    """Roadworks or a school term take what is usual for them, but not a crash or a storm.
+
+    Usual is the way that most of a location's events go, at scores near their median. If the
+    plan has no place, it must also recur at that location.
+    """
+    plans = context.plans[_is_long(context)]
+    which, events = _within(line, context, plans["row"], plans["start"], plans["stop"])
+    if events.size == 0:
+        return
+    place = np.unique(which * (context.city_row + 1) + line.row[events], return_inverse=True)[1]
+    way = np.sign(np.bincount(place, line.direction[events] * line.length[events]))
+    keep = line.direction[events] * way[place] >= 0
+    which, events, place = which[keep], events[keep], place[keep]
+
+    counts = np.bincount(place)
+    scores = line.score[events][np.lexsort((line.score[events], place))]
+    median = scores[np.cumsum(counts) - counts + (counts - 1) // 2]
+    day = max(context.slots(24), 1)
+    days = np.bincount(place, -(-line.length[events] // day))
+    recurs = days[place] * day >= _RECURRING * (plans["stop"] - plans["start"])[which]
+    usual = line.score[events] <= _USUAL_SCORES * median[place]
+    usual &= recurs | (plans["row"][which] != context.city_row)
+    yield plans["entry"][which[usual]], events[usual]
+
+
+def by_city(line: Timeline, context: Context, city: Indexes, own: Mask) -> Claims:
+    """Each of the ``city`` events takes its echoes: local ones that go its way while it lasts."""
+    for margin in (0, context.slots(_ECHO_HOURS)):
+        starts, stops = line.start[city] - margin, line.stop[city] + margin
+        which, events = line.peaking(starts, stops)
+        echo = (line.direction[events] == line.direction[city[which]]) & ~own[events]
+        echo &= line.weight[events] <= _LOUDEST_ECHO * line.weight[city[which]]
+        echo &= line.share_within(events, starts[which], stops[which]) >= 25
+        yield city[which[echo]], events[echo]
+
+
+def by_locations(line: Timeline, context: Context, city: Indexes) -> Claims:
+    """A few busy locations can move the city's total. The heaviest of them takes its event."""
+    margin = context.slots(_ECHO_HOURS)
+    which, events = line.peaking(line.start[city] - margin, line.stop[city] + margin)
+    total = city[which]
+    fits = (line.row[events] < context.city_row) & (line.direction[events] == line.direction[total])
+    fits &= (line.start[events] < line.stop[total]) & (line.start[total] < line.stop[events])
+    order = np.argsort(-line.weight[events[fits]], kind="stable")
+    yield events[fits][order], total[fits][order]
+
+
+def are_days_off(context: Context) -> Mask:
+    """Which plans are a day, or a few, for the whole city."""
+    return _is_general(context) & ~_is_long(context)
+
+
+def _is_general(context: Context) -> Mask:
+    plans = context.plans
+    whole_days = plans["stop"] - plans["start"] >= context.slots(23)
+    return np.asarray(plans["holiday"] | ((plans["row"] == context.city_row) & whole_days))
+
+
+def _is_long(context: Context) -> Mask:
+    plans: Records = context.plans
+    long = plans["stop"] - plans["start"] > context.slots(_LONG_PLAN_HOURS)
+    return np.asarray(long & ~plans["holiday"])
+
+
+def _within(
+    line: Timeline,
+    context: Context,
+    rows: Indexes,
+    starts: Indexes,
+    stops: Indexes,
+    *,
+    peaks: bool = False,
+) -> tuple[Indexes, Indexes]:
+    """The events that lie at least half in each span; the city's row stands for every row.
+
+    With ``peaks``, a quarter is enough if the peak is in it.
+    """
+    city = np.flatnonzero(rows == context.city_row)
+    here, there = line.overlapping(rows, starts, stops), line.peaking(starts[city], stops[city])
+    other = line.row[there[1]] != context.city_row
+    which, events = np.r_[here[0], city[there[0][other]]], np.r_[here[1], there[1][other]]
+    share = line.share_within(events, starts[which], stops[which])
+    peaked = peaks & (starts[which] <= line.peak[events]) & (line.peak[events] < stops[which])
+    inside = share >= np.where(peaked, 25, 50)
+    return which[inside], events[inside]

@@ -1,0 +1,85 @@
+"""What is known beside the scores, and bears on how events are grouped and explained."""
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from solver.layout import HOUR
+from solver.result import Finding, Mask
+
+Indexes: TypeAlias = NDArray[np.intp]
+Records: TypeAlias = NDArray[np.void]
+GraphSource: TypeAlias = Literal["edges", "coordinates", "data"]
+
+SPAN_DTYPE = np.dtype([("row", np.int64), ("start", np.int64), ("stop", np.int64)])
+PLAN_DTYPE = np.dtype(
+    [
+        ("row", np.int64),
+        ("start", np.int64),
+        ("stop", np.int64),
+        ("reach_start", np.int64),
+        ("reach_stop", np.int64),
+        ("entry", np.int64),
+        ("holiday", np.bool_),
+    ]
+)
+"""Planned time [start, stop) at one row, the city's row meaning everywhere. Its effects may show
+within the wider reach. Records with the same ``entry`` are one happening at several rows."""
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Which locations are next to which. Only ``edges`` have a direction: downstream."""
+
+    links: sparse.csr_array
+    source: GraphSource
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """How locations compare with one another at the same time.
+
+    Attributes
+    ----------
+    narrow : the slots in which the city's total departs, but the typical location does not.
+    standouts : spans in which a location does what the city's day does not explain.
+    """
+
+    narrow: Indexes = field(default_factory=lambda: np.empty(0, np.intp))
+    standouts: Records = field(default_factory=lambda: np.empty(0, SPAN_DTYPE))
+
+
+@dataclass(frozen=True)
+class Context:
+    """All that grouping needs except the events. None of it depends on the threshold.
+
+    Attributes
+    ----------
+    city_row : the number of locations, and so the row of the city's own events.
+    step : the length of a slot in seconds.
+    end : the slot after the last reading.
+    plans : records of ``PLAN_DTYPE``.
+    """
+
+    city_row: int
+    step: int
+    end: int
+    graph: Graph | None = None
+    findings: tuple[Finding, ...] = ()
+    plans: Records = field(default_factory=lambda: np.empty(0, PLAN_DTYPE))
+    contrast: Contrast = field(default_factory=Contrast)
+
+    def slots(self, hours: float) -> int:
+        """The whole slots in so many hours."""
+        return int(hours * HOUR // self.step)
+
+
+def runs(flags: Mask) -> Records:
+    """The runs of true in each row, as records of ``SPAN_DTYPE``."""
+    rows, edges = np.nonzero(np.diff(flags, axis=1, prepend=False, append=False))
+    spans = np.empty(rows.size // 2, SPAN_DTYPE)
+    spans["row"], spans["start"], spans["stop"] = rows[::2], edges[::2], edges[1::2]
+    return spans

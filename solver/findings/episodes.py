@@ -1,0 +1,219 @@
+"""Episodes: one for each happening, with its cause, in the order that an operator should read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.findings import areas, causes
+from solver.findings.context import Context, Indexes, Records
+from solver.findings.timeline import Timeline, spread
+from solver.layout import HOUR
+from solver.result import Mask
+
+KINDS = ("incident", "shift", "fault", "planned")
+SCOPES = ("location", "area", "city")
+INCIDENT, SHIFT, FAULT, PLANNED = range(len(KINDS))
+LOCATION, AREA, CITY = range(len(SCOPES))
+
+EPISODE_DTYPE = np.dtype(
+    [
+        ("kind", np.int8),
+        ("cause", np.int64),
+        ("scope", np.int8),
+        ("direction", np.int8),
+        ("row", np.int64),
+        ("start", np.int64),
+        ("stop", np.int64),
+        ("lead", np.int64),
+        ("events", np.int64),
+        ("score", np.float32),
+        ("weight", np.float32),
+        ("ongoing", np.bool_),
+    ]
+)
+MEMBER_DTYPE = np.dtype([("episode", np.int64), ("row", np.int64)])
+
+_CITY_FACTOR = 1.5
+_URGENCY = np.array([1, 1, 0.25, 0.25])  # by kind: what is explained can wait
+_ONE_WAY = 0.8  # of the weight; with less, an episode is mixed
+_SHIFT_WEIGHT = 4
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """A grouping of events.
+
+    Attributes
+    ----------
+    table : records of ``EPISODE_DTYPE``, the most important first. ``kind`` and ``scope`` index
+        ``KINDS`` and ``SCOPES``. ``cause`` is a finding's index, a plan's entry, or -1.
+        ``direction`` is 0 if mixed. ``row`` is the peak or origin, ``lead`` the heaviest event
+        or -1 with none, and ``stop`` is excluded.
+    of_event : the episode of each event, as an index into ``table``.
+    members : the rows of each episode, by episode and then heaviest first.
+    """
+
+    table: Records
+    of_event: Indexes
+    members: Records
+
+
+def group_events(events: Records, context: Context) -> Episodes:
+    """Put each event, of ``EVENT_DTYPE`` and in any order, into exactly one episode.
+
+    A fault or a shift is an episode even with no events. The cost is that of sorting the events.
+    """
+    line = Timeline(events)
+    wide = (line.row == context.city_row) & ~np.isin(line.peak, context.contrast.narrow)
+    findings = _finding_owners(line, context)
+    owner = _assign(line, context, wide, findings)
+    owners, episode = np.unique(np.r_[owner, findings], return_inverse=True)
+    table, members = _summarise(line, context, wide, owners, episode)
+
+    order = np.lexsort((table["row"], table["start"], -table["weight"]))
+    rank = np.argsort(order)
+    of_event = np.empty(line.size, np.intp)
+    of_event[line.order] = rank[episode[: line.size]]
+    members["episode"] = rank[members["episode"]]
+    return Episodes(table[order], of_event, members[np.argsort(members["episode"], kind="stable")])
+
+
+# While events are assigned, an episode goes by one number, its *owner*: the index of its heaviest
+# event for an incident, with findings numbered after the events and plans' entries after those.
+
+
+def _finding_owners(line: Timeline, context: Context) -> Indexes:
+    entries = causes.plans_of_findings(context)
+    planned = line.size + len(context.findings) + entries
+    return np.where(entries < 0, line.size + causes.join_findings(context), planned)
+
+
+def _assign(line: Timeline, context: Context, wide: Mask, findings: Indexes) -> Indexes:
+    """The owner of each event. The more particular a cause, the sooner it may claim."""
+    owner = np.full(line.size, -1)
+    first_entry = line.size + len(context.findings)
+    entries = first_entry + np.arange(context.plans["entry"].max(initial=-1) + 1)
+    local = line.row < context.city_row
+    spans = context.contrast.standouts
+    own = ~local & ~wide
+    own[line.overlapping(spans["row"], spans["start"], spans["stop"])[1]] = True
+
+    def grant(claims: causes.Claims, owners: Indexes) -> None:
+        for claimants, events in claims:
+            free = np.flatnonzero(owner[events] < 0)[::-1]  # so that the first claim stands
+            owner[events[free]] = owners[claimants[free]]
+
+    def join(chosen: Mask) -> None:
+        free = np.flatnonzero(chosen & (owner < 0))
+        owner[free] = areas.join(line, free, context)
+
+    grant(causes.by_findings(line, context, own), findings)
+    if context.plans.size:
+        grant(causes.by_entries(line, context), entries)
+        venues = np.flatnonzero(local & (owner >= first_entry))
+        grant(causes.by_days_off(line, context, wide, own), entries)
+        grant(causes.by_long_plans(line, context), entries)
+    join(wide)
+    grant(causes.by_city(line, context, np.flatnonzero(wide), own), owner)
+    if context.plans.size and context.graph and context.graph.source != "data":
+        # The crowd of a match spills into the streets around the one that the calendar names.
+        chosen = np.union1d(venues, np.flatnonzero(local & (owner < 0)))
+        grant(iter([(areas.join(line, chosen, context), chosen)]), owner)
+    join(local)
+    grant(causes.by_locations(line, context, np.flatnonzero(owner < 0)), owner)
+    join(~local)
+    return owner
+
+
+def _summarise(
+    line: Timeline, context: Context, wide: Mask, owners: Indexes, episode: Indexes
+) -> tuple[Records, Records]:
+    """The table and the members, given the episode of each event and then of each finding."""
+    count, city_row = owners.size, context.city_row
+    of_event, of_finding = episode[: line.size], episode[line.size :]
+    rows, starts, stops = causes.finding_spans(context)
+    table = np.zeros(count, EPISODE_DTYPE)
+
+    cause = owners - line.size
+    planned, found = cause >= rows.size, (cause >= 0) & (cause < rows.size)
+    kinds = np.array([KINDS.index(finding.kind) for finding in context.findings], np.int8)
+    table["kind"][planned], table["kind"][found] = PLANNED, kinds[cause[found]]
+    table["cause"] = np.where(planned, cause - rows.size, np.maximum(cause, -1))
+
+    # A fault or a shift lasts as long as it was found to, whatever its events do.
+    timed = np.r_[~found[of_event], np.ones(rows.size, bool)]
+    first, last = np.full(count, np.iinfo(np.int64).max), np.zeros(count, np.int64)
+    np.minimum.at(first, episode[timed], np.r_[line.start, starts][timed])
+    np.maximum.at(last, episode[timed], np.r_[line.stop, stops][timed])
+    table["start"], table["stop"], table["ongoing"] = first, last, last >= context.end
+    table["ongoing"][of_finding[[finding.ongoing for finding in context.findings]]] = True
+
+    factor = np.where(wide, _CITY_FACTOR, 1)
+    weights, ways = _finding_weights(context, stops - starts)
+    energy = np.square(np.r_[line.weight * factor, weights], dtype=np.float64)
+    total = np.bincount(episode, energy, count)
+    table["weight"] = np.sqrt(total) * _URGENCY[table["kind"]]
+    lean = np.bincount(episode, energy * np.r_[line.direction, ways], count)
+    table["direction"] = np.sign(lean) * (np.abs(lean) >= (2 * _ONE_WAY - 1) * total)
+    shifts = table["kind"] == SHIFT
+    table["direction"][shifts] = ways[cause[shifts]]
+    table["events"] = np.bincount(of_event, minlength=count)
+    scores = np.zeros(count, np.float32)
+    np.maximum.at(scores, of_event, line.score)
+    table["score"] = scores
+
+    # The city's row is a member only where the whole city is affected, or nothing else is.
+    row, citywide = np.r_[line.row, rows], np.zeros(count, bool)
+    citywide[episode[np.r_[wide, rows == city_row]]] = True
+    citywide |= np.bincount(episode, row < city_row, count) == 0
+    counts = (row < city_row) | citywide[episode]
+    pairs, pair = np.unique((episode * (city_row + 1) + row)[counts], return_inverse=True)
+    members = np.empty(pairs.size, MEMBER_DTYPE)
+    members["episode"], members["row"] = np.divmod(pairs, city_row + 1)
+    heft = np.where(members["row"] == city_row, np.inf, np.bincount(pair, energy[counts]))
+    members = members[np.lexsort((-heft, members["episode"]))]
+    sizes = np.bincount(members["episode"], minlength=count)
+    table["row"] = members["row"][np.cumsum(sizes) - sizes]
+    citywide |= sizes > max(areas.LARGEST_AREA, city_row / 2)
+    table["scope"] = np.where(citywide, CITY, np.where(sizes > 1, AREA, LOCATION))
+
+    leads = np.full(count, -1)
+    there = np.flatnonzero(line.row == table["row"][of_event])
+    best = areas.heaviest(of_event[there], line.weight[there])
+    leads[np.flatnonzero(best >= 0)] = line.order[there[best[best >= 0]]]
+    table["lead"] = leads
+    if context.graph and context.graph.source == "edges":
+        _move_to_origins(table, line, of_event, context)
+    return table, members
+
+
+def _finding_weights(context: Context, slots: Indexes) -> tuple[np.ndarray, np.ndarray]:
+    """What each finding weighs beside its events, as if it scored throughout, and its direction."""
+    sizes = np.array([found.size if found.kind == "shift" else 0 for found in context.findings])
+    down = np.array([found.label in ("zeros", "silent") for found in context.findings], bool)
+    strength = np.where(sizes != 0, _SHIFT_WEIGHT * np.minimum(np.abs(sizes), 1), 1)
+    hours = np.minimum(slots * context.step / HOUR, 28 * 24)
+    return strength * np.sqrt(hours), np.sign(sizes) - down
+
+
+def _move_to_origins(table: Records, line: Timeline, of_event: Indexes, context: Context) -> None:
+    """A queue grows upstream, so its head is the farthest downstream of where it showed first."""
+    assert context.graph is not None
+    area = (table["scope"] == AREA) & np.isin(table["kind"], (INCIDENT, PLANNED))
+    events = np.flatnonzero(
+        area[of_event]
+        & (line.row < context.city_row)
+        & (line.direction * table["direction"][of_event] >= 0)
+    )
+    began = np.full(table.size, np.iinfo(np.int64).max)
+    np.minimum.at(began, of_event[events], line.start[events])
+    events = events[line.start[events] <= began[of_event[events]] + max(context.slots(0.25), 1)]
+    episodes, rows = of_event[events], line.row[events]
+
+    links = context.graph.links
+    which, at = spread(links.indptr[rows], links.indptr[rows + 1])
+    keys = episodes * context.city_row
+    inner = np.isin(keys[which] + links.indices[at], keys + rows)
+    feeds_another = np.bincount(which, inner, events.size) > 0
+    order = np.lexsort((-line.weight[events], line.start[events], feeds_another))[::-1]
+    table["row"][episodes[order]] = rows[order]
