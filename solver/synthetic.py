@@ -1,6 +1,6 @@
 """An invented city with known events, for the demo, tests and benchmarks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,14 @@ _LOCAL_EVENTS = (
 )
 _STORM = ("Storm", 0.6, 6, 20, 0.4)
 
+# Kind, label, when, first hour, hours (None: to the end), locations (0: all), and the factor.
+_HAPPENINGS = (
+    ("planned", "Founders' Day", 0.285, 0, 24, 0, 0.55),
+    ("incident", "Parade", 0.54, 12, 6, 5, 2.6),
+    ("fault", "Dead sensor", 0.77, 10, 96, 1, 0.0),
+    ("shift", "New bridge", 0.65, 0, None, 1, 1.6),
+)
+
 
 @dataclass(frozen=True)
 class PlantedEvent:
@@ -42,6 +50,18 @@ class PlantedEvent:
     stop: int
     direction: int
     label: str
+
+
+@dataclass(frozen=True)
+class Happening:
+    """What should come out as one episode of this ``kind``; no ``locations`` means all."""
+
+    kind: str
+    label: str
+    locations: tuple[int, ...]
+    start: int
+    stop: int
+    factor: float
 
 
 @dataclass(frozen=True)
@@ -56,6 +76,7 @@ class DemoCity:
     latitudes: list[float]
     longitudes: list[float]
     events: list[PlantedEvent]
+    happenings: list[Happening] = field(default_factory=list)
 
 
 def demo_city(
@@ -66,11 +87,13 @@ def demo_city(
     slots: int = 24,
     events: bool = True,
     gaps: bool = True,
+    happenings: bool = False,
 ) -> DemoCity:
     """Invent a city: weekly rhythms, a slow season, good and bad days, and Poisson noise.
 
     ``events`` plants six local events and a city-wide storm. ``gaps`` takes sensors offline for
-    up to two days at a time, never during a planted event.
+    up to two days at a time, never during a planted event. ``happenings`` adds a holiday, a parade
+    through five districts, a sensor that reads zero for four days, and a lasting rise.
     """
     rng = np.random.default_rng(seed)
     days = 7 * weeks
@@ -94,15 +117,24 @@ def demo_city(
 
     radius = 0.045 * np.sqrt((np.arange(locations) + 0.5) / locations)
     angle = np.arange(locations) * np.pi * (3 - np.sqrt(5)) + rng.normal(0, 0.1, locations)
+    north, east = radius * np.sin(angle), radius * np.cos(angle)
+    added = []
+    if happenings:
+        taken = [event.location for event, _ in planted]
+        added = _plan_happenings(np.c_[north, east], sizes, taken, days, slots)
+    for happening in added:
+        cells = np.s_[list(happening.locations) or slice(None), happening.start : happening.stop]
+        series[cells] = _scaled(rng, series[cells], happening.factor)
     return DemoCity(
         Y=np.ascontiguousarray(series.reshape(locations, weeks, 7, slots).T),
         start=_START,
         step=DAY // slots,
         locations=[f"D{index + 1:02d}" for index in range(locations)],
         names=[_name(index) for index in range(locations)],
-        latitudes=np.round(_CENTRE[0] + radius * np.sin(angle), 5).tolist(),
-        longitudes=np.round(_CENTRE[1] + 1.6 * radius * np.cos(angle), 5).tolist(),
+        latitudes=np.round(_CENTRE[0] + north, 5).tolist(),
+        longitudes=np.round(_CENTRE[1] + 1.6 * east, 5).tolist(),
         events=[event for event, _ in planted],
+        happenings=added,
     )
 
 
@@ -137,3 +169,31 @@ def _plan_events(
         stop = min(start + max(1, hours * slots // 24), days * slots)
         planted.append((PlantedEvent(place, start, stop, 1 if factor > 1 else -1, label), factor))
     return planted
+
+
+def _plan_happenings(
+    points: NDArray[np.float64],
+    sizes: NDArray[np.float64],
+    taken: list[int | None],
+    days: int,
+    slots: int,
+) -> list[Happening]:
+    """Each begins at one of the busiest districts that has no event, and takes in its nearest."""
+    free = sorted(range(sizes.size), key=lambda index: (index in taken, -sizes[index]))
+    planned = []
+    for centre, plan in zip(np.resize(free, len(_HAPPENINGS)), _HAPPENINGS, strict=True):
+        kind, label, when, hour, hours, count, factor = plan
+        nearest = np.argsort(np.linalg.norm(points - points[centre], axis=1))[:count]
+        start = int(when * days) * slots + hour * slots // 24
+        stop = min(start + max(1, (hours or 24 * days) * slots // 24), days * slots)
+        planned.append(Happening(kind, label, tuple(nearest.tolist()), start, stop, factor))
+    return planned
+
+
+def _scaled(rng: np.random.Generator, counts: Floats, factor: float) -> NDArray[np.float64]:
+    """Counts with ``factor`` times the mean, and the noise that goes with it. Gaps stay."""
+    whole = np.nan_to_num(counts).astype(np.int64)
+    scaled = (
+        rng.binomial(whole, factor) if factor < 1 else whole + rng.poisson(whole * (factor - 1))
+    )
+    return np.where(np.isnan(counts), np.nan, scaled)

@@ -17,9 +17,10 @@ from pydantic import (
 from solver import InputError
 from solver.result import Method
 from worker.input_options import InputOptions
+from worker.time.days_off import proper_code
 
 _DATASET_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
-FILE_FIELDS = ("data", "mask", "locations")
+FILE_FIELDS = ("data", "mask", "locations", "calendar", "edges")
 SOLVER_FIELDS = {"lambda_", "gamma", "theta", "beta", "neighbors", "ranks", "max_iter", "tol"}
 
 
@@ -32,6 +33,11 @@ class Options(InputOptions):
 
     model_config = ConfigDict(serialize_by_alias=True)
 
+    holidays: str | None = Field(
+        None,
+        description="The country, or country and subdivision, whose public holidays apply.",
+        examples=["US-NY"],
+    )
     method: Method = Field("stable-logss", description="The detector; `logss` is the paper's.")
     lambda_: float | None = Field(
         None,
@@ -63,6 +69,11 @@ class Options(InputOptions):
         None,
         description="A name under which the newest successful result stays reachable.",
     )
+
+    @field_validator("holidays")
+    @classmethod
+    def _is_country(cls, code: str | None) -> str | None:
+        return None if code is None else proper_code(code)
 
     @field_validator("dataset")
     @classmethod

@@ -21,6 +21,8 @@ _FILES = {
     "data": "The counts: NPZ, Parquet or CSV.",
     "mask": "Which cells were observed, if the data file does not say.",
     "locations": "A table of location, name, latitude and longitude.",
+    "calendar": "Planned happenings: iCalendar, or a table of start, end, name and location.",
+    "edges": "The road graph: a table of from, to and weight, directed downstream.",
 }
 
 

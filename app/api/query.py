@@ -22,6 +22,8 @@ from worker.results.unpacking import Result
 _RELEASE = version("logss")
 _FILTERS = ["from", "to", "location", "format", "limit", "offset"]
 _LOOKALIKES = [*_FILTERS, "threshold", "scope", "bucket", "k", "start", "end", "top_k", "step"]
+# Released routes ignore these, so they are refused only by a route that takes something like them.
+_NEWER = ["kind", "direction", "min_score", "sort", "episode"]
 _MOMENT = "ISO 8601, in the city's time if it has no offset; epoch milliseconds; or `t81`."
 
 
@@ -58,8 +60,9 @@ class Question:
 
     def check_parameters(self, taken: list[str]) -> None:
         """Dashboards add parameters of their own, but a filter must not be silently ignored."""
+        lookalikes = [*_LOOKALIKES, *(name for name in _NEWER if name in taken)]
         for name in self._request.query_params.keys() - taken:
-            if difflib.get_close_matches(name[:80].lower(), _LOOKALIKES, cutoff=0.75):
+            if difflib.get_close_matches(name[:80].lower(), lookalikes, cutoff=0.75):
                 names = ", ".join(f"`{known}`" for known in taken)
                 raise InputError(f"This route has no {name[:80]!r}. It takes {names}.", field=name)
 
@@ -99,3 +102,11 @@ class Question:
             return Response(table.csv(), 200, self.attachment("csv") | paging, "text/csv")
         body = orjson.dumps({"items": table.items(), "total": table.total, "next": following})
         return Response(body, 200, self.headers | paging, "application/json")
+
+    def answer_one(self, view: Callable[..., object], key: str, **own: object) -> Response:
+        """Reply with the one item that ``view`` finds in the result under ``key``."""
+        self.check_parameters([*own])
+        if unchanged := self.not_modified():
+            return unchanged
+        body = orjson.dumps(view(self.result, key, **own))
+        return Response(body, 200, self.headers, "application/json")

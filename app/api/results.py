@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from functools import partial
-from typing import IO, Annotated, Any, Literal
+from typing import IO, Annotated, Any, Literal, get_args
 
 import anyio
 from fastapi import APIRouter, Depends, Query, Request, Response
@@ -16,7 +16,8 @@ from app.api.errors import documented
 from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, Question
 from app.api.schemas import Listing
-from app.views import arrays, cells, events, overview
+from app.views import arrays, cells, episodes, events, overview
+from app.views.table import Sort
 from worker.store import datasets, records
 
 BINARY_TYPES = {"npz": "application/octet-stream", "parquet": "application/vnd.apache.parquet"}
@@ -26,6 +27,12 @@ Threshold = Annotated[
     float | None,
     Query(gt=0, le=1e30, description="The least score that counts; by default the job's."),
 ]
+Order = Annotated[Sort, Query(description="By importance, oldest first or newest first.")]
+
+
+def _any_of(words: object) -> Any:
+    listed = ", ".join(f"`{word}`" for word in get_args(words))
+    return Query(description=f"Any of {listed}. It may repeat, or hold commas.")
 
 
 def _about_job(job_id: str, request: Request, service: Service) -> Question:
@@ -48,6 +55,41 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
     router = APIRouter(prefix=prefix, tags=[tag], responses=common)
     rows: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 
+    @router.get("/episodes", response_model=Listing[schemas.Episode], responses=rows)
+    def get_episodes(
+        question: Annotated[Question, Depends(about)],
+        filters: Filtered,
+        threshold: Threshold = None,
+        kind: Annotated[list[str] | None, _any_of(episodes.Kind)] = None,
+        scope: Annotated[list[str] | None, _any_of(episodes.Scope)] = None,
+        direction: Annotated[list[str] | None, _any_of(episodes.Direction)] = None,
+        min_score: Annotated[
+            float | None, Query(ge=0, le=1e30, description="The least peak score to list.")
+        ] = None,
+        sort: Order = "rank",
+        limit: Limit = 100,
+    ) -> Response:
+        """One row for each happening that overlaps the window, the most important first."""
+        return question.answer(
+            episodes.episodes,
+            filters,
+            limit,
+            overlap=True,
+            threshold=threshold,
+            kind=kind,
+            scope=scope,
+            direction=direction,
+            min_score=min_score,
+            sort=sort,
+        )
+
+    @router.get("/episodes/{episode_id}", response_model=schemas.Episode)
+    def get_episode(
+        question: Annotated[Question, Depends(about)], episode_id: str, threshold: Threshold = None
+    ) -> Response:
+        """One episode, of those at the same `threshold`."""
+        return question.answer_one(episodes.episode, episode_id, threshold=threshold)
+
     @router.get("/events", response_model=Listing[schemas.Event], responses=rows)
     def get_events(
         question: Annotated[Question, Depends(about)],
@@ -56,11 +98,22 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         scope: Annotated[
             events.Scope | None, Query(description="Only local, or only city-wide, events.")
         ] = None,
+        direction: Annotated[list[str] | None, _any_of(schemas.Direction)] = None,
+        episode: Annotated[str | None, Query(description="Only this episode's events.")] = None,
+        sort: Order = "rank",
         limit: Limit = 100,
     ) -> Response:
         """Runs of anomalous cells that overlap the window, the most important first."""
         return question.answer(
-            events.events, filters, limit, overlap=True, threshold=threshold, scope=scope
+            events.events,
+            filters,
+            limit,
+            overlap=True,
+            threshold=threshold,
+            scope=scope,
+            direction=direction,
+            episode=episode,
+            sort=sort,
         )
 
     @router.get("/top", response_model=Listing[schemas.Cell], responses=rows)
@@ -89,7 +142,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         threshold: Threshold = None,
         limit: Limit = MOST_ITEMS,
     ) -> Response:
-        """Each location, with its peak score and number of events in the window."""
+        """Each location, with its peak score, number of events and health in the window."""
         return question.answer(
             overview.locations, filters, limit, overlap=True, threshold=threshold
         )

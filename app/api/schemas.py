@@ -5,6 +5,7 @@ from typing import Annotated, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field
 
+from app.views import episodes
 from app.views.events import Scope
 from worker.feed import Pulse
 from worker.job import Job, Record
@@ -26,9 +27,10 @@ Name = Annotated[str | None, Field(examples=["Penn Station"])]
 Score = Annotated[float, Field(description="Higher is more anomalous.", examples=[7.4])]
 Observed = Annotated[float | None, Field(description="Null if missing.", examples=[912])]
 Expected = Annotated[float, Field(description="L: what is normal.", examples=[455.2])]
+EpisodeId = Annotated[str, Field(examples=["9c0d5b7e4a183f2a"])]
 Direction = Literal["up", "down"]
 
-_RESULTS = ("arrays", "top", "events", "series", "locations", "heatmap")
+_RESULTS = ("arrays", "top", "episodes", "events", "series", "locations", "heatmap")
 
 
 def result_links(path: str) -> dict[str, str]:
@@ -105,6 +107,40 @@ class Event(BaseModel):
     expected: Expected
     size: float = Field(description="Observed less expected, summed over it.", examples=[1310])
     direction: Direction
+    episode: EpisodeId
+
+
+class Episode(BaseModel):
+    """One happening, with its cause if that is known."""
+
+    id: EpisodeId
+    rank: int = Field(examples=[1])
+    kind: episodes.Kind
+    label: str | None = Field(description="A fault's sort, or a plan's name.", examples=[None])
+    scope: episodes.Scope
+    direction: episodes.Direction
+    time: Time
+    timeEnd: Time
+    timePeak: Time
+    t: TimeIndex
+    slots: int = Field(description="Its length; `timeEnd` is excluded.", examples=[4])
+    ongoing: bool = Field(description="Whether it still holds at the last reading.")
+    location: str = Field(description="The peak or origin; `*` is the city.", examples=["186"])
+    name: Name
+    locations: list[str] = Field(description="The heaviest first.", examples=[["186", "100"]])
+    events: int = Field(examples=[2])
+    score: float = Field(description="The highest of its events; 0 with none.", examples=[7.4])
+    size: float = Field(description="Observed less expected over its events.", examples=[1310])
+    change: float | None = Field(
+        description="`size` as a share of the expected; for a shift, of the old level.",
+        examples=[0.85],
+    )
+    text: str = Field(
+        examples=[
+            "Penn Station and 1 other location: 85% above normal for 4 h from Wed 3 Jan 2018 "
+            "18:00; at the peak, Penn Station had 912 against 455 expected."
+        ]
+    )
 
 
 class Point(BaseModel):
@@ -124,6 +160,10 @@ class LocationSummary(BaseModel):
     longitude: float | None = Field(examples=[-73.9924])
     score: Score
     events: int = Field(examples=[3])
+    health: float | None = Field(
+        description="The share of slots that are read and not faulty.", examples=[0.998]
+    )
+    last_reading: Time
 
 
 class Tile(BaseModel):

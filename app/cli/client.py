@@ -9,10 +9,13 @@ from typing import IO, Any
 import httpx
 from pydantic import ValidationError
 
+from app.api import schemas
+from app.views.table import Table
 from solver import LogssError
 from worker.job import Job, JobProgress, Status
 from worker.problems import Problem
 
+_FIELDS = {"events": schemas.Event.model_fields, "episodes": schemas.Episode.model_fields}
 _PATIENCE_SECONDS = 60
 _BROKEN_OFF = (httpx.ReadError, httpx.WriteError, httpx.RemoteProtocolError)
 
@@ -54,14 +57,14 @@ class Client(AbstractContextManager["Client"]):
             raise ServiceError(job.error.detail if job.error else f"The job was {job.status}.")
         return job
 
-    def events(
-        self, job: Job, *, limit: int, threshold: float | None = None
-    ) -> tuple[list[dict[str, Any]], int]:
-        """The first events, and how many there are."""
+    def listing(self, job: Job, route: str, limit: int, threshold: float | None = None) -> Table:
+        """The first of a job's ``events`` or ``episodes``."""
         query = {"limit": limit} | ({} if threshold is None else {"threshold": threshold})
-        with self._send("GET", f"/v1/jobs/{job.id}/events", params=query) as reply:
+        with self._send("GET", f"/v1/jobs/{job.id}/{route}", params=query) as reply:
             reply.read()
-            return reply.json()["items"], reply.json()["total"]
+        items, total = reply.json()["items"], reply.json()["total"]
+        names = items[0] if items else _FIELDS[route]
+        return Table({name: [item[name] for item in items] for name in names}, total)
 
     def download(self, job: Job, format: str, file: IO[bytes]) -> None:
         with self._send("GET", f"/v1/jobs/{job.id}/arrays", params={"format": format}) as reply:

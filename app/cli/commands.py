@@ -14,7 +14,7 @@ from app.cli.client import Client
 from app.cli.flags import flags_from
 from app.service import supervisor
 from app.settings import LimitSettings, Settings, WorkerSettings
-from app.views import arrays, events
+from app.views import arrays, episodes, events
 from app.views.selection import Selection
 from app.views.table import Page
 from solver import InputError, LogssError
@@ -40,10 +40,20 @@ MaskFile = Annotated[Path | None, typer.Option(help="Which cells were observed."
 PlacesFile = Annotated[
     Path | None, typer.Option(help="Names and coordinates of locations.", **_FILE)
 ]
+CalendarFile = Annotated[
+    Path | None, typer.Option(help="Planned happenings: iCalendar or a table.", **_FILE)
+]
+EdgesFile = Annotated[Path | None, typer.Option(help="The road graph: from, to, weight.", **_FILE)]
 Out = Annotated[
     Path | None, typer.Option(help="Save the arrays: .npz or .parquet.", dir_okay=False)
 ]
-Shown = Annotated[int, typer.Option("--events", min=1, help="How many events to print.")]
+EventsShown = Annotated[
+    int | None, typer.Option("--events", min=1, help="How many events to print. Default: 20.")
+]
+EpisodesShown = Annotated[
+    int | None, typer.Option("--episodes", min=1, help="Print this many episodes instead.")
+]
+ListFormat = Annotated[display.Format | None, typer.Option(help="Print for a program to read.")]
 Threshold = Annotated[float | None, typer.Option(min=1e-9, help="The least score of an event.")]
 
 
@@ -93,16 +103,23 @@ def detect(
     data: Data,
     mask: MaskFile = None,
     locations: PlacesFile = None,
+    calendar: CalendarFile = None,
+    edges: EdgesFile = None,
     out: Out = None,
-    shown: Shown = 20,
+    events_shown: EventsShown = None,
+    episodes_shown: EpisodesShown = None,
+    format: ListFormat = None,
     threshold: Threshold = None,
     **flags: Any,
 ) -> None:
     """Find the events in a file, with no server."""
+    lists = _lists(events_shown, episodes_shown, format)
     options, limits = Options.parse(_fields(flags)), LimitSettings.load()
     if options.dataset:
         display.show_note("--dataset has no effect with no server; `logss submit` uses it.")
-    with files.readable(data=data, mask=mask, locations=locations) as paths:
+    with files.readable(
+        data=data, mask=mask, locations=locations, calendar=calendar, edges=edges
+    ) as paths:
         files.check_output(out, paths)
         precheck(Upload(**paths), options, limits)
         with display.progress_bar("reading") as show:
@@ -110,8 +127,10 @@ def detect(
             result = Result.in_memory(analysis.run(Upload(**paths), limits))
     if out:
         files.save(out, lambda format, file: arrays.WRITERS[format](result, file))
-    table = events.events(Selection.of(result), Page(limit=shown), threshold)
-    display.show_result(analysis.input, analysis.warnings, table.items(), table.total)
+    display.show_reading(analysis.input, analysis.warnings)
+    for name, limit in lists.items():
+        view = episodes.episodes if name == "episodes" else events.events
+        display.show_list(name, view(Selection.of(result), Page(limit=limit), threshold), format)
 
 
 @cli.command()
@@ -126,16 +145,25 @@ def submit(
     ] = None,
     mask: MaskFile = None,
     locations: PlacesFile = None,
+    calendar: CalendarFile = None,
+    edges: EdgesFile = None,
     out: Out = None,
-    shown: Shown = 20,
+    events_shown: EventsShown = None,
+    episodes_shown: EpisodesShown = None,
+    format: ListFormat = None,
     threshold: Threshold = None,
     **flags: Any,
 ) -> None:
     """Upload a file to a service, follow the job, and print its events."""
+    lists = _lists(events_shown, episodes_shown, format)
     fields = _fields(flags)
     Options.parse(fields)
     with ExitStack() as stack:
-        paths = stack.enter_context(files.readable(data=data, mask=mask, locations=locations))
+        paths = stack.enter_context(
+            files.readable(
+                data=data, mask=mask, locations=locations, calendar=calendar, edges=edges
+            )
+        )
         files.check_output(out, paths)
         client = stack.enter_context(Client(url, api_key))
         with display.progress_bar("uploading") as show:
@@ -145,8 +173,20 @@ def submit(
             job = client.follow(job, show)
         if out:
             files.save(out, lambda format, file: client.download(job, format, file))
-        found = client.events(job, limit=shown, threshold=threshold)
-    display.show_result(job.input, job.warnings, *found)
+        found = {name: client.listing(job, name, n, threshold) for name, n in lists.items()}
+    display.show_reading(job.input, job.warnings)
+    for name, rows in found.items():
+        display.show_list(name, rows, format)
+
+
+def _lists(
+    events_shown: int | None, episodes_shown: int | None, format: display.Format | None
+) -> dict[str, int]:
+    """Which lists to print, and how many rows of each."""
+    if format and events_shown and episodes_shown:
+        raise typer.BadParameter("--format prints one list: give --events or --episodes.")
+    asked = {"episodes": episodes_shown, "events": events_shown}
+    return {name: count for name, count in asked.items() if count} or {"events": 20}
 
 
 def _fields(flags: dict[str, Any]) -> dict[str, str]:

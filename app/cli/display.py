@@ -1,21 +1,30 @@
 """What the commands show. Users' text is never read as markup or as terminal codes."""
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from enum import StrEnum
 from typing import Any
 
+import orjson
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
 
-from app.views.events import amount, duration
+from app.views.table import Table as Rows
 from solver import Notice
 from worker.job import InputSummary, JobProgress
+from worker.results.wording import amount, duration
 
 _WIDTH_IN_A_PIPE = 160
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSON = "json"
 
 
 def _plain(text: str, style: str = "") -> Text:
@@ -53,9 +62,7 @@ def progress_bar(first_stage: str) -> Iterator[Callable[[JobProgress], None]]:
         yield update
 
 
-def show_result(
-    read: InputSummary | None, warnings: Sequence[Notice], events: list[dict[str, Any]], total: int
-) -> None:
+def show_reading(read: InputSummary | None, warnings: Sequence[Notice]) -> None:
     if read:
         how = read.model_dump()
         guesses = ", ".join(f"{name}={how.get(name)}" for name in how.get("guessed", []))
@@ -65,9 +72,40 @@ def show_result(
         )
     for warning in warnings:
         show_note(f"Warning ({warning.code}): {warning.message}", "yellow")
-    console = Console()
-    if not console.is_terminal:
-        console.width = _WIDTH_IN_A_PIPE
+
+
+def show_list(name: str, rows: Rows, format: Format | None = None) -> None:
+    """Print ``events`` or ``episodes``: as a table to read, or as the service would send them."""
+    if format is Format.CSV:
+        sys.stdout.buffer.write(rows.csv().encode())
+    elif format is Format.JSON:
+        listed = {"items": rows.items(), "total": rows.total}
+        sys.stdout.buffer.write(orjson.dumps(listed, option=orjson.OPT_APPEND_NEWLINE))
+    else:
+        console = Console()
+        if not console.is_terminal:
+            console.width = _WIDTH_IN_A_PIPE
+        {"events": _show_events, "episodes": _show_episodes}[name](
+            console, rows.items(), rows.total
+        )
+
+
+def _show_episodes(console: Console, episodes: list[dict[str, Any]], total: int) -> None:
+    if not episodes:
+        console.print("No episodes: no score reaches the threshold.")
+        return
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name in ("#", "Kind", "What happened", "Score"):
+        numeric = name in ("#", "Score")
+        table.add_column(name, justify="right" if numeric else "left", overflow="fold")
+    for episode in episodes:
+        score = f"{episode['score']:.1f}" if episode["events"] else ""
+        table.add_row(*map(_plain, (str(episode["rank"]), episode["kind"], episode["text"], score)))
+    console.print(table)
+    console.print(f"{len(episodes):,} of {total:,} episodes.", highlight=False)
+
+
+def _show_events(console: Console, events: list[dict[str, Any]], total: int) -> None:
     if not events:
         console.print("No events: no score reaches the threshold.")
         return

@@ -1,10 +1,11 @@
-"""``--demo``: submit a generated city to the service that has just started, and show its events."""
+"""``--demo``: submit a generated city to the service, just started, and show its episodes."""
 
 import csv
 import io
 import os
 import sys
 import webbrowser
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from app.cli import display
 from app.cli.client import Client
 from app.settings import Settings
 from solver import LogssError, demo_city
-from solver.synthetic import DemoCity
+from solver.synthetic import DemoCity, Happening
 
 DATASET = "demo-city"
 
@@ -25,7 +26,20 @@ def city_files(city: DemoCity) -> dict[str, io.BytesIO]:
     writer = csv.writer(places)
     writer.writerow(["location", "name", "latitude", "longitude"])
     writer.writerows(zip(city.locations, city.names, city.latitudes, city.longitudes, strict=True))
-    return {"data": data, "locations": io.BytesIO(places.getvalue().encode())}
+    files = {"data": data, "locations": io.BytesIO(places.getvalue().encode())}
+    if planned := [happening for happening in city.happenings if happening.kind == "planned"]:
+        files["calendar"] = io.BytesIO(_calendar(city, planned).encode())
+    return files
+
+
+def _calendar(city: DemoCity, planned: list[Happening]) -> str:
+    def moment(t: int) -> datetime:
+        return datetime.fromisoformat(city.start) + timedelta(seconds=t * city.step)
+
+    text = io.StringIO()
+    rows = [(moment(entry.start), moment(entry.stop), entry.label) for entry in planned]
+    csv.writer(text).writerows([("start", "end", "name"), *rows])
+    return text.getvalue()
 
 
 def main() -> None:
@@ -33,14 +47,18 @@ def main() -> None:
     key = next(iter(settings.write_keys), None)
     try:
         with Client(settings.url, key, use_proxy=False) as client:
-            job = client.submit(city_files(demo_city()), {"dataset": DATASET})
+            job = client.submit(city_files(demo_city(happenings=True)), {"dataset": DATASET})
             job = client.follow(job, lambda progress: None)
-            display.show_result(job.input, job.warnings, *client.events(job, limit=10))
+            display.show_reading(job.input, job.warnings)
+            display.show_list("episodes", client.listing(job, "episodes", 12))
     except LogssError as error:
         display.show_error(f"The demo did not run. {error}")
         return
     page = f"{settings.url}/#dataset={DATASET}"
-    print(f"These are the demo city's top anomalies. See them at {page}", flush=True)
+    print(
+        f"This is what happened in the demo city. See it, and each episode's events, at {page}",
+        flush=True,
+    )
     screen = sys.platform == "darwin" or os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")
     if settings.open_browser and screen and sys.stdout.isatty():
         webbrowser.open(page)

@@ -3,8 +3,9 @@
 import numpy as np
 
 from app.views.selection import Selection
-from app.views.table import Page, Table, directions, numbers
+from app.views.table import Page, Table, directions
 from solver import InputError, top_cells
+from worker.results.describing import numbers
 from worker.results.packing import row_blocks
 from worker.results.unpacking import Indexes
 

@@ -1,61 +1,57 @@
 """Events at any threshold, from the stored scores."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from app.views import episodes
 from app.views.selection import Selection
-from app.views.table import Page, Table, directions, numbers
-from solver import find_events, rank_events
-from solver.findings.events import EVENT_DTYPE
-from worker.results.packing import row_blocks
-from worker.results.unpacking import Indexes, Result
+from app.views.table import Page, Sort, Table, directions, sorted_page
+from solver.findings.context import Records
+from solver.result import Mask
+from worker.results.describing import measure_events, numbers
+from worker.results.wording import amount, duration
 
 Scope = Literal["location", "city"]
 
 
-def matching(selection: Selection, threshold: float | None) -> NDArray[np.void]:
-    """The events that overlap the selection, whole and in reading order."""
-    result = selection.result
-    if threshold is None or threshold == result.manifest.threshold:
-        found: NDArray[np.void] = result.table("events")
-    else:
-        found = _find(selection, threshold)
+def overlapping(selection: Selection, found: Records) -> Mask:
+    """Which events overlap the selection."""
     keep = (found["stop"] > selection.first) & (found["start"] < selection.stop)
     if selection.named is not None:
         keep &= np.isin(found["row"], selection.named)
-    return found[keep & (selection.first < selection.stop)]
-
-
-def _find(selection: Selection, threshold: float) -> NDArray[np.void]:
-    result, calendar = selection.result, selection.result.calendar
-    # The city's events bear on the order of the others.
-    rows = np.append(selection.rows[selection.rows < result.whole_row], result.whole_row)
-    peaks = result.rows("daily_peak", rows, 0, calendar.weeks * 7)
-    rows = rows[np.abs(peaks).max(axis=1) >= np.float32(threshold)]
-    parts = [np.empty(0, EVENT_DTYPE)]
-    for block in row_blocks(rows.size, calendar.length):
-        scores = result.scores_from(threshold, rows[block])
-        part = find_events(scores, threshold, step=calendar.step)
-        part["row"] = rows[block][part["row"]]
-        parts.append(part)
-    return rank_events(np.concatenate(parts), result.city_row)
+    return np.asarray(keep & (selection.first < selection.stop))
 
 
 def events(
-    selection: Selection, page: Page, threshold: float | None = None, scope: Scope | None = None
+    selection: Selection,
+    page: Page,
+    threshold: float | None = None,
+    scope: Scope | None = None,
+    direction: Sequence[str] | None = None,
+    episode: str | None = None,
+    sort: Sort = "rank",
 ) -> Table:
+    """The events that overlap the selection, whole. ``rank`` counts among those that match."""
     result, calendar = selection.result, selection.result.calendar
-    everything = matching(selection, threshold)
+    grouped = result.episodes(threshold)
+    everything, of_event = grouped.events, grouped.episodes.of_event
+    keep = overlapping(selection, everything)
     if scope:
-        everything = everything[(everything["row"] == result.city_row) == (scope == "city")]
-    found = everything[page.slice]
+        keep &= (everything["row"] == result.city_row) == (scope == "city")
+    if ways := episodes.codes_of("direction", direction or (), {1: "up", -1: "down"}):
+        keep &= np.isin(everything["direction"], ways)
+    if episode:
+        keep &= of_event == episodes.find(grouped, episode)
+    matching = np.flatnonzero(keep)
+    shown = sorted_page(everything["start"][matching], sort, page)
+    found = everything[matching[shown]]
     rows, start, stop, peak = (found[name] for name in ("row", "start", "stop", "peak"))
-    observed, expected, observed_sum, expected_sum = _measure(result, rows, start, stop, peak)
+    observed, expected, observed_sum, expected_sum = measure_events(result, found)
     places = selection.places(rows)
     columns = {
-        "rank": list(range(page.offset + 1, page.offset + 1 + found.size)),
+        "rank": (shown + 1).tolist(),
         "time": calendar.format(start),
         "timeEnd": calendar.format(stop),
         "timePeak": calendar.format(peak),
@@ -80,22 +76,9 @@ def events(
         "expected": numbers(expected),
         "size": numbers(observed_sum - expected_sum),
         "direction": directions(found["direction"]),
+        "episode": grouped.spell(of_event[matching[shown]]),
     }
-    return Table(columns, everything.size)
-
-
-def _measure(
-    result: Result, rows: Indexes, start: Indexes, stop: Indexes, peak: Indexes
-) -> tuple[NDArray[np.floating], ...]:
-    """Observed and expected at each event's peak, then summed over its observed cells."""
-    observed, at = result.spans("observed", rows, start, stop)
-    expected, _ = result.spans("expected", rows, start, stop)
-    edges = np.column_stack([at, at + stop - start]).ravel()
-    sums = [
-        np.add.reduceat(np.r_[np.where(np.isnan(observed), 0, values), 0], edges, dtype=float)[::2]
-        for values in (observed, expected)
-    ]
-    return observed[at + peak - start], expected[at + peak - start], *sums
+    return Table(columns, matching.size)
 
 
 def _describe(place: str, direction: int, seconds: int, observed: float, expected: float) -> str:
@@ -103,13 +86,3 @@ def _describe(place: str, direction: int, seconds: int, observed: float, expecte
         f"{place}: {'above' if direction > 0 else 'below'} normal for {duration(seconds)}, "
         f"{amount(observed)} against {amount(expected)} expected at the peak"
     )
-
-
-def duration(seconds: int) -> str:
-    days, minutes = divmod(round(seconds / 60), 24 * 60)
-    parts = zip((days, *divmod(minutes, 60)), ("d", "h", "min"), strict=True)
-    return " ".join(f"{count} {unit}" for count, unit in parts if count)
-
-
-def amount(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"

@@ -6,12 +6,15 @@ import numpy as np
 
 from app.views import events
 from app.views.selection import Selection
-from app.views.table import Page, Table, directions, numbers
+from app.views.table import Page, Table, directions
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
 from solver.result import Floats
+from worker.results.describing import numbers
+from worker.results.health import healthy
 from worker.results.packing import row_blocks, signed_peaks
 from worker.results.unpacking import Indexes
+from worker.results.wording import duration
 
 _UNITS = {"min": MINUTE, "h": HOUR, "d": DAY, "w": WEEK}
 _LADDER = ("5min", "15min", "30min", "1h", "2h", "3h", "6h", "12h", "1d", "1w", "4w", "52w")
@@ -21,9 +24,9 @@ _BUCKETS = 128
 def locations(selection: Selection, page: Page, threshold: float | None = None) -> Table:
     rows = selection.rows[page.slice]
     places = selection.places(rows)
-    counts = np.bincount(
-        events.matching(selection, threshold)["row"], minlength=selection.result.city_row + 1
-    )
+    found = selection.result.events(threshold)
+    found = found[events.overlapping(selection, found)]
+    counts = np.bincount(found["row"], minlength=selection.result.city_row + 1)
     peaks = np.zeros(rows.size, np.float32)
     if selection.stop > selection.first:
         peaks = _peaks(selection, rows, np.array([selection.first]))[:, 0]
@@ -32,7 +35,36 @@ def locations(selection: Selection, page: Page, threshold: float | None = None) 
         for name in ("location", "name", "latitude", "longitude")
     }
     columns |= {"score": numbers(np.abs(peaks)), "events": counts[rows].tolist()}
+    last = selection.result.health["last_reading"]
+    last = np.append(last, last.max())[rows]
+    times = selection.result.calendar.format(np.maximum(last, 0))
+    columns["health"] = numbers(_health(selection, rows))
+    columns["last_reading"] = [
+        time if t >= 0 else None for t, time in zip(last, times, strict=True)
+    ]
     return Table(columns, selection.rows.size)
+
+
+def _health(selection: Selection, rows: Indexes) -> Floats:
+    """The share of the window's slots that are read and not faulty; for the city, the mean."""
+    result, slots = selection.result, selection.result.calendar.slots
+    first, stop = selection.first, selection.stop
+    count = np.count_nonzero(result.calendar.exists(np.arange(first, stop)))
+    if count == 0:
+        return np.full(rows.size, np.nan, np.float32)
+    needed = np.arange(result.city_row) if result.city_row in rows else rows
+    days = slice(first // slots, -(-stop // slots))
+    good = result.health["daily_healthy"][needed, days].sum(axis=1, dtype=np.int64)
+    begins, ends = result.manifest.layout.span
+    for low, high in (
+        (max(days.start * slots, begins), first),
+        (stop, min(days.stop * slots, ends)),
+    ):
+        read = ~np.isnan(result.rows("observed", needed, low, high))
+        good -= healthy(read, needed, low, result.faults, result.city_row).sum(axis=1)
+    if result.city_row in rows:
+        return np.asarray(np.append(good, good.mean())[rows] / count, np.float32)
+    return np.asarray(good / count, np.float32)
 
 
 def heatmap(selection: Selection, page: Page, bucket: str | None = None) -> Table:
@@ -78,7 +110,7 @@ def _width(bucket: str | None, step: int, slots: int, length: int) -> int:
         return width
     raise InputError(
         f"`bucket` cannot be {bucket[:40]!r}: give a whole number of slots of "
-        f"{events.duration(step)}, spelled like 30min, 6h, 1d or 1w.",
+        f"{duration(step)}, spelled like 30min, 6h, 1d or 1w.",
         field="bucket",
     )
 

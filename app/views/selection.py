@@ -15,8 +15,6 @@ from worker.problems import NotFoundError
 from worker.results.unpacking import Indexes, Result
 from worker.time import wall_time
 
-CITY = "*"
-
 
 @dataclass(frozen=True)
 class Selection:
@@ -53,9 +51,7 @@ class Selection:
         return np.arange(self.result.city_row) if self.named is None else self.named
 
     def places(self, rows: Indexes) -> list[Location]:
-        result = self.result
-        city = Location(location=_city_id(result), name="Whole city")
-        return [city if row == result.city_row else result.locations[row] for row in rows.tolist()]
+        return [self.result.place(row) for row in rows.tolist()]
 
 
 def _index(result: Result, moment: str, field: str, containing: bool = False) -> int:
@@ -74,18 +70,10 @@ def _index(result: Result, moment: str, field: str, containing: bool = False) ->
     return following - (asked < (opens if asked.tzinfo else opens.replace(tzinfo=None)))
 
 
-def _city_id(result: Result) -> str:
-    """``*``, or as many stars as it takes to differ from the user's own locations."""
-    name = CITY
-    while name in result.row_of:
-        name += CITY
-    return name
-
-
 def _row(result: Result, name: str) -> int:
     if name in result.row_of:
         return result.row_of[name]
-    if name == _city_id(result):
+    if name == result.ids[result.city_row]:
         return result.city_row
     near = difflib.get_close_matches(name[:80], result.row_of, n=1)
     raise NotFoundError(

@@ -4,11 +4,13 @@ import csv
 import io
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
+
+Sort = Literal["rank", "time", "-time"]
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _PLAIN_NUMBER = re.compile(r"-\d+(\.\d+)?")
@@ -53,8 +55,10 @@ class Table:
 
 
 def _spell(name: str, column: list[Any]) -> list[Any]:
-    if name in ("location", "name", "text"):
+    if name in ("location", "name", "label", "text"):
         return [_inert(cell) for cell in column]
+    if name == "locations":  # An id may hold any separator, so the list stays JSON.
+        return [orjson.dumps(cell).decode() for cell in column]
     if column and isinstance(column[0], float):  # orjson spells floats far faster than Python.
         return orjson.dumps(column)[1:-1].decode().replace("null", "").split(",")
     return column
@@ -67,11 +71,11 @@ def _inert(text: str | None) -> str | None:
     return text
 
 
-def numbers(values: NDArray[Any]) -> list[Any]:
-    """Floats with no more digits than float32 holds (55.3, not 55.29999923), None for NaN."""
-    packed = np.ascontiguousarray(values, dtype=np.float32)
-    listed: list[Any] = orjson.loads(orjson.dumps(packed, option=orjson.OPT_SERIALIZE_NUMPY))
-    return listed
+def sorted_page(starts: NDArray[np.int64], sort: Sort, page: Page) -> NDArray[np.intp]:
+    """Which rows a page shows, of rows that stand by rank and begin at ``starts``."""
+    if sort == "rank":
+        return np.arange(starts.size)[page.slice]
+    return np.argsort(starts if sort == "time" else -starts, kind="stable")[page.slice]
 
 
 def directions(signed: NDArray[Any]) -> list[Any]:

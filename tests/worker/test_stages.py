@@ -11,6 +11,7 @@ STAGES = [
     "worker.ingest.side_files",
     "worker.ingest.review",
     "worker.ingest.reader",
+    "worker.city",
     "worker.results",
     "worker.store",
     "worker.run",

@@ -11,3 +11,5 @@ class Upload:
     data: Path
     mask: Path | None = None
     locations: Path | None = None
+    calendar: Path | None = None
+    edges: Path | None = None

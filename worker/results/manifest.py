@@ -55,6 +55,8 @@ class Manifest(BaseModel):
     - ``strong_cell``, ``strong_score``, from format 2: the flat index, ascending, and the score of
       each cell whose score is over ``strong_floor`` in size. ``strong_start`` has the position in
       them at which each row begins, and their length.
+    - from format 2: ``episodes/...`` (see ``grouping``), and ``daily_healthy`` and ``last_reading``
+      (see ``health``)
     """
 
     format: int = FORMAT_VERSION

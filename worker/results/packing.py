@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from solver import Detection, find_events, rank_events, top_cells
 from solver.result import Floats
+from worker.city import Plans
 from worker.ingest import Ingested
+from worker.results import grouping, health
 from worker.results.manifest import Manifest
 from worker.results.tiles import TILE_ROWS
 from worker.results.writing import Computed, Packed, in_order
@@ -45,6 +48,8 @@ def pack(
     *,
     top_k: int,
     threads: int = 1,
+    plans: Plans | None = None,
+    edges: sparse.csr_array | None = None,
     extra: Mapping[str, NDArray[Any]] | None = None,
 ) -> Packed:
     """``extra`` holds further arrays of any shape, which ``Result.table`` gives back by name."""
@@ -54,6 +59,26 @@ def pack(
     arrays = _summaries(cells["score"], data, found.threshold, floor, threads)
     local = arrays["strong_score"][: arrays["strong_start"][len(data.locations)]]
     arrays["top"] = arrays["strong_cell"][top_cells(np.abs(local), listed)]
+    count, calendar = len(data.locations), data.calendar
+    arrays |= health.summaries(
+        lambda rows: _part(data.mask, rows, slice(0, calendar.length)),
+        list(row_blocks(count, calendar.length)),
+        calendar.slots,
+        health.fault_spans(found.findings, count),
+    )
+    plans = plans or Plans()
+    context = grouping.context_of(
+        lambda name, first, stop: cells[name].part(slice(0, count + 1), slice(first, stop)),
+        calendar,
+        arrays["events"],
+        city_row=count,
+        end=int(arrays["last_reading"].max()) + 1,
+        graph=grouping.choose_graph(data.locations, arrays["daily_peak"], edges, found.graph),
+        findings=found.findings,
+        plans=plans.windows,
+    )
+    grouper = grouping.Grouper(context, plans.names, calendar, data.locations)
+    arrays |= grouper.arrays(arrays["events"])
     manifest = Manifest(
         calendar=data.calendar,
         layout=data.layout,

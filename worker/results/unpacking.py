@@ -1,12 +1,20 @@
 """Reading parts of a stored result, of any format."""
 
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from solver import find_events, rank_events
+from solver.findings.context import Records
+from solver.findings.episodes import Episodes
+from solver.findings.events import EVENT_DTYPE
 from solver.result import Floats
+from worker.ingest import Location
+from worker.results import grouping, health
 from worker.results.manifest import LENGTH_BYTES, MAGIC, Indexes, Manifest, Source
+from worker.results.packing import row_blocks
 from worker.results.plain import PlainArray
 from worker.results.tiles import TiledArray, as_matrix
 from worker.results.writing import Packed
@@ -42,6 +50,19 @@ class Result:
             whole += piece
         view = memoryview(whole)
         return cls(lambda ranges: [bytes(view[at : at + n]) for at, n in ranges], len(whole))
+
+    @cached_property
+    def ids(self) -> NDArray[np.object_]:
+        """Each row's id. The city's is ``*``, or as many stars as differ from the user's ids."""
+        city = "*"
+        while city in self.row_of:
+            city += "*"
+        return np.array([*(place.location for place in self.locations), city], object)
+
+    def place(self, row: int) -> Location:
+        if row == self.city_row:
+            return Location(location=self.ids[row], name="Whole city")
+        return self.locations[row]
 
     def has(self, name: str) -> bool:
         """Whether there is such an array. An older result lacks those that came later."""
@@ -101,3 +122,70 @@ class Result:
         found = np.zeros((rows.size, length), np.float32)
         found[np.searchsorted(rows, row), time] = scores[reaching]
         return found
+
+    def events(self, threshold: float | None = None) -> Records:
+        """All events, in reading order; by default at the job's own threshold."""
+        if threshold is None or threshold == self.manifest.threshold:
+            return self.table("events")
+        rows = np.arange(self.whole_row + 1)
+        peaks = self.rows("daily_peak", rows, 0, self.calendar.weeks * 7)
+        rows = rows[np.abs(peaks).max(axis=1) >= np.float32(threshold)]
+        parts = [np.empty(0, EVENT_DTYPE)]
+        for block in row_blocks(rows.size, self.calendar.length):
+            scores = self.scores_from(threshold, rows[block])
+            part = find_events(scores, threshold, step=self.calendar.step)
+            part["row"] = rows[block][part["row"]]
+            parts.append(part)
+        return rank_events(np.concatenate(parts), self.city_row)
+
+    def episodes(self, threshold: float | None = None) -> grouping.Grouped:
+        """The same events, grouped."""
+        if threshold is None or threshold == self.manifest.threshold:
+            return self._own_episodes
+        return _regrouped(self, threshold)
+
+    @cached_property
+    def grouper(self) -> grouping.Grouper:
+        """Format 1 stored nothing for episodes, so there it comes from the cells."""
+        if stored := self.group(grouping.PREFIX):
+            return grouping.Grouper.stored(stored, self.calendar, self.locations)
+        context = grouping.context_of(
+            lambda name, first, stop: self.rows(name, np.arange(self.city_row + 1), first, stop),
+            self.calendar,
+            self.events(),
+            city_row=self.city_row,
+            end=int(self.health["last_reading"].max()) + 1,
+            graph=grouping.choose_graph(self.locations, self.table("daily_peak")),
+        )
+        return grouping.Grouper(context, (), self.calendar, self.locations)
+
+    @cached_property
+    def faults(self) -> Records:
+        """The ``row``, ``start`` and ``stop`` of each fault. The city's row means all rows."""
+        findings = self.grouper.context.findings if self.has("daily_healthy") else ()
+        return health.fault_spans(findings, self.city_row)
+
+    @cached_property
+    def health(self) -> dict[str, NDArray[np.integer]]:
+        """What ``health.summaries`` gave. For format 1 they are worked out here."""
+        if self.has("daily_healthy"):
+            return {name: self.table(name) for name in ("daily_healthy", "last_reading")}
+        rows, length = np.arange(self.city_row), self.calendar.length
+        return health.summaries(
+            lambda block: ~np.isnan(self.rows("observed", rows[block], 0, length)),
+            list(row_blocks(self.city_row, length)),
+            self.calendar.slots,
+            self.faults,
+        )
+
+    @cached_property
+    def _own_episodes(self) -> grouping.Grouped:
+        names = [grouping.PREFIX + name for name in ("table", "of_event", "members")]
+        stored = Episodes(*map(self.table, names)) if self.has(names[0]) else None
+        return self.grouper.group(self.events(), stored)
+
+
+@lru_cache(maxsize=4)
+def _regrouped(result: Result, threshold: float) -> grouping.Grouped:
+    """A page asks several questions at the threshold that its user has set."""
+    return result.grouper.group(result.events(threshold))

@@ -12,12 +12,13 @@ from pydantic import JsonValue
 from solver import InputError, Notice, detect
 from solver.checks import check_ranks
 from solver.result import Progress
-from worker import ingest
+from worker import city, ingest
 from worker.job import Diagnostics, InputSummary, JobProgress
 from worker.limits import Limits
 from worker.options import SOLVER_FIELDS, Options
 from worker.results.packing import pack
 from worker.results.writing import Packed
+from worker.time.days_off import suggest_holidays
 
 _STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
 
@@ -45,6 +46,7 @@ def precheck(upload: ingest.Upload, options: Options, limits: Limits) -> int | N
             "Lower it, or raise LOGSS_MAX_ITERATIONS.",
             field="max_iter",
         )
+    city.precheck(upload, options, limits)
     return ingest.precheck(upload, options, limits, check_shape=partial(check_ranks, options.ranks))
 
 
@@ -74,11 +76,18 @@ class Analysis:
                 "locations": len(data.locations),
             }
         )
+        plans = city.read_plans(upload.calendar, options, limits, data.calendar, data.locations)
+        self.warnings += plans.warnings
+        edges = None
+        if upload.edges:
+            edges = city.read_edges(upload.edges, options, limits, data.locations)
         found = detect(
             data.Y,
             data.mask,
             method=options.method,
             step=data.calendar.step,
+            planned=plans.tensor(len(data.locations), data.calendar),
+            graph=edges,
             progress=self.stage("solving"),
             **{name: getattr(options, name) for name in SOLVER_FIELDS},
         )
@@ -93,7 +102,9 @@ class Analysis:
             threshold=found.threshold,
         )
         self.stage("storing")
-        return pack(data, found, top_k=options.top_k)
+        if options.holidays is None:
+            self.warnings += suggest_holidays(found.city, found.threshold, data.calendar)
+        return pack(data, found, top_k=options.top_k, plans=plans, edges=edges)
 
     def stage(self, name: str) -> Progress:
         """Enter a stage. Returns the callback for the fraction of it that is done."""

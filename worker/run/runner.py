@@ -18,6 +18,7 @@ from rq.job import Job as Ticket
 from rq.serializers import JSONSerializer
 from threadpoolctl import threadpool_limits
 
+from solver.findings.graph import neighbour_search
 from worker.limits import Limits
 from worker.problems import TimedOutError, problem_for
 from worker.run import attempt
@@ -75,6 +76,8 @@ class JobWorker(Worker):
             if record:
                 log.info("job started", extra={"job": job_id, "attempts": record.job.attempts})
                 attempt.current.set(attempt.Attempt(self.connection, record, self._limits))
+                if "locations" in record.uploads:
+                    neighbour_search()  # Imported here once, and not by each child.
                 self._crash = "it stopped without a result"
                 super().execute_job(job, queue)
         except RedisError:

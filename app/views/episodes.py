@@ -1,0 +1,78 @@
+"""Episodes at any threshold."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from app.views.selection import Selection
+from app.views.table import Page, Sort, Table, sorted_page
+from solver import InputError
+from solver.findings.episodes import KINDS, SCOPES
+from worker.problems import NotFoundError
+from worker.results.describing import DIRECTIONS, describe
+from worker.results.grouping import Grouped
+from worker.results.unpacking import Result
+
+Kind = Literal["incident", "shift", "fault", "planned"]
+Scope = Literal["location", "area", "city"]
+Direction = Literal["up", "down", "mixed"]
+
+
+def episodes(
+    selection: Selection,
+    page: Page,
+    threshold: float | None = None,
+    kind: Sequence[str] | None = None,
+    scope: Sequence[str] | None = None,
+    direction: Sequence[str] | None = None,
+    min_score: float | None = None,
+    sort: Sort = "rank",
+) -> Table:
+    """The episodes that overlap the selection, whole. ``rank`` counts among those that match."""
+    grouped = selection.result.episodes(threshold)
+    table, members = grouped.episodes.table, grouped.episodes.members
+    keep = (table["stop"] > selection.first) & (table["start"] < selection.stop)
+    keep &= selection.first < selection.stop
+    for field, asked, words in (
+        ("kind", kind, dict(enumerate(KINDS))),
+        ("scope", scope, dict(enumerate(SCOPES))),
+        ("direction", direction, DIRECTIONS),
+    ):
+        if codes := codes_of(field, asked or (), words):
+            keep &= np.isin(table[field], codes)
+    if min_score is not None:
+        keep &= table["score"] >= np.float32(min_score)
+    if selection.named is not None:
+        among = members["episode"][np.isin(members["row"], selection.named)]
+        keep &= np.bincount(among, minlength=table.size) > 0
+    matching = np.flatnonzero(keep)
+    shown = sorted_page(table["start"][matching], sort, page)
+    return Table(describe(selection.result, grouped, matching[shown], shown + 1), matching.size)
+
+
+def episode(result: Result, episode_id: str, threshold: float | None = None) -> dict[str, Any]:
+    grouped = result.episodes(threshold)
+    return Table(describe(result, grouped, np.array([find(grouped, episode_id)])), 1).items()[0]
+
+
+def find(grouped: Grouped, episode_id: str) -> int:
+    index = grouped.find(episode_id)
+    if index is None:
+        raise NotFoundError(
+            f"There is no episode {episode_id[:80]!r}. `episodes` lists them; give the same "
+            "`threshold` here as there."
+        )
+    return index
+
+
+def codes_of(field: str, asked: Sequence[str], words: dict[int, str]) -> list[int]:
+    """A filter may repeat or hold commas. An empty one, as from a dashboard, asks for all."""
+    codes = {word: code for code, word in words.items()}
+    given = [word.strip() for value in asked for word in value.split(",") if word.strip()]
+    for word in given:
+        if word not in codes:
+            raise InputError(
+                f"`{field}` cannot be {word[:80]!r}: choose from {', '.join(codes)}.", field=field
+            )
+    return [codes[word] for word in given]

@@ -1,0 +1,255 @@
+"""A result's episodes: what is stored for them, and grouping its events at any threshold."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from solver.findings import causes
+from solver.findings.context import (
+    PLAN_DTYPE,
+    Context,
+    Contrast,
+    Graph,
+    GraphSource,
+    Indexes,
+    Records,
+)
+from solver.findings.contrast import contrast_day, joined
+from solver.findings.episodes import INCIDENT, PLANNED, Episodes, group_events
+from solver.findings.graph import alike, nearby, strongest
+from solver.findings.timeline import spread
+from solver.layout import HOUR
+from solver.result import Finding, Floats
+from worker.ingest import Location
+from worker.time import wall_time
+from worker.time.calendar import Calendar
+
+PREFIX = "episodes/"
+"""Begins the name of each stored array that this module writes."""
+
+Arrays = Mapping[str, NDArray[Any]]
+ReadCells = Callable[[str, int, int], Floats]
+"""Returns ``observed`` or ``expected`` for all rows, the city last, over slots [first, stop)."""
+
+_UNSETTLED_HOURS = 2
+_FINDING_DTYPE = np.dtype(
+    [
+        ("label", "S15"),
+        ("location", np.int64),
+        ("start", np.int64),
+        ("stop", np.int64),
+        ("size", np.float64),
+        ("ongoing", np.bool_),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Grouped:
+    """The events at one threshold, in reading order, and their episodes.
+
+    ``ids`` has a number for each episode, which comes from its place and time and not its rank.
+    """
+
+    events: Records
+    episodes: Episodes
+    ids: NDArray[np.uint64]
+    context: Context
+    plan_names: Sequence[str]
+
+    def events_of(self, chosen: Indexes) -> tuple[Indexes, Indexes]:
+        """The events of some episodes: a position in ``chosen`` and an index, for each."""
+        order, starts = self._by_episode
+        which, at = spread(starts[chosen], starts[chosen + 1])
+        return which, order[at]
+
+    def find(self, spelled: str) -> int | None:
+        """The index of the episode with this id."""
+        try:
+            found = np.flatnonzero(self.ids == np.uint64(int(spelled, 16)))
+        except (ValueError, OverflowError):
+            return None
+        return int(found[0]) if found.size and self.spell(found[:1]) == [spelled] else None
+
+    def spell(self, chosen: Indexes) -> list[str]:
+        """Ids as users see them."""
+        return [f"{number:016x}" for number in self.ids[chosen].tolist()]
+
+    @cached_property
+    def _by_episode(self) -> tuple[Indexes, Indexes]:
+        order = np.argsort(self.episodes.of_event, kind="stable")
+        return order, np.r_[0, np.cumsum(self.episodes.table["events"])]
+
+
+@dataclass(frozen=True)
+class Grouper:
+    """Groups the events of one result. ``plan_names`` has the name of each plan's entry."""
+
+    context: Context
+    plan_names: Sequence[str]
+    calendar: Calendar
+    locations: Sequence[Location]
+
+    def group(self, events: Records, episodes: Episodes | None = None) -> Grouped:
+        """``episodes`` are those of ``events``, if they are known already."""
+        if episodes is None:
+            episodes = group_events(events, self.context)
+        ids = self._ids(events, episodes.table)
+        return Grouped(events, episodes, ids, self.context, self.plan_names)
+
+    def arrays(self, events: Records) -> dict[str, NDArray[Any]]:
+        """What to store: the context, and the episodes of the job's own events."""
+        context, episodes = self.context, group_events(events, self.context)
+        findings = [
+            (
+                f.label or "",
+                -1 if f.location is None else f.location,
+                f.start,
+                f.stop,
+                f.size,
+                f.ongoing,
+            )
+            for f in context.findings
+        ]
+        arrays = {
+            "table": episodes.table,
+            "of_event": episodes.of_event,
+            "members": episodes.members,
+            "end": np.array([context.end]),
+            "findings": np.array(findings, _FINDING_DTYPE),
+            "plans": context.plans,
+            "plan_names": np.frombuffer("".join(f"{n}\0" for n in self.plan_names).encode(), "u1"),
+            "narrow": context.contrast.narrow,
+            "standouts": context.contrast.standouts,
+        }
+        if context.graph:
+            arrays[f"graph_from_{context.graph.source}"] = np.array(context.graph.links.nonzero())
+        return {PREFIX + name: array for name, array in arrays.items()}
+
+    @classmethod
+    def stored(cls, arrays: Arrays, calendar: Calendar, locations: Sequence[Location]) -> Self:
+        """From what ``arrays`` gave, without the prefix."""
+        count, linked = len(locations), None
+        for source in get_args(GraphSource):
+            if (pairs := arrays.get(f"graph_from_{source}")) is not None:
+                ones = np.ones(pairs.shape[1], np.float32)
+                linked = Graph(sparse.csr_array((ones, tuple(pairs)), (count, count)), source)
+        findings = tuple(
+            Finding(
+                "fault" if label else "shift", label.decode() or None, None if at < 0 else at, *rest
+            )
+            for label, at, *rest in arrays["findings"].tolist()
+        )
+        contrast = Contrast(arrays["narrow"], arrays["standouts"])
+        end = int(arrays["end"][0])
+        context = Context(count, calendar.step, end, linked, findings, arrays["plans"], contrast)
+        names = arrays["plan_names"].tobytes().decode().split("\0")[:-1]
+        return cls(context, names, calendar, locations)
+
+    def _ids(self, events: Records, table: Records) -> NDArray[np.uint64]:
+        """A hash of where and when the heaviest event peaks, or a fault or a shift begins."""
+        rows, times, sorts = table["row"].copy(), table["start"].copy(), np.zeros(table.size, "u8")
+        led = (table["lead"] >= 0) & np.isin(table["kind"], (INCIDENT, PLANNED))
+        leads = table["lead"][led]
+        rows[led], times[led] = events["row"][leads], events["peak"][leads]
+        for at in np.flatnonzero(~led).tolist():
+            kind, cause = int(table["kind"][at]), int(table["cause"][at])
+            label = (
+                self.plan_names[cause] if kind == PLANNED else self.context.findings[cause].label
+            )
+            sorts[at] = _digest(f"{kind} {label}")
+        mixed: NDArray[np.uint64] = (
+            self._places[rows] + sorts + self.calendar.walls(times).astype("u8")
+        )
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):  # SplitMix64
+            mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
+        return mixed
+
+    @cached_property
+    def _places(self) -> NDArray[np.uint64]:
+        return np.array([*(_digest(place.location) for place in self.locations), 0], np.uint64)
+
+
+def _digest(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(errors="replace"), digest_size=8).digest())
+
+
+def choose_graph(
+    locations: Sequence[Location],
+    daily_peaks: Floats,
+    edges: sparse.csr_array | None = None,
+    learned: sparse.csr_array | None = None,
+) -> Graph | None:
+    """The user's edges; else neighbours by coordinates; else what the data shows."""
+    if edges is not None:
+        return Graph(edges, "edges")
+    degrees = np.array([(place.latitude, place.longitude) for place in locations], np.float64)
+    if by_place := nearby(*degrees.T):
+        return by_place
+    return alike(daily_peaks[: len(locations)]) if learned is None else strongest(learned)
+
+
+def context_of(
+    read: ReadCells,
+    calendar: Calendar,
+    events: Records,
+    *,
+    city_row: int,
+    end: int,
+    graph: Graph | None,
+    findings: Sequence[Finding] = (),
+    plans: Records | None = None,
+) -> Context:
+    """The context for a result whose events, at its own threshold, are ``events``."""
+    plans = np.empty(0, PLAN_DTYPE) if plans is None else plans
+    clocks = [found for found in findings if found.label == "clock" and found.location is None]
+    changes = [
+        change
+        for change in clock_changes(calendar, events)
+        if not any(known.start < change.stop and change.start < known.stop for known in clocks)
+    ]
+    context = Context(city_row, calendar.step, end, graph, (*findings, *changes), plans)
+    days = events[events["row"] == city_row], plans[causes.are_days_off(context)]
+    return replace(context, contrast=contrast_of(read, calendar, days))
+
+
+def contrast_of(read: ReadCells, calendar: Calendar, spans: Iterable[Records]) -> Contrast:
+    """Compare the locations on each day that one of ``spans`` touches."""
+    touched = [
+        spread(s["start"] // calendar.slots, -(-s["stop"] // calendar.slots))[1] for s in spans
+    ]
+    days = np.unique(np.concatenate(touched))
+    days = days[(days >= 0) & (days < 7 * calendar.weeks)]
+    found = []
+    for week in np.unique(days // 7).tolist():
+        starts = days[days // 7 == week] * calendar.slots
+        first, stop = int(starts[0]), int(starts[-1]) + calendar.slots
+        observed, expected = (read(name, first, stop) for name in ("observed", "expected"))
+        for start in starts.tolist():
+            day = np.s_[:, start - first : start - first + calendar.slots]
+            found.append(contrast_day(observed[day], expected[day], start, calendar.step))
+    return joined(found)
+
+
+def clock_changes(calendar: Calendar, events: Records) -> list[Finding]:
+    """A fault for each night on which the clocks change and events follow.
+
+    The repeated hour counts twice, and the night's traffic comes an hour early or late.
+    """
+    if calendar.start is None or calendar.timezone is None or calendar.step > 2 * HOUR:
+        return []
+    walls = calendar.walls(np.arange(calendar.length))
+    lengths = wall_time.real_seconds(walls, calendar.step, calendar.timezone)
+    odd = np.flatnonzero(lengths != calendar.step)
+    found = []
+    for slots in np.split(odd, np.flatnonzero(np.diff(odd) > 1) + 1) if odd.size else ():
+        start, stop = int(slots[0]), int(slots[-1]) + 1 + _UNSETTLED_HOURS * HOUR // calendar.step
+        if np.any((events["start"] < stop) & (events["stop"] > start)):
+            found.append(Finding("fault", "clock", None, start, min(stop, calendar.length)))
+    return found

@@ -1,0 +1,85 @@
+"""Numbers, lengths of time and episodes in words."""
+
+from dataclasses import dataclass
+
+from solver.result import Finding
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a sentence says of an episode.
+
+    Attributes
+    ----------
+    place, others : the peak or origin, and how many more locations there are.
+    began : when, in words. ``seconds`` is how long it lasted.
+    change : observed over expected, less 1; NaN if that means nothing.
+    peak : observed and expected where the score is highest.
+    """
+
+    kind: str
+    label: str | None
+    direction: str
+    place: str
+    others: int
+    from_origin: bool
+    began: str
+    seconds: int
+    ongoing: bool
+    change: float
+    peak: tuple[float, float] | None
+    finding: Finding | None
+
+
+def sentence(facts: Facts) -> str:
+    """Where, how much and when, and why if that is known."""
+    where, length = facts.place, duration(facts.seconds)
+    if facts.others:
+        others = f"{facts.others:,} other location{'s' * (facts.others > 1)}"
+        where += f", spreading to {others}" if facts.from_origin else f" and {others}"
+    when = f"since {facts.began}" if facts.ongoing else f"for {length} from {facts.began}"
+    if facts.finding and facts.kind == "fault":
+        return f"{where}: {_fault(facts.finding, when)}."
+    if facts.kind == "shift":
+        return f"{where}: a lasting change to {_departure(facts, 'the earlier level')} {when}."
+    text = f"{where}: {_departure(facts, 'normal')} {when}"
+    if facts.peak:
+        observed, expected = map(amount, facts.peak)
+        there = f"{facts.place} had " if facts.others else ""
+        text += f"; at the peak, {there}{observed} against {expected} expected"
+    return f"{text}. Planned: {facts.label}." if facts.label else f"{text}."
+
+
+def _departure(facts: Facts, usual: str) -> str:
+    if facts.direction == "mixed":
+        return f"partly above and partly below {usual}"
+    side, change = ("above", facts.change) if facts.direction == "up" else ("below", -facts.change)
+    if not 0.005 <= change < (98 if side == "above" else 1.005):
+        return f"{side} {usual}"
+    return f"{change + 1:.2g} times {usual}" if change >= 2 else f"{change:.0%} {side} {usual}"
+
+
+def _fault(found: Finding, when: str) -> str:
+    match found.label:
+        case "zeros":
+            return f"read zero {when}, probably from a sensor fault"
+        case "stuck":
+            return f"stuck at {amount(found.size)} {when}, probably from a sensor fault"
+        case "silent":
+            return f"no readings {when}"
+        case "clock" if found.size:
+            way = "late" if found.size > 0 else "early"
+            return f"readings {abs(found.size):g} h {way} {when}, probably from a wrong clock"
+        case "clock":
+            return f"unusual readings {when}, as the clocks changed"
+    return f"readings that are probably not traffic ({found.label}) {when}"
+
+
+def duration(seconds: int) -> str:
+    days, minutes = divmod(round(seconds / 60), 24 * 60)
+    parts = zip((days, *divmod(minutes, 60)), ("d", "h", "min"), strict=True)
+    return " ".join(f"{count} {unit}" for count, unit in parts if count)
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
