@@ -155,10 +155,13 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             str | None,
             Query(description="Such as 6h, 1d or 1w; by default one that gives at most 128."),
         ] = None,
+        health: Annotated[bool, Query(description="Adds `missing` and `faulty`.")] = False,
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """Peak score by location and time bucket."""
-        return question.answer(overview.heatmap, filters, limit, overlap=True, bucket=bucket)
+        return question.answer(
+            overview.heatmap, filters, limit, overlap=True, bucket=bucket, health=health
+        )
 
     @router.get(
         "/arrays",

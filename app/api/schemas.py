@@ -174,6 +174,8 @@ class Tile(BaseModel):
     t: TimeIndex
     score: Score
     direction: Direction | None
+    missing: float = Field(0, description="With `health`: the share of slots with no reading.")
+    faulty: float = Field(0, description="With `health`: the share read during a fault.")
 
 
 class Health(BaseModel):

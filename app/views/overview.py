@@ -9,7 +9,7 @@ from app.views.selection import Selection
 from app.views.table import Page, Table, directions
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
-from solver.result import Floats
+from solver.result import Floats, Mask
 from worker.results.describing import numbers
 from worker.results.health import healthy
 from worker.results.packing import row_blocks, signed_peaks
@@ -67,7 +67,9 @@ def _health(selection: Selection, rows: Indexes) -> Floats:
     return np.asarray(good / count, np.float32)
 
 
-def heatmap(selection: Selection, page: Page, bucket: str | None = None) -> Table:
+def heatmap(
+    selection: Selection, page: Page, bucket: str | None = None, health: bool = False
+) -> Table:
     """One row for each location and bucket, by location and then by time."""
     calendar, first, stop = selection.result.calendar, selection.first, selection.stop
     width = _width(bucket, calendar.step, calendar.slots, stop - first)
@@ -90,7 +92,29 @@ def heatmap(selection: Selection, page: Page, bucket: str | None = None) -> Tabl
         "score": numbers(np.abs(peaks)),
         "direction": directions(peaks),
     }
+    if health:
+        shares = _lost_shares(selection, rows, starts)
+        columns |= {name: numbers(share[row, column]) for name, share in shares.items()}
     return Table(columns, total)
+
+
+def _lost_shares(selection: Selection, rows: Indexes, starts: Indexes) -> dict[str, Floats]:
+    """Of each row's slots in each bucket, the shares that are ``missing`` and ``faulty``."""
+    result, first, stop = selection.result, selection.first, selection.stop
+    shares = {
+        name: np.empty((rows.size, starts.size), np.float32) for name in ("missing", "faulty")
+    }
+    real = result.calendar.exists(np.arange(first, stop))
+
+    def count(cells: Mask) -> Indexes:
+        return np.add.reduceat(cells & real, starts - first, axis=-1, dtype=np.intp)
+
+    for block in row_blocks(rows.size, max(stop - first, 1)):
+        read = ~np.isnan(result.rows("observed", rows[block], first, stop))
+        good = healthy(read, rows[block], first, result.faults, result.city_row)
+        shares["missing"][block] = count(~read) / count(real)
+        shares["faulty"][block] = count(read & ~good) / count(real)
+    return shares
 
 
 def _width(bucket: str | None, step: int, slots: int, length: int) -> int:
