@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from solver.errors import InputError
 from solver.result import Floats, Mask
@@ -45,7 +46,7 @@ def observed_tensor(Y: ArrayLike, mask: ArrayLike | None) -> tuple[Floats, Mask]
             "A true cell of the mask means observed.",
             field="data" if mask is None else "mask",
         )
-    if not observed.all():
+    if not observed.all() and values.any(where=~observed):
         values = np.where(observed, values, 0)
     largest = max(float(values.max()), -float(values.min()))
     if largest > MAGNITUDE_LIMIT or 0 < largest < 1 / MAGNITUDE_LIMIT:
@@ -76,6 +77,40 @@ def _flags(mask: ArrayLike, shape: tuple[int, ...]) -> Mask:
     if flags.dtype != bool and not ((flags == 0) | (flags == 1)).all():
         raise InputError("The mask must hold only true and false, or 1 and 0.", field="mask")
     return flags.astype(bool, copy=False)
+
+
+def checked_planned(planned: ArrayLike | None, shape: tuple[int, ...]) -> Mask | None:
+    """A view with the data's shape."""
+    if planned is None:
+        return None
+    try:
+        return np.broadcast_to(_numbers(planned, "planned").astype(bool, copy=False), shape)
+    except ValueError:
+        raise _refusal(
+            "planned", np.shape(planned), f"an array that broadcasts to {shape}"
+        ) from None
+
+
+def checked_members(in_city: ArrayLike | None, locations: int) -> Mask | None:
+    """One flag for each location, or None if all are true."""
+    if in_city is None:
+        return None
+    flags = _numbers(in_city, "in_city").astype(bool).ravel()
+    if flags.size != locations or not flags.any():
+        raise _refusal("in_city", in_city, f"{locations} flags, at least one of them true")
+    return None if flags.all() else flags
+
+
+def checked_graph(graph: Any, locations: int) -> sparse.csr_array | None:
+    """The weights between locations as a sparse matrix."""
+    if graph is None:
+        return None
+    if np.shape(graph) == (locations, locations):
+        weights = sparse.csr_array(graph, dtype=np.float64)
+        if np.isfinite(weights.data).all() and (weights.data >= 0).all():
+            return weights
+    wanted = f"a {locations} x {locations} matrix of finite weights, none negative"
+    raise _refusal("graph", np.shape(graph), wanted)
 
 
 def public_name(option: str) -> str:

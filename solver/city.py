@@ -3,8 +3,9 @@
 import numpy as np
 
 from solver.result import CitySeries, Floats, Mask
-from solver.stable.scoring import THRESHOLD
-from solver.stable.totals import score_totals
+from solver.stable.method import fit_total
+from solver.stable.settings import THRESHOLD
+from solver.stable.totals import Totals
 
 
 def city_series(
@@ -15,5 +16,6 @@ def city_series(
     The sum is compared with its own history, so a storm shows even if ``L`` has absorbed it.
     ``L`` only stands in for missing readings. The band ends where the score is ``threshold``.
     """
-    no_local_events = np.zeros(Y.shape[:3], np.float32)
-    return score_totals(Y, L, mask, no_local_events, step=step, threshold=threshold)
+    nothing = np.zeros((1, *Y.T.shape[1:]), np.float32)
+    totals = Totals.of(Y.T, L.T, nothing, mask.T, shifted=nothing.ravel())
+    return fit_total(totals, Y.shape[:3], step, threshold)[0]

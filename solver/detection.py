@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from solver import paper
-from solver.checks import check_ranks, given_options, observed_tensor, public_name
+from solver.checks import (
+    check_ranks,
+    checked_graph,
+    checked_members,
+    checked_planned,
+    given_options,
+    observed_tensor,
+    public_name,
+)
 from solver.errors import InputError
 from solver.layout import Folding
 from solver.result import Detection, Method, Notice, Progress
@@ -33,6 +41,7 @@ def detect(
     progress: Progress | None = None,
     planned: ArrayLike | None = None,
     graph: sparse.csr_array | None = None,
+    in_city: ArrayLike | None = None,
     threads: int = 1,
 ) -> Detection:
     """Split ``Y`` into what is normal and what is not, and score every cell.
@@ -58,6 +67,8 @@ def detect(
         ``stable-logss`` scores these cells, but does not learn from them.
     graph : location x location weights, which ``stable-logss`` and ``logss`` use in place of the
         graph that they would learn. Directions are ignored.
+    in_city : for each location, whether it counts towards the city; by default all do. Leave out
+        a sum of other locations, or another measure.
     threads : how many ``stable-logss`` may use. The result does not depend on it.
 
     The method chooses the options left at None. One that it has no use for gives a warning in
@@ -94,7 +105,15 @@ def detect(
         for name in options
         if name not in accepted
     ]
-    context = {"progress": progress, "graph": graph, "threads": threads}
+    planned = checked_planned(planned, values.shape)
+    members = checked_members(in_city, folding.folded[3])
+    context = {
+        "progress": progress,
+        "planned": None if planned is None else folding.fold(planned),
+        "graph": checked_graph(graph, folding.folded[3]),
+        "in_city": members,
+        "threads": given_options({"threads": threads})["threads"],
+    }
     used = {k: v for k, v in {**options, **context}.items() if k in accepted}
     if values.ndim == 2 and step is None:
         message = "Each row was taken to be one hour. If it is not, give `step` in seconds."
@@ -102,7 +121,7 @@ def detect(
 
     if method in paper.METHODS:
         check_ranks(used.get("ranks"), values.shape)
-        found = paper.run(method, values, observed, folding, **used)
+        found = paper.run(method, values, observed, folding, members, **used)
     else:
         check_ranks(used.get("ranks"), folding.folded)
         folded = stable_logss(

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+if TYPE_CHECKING:
+    from solver.stable import Model
 
 Floats: TypeAlias = NDArray[np.float32]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -80,6 +83,7 @@ class Detection:
     parameters : the values used, under their names in the HTTP interface.
     findings : shifts and faults, by their start; only ``stable-logss`` looks for them.
     graph : location x location weights, as given or as learned; None if the method used none.
+    model : scores later readings against this fit; only ``stable-logss`` has one.
     """
 
     L: Floats
@@ -99,3 +103,4 @@ class Detection:
     warnings: list[Notice] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     graph: sparse.csr_array | None = None
+    model: "Model | None" = None

@@ -25,7 +25,14 @@ METHODS: dict[str, Callable[..., Decomposition]] = {
 SHORT_HISTORY = 8
 
 
-def run(method: str, Y: Floats, mask: Mask, folding: Folding, **options: Any) -> Detection:
+def run(
+    method: str,
+    Y: Floats,
+    mask: Mask,
+    folding: Folding,
+    in_city: Mask | None = None,
+    **options: Any,
+) -> Detection:
     """Run one of ``METHODS`` on data that is 0 in missing cells."""
     unit = _working_unit(Y, mask)
     scaled = np.divide(Y, unit, out=np.empty_like(Y), dtype=np.float64, casting="same_kind")
@@ -44,8 +51,11 @@ def run(method: str, Y: Floats, mask: Mask, folding: Folding, **options: Any) ->
     for part in (L, S, lower, upper):
         part *= unit
 
-    fold = folding.fold
-    city = city_series(fold(Y), fold(L), fold(mask), step=folding.step, threshold=threshold)
+    members = slice(None) if in_city is None else in_city
+    values, normal = (folding.fold(part)[..., members] for part in (Y, L))
+    city = city_series(
+        values, normal, folding.fold(mask)[..., members], step=folding.step, threshold=threshold
+    )
     return Detection(
         L=L,
         S=S,

@@ -1,71 +1,133 @@
-"""Sums, medians and regressions on arrays of location x week x day x slot."""
+"""Sums, quantiles and regressions on arrays with one row for each location."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.ndimage import uniform_filter1d
+from numpy.typing import ArrayLike, NDArray
 
 from solver.result import Floats, Mask
-from solver.tensor import sort_observed
 
 CLIP = 3.0
-"""No cell pulls on an estimate by more than this many standard deviations."""
+"""The standard deviations at which a cell is half anomalous, and past which it pulls no harder."""
+
+_MAD = 1.4826  # a normal law's standard deviation over its median distance from 0
+
+Reals: TypeAlias = NDArray[np.floating[Any]]
+"""Float32 at run time, though NumPy's annotations often cannot tell."""
+Scalar = TypeVar("Scalar", bound=np.generic)
+
+
+class PerLocation:
+    """For dataclasses whose fields are all arrays with one row for each location."""
+
+    __dataclass_fields__: Any
+
+    def __getitem__(self, rows: slice | NDArray[np.intp]) -> Self:
+        return type(self)(*(getattr(self, part.name)[rows] for part in fields(self)))  # type: ignore[arg-type]
+
+    def __setitem__(self, rows: slice | NDArray[np.intp], other: Self) -> None:
+        for part in fields(self):  # type: ignore[arg-type]
+            getattr(self, part.name)[rows] = getattr(other, part.name)
+
+    @classmethod
+    def join(cls, blocks: Sequence[Self]) -> Self:
+        names = [part.name for part in fields(cls)]  # type: ignore[arg-type]
+        return cls(*(np.concatenate([getattr(b, name) for b in blocks]) for name in names))
 
 
 def divide(top: ArrayLike, bottom: ArrayLike) -> Floats:
     """Divide by a weight that may be 0 where ``top`` is 0."""
-    ratio: Floats = np.divide(top, np.maximum(bottom, 1e-20), dtype=np.float32)
+    ratio: Floats = np.divide(top, np.maximum(bottom, np.float32(1e-20)), dtype=np.float32)
     return ratio
 
 
-def clip(values: Floats, limit: Floats) -> Floats:
-    """Hold each value within its own ``limit`` of 0."""
-    return np.maximum(np.minimum(values, limit), -limit)
-
-
-def total(values: Floats) -> Floats:
-    """The sum of each location, shaped to broadcast."""
-    sums: Floats = values.sum(axis=(1, 2, 3), keepdims=True)
-    return sums
-
-
-def dot(left: Floats, right: Floats) -> Floats:
-    """The inner product of each location, shaped to broadcast."""
-    products: Floats = np.vecdot(timeline(left), timeline(right))
-    return products.reshape(-1, 1, 1, 1)
-
-
-def timeline(values: Floats) -> Floats:
-    """A view as location x time."""
+def timeline(values: NDArray[Scalar]) -> NDArray[Scalar]:
+    """As location x time."""
     return values.reshape(len(values), -1)
 
 
-def gain(target: Floats, predictor: Floats, weight: Floats, most: float = 1.0) -> Floats:
+def dot(left: Reals, right: Reals) -> Floats:
+    """The inner product of each location, as a column."""
+    products: Floats = np.vecdot(timeline(left), timeline(right))
+    return products[:, None]
+
+
+def gain(target: Reals, predictor: Reals, weight: Reals, most: float = 1.0) -> Floats:
     """Each location's least-squares coefficient, from 0 to ``most``: 0 if it predicts nothing."""
     weighted = predictor * weight
-    return np.clip(divide(dot(target, weighted), dot(predictor, weighted)), 0, most)
+    energy = dot(predictor, weighted)
+    return divide(np.clip(dot(target, weighted), 0, most * energy), energy)
 
 
-def window_sum(values: Floats, radius: int) -> Floats:
-    """The sum of the entries at most ``radius`` away along axis 1."""
-    if radius > 4:
-        width = 2 * radius + 1
-        means: Floats = uniform_filter1d(values, width, axis=1, mode="constant")
-        return means * np.float32(width)
-    sums = values.copy()
-    for shift in range(1, radius + 1):
-        sums[:, shift:] += values[:, :-shift]
-        sums[:, :-shift] += values[:, shift:]
+def window_sum(values: Reals, radius: int) -> Floats:
+    """A new array: the sum of the entries at most ``radius`` away along axis 1."""
+    length = values.shape[1]
+    radius = min(radius, length - 1)
+    if radius <= 2:
+        sums: Floats = values.astype(np.float32)
+        for shift in range(1, radius + 1):
+            sums[:, shift:] += values[:, :-shift]
+            sums[:, :-shift] += values[:, shift:]
+        return sums
+    # Sums of 2, 4, 8, ... entries come from each other, and the width is a sum of those.
+    doubled = np.zeros((len(values), length + 2 * radius, *values.shape[2:]), np.float32)
+    doubled[:, radius:-radius] = values
+    sums, covered, size = doubled[:, :length], 1, 1
+    while size <= radius:
+        doubled = doubled[:, :-size] + doubled[:, size:]
+        if radius & size:
+            sums = sums + doubled[:, covered : covered + length]
+            covered += 2 * size
+        size *= 2
     return sums
 
 
-def time_sum(values: Floats, radius: int) -> Floats:
-    """The sum of the cells at most ``radius`` slots away in real time, across midnight."""
-    return window_sum(timeline(values), radius).reshape(values.shape)
+def ordered(values: Reals, mask: Mask) -> tuple[Floats, NDArray[np.intp]]:
+    """Sort along the last axis, the cells under ``mask`` first, and count those."""
+    if mask.all():
+        result, count = (
+            values.astype(np.float32, order="C"),
+            np.full(values.shape[:-1], values.shape[-1]),
+        )
+    else:
+        result = np.full(values.shape, np.inf, np.float32)
+        np.copyto(result, values, where=mask)
+        count = np.count_nonzero(mask, axis=-1)
+    result.sort(axis=-1)
+    return result, count
 
 
-def median(values: Floats, mask: Mask, axis: int) -> Floats:
-    """The median of the cells under ``mask``, keeping the axis; 0 where there are none."""
-    ordered, count = sort_observed(values, mask, axis)
-    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis)
-    high = np.take_along_axis(ordered, count // 2, axis)
-    return np.where(count > 0, (low + high) / 2, np.float32(0))
+def pick(
+    rows: Floats, count: NDArray[np.intp], share: Floats | float, upward: bool = False
+) -> Floats:
+    """The value nearest to a quantile of what ``ordered`` gave; 0 where there is none."""
+    at = (share * np.maximum(count - 1, 0) + (0.501 if upward else 0.499)).astype(np.intp)
+    return np.where(count > 0, np.take_along_axis(rows, at[..., None], -1)[..., 0], np.float32(0))
+
+
+def quantile(values: Reals, mask: Mask, share: Floats | float = 0.5) -> Floats:
+    """Along the last axis, of the cells under ``mask``."""
+    return pick(*ordered(values, mask), share)
+
+
+def median(values: Reals, mask: Mask) -> Floats:
+    """As ``quantile``, but the mean of two middle values."""
+    rows, count = ordered(values, mask)
+    return (pick(rows, count, 0.5) + pick(rows, count, 0.5, upward=True)) / np.float32(2)
+
+
+def every(length: int, wanted: int) -> slice:
+    """Leaves ``wanted`` of ``length`` times or more, from all slots and weekdays alike."""
+    stride = max(length // wanted, 1)
+    while math.gcd(stride, 2 * 3 * 5 * 7) > 1 and math.gcd(stride, length) > 1:
+        stride -= 1
+    return np.s_[::stride]
+
+
+def spread(values: Reals, mask: Mask) -> Floats:
+    """Each row's standard deviation around 0, as a column, whatever its outliers."""
+    some = every(values.shape[1], 1200)
+    return np.float32(_MAD) * quantile(np.abs(values[:, some]), mask[:, some])[:, None]

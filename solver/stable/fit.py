@@ -1,180 +1,157 @@
-"""The estimator: alternate between what is normal, how noisy it is, and what is anomalous."""
+"""The baseline: find what must stay out of it, then refit it until it settles."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from solver.layout import HOUR
-from solver.result import Floats, Progress
-from solver.stable import baseline as history
-from solver.stable import shared
-from solver.stable.filters import CLIP, clip, divide, dot, timeline, total
-from solver.stable.level import liveliness, slow_level
-from solver.stable.noise import Noise, first_guess
-from solver.stable.panel import Panel
-from solver.stable.persistence import ordinariness
-from solver.stable.residuals import Spread
+from solver.result import Finding, Floats, Mask
+from solver.stable import clock, faults, shifts
+from solver.stable.filters import CLIP, every
+from solver.stable.history import History, drift, refit
+from solver.stable.level import day_ratios
+from solver.stable.noise import Noise
+from solver.stable.panel import SET_ASIDE, USABLE, Panel
+from solver.stable.settings import Settings
 
-_RUN_HOURS, _RUN_SLOTS = 5, 2
-_ANOMALY_WEIGHT = 0.05  # not 0, so that an hour that is odd every week still gets a baseline
+_ENOUGH = 3  # unplanned readings at a time of day; with fewer, the planned ones must do
 
 
 @dataclass(frozen=True)
-class FitSettings:
-    """The options of the estimator.
+class Baseline:
+    """What each location's own history expects.
 
     Attributes
     ----------
-    hours : the mean length of an anomalous run.
-    stiffness : how little the baseline follows nearby days.
-    neighbors, rank : of the graph of locations, and of the residual components it is built on.
-    max_iter, tol : the most rounds, and the change of L, in noise units, at which to stop.
-    least_share : the smallest standard deviation, as a share of the mean.
-    restrict : applied to each block of the baseline, if given.
-    """
-
-    hours: float
-    stiffness: float = 0.1
-    neighbors: int = 20
-    rank: int = 8
-    max_iter: int = 4
-    tol: float = 0.3
-    least_share: float = 0.0
-    restrict: Callable[[Floats], Floats] | None = None
-
-    @classmethod
-    def default(cls, step: int) -> Self:
-        """The settings for slots of ``step`` seconds."""
-        return cls(hours=max(_RUN_HOURS, _RUN_SLOTS * step / HOUR))
-
-
-@dataclass(frozen=True)
-class Model:
-    """What the estimator found, in the panel's shape and unit.
-
-    Attributes
-    ----------
-    scale, slope : the standard deviation around ``expected``, and how fast it grows with the mean.
-    excess_slope : each location's mean slope without the part that is due to counting.
-    weight : near 1 for ordinary cells, near 0 for anomalous ones, 0 for missing ones.
+    expected : location x time.
+    ahead, weeks : location x slot of the week: what is expected after the last reading, and how
+        many weeks that rests on.
+    noise : around ``expected``.
     """
 
     expected: Floats
-    scale: Floats
-    slope: Floats
-    excess_slope: Floats
-    weight: Floats
-
-    def spread(self, rows: slice, block: Panel) -> Spread:
-        """How the readings of one block scatter."""
-        return Spread.of(block, self.expected[rows], self.scale[rows], self.slope[rows])
-
-
-def estimate(
-    panel: Panel, settings: FitSettings, progress: Progress | None = None
-) -> tuple[Model, int, bool]:
-    """Start from medians and refit until L settles. Also gives the rounds, and if it did."""
-    fit = _Fit(panel, settings, progress)
-    rounds, change = 0, np.inf
-    while rounds < settings.max_iter and change > settings.tol:
-        change = fit.refit()
-        rounds += 1
-    return fit.model, rounds, bool(change <= settings.tol)
+    ahead: Floats
+    weeks: Floats
+    noise: Noise
+    findings: list[Finding]
+    shifts: list[shifts.Shift]
+    rounds: int
+    converged: bool
 
 
-class _Fit:
-    """The model that the rounds improve, and its first stage.
+def fit_baseline(
+    panel: Panel, planned: Mask | None, members: NDArray[np.intp], settings: Settings
+) -> Baseline:
+    """``planned`` is location x week x day x slot. The status of the panel's cells is updated."""
+    expected = np.empty_like(panel.values)
+    ends = faults.seen_until(panel.seen)
+    end = int(ends.max())
+    shape = (len(expected), expected.shape[1] // panel.slots)
+    ratios, lags = np.full((2, *shape), np.nan, np.float32)
+    looking, timed = settings.uses("findings"), clock.has_hours(panel)
 
-    ``baseline`` and its noise ``sigma`` come from a location's own history alone.
-    """
+    def survey(rows: slice) -> tuple[History, Noise, list[Finding], Mask]:
+        block = panel[rows]
+        if planned is not None:
+            _set_aside(block, planned[rows])
+        before = block.status.copy()
+        if looking:
+            faults.set_aside_stalls(block)
+        history, noise = History.start(block, np.zeros_like(ratios[rows]), settings)
+        expected[rows] = history.baseline(block)
+        if not looking:
+            return history, noise, [], np.zeros(len(before), bool)
+        variance = noise.variance(expected[rows])
+        started_with = block.usable
+        found = faults.find_frozen(block, expected[rows], variance)
+        np.copyto(block.status, before, where=block.status == SET_ASIDE)
+        found += faults.find_silent(block, end)
+        ratios[rows] = day_ratios(block, expected[rows]) + np.log(history.level)
+        if timed:
+            lags[rows] = clock.day_lags(block, expected[rows], variance)
+        changed = np.count_nonzero(started_with != block.usable, axis=1)
+        return history, noise, faults.moved(found, rows.start), changed > 0.02 * before.shape[1]
 
-    def __init__(self, panel: Panel, settings: FitSettings, progress: Progress | None) -> None:
-        self.panel, self.settings, self.progress = panel, settings, progress
-        self.cells_done = 0
-        self.level = np.empty_like(panel.values[..., :1])
-        self.baseline, self.sigma, expected, scale, slope, weight = (
-            np.empty_like(panel.values) for _ in range(6)
+    histories, noises, found, changed = zip(*panel.map(survey), strict=True)
+    history, noise, again = History.join(histories), Noise.join(noises), np.concatenate(changed)
+    del histories
+    findings = faults.conclude([fault for part in found for fault in part], ends)
+    steps, lasting = shifts.find_shifts(panel, ratios, history.profile, members, end)
+    jumps = []
+    if looking and timed:
+        jumps = clock.find_jumps(panel, lags, expected, members, end)
+        for odd in clock.find_odd_hours(panel, expected, members):
+            status = panel.status[:, odd.start : odd.stop]
+            np.minimum(status, SET_ASIDE, out=status)
+            findings.append(odd)
+    levels = shifts.levels(steps, shape)
+    again |= levels.any(axis=1) | clock.affected(jumps, len(again))
+
+    def restart(block: slice) -> None:
+        if (rows := block.start + np.flatnonzero(again[block])).size:
+            history[rows], noise[rows] = History.start(panel[rows], levels[rows], settings)
+            expected[rows] = history[rows].baseline(panel)
+
+    with clock.aligned(panel, jumps, expected):
+        panel.map(restart)
+        rounds, change = 0, math.inf
+        while rounds < settings.max_iter and change > settings.tol:
+            change = _round(panel, history, noise, expected, settings)
+            rounds += 1
+        last_day = (end - 1) // panel.slots
+        ahead = np.concatenate(
+            panel.map(
+                lambda rows: _finish(
+                    panel[rows], history[rows], noise[rows], expected[rows], last_day, settings
+                )
+            )
         )
-        self.model = Model(expected, scale, slope, np.empty_like(slope[:, :1, :1, :1]), weight)
-        for rows, block in panel.blocks():
-            level = self.level[rows] = slow_level(block)
-            expected[rows] = self.baseline[rows] = history.first_baseline(block, level)
-            weight[rows] = block.seen * liveliness(level)
-            self.sigma[rows], tame = first_guess(block, expected[rows], weight[rows])
-            weight[rows] *= np.maximum(tame, np.float32(_ANOMALY_WEIGHT))
-            self._refit_noise(rows, block)
-            scale[rows] = self.sigma[rows]
-            self._report(block)
+    for jump in jumps:
+        rows = slice(None) if jump.location is None else slice(jump.location, jump.location + 1)
+        ahead[rows] = np.roll(ahead[rows], int(jump.size) * panel.slots_in(1), axis=1)
+    shifts.hold_back(steps, expected, panel.slots)
+    findings = sorted([*findings, *lasting, *jumps], key=lambda f: (f.start, f.location or 0))
+    converged = change <= settings.tol
+    return Baseline(expected, ahead, history.weeks, noise, findings, steps, rounds, converged)
 
-    def refit(self) -> float:
-        """Do one round, and return the root mean square change of L in units of the noise."""
-        model, baseline = self.model, self.baseline
-        for rows, block in self.panel.blocks():
-            self._reweigh(rows, block)
-            baseline[rows], model.scale[rows] = self._own_history(rows, block)
-            self._report(block)
 
-        expected = shared.city_change(self.panel, baseline, self.sigma, model.weight)
-        expected += baseline
-        unrest = shared.add_neighbours(
-            self.panel,
-            expected,
-            baseline,
-            self.sigma,
-            model.weight,
-            self.settings.neighbors,
-            self.settings.rank,
-        )
-        squares = 0.0
-        for rows, block in self.panel.blocks():
-            new = self._possible(expected[rows])
-            moved = np.clip((new - model.expected[rows]) / self.sigma[rows], -CLIP, CLIP)
-            squares += float(np.vdot(moved, moved * block.seen))
-            model.expected[rows] = new
-            noise = self._refit_noise(rows, block)
-            variance = noise.variance(np.maximum(np.abs(new), np.abs(baseline[rows]) / 2))
-            variance += np.square(shared.DOUBT * (new - baseline[rows]))
-            model.scale[rows] *= np.sqrt(variance * unrest)
-            self._report(block)
-        return math.sqrt(squares / np.count_nonzero(self.panel.seen))
+def _set_aside(panel: Panel, planned: Mask) -> None:
+    status, planned = panel.by_day(panel.status), panel.by_day(planned)
+    others = np.count_nonzero((status == USABLE) & ~planned, axis=1, keepdims=True)
+    status[planned & (others >= _ENOUGH) & (status == USABLE)] = SET_ASIDE
 
-    def _reweigh(self, rows: slice, block: Panel) -> None:
-        spread, weight = self.model.spread(rows, block), self.model.weight[rows]
-        z = timeline(spread.centre(block, spread.standardise(block)))
-        ordinary = ordinariness(z, timeline(weight), block.step).reshape(weight.shape)
-        weight[:] = _ANOMALY_WEIGHT + (1 - _ANOMALY_WEIGHT) * ordinary
-        weight *= block.seen * liveliness(self.level[rows])
 
-    def _own_history(self, rows: slice, block: Panel) -> tuple[Floats, Floats]:
-        """The baseline, and the factor by which a lack of history widens the noise around it."""
-        sigma, weight = self.sigma[rows], self.model.weight[rows]
-        cleaned = self.baseline[rows] + clip(block.values - self.model.expected[rows], CLIP * sigma)
-        baseline, doubt = history.weekly_profile(block, cleaned, weight, self.level[rows], sigma)
-        residual = (cleaned - baseline) / sigma
-        baseline += sigma * history.drift(block, residual, weight, self.settings.stiffness)
-        restrict = self.settings.restrict
-        return self._possible(restrict(baseline) if restrict else baseline), doubt
+def _round(
+    panel: Panel, history: History, noise: Noise, expected: Floats, settings: Settings
+) -> float:
+    """Refit in place, and return the root mean square change in units of the noise."""
+    some = every(expected.shape[1], 500)
 
-    def _possible(self, means: Floats) -> Floats:
-        return means if self.panel.signed else np.clip(means, 0, np.inf, out=means)
+    def work(rows: slice) -> tuple[float, int]:
+        block = panel[rows]
+        history[rows], new = refit(block, history[rows], noise[rows], expected[rows], settings)
+        noise[rows] = noise[rows].refit(block, new, steps=1)
+        usable = block.status[:, some] == USABLE
+        moved = np.square(new[:, some] - expected[rows, some]) / noise[rows].variance(new[:, some])
+        expected[rows] = new
+        return float(np.minimum(moved, CLIP**2).sum(where=usable, dtype=float)), int(usable.sum())
 
-    def _refit_noise(self, rows: slice, block: Panel) -> Noise:
-        model, baseline, sigma = self.model, self.baseline[rows], self.sigma[rows]
-        weight = model.weight[rows]
-        squares = np.square(np.minimum(np.abs(block.values - model.expected[rows]), CLIP * sigma))
-        noise, variance = Noise.fit(block, baseline, squares, weight, self.settings.least_share)
-        np.sqrt(variance, out=sigma)
-        counting, excess = noise.slopes(baseline, sigma)
-        model.slope[rows] = counting + excess
-        model.excess_slope[rows] = divide(dot(excess, weight), total(weight))
-        return noise
+    squares, cells = np.sum(panel.map(work), axis=0)
+    return math.sqrt(squares / max(cells, 1))
 
-    def _report(self, block: Panel) -> None:
-        """Two rounds, the usual number, are five sweeps; any more share what is left."""
-        self.cells_done += block.values.size
-        if self.progress:
-            sweeps = self.cells_done / self.panel.values.size
-            self.progress(0.14 * sweeps if sweeps <= 5 else 0.8 - 0.5 / sweeps)
+
+def _finish(
+    panel: Panel, history: History, noise: Noise, expected: Floats, day: int, settings: Settings
+) -> Floats:
+    """Add the drift to ``expected``, and return the week that follows ``day``."""
+    ahead = history.profile * history.level[:, day, None]
+    if settings.uses("drift"):
+        change, last = drift(panel, expected, noise, settings.stiffness, day)
+        expected += change
+        ahead += np.tile(last, panel.days) * np.sqrt(noise.variance(ahead))
+    if settings.restrict:
+        weeks = expected.reshape(len(expected), -1, panel.days, panel.slots)
+        weeks[:] = settings.restrict(weeks)
+    panel.possible(expected)
+    return panel.possible(ahead)

@@ -1,16 +1,22 @@
 """Stable LOGSS from options to result."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
-from solver.result import Detection, Floats, Mask, Notice, Progress
-from solver.stable.fit import FitSettings, estimate
+from solver.result import CitySeries, Detection, Floats, Mask, Notice, Progress
+from solver.stable.decompose import Decomposer, Scored, decompose
+from solver.stable.fit import Baseline, fit_baseline
+from solver.stable.model import Forecaster, Model
 from solver.stable.modes import Modes, project
-from solver.stable.panel import Panel, spans
-from solver.stable.scoring import THRESHOLD, Scored, score
-from solver.stable.totals import local_part, lone_total, score_totals
+from solver.stable.panel import Crew, Panel, spans, to_units
+from solver.stable.settings import Settings
+from solver.stable.shifts import local_shares
+from solver.stable.totals import LEAST_SHARE, Totals, lone_total
 
 _ENOUGH_WEEKS = 3
 _MOST_COMPONENTS = 64
@@ -29,6 +35,11 @@ def stable_logss(
     max_iter: int | None = None,
     tol: float | None = None,
     progress: Progress | None = None,
+    planned: Mask | None = None,
+    graph: sparse.csr_array | None = None,
+    in_city: Mask | None = None,
+    threads: int = 1,
+    without: Collection[str] = (),
 ) -> Detection:
     """Split ``Y`` into what is normal (L), what is not (S), and noise. See docs/method.md.
 
@@ -37,62 +48,75 @@ def stable_logss(
     Y : slot x weekday x week x location, 0 where ``mask`` is false. It is never modified.
     step : a slot's length in seconds.
     lambda_ : the threshold: the score from which a cell goes into S.
-    gamma : the mean length of an anomalous run, in hours.
+    gamma : the usual length of an anomalous run, in hours.
     theta : the stiffness of L against drift from day to day.
     neighbors : neighbours of each location in the graph of residuals.
     ranks : graph eigenvectors to which the slot, weekday and week axes of the baseline are cut,
         and the residual components on which the graph of locations is built.
     max_iter, tol : the most rounds, and the change of L, in noise units, at which to stop.
-    progress : called with the fraction done. An exception that it raises ends the solve.
+    without : names of ``PARTS`` to switch off.
+
+    The others are those of ``detect``; ``planned`` has the shape of ``Y``.
     """
-    panel = Panel.of(Y, mask, step)
-    modes = Modes(panel)
     given = {
+        "threshold": lambda_,
         "hours": gamma,
         "stiffness": theta,
         "neighbors": neighbors,
         "max_iter": max_iter,
         "tol": tol,
     }
-    chosen = {k: v for k, v in given.items() if v is not None}
-    settings = replace(FitSettings.default(step), **chosen)  # type: ignore[arg-type]
+    chosen = {name: value for name, value in given.items() if value is not None}
+    settings = Settings(graph=graph, without=without, **chosen)  # type: ignore[arg-type]
+    crew = Crew(threads, progress)
+    panel = Panel.of(Y, mask, step, crew)
+    modes = Modes(panel)
     if ranks is None:
         ranks = [*Y.shape[:3], min(settings.rank, Y.shape[3])]
     else:
         ranks = [*ranks[:3], min(ranks[3], _MOST_COMPONENTS)]
-        settings = replace(
-            settings, rank=ranks[3], restrict=partial(project, modes.projections(ranks))
-        )
-    threshold = THRESHOLD if lambda_ is None else lambda_
+        restrict = partial(project, modes.projections(ranks))
+        settings = replace(settings, rank=ranks[3], restrict=restrict)
+    stationarity = modes.stationarity()
+    del modes
 
-    model, rounds, converged = estimate(panel, settings, progress)
-    found = score(panel, model, settings.hours, threshold)
-    del panel, model  # makes room for the city's total
-    _fill_unseen_locations(found, mask)
-    S = np.where(found.scores >= threshold, Y - found.expected, np.float32(0))
-    if Y.shape[3] > 1:
-        city = score_totals(
-            Y, found.expected, mask, local_part(S, mask), step=step, threshold=threshold
-        )
+    members = np.arange(Y.shape[3]) if in_city is None else np.flatnonzero(in_city)
+    baseline = fit_baseline(panel, None if planned is None else planned.T, members, settings)
+    found, decomposer, graph = decompose(panel, baseline, members, settings)
+    places = _forecaster(panel, baseline, decomposer)
+    _fill_unseen_locations(found, np.isin(np.arange(Y.shape[3]), panel.reporting))
+    del panel
+
+    L, lower, upper, scores = (
+        part.reshape(Y.T.shape).T
+        for part in (found.expected, found.lower, found.upper, found.scores)
+    )
+    S, residual = _sparse_part(Y, L, scores, mask, settings.threshold, crew)
+    shifted, share = local_shares(baseline.shifts, found.expected, members)
+    if len(members) > 1:
+        rows = slice(None) if in_city is None else members
+        totals = Totals.of(Y.T[rows], L.T[rows], S.T[rows], mask.T[rows], shifted)
+        everywhere = None if planned is None else np.asarray(planned.all(axis=3, keepdims=True))
+        city, total = fit_total(totals, Y.shape[:3], step, settings.threshold, everywhere)
     else:
-        city = lone_total(Y, mask, found)
+        city, total = lone_total(Y.T[members[0]], mask.T[members[0]], found, members[0]), None
     return Detection(
-        L=found.expected,
+        L=L,
         S=S,
-        scores=found.scores,
-        lower=found.lower,
-        upper=found.upper,
+        scores=scores,
+        lower=lower,
+        upper=upper,
         mask=mask,
         city=city,
-        threshold=threshold,
-        iterations=rounds,
-        converged=converged,
-        residual=_residual(Y, found.expected, S, mask),
+        threshold=settings.threshold,
+        iterations=baseline.rounds,
+        converged=baseline.converged,
+        residual=residual,
         ranks=ranks,
-        stationarity=modes.stationarity(),
+        stationarity=stationarity,
         parameters={
-            "lambda": threshold,
-            "gamma": settings.hours,
+            "lambda": settings.threshold,
+            "gamma": round(decomposer.rule.hours(step), 2) if gamma is None else gamma,
             "theta": settings.stiffness,
             "neighbors": settings.neighbors,
             "ranks": list(ranks),
@@ -100,26 +124,55 @@ def stable_logss(
             "tol": settings.tol,
         },
         warnings=_history_notices(mask),
+        findings=baseline.findings,
+        graph=graph,
+        model=Model(places, total, members, share),
     )
 
 
-def _fill_unseen_locations(found: Scored, mask: Mask) -> None:
+def fit_total(
+    totals: Totals, shape: tuple[int, ...], step: int, threshold: float, planned: Mask | None = None
+) -> tuple[CitySeries, Forecaster]:
+    """Score the city's total against its own history. ``shape`` is slot x weekday x week."""
+    folded = (1, *shape[::-1])
+    panel = Panel.of(
+        totals.observed.reshape(folded).T, totals.reporting.reshape(folded).T > 0, step
+    )
+    panel = replace(panel, values=to_units(totals.whole(panel.signed)[None], panel.unit))
+    settings, itself = Settings(threshold, least_share=LEAST_SHARE), np.zeros(1, np.intp)
+    baseline = fit_baseline(panel, None if planned is None else planned.T, itself, settings)
+    found, decomposer, _ = decompose(panel, baseline, itself, settings)
+    return totals.series(found, panel.signed), _forecaster(panel, baseline, decomposer)
+
+
+def _forecaster(panel: Panel, baseline: Baseline, decomposer: Decomposer) -> Forecaster:
+    facts = (panel.days, panel.step, panel.unit, panel.quantum, panel.signed)
+    return Forecaster(baseline.ahead, decomposer, *facts)
+
+
+def _fill_unseen_locations(found: Scored, reporting: NDArray[np.bool_]) -> None:
     """A location with no reading at all gets the mean of the others."""
-    reporting = mask.any(axis=(0, 1, 2))
     if not reporting.all():
         for part in (found.expected, found.lower, found.upper):
-            part[..., ~reporting] = part.mean(
-                axis=3, keepdims=True, where=reporting, dtype=np.float64
-            )
+            part[~reporting] = part.mean(axis=0, where=reporting[:, None], dtype=np.float64)
 
 
-def _residual(Y: Floats, L: Floats, S: Floats, mask: Mask) -> float:
-    noise = whole = 0.0
-    for part in spans(len(Y), Y.size):
-        left = (Y[part] - L[part] - S[part]) * mask[part]
-        noise += float(np.square(left, dtype=np.float64).sum())
-        whole += float(np.square(Y[part], dtype=np.float64).sum())
-    return float(np.sqrt(noise / whole)) if whole else 0.0
+def _sparse_part(
+    Y: Floats, L: Floats, scores: Floats, mask: Mask, threshold: float, crew: Crew
+) -> tuple[Floats, float]:
+    """S, and ``|Y - L - S| / |Y|`` over the observed cells."""
+    S = np.empty_like(L)
+
+    def work(rows: slice) -> tuple[float, float]:
+        values = np.ascontiguousarray(Y.T[rows])
+        left = (values - L.T[rows]) * mask.T[rows]
+        S.T[rows] = np.where(scores.T[rows] >= threshold, left, np.float32(0))
+        left -= S.T[rows]
+        noise, whole = left.astype(np.float64).ravel(), values.astype(np.float64).ravel()
+        return float(noise @ noise), float(whole @ whole)
+
+    noise, whole = np.sum(crew.map(work, spans(Y.shape[3], Y.size)), axis=0)
+    return S, float(np.sqrt(noise / whole)) if whole else 0.0
 
 
 def _history_notices(mask: Mask) -> list[Notice]:

@@ -7,7 +7,7 @@ import numpy as np
 from solver.graphs import Matrix, graph_basis
 from solver.result import Floats
 from solver.stable.panel import Panel
-from solver.tensor import as_operator, fill_missing, mode_product, unfold
+from solver.tensor import as_operator, fill_missing, mode_product
 
 _SAMPLE_CELLS = 2**20
 _SAMPLE_LOCATIONS = 128
@@ -18,11 +18,13 @@ class Modes:
     """The four unfoldings of an evenly spaced sample of locations and columns."""
 
     def __init__(self, panel: Panel) -> None:
-        reporting = np.flatnonzero(panel.seen.any(axis=(1, 2, 3)))
+        reporting = panel.reporting
         wanted = np.clip(_SAMPLE_CELLS // panel.values[0].size, 12, _SAMPLE_LOCATIONS)
         chosen = reporting[:: -(-reporting.size // wanted)]
-        sample = fill_missing(panel.values[chosen].T, panel.seen[chosen].T)
-        self._rows = [_some_columns(unfold(sample, axis)) for axis in range(4)]
+        shape = (len(chosen), -1, panel.days, panel.slots)
+        some = panel[chosen]
+        sample = fill_missing(some.values.reshape(shape).T, some.seen.reshape(shape).T)
+        self._rows = [_some_columns(sample, axis) for axis in range(4)]
 
     def stationarity(self) -> list[float]:
         """For each axis, from 0 to 1: how well its graph describes the data's covariance."""
@@ -45,7 +47,10 @@ def project(projections: dict[int, Floats], baseline: Floats) -> Floats:
     return baseline
 
 
-def _some_columns(rows: Matrix) -> Matrix:
-    if rows.shape[1] <= _FEATURES:
-        return rows
-    return rows[:, np.random.default_rng(0).choice(rows.shape[1], _FEATURES, replace=False)]
+def _some_columns(tensor: Floats, axis: int) -> Matrix:
+    rows = np.moveaxis(tensor, axis, 0)
+    columns = np.arange(rows[0].size)
+    if columns.size > _FEATURES:
+        columns = np.random.default_rng(0).choice(columns.size, _FEATURES, replace=False)
+    at = np.unravel_index(columns, rows.shape[1:])
+    return rows[:, at[0], at[1], at[2]].astype(np.float64)

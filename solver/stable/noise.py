@@ -1,110 +1,141 @@
-"""How much each cell varies on an ordinary day."""
+"""How much each cell varies on an ordinary day, and which cells are ordinary."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from solver.result import Floats, Mask
-from solver.stable.filters import CLIP, divide, dot, median, timeline, total
+from solver.stable.filters import (
+    CLIP,
+    PerLocation,
+    Reals,
+    divide,
+    dot,
+    every,
+    quantile,
+    spread,
+    window_sum,
+)
 from solver.stable.panel import Panel
 
-_POWER_PRIOR, _POWER_PRIOR_WEIGHT = 1.5, 0.003
-# The axes pooled for each factor (hour of the day, then of the week), and n times the variance of
-# a mean of n squares. That is 2 for independent normal noise; more keeps an event from excusing
-# itself by raising the variance of its own hours.
-_FACTORS = (((2,), 4.0), ((), 12.0))
-_WILD = 4  # times the residual of the median day
+_LEAST_WEIGHT = 1e-3  # not 0, so that an hour that is odd every week still gets a baseline
+_KEPT_VARIANCE = 0.905  # the weighted variance of a standard normal law
+_POWER_PRIOR = 0.02  # holds the power near its last value where the mean hardly varies
 
 
 @dataclass(frozen=True)
-class Noise:
-    """Variance = ``factor * (1 + |mean| / offset) ^ power + floor``, at least Poisson for counts.
+class Noise(PerLocation):
+    """Variance = ``factor * (|mean| + offset) ^ power + floor``, at least that of counting.
 
-    ``power`` is each location's own: 0 for steady noise such as that of speeds, 1 for Poisson
-    counts, 2 for noise in proportion to traffic. ``factor`` varies with the hour of the week.
+    Each field is a column. ``power`` is 0 for steady noise such as that of speeds, 1 for Poisson
+    counts, and 2 for noise in proportion to traffic. It depends on the mean alone, and not on the
+    hour, so that frequent events cannot excuse themselves.
     """
 
     factor: Floats
     offset: Floats
     power: Floats
     floor: Floats
-    counts: bool
-    least_share: float
+    counting: Floats
 
     @classmethod
-    def fit(
-        cls, panel: Panel, mean: Floats, squares: Floats, weight: Floats, least_share: float
-    ) -> tuple[Self, Floats]:
-        """Fit to squared residuals rid of outliers. Also gives the variance at ``mean``."""
-        count = weight.sum(axis=1, keepdims=True)
-        size = np.abs(mean)
-        sizes = (size * weight).sum(axis=1, keepdims=True)
-        squares = squares * weight
-
-        def average(cells: Floats) -> Floats:
-            return divide(total(cells * count), total(count))
-
-        offset = divide(total(sizes), 50 * total(count))
+    def guess(cls, panel: Panel, mean: Floats) -> Self:
+        """A start for ``refit`` that outliers cannot inflate."""
+        some = every(mean.shape[1], 1000)
+        size, usable = np.abs(mean[:, some]), panel.usable[:, some]
+        offset = divide(dot(size, usable.astype(np.float32)), 20 * usable.sum(1, keepdims=True))
         offset += 0.25 * panel.quantum + 1e-6
-        x = np.log1p(divide(sizes, count) / offset)
-        x -= average(x)
-        variance = divide(squares.sum(axis=1, keepdims=True), count)
-        y = np.log(variance + 1e-4 * average(variance) + 0.1 * panel.quantum**2 + 1e-12)
-        slope = average(x * y) + _POWER_PRIOR * _POWER_PRIOR_WEIGHT
-        power = np.clip(slope / (average(x * x) + _POWER_PRIOR_WEIGHT), 0, 2)
+        residual = np.abs(panel.values[:, some] - mean[:, some]) / np.sqrt(size + offset)
+        factor = np.square(quantile(residual, usable, 0.68))[:, None]
+        floor = np.square(0.002 * offset) + 0.25 * panel.quantum**2 - 0.15 * panel.counting**2
+        return cls(factor + floor / offset, offset, np.ones_like(offset), floor, panel.counting)
 
-        growth = _growth(size, offset, power)
-        scaled = (squares / growth).sum(axis=1, keepdims=True)
-        factor = divide(total(scaled), total(count))
-        width = 2 * panel.slots_in(1) + 1
-        for pooled, doubt in _FACTORS:
-            sums, cells = (
-                uniform_filter1d(a.sum(axis=pooled, keepdims=True), width, mode="wrap") * width
-                for a in (divide(scaled, factor), count)
-            )
-            cells = np.maximum(cells, 1e-3)
-            excess, error = np.maximum(sums, 0) / cells - 1, doubt / cells * (width / 3) ** 0.5
-            spread = np.clip(average(np.square(excess) - error), 0, 1)
-            factor = factor * (1 + excess * spread / (spread + error))
-        floor = np.square(0.005 * offset) + (0.1 if panel.counts else 0.25) * panel.quantum**2
-        noise = cls(factor, offset, power, floor, panel.counts, least_share)
-        return noise, noise._variance(size, growth)
+    def refit(self, panel: Panel, mean: Floats, steps: int, cells: int = 1000) -> Self:
+        """Robust gamma regression of squared residuals on the log mean, on about ``cells``."""
+        some = every(mean.shape[1], cells)
+        usable, size = panel.usable[:, some], np.abs(mean[:, some])
+        squares = np.square(panel.values[:, some] - mean[:, some])
+        x = np.log(size + self.offset)
+        factor, power = self.factor, self.power
+        least = self.counting * size + self.floor
+        for _ in range(steps):
+            fitted = np.exp(power * x)
+            fitted *= factor
+            fitted += self.floor
+            weight = _weight(squares / np.maximum(fitted, least)) * usable
+            weight -= _LEAST_WEIGHT * usable.astype(np.float32)
+            mass = weight.sum(axis=1, keepdims=True) + np.float32(1e-3)
+            pull = squares / fitted * weight
+            ratio = (pull.sum(axis=1, keepdims=True) + 1e-3) / mass / _KEPT_VARIANCE
+            centre = dot(x, weight) / mass
+            away = x - centre
+            turn = dot(away, pull) / (ratio * (dot(away * away, weight) + _POWER_PRIOR * mass))
+            turn = np.clip(power + np.clip(turn, -0.5, 0.5), 0, 2) - power
+            factor, power = factor * np.clip(ratio, 0.1, 4) * np.exp(-turn * centre), power + turn
+            factor = np.maximum(factor, 0.01 * self.floor * np.exp(-power * centre))
+        return type(self)(factor, self.offset, power, self.floor, self.counting)
 
     def variance(self, mean: Floats) -> Floats:
-        """The variance of cells with this mean."""
+        """Of cells with this mean."""
         size = np.abs(mean)
-        return self._variance(size, _growth(size, self.offset, self.power))
-
-    def _variance(self, size: Floats, growth: Floats) -> Floats:
-        variance = self.factor * growth
-        if self.counts:
+        variance = size + self.offset
+        np.log(variance, out=variance)
+        variance *= self.power
+        np.exp(variance, out=variance)
+        variance *= self.factor
+        if self.counting.any():
+            size *= self.counting
             np.maximum(variance, size, out=variance)
-        if self.least_share:
-            np.maximum(variance, np.square(self.least_share * size), out=variance)
         variance += self.floor
         return variance
 
-    def slopes(self, mean: Floats, sigma: Floats) -> tuple[Floats, Floats]:
-        """How fast ``sigma`` grows with the mean: by counting noise, and by the rest."""
-        size = np.abs(mean)
-        rest = np.clip(np.square(sigma) - self.floor - self.counts * size, 0, np.inf)
-        half = np.reciprocal(2 * sigma)
-        return self.counts * half, self.power * rest * half / (size + self.offset)
+
+def standardise(residual: Floats, variance: Floats, counting: Floats) -> Floats:
+    """Residuals in standard deviations.
+
+    Counting noise is taken a third of the way from the mean to the reading, which makes its tails
+    about normal (Wilson and Hilferty).
+    """
+    scale = residual * (counting / np.float32(3))
+    scale += variance
+    z: Floats = np.divide(residual, np.sqrt(scale, out=scale), out=scale)
+    return z
 
 
-def _growth(size: Floats, offset: Floats, power: Floats) -> Floats:
-    growth: Floats = np.exp(power * np.log(1 + size / offset))
-    return growth
+def reach(z: Floats, variance: Floats, counting: Floats) -> Floats:
+    """The residual that ``standardise`` takes to ``z``."""
+    bend = z * (counting / 6)
+    return np.asarray(z * (bend + np.sqrt(np.square(bend) + variance)), np.float32)
 
 
-def first_guess(panel: Panel, mean: Floats, weight: Floats) -> tuple[Floats, Mask]:
-    """A rough standard deviation that outliers cannot inflate, and the days that are not wild."""
-    size, cells = np.abs(mean), total(weight)
-    shape = np.sqrt(size + 0.05 * divide(dot(size, weight), cells) + 1e-9)
-    spread = np.abs(panel.values - mean) / shape
-    days = divide(np.vecdot(spread, weight), weight.sum(axis=3))[..., None]
-    usual = median(timeline(days), timeline(days) > 0, 1).reshape(cells.shape)
-    scale = divide(dot(np.minimum(spread, 2 * CLIP * usual), weight), cells)
-    return 2 * scale * shape + 0.5 * panel.quantum + 1e-6, days <= _WILD * usual
+def correlation(z: Floats, sums: Floats, width: int, mask: Mask) -> Floats:
+    """A column: the deviation of ``sums`` of ``width`` cells, if that of one cell is 1.
+
+    Real noise is correlated in time, so this is often well above the root of the width.
+    """
+    return np.maximum(divide(spread(sums, mask), spread(z, mask) + 0.05), np.float32(width**0.5))
+
+
+def ordinariness(panel: Panel, z: Reals, mask: Mask) -> Floats:
+    """From 1 down to almost 0 as a cell, or the hours around it, stray; 0 outside ``mask``."""
+    squares = np.square(z)
+    if panel.slots > 1:
+        radius = max(panel.slots_in(1), 1)
+        clipped = np.clip(z, -CLIP, CLIP) * mask
+        sums = window_sum(clipped, radius)
+        sums /= correlation(clipped, sums, 2 * radius + 1, mask)
+        np.maximum(squares, np.square(sums, out=sums), out=squares)
+    weight = _weight(squares)
+    weight *= mask
+    return weight
+
+
+def _weight(squares: Floats) -> Floats:
+    """``1 / (1 + (z / CLIP)^6)``. It overwrites ``squares``."""
+    np.clip(squares, 0, 1e6, out=squares)
+    squares *= np.square(squares)
+    squares += CLIP**6
+    np.divide(np.float32(CLIP**6), squares, out=squares)
+    squares += _LEAST_WEIGHT
+    return squares

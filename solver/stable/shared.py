@@ -1,134 +1,169 @@
 """What the other locations say about a location at the same moment: weather, holidays, strikes."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from solver.graphs import neighbor_graph
-from solver.result import Floats, Mask
-from solver.stable.filters import CLIP, clip, divide, gain, median, time_sum, timeline
+from solver.result import Floats
+from solver.stable.filters import (
+    CLIP,
+    PerLocation,
+    divide,
+    every,
+    gain,
+    median,
+    spread,
+    window_sum,
+)
+from solver.stable.noise import Noise, ordinariness, standardise
 from solver.stable.panel import Panel, spans
-from solver.stable.persistence import ordinariness
 
-_FEWEST_FOR_CITY = 5
-_FEWEST_FOR_GRAPH = 16
-_SHORTEST_FOR_GRAPH = 160  # with fewer times, neighbours would be chosen for matching noise
-_OUTLIER = 2.5  # standard deviations from the other locations
+_MOST_MEMBERS = 256  # whose mean is as good as that of all
+_MAJORITY = 5  # fewer locations make no safe majority
+_CROWD = 8  # with this many locations, L follows half of an unusual change
+_UNEVEN = 0.2  # locations differ by about this share in how they follow a shared change
 _LARGEST_RISE = 3.0  # as a share of the baseline
-DOUBT = 0.2
-"""Locations differ by about this share in how they follow a shared change."""
+_GRAPH_TIMES = 3000
 
 
-def city_change(panel: Panel, baseline: Floats, sigma: Floats, weight: Floats) -> Floats:
-    """The change that each location is expected to show, given that of all the others."""
-    change = np.zeros_like(baseline)
-    if len(baseline) == 1:
-        return change
-    values, means, sigmas, changes = map(timeline, (panel.values, baseline, sigma, change))
-    seen = panel.seen.reshape(values.shape)
-    for times in spans(values.shape[1], values.size):
-        size = np.abs(means[:, times]) + np.float32(1e-6)
-        ratio = (values[:, times] - means[:, times]) / size
-        variance = np.square(np.clip(sigmas[:, times] / size, 1e-3, 1e3))
-        changes[:, times] = _others_ratio(ratio, variance, seen[:, times]) * size
+def city_change(
+    panel: Panel, baseline: Floats, noise: Noise, members: NDArray[np.intp], out: Floats
+) -> None:
+    """For each cell, the robust mean relative change of the other ``members``; NaN with none."""
+    members = members[:: -(-len(members) // _MOST_MEMBERS)]
+    noise = noise[members]
 
-    few = len(baseline) < _FEWEST_FOR_CITY
-    for rows, block in panel.blocks():
-        own, shift = block.values - baseline[rows], change[rows]
-        variance = np.square(sigma[rows]) + np.square(DOUBT * shift)
-        # Among few, one joint event is no proof that they move together.
-        precision = (weight[rows] if few else block.seen) / variance
-        shift *= gain(clip(own, 2 * CLIP * np.sqrt(variance)), shift, precision, most=1.5)
-        if few:
-            shift += (own - shift) * _echoes(block, own, shift, sigma[rows], weight[rows])
-    return change
-
-
-def _others_ratio(ratio: Floats, variance: Floats, seen: Mask) -> Floats:
-    """A robust mean over the other locations, shrunk to 0 where it is within its own noise."""
-    weight, reporting = seen / variance, seen.sum(axis=0, dtype=np.float32)
-    weight /= 1 + divide(weight, divide(weight.sum(axis=0), reporting))  # none dominates
-    weights = weight.sum(axis=0)
-    if len(ratio) < _FEWEST_FOR_GRAPH:  # one event could drag a mean away from all the rest
-        centre = np.clip(median(ratio, seen, 0)[0], -1, _LARGEST_RISE)
-    else:
-        centre = divide((np.clip(ratio, -1, 1) * weight).sum(axis=0), weights)
-    for _ in range(2):
-        limit = _OUTLIER * np.sqrt(variance + np.square(DOUBT * centre))
-        centre += divide((clip(ratio - centre, limit) * weight).sum(axis=0), weights)
-
-    pair = (reporting <= 2) & (np.abs(ratio) < _LARGEST_RISE)  # two make no majority
-    weight *= (np.abs(ratio - centre) < 1.5 * limit) | pair
-    pull = ratio * weight
-    others = np.clip(weight.sum(axis=0) - weight, 0, np.inf) + 1
-    mean = (pull.sum(axis=0) - pull) / others
-    square = np.square(mean)
-    result: Floats = mean * square / (square + 1 / others)
-    return result
-
-
-def _echoes(block: Panel, own: Floats, shift: Floats, sigma: Floats, weight: Floats) -> Floats:
-    """Near 1 where a location fails to follow the others because it is they that stray."""
-    z, hour = (own - shift) / sigma * block.seen, block.slots_in(1)
-    apart = 1 - ordinariness(timeline(z), timeline(weight), block.step).reshape(z.shape)
-    steadier = time_sum(divide(np.abs(shift) - np.abs(own), sigma), hour) > 0
-    echoes: Floats = apart * (steadier & block.seen)
-    return echoes
-
-
-def add_neighbours(
-    panel: Panel,
-    expected: Floats,
-    baseline: Floats,
-    sigma: Floats,
-    weight: Floats,
-    neighbors: int,
-    rank: int,
-) -> Floats:
-    """Add to ``expected`` what similar locations predict, and return the city's unrest.
-
-    Unrest is a factor of at least 1 on the variance of every location, for each time. It is high
-    when many locations stray at once in ways that nothing explains.
-    """
-    locations = len(expected)
-    if locations < _FEWEST_FOR_CITY:
-        return np.ones_like(expected[:1])
-
-    def standardised(rows: slice) -> tuple[Floats, Floats]:
-        scale = np.sqrt(
-            np.square(sigma[rows]) + np.square(DOUBT * (expected[rows] - baseline[rows]))
+    def work(times: slice) -> None:
+        means, sound = baseline[members, times], panel.status[members, times] > 1
+        size = np.abs(means) + noise.offset
+        change = np.clip(
+            (panel.values[members, times] - means) / size, -_LARGEST_RISE, _LARGEST_RISE
         )
-        residual = np.clip((panel.values[rows] - expected[rows]) / scale, -_OUTLIER, _OUTLIER)
-        return residual * panel.seen[rows], scale
+        variance = np.clip(noise.variance(means) / np.square(size), 1e-6, 1e6)
+        reporting = sound.sum(axis=0, dtype=np.float32)
+        weight = sound / variance
+        weight /= 1 + divide(weight, divide(weight.sum(axis=0), reporting))  # none dominates
 
-    residuals = np.empty_like(expected)
-    for rows, _ in panel.blocks():
-        residuals[rows] = standardised(rows)[0]
-    graph = None
-    if locations >= _FEWEST_FOR_GRAPH and expected[0].size >= _SHORTEST_FOR_GRAPH:
-        graph = _location_graph(timeline(residuals * weight), neighbors, rank)
+        middle = median(change.T, sound.T)
+        apart = np.square(change - middle) / (variance + np.square(_UNEVEN * middle))
+        apart *= (reporting > 2) / np.float32(CLIP**2)  # of two, neither is the outlier
+        weight /= 1 + apart * np.square(np.minimum(apart, 1e4))
+        pull = change * weight
+        mass, total = weight.sum(axis=0), pull.sum(axis=0)
+        out[:, times] = np.where(reporting > 0, _shrunk(total, mass), np.nan)
+        others = _shrunk(total - pull, np.maximum(mass - weight, 0))
+        if reporting.min() <= 1:
+            others[reporting - sound == 0] = np.nan
+        out[members, times] = others
 
-    energy = np.zeros_like(expected[:1])
-    for rows, _ in panel.blocks():
-        own, scale = standardised(rows)
-        if graph is not None:
-            predicted = (graph[rows] @ timeline(residuals)).reshape(own.shape)
-            predicted *= gain(own, predicted, weight[rows], most=1.5)
-            expected[rows] += predicted * scale
-        energy += np.square(own).sum(axis=0)
-    hour = panel.slots_in(1)
-    reporting = panel.seen.sum(axis=0, keepdims=True, dtype=np.float32)
-    one_outlier = np.float32(_OUTLIER**2)
-    return np.maximum(divide(time_sum(energy - one_outlier, hour), time_sum(reporting, hour)), 1)
+    panel.crew.map(work, spans(out.shape[1], len(members) * out.shape[1]))
 
 
-def _location_graph(residuals: Floats, neighbors: int, rank: int) -> sparse.csr_array:
-    """Join locations whose residuals move together, judged on ``rank`` leading components."""
-    basis = np.random.default_rng(0).standard_normal((len(residuals), rank + 4), np.float32)
+def _shrunk(pull: Floats, mass: Floats) -> Floats:
+    """A weighted mean, drawn to 0 where it is within its own noise."""
+    mean = pull / (mass + 1)
+    evidence = mean * pull
+    shrunk: Floats = mean * evidence / (evidence + 1)
+    return shrunk
+
+
+@dataclass(frozen=True)
+class Following(PerLocation):
+    """Columns: how far each location follows the city's change, and that change's usual size."""
+
+    gain: Floats
+    usual: Floats
+
+    @classmethod
+    def fit(cls, panel: Panel, baseline: Floats, noise: Noise, change: Floats) -> Self:
+        some = every(change.shape[1], 3000)
+        change, baseline = change[:, some], baseline[:, some]
+        known = panel.sound[:, some] & ~np.isnan(change)
+        change = np.nan_to_num(change)
+        shift = change * (np.abs(baseline) + noise.offset)
+        own = panel.values[:, some] - baseline
+        variance = noise.variance(baseline) + np.square(_UNEVEN * shift)
+        slope = np.ones_like(noise.power)
+        for _ in range(2):
+            apart = np.minimum(np.square(own - slope * shift) / (CLIP**2 * variance), 1e4)
+            slope = gain(own, shift, known / (variance * (1 + np.square(apart))), most=1.5)
+        return cls(slope, spread(change, known))
+
+    def apply(
+        self, panel: Panel, expected: Floats, noise: Noise, change: Floats, members: int
+    ) -> Floats:
+        """Add the city's change to ``expected``, and return the variance that this leaves in doubt.
+
+        L follows all of an ordinary change. An unusual one is news of the city if many locations
+        share it, and of each location if there are few.
+        """
+        size = (np.abs(expected) + noise.offset) * self.gain
+        unknown = np.isnan(change)
+        change[unknown] = 0
+        ordinary = np.minimum(np.maximum(change, -CLIP * self.usual), CLIP * self.usual)
+        shift = ordinary + (change - ordinary) * np.float32(members / (members + _CROWD))
+        shift *= size
+        doubt = np.square(_UNEVEN * change * size)
+        if unknown.any():
+            doubt += np.square(self.usual * size) * unknown
+        if members < _MAJORITY:
+            shift += _echo(
+                panel, panel.values - expected, shift, change * size, noise.variance(expected)
+            )
+        expected += shift
+        panel.possible(expected)
+        return doubt
+
+
+def _echo(panel: Panel, own: Floats, shift: Floats, theirs: Floats, variance: Floats) -> Floats:
+    """Where a location fails to follow the others because they stray, the way to its reading."""
+    left, sound, hour = own - shift, panel.sound, panel.slots_in(1)
+    z = left / np.sqrt(variance)
+    z /= np.maximum(spread(z, sound), 0.1)
+    steadier = window_sum((np.abs(theirs) - np.abs(own)) * sound, hour) > 0
+    steadier &= (np.abs(theirs) > np.abs(own)) & sound
+    echo: Floats = left * np.maximum(1 - ordinariness(panel, z, sound), 0) * steadier
+    return echo
+
+
+def calm_residuals(panel: Panel, expected: Floats, variance: Floats) -> Floats:
+    """Standardised residuals, which fade to 0 in anomalous and faulty cells."""
+    z = standardise(panel.values - expected, variance, panel.counting)
+    np.clip(z, -4 * CLIP, 4 * CLIP, out=z)
+    z *= ordinariness(panel, z, panel.usable)
+    return z
+
+
+def learn_graph(residuals: Floats, neighbors: int, rank: int) -> sparse.csr_array:
+    """Join locations whose residuals move together.
+
+    Candidates are the nearest in ``rank`` leading components. An edge weighs the square of the
+    correlation that chance does not explain.
+    """
+    sample = residuals[:, every(residuals.shape[1], _GRAPH_TIMES)]
+    sample = divide(sample, np.linalg.norm(sample, axis=1, keepdims=True))
+    basis = np.random.default_rng(0).standard_normal((len(sample), rank + 4), np.float32)
     for _ in range(3):
-        basis = np.linalg.qr(residuals @ (residuals.T @ basis)).Q
-    projected = (basis.T @ residuals).astype(np.float64)
+        basis = np.linalg.qr(sample @ (sample.T @ basis)).Q
+    projected = (basis.T @ sample).astype(np.float64)
     energies, rotation = np.linalg.eigh(projected @ projected.T)
     places = (basis @ rotation * np.sqrt(np.maximum(energies, 0)))[:, -rank:]
     places /= np.linalg.norm(places, axis=1, keepdims=True) + 1e-12
-    graph = neighbor_graph(places, neighbors)
-    return (sparse.diags_array(1 / (graph.sum(axis=1) + 1e-6)) @ graph).astype(np.float32).tocsr()
+    graph = neighbor_graph(places, neighbors).astype(np.float32)
+    for row, (first, last) in enumerate(zip(graph.indptr, graph.indptr[1:], strict=False)):
+        graph.data[first:last] = sample[graph.indices[first:last]] @ sample[row]
+    graph.data = np.square(np.maximum(graph.data - 3 / sample.shape[1] ** 0.5, 0))
+    graph.eliminate_zeros()
+    return graph
+
+
+def averaging(graph: sparse.csr_array) -> sparse.csr_array:
+    """The matrix that takes the weighted mean of each location's neighbours, both ways."""
+    both = (graph + graph.T).astype(np.float64)
+    both = both - sparse.diags_array(both.diagonal())
+    mean = sparse.diags_array(1 / (both.sum(axis=1) + 1e-12)) @ both
+    return mean.astype(np.float32).tocsr()

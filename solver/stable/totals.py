@@ -1,72 +1,93 @@
-"""The city's total, scored against its own history like one more location."""
+"""The city's total, as a series to score like one more location."""
 
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from solver.result import CitySeries, Floats, Mask
+from solver.stable.decompose import Scored
 from solver.stable.filters import divide
-from solver.stable.fit import FitSettings, estimate
-from solver.stable.panel import Panel, in_units
-from solver.stable.scoring import Scored, score
 
-_LEAST_SHARE = 0.015  # a large sum is so steady that a change too small to matter would stand out
+LEAST_SHARE = 0.015
+"""A large sum is so steady that a change too small to matter would stand out."""
 
 
-def score_totals(
-    Y: Floats, L: Floats, mask: Mask, local: Floats, *, step: int, threshold: float
-) -> CitySeries:
-    """Sum slot x weekday x week x location over the locations, and score the sum.
+@dataclass(frozen=True)
+class Totals:
+    """Sums over locations, one value for each time.
 
-    ``L`` stands in for missing readings, so a sensor that drops out is no drop. ``local`` (slot x
-    weekday x week) is the part of the sum that is due to local events: it is not scored, and it
-    widens the band.
+    Attributes
+    ----------
+    observed, reported, everywhere : of the readings, of L where there is one, and of all L.
+    anomaly, anomalous, reporting : of S, and the locations that have S, and a reading.
+    shifted : the part of ``everywhere`` that is due to shifts of single locations.
     """
-    reporting = np.count_nonzero(mask, axis=3)
-    seen = reporting > 0
-    observed = Y.sum(axis=3)
-    everywhere, reported = L.sum(axis=3), np.einsum("ijkl,ijkl->ijk", L, mask)
-    # The noise of a sum goes with the root of how much of the city reports.
-    coverage = (reporting / mask.shape[3]).astype(np.float32)
-    if Y.min() >= 0:
-        coverage = np.where(everywhere > 0, divide(reported, everywhere), coverage)
-    root = np.sqrt(np.clip(coverage, 0.01, 1))
-    whole = (everywhere + (observed - local - reported) / root) * seen
 
-    panel = Panel.of(observed[..., None], seen[..., None], step)
-    if not panel.signed:
-        whole = np.maximum(whole, 0)
-    panel = replace(panel, values=in_units(whole[..., None], panel.unit))
-    settings = replace(FitSettings.default(step), least_share=_LEAST_SHARE)
-    found = score(panel, estimate(panel, settings)[0], settings.hours, threshold)
+    observed: Floats
+    reported: Floats
+    everywhere: Floats
+    anomaly: Floats
+    anomalous: Floats
+    reporting: Floats
+    shifted: Floats
 
-    def as_reported(values: Floats) -> Floats:
-        part = np.where(seen, reported + (values[..., 0] - everywhere) * root, values[..., 0])
-        return part if panel.signed else np.maximum(part, 0)
+    @classmethod
+    def of(cls, Y: Floats, L: Floats, S: Floats, mask: Mask, shifted: Floats) -> Self:
+        """The first axis is the location, and the others are time. ``Y`` is 0 where missing."""
+        return cls(
+            observed=Y.sum(axis=0).ravel(),
+            reported=np.einsum("l...,l...->...", L, mask).ravel(),
+            everywhere=L.sum(axis=0).ravel(),
+            anomaly=S.sum(axis=0).ravel(),
+            anomalous=(S != 0).sum(axis=0, dtype=np.float32).ravel(),
+            reporting=mask.sum(axis=0, dtype=np.float32).ravel(),
+            shifted=shifted,
+        )
 
-    expected = as_reported(found.expected)
-    agrees = (observed - expected) * np.sign(whole - found.expected[..., 0]) > 0
-    lower = as_reported(found.lower) + np.minimum(local, 0)
-    series = (
-        np.where(seen, observed, np.float32(np.nan)),
-        expected,
-        lower if panel.signed else np.maximum(lower, 0),
-        as_reported(found.upper) + np.maximum(local, 0),
-        found.scores[..., 0] * (agrees & (reporting > 1)),  # one location is not a city
-    )
-    return CitySeries(*(part.T.ravel() for part in series))
+    @property
+    def local(self) -> Floats:
+        """The sum of S, but 0 where most locations are anomalous together."""
+        widespread = (self.anomalous > 1) & (2 * self.anomalous > self.reporting)
+        return self.anomaly * ~widespread
+
+    def _root(self, signed: bool) -> Floats:
+        """The noise of a sum goes with the root of how much of the city reports."""
+        coverage = divide(self.reporting, self.reporting.max())
+        if not signed:
+            share = divide(self.reported, self.everywhere)
+            coverage = np.where(self.everywhere > 0, share, coverage)
+        return np.sqrt(np.clip(coverage, 0.01, 1))
+
+    def whole(self, signed: bool) -> Floats:
+        """The total without local events and shifts. L stands in for missing readings."""
+        surprise = (self.observed - self.local - self.reported) / self._root(signed)
+        whole = (self.everywhere - self.shifted + surprise) * (self.reporting > 0)
+        return whole if signed else np.maximum(whole, 0)
+
+    def series(self, found: Scored, signed: bool) -> CitySeries:
+        """Turn what was ``found`` in ``whole`` into a series of the locations that report."""
+        seen, root, local = self.reporting > 0, self._root(signed), self.local
+
+        def as_reported(values: Floats, widen: Floats | float = 0) -> Floats:
+            all_of_it = values[0] + self.shifted
+            part = np.where(seen, self.reported + (all_of_it - self.everywhere) * root, all_of_it)
+            widened: Floats = np.maximum(part + widen, -np.inf if signed else 0)
+            return widened
+
+        expected = as_reported(found.expected)
+        agrees = (self.observed - expected) * np.sign(self.whole(signed) - found.expected[0]) > 0
+        return CitySeries(
+            np.where(seen, self.observed, np.float32(np.nan)),
+            expected,
+            as_reported(found.lower, np.minimum(local, 0)),
+            as_reported(found.upper, np.maximum(local, 0)),
+            found.scores[0] * (agrees & (self.reporting > 1)),  # one location is not a city
+        )
 
 
-def lone_total(Y: Floats, mask: Mask, found: Scored) -> CitySeries:
+def lone_total(values: Floats, seen: Mask, found: Scored, row: int) -> CitySeries:
     """The total of a single location is that location, and has no events of its own."""
-    observed = np.where(mask, Y, np.float32(np.nan))
-    series = (observed, found.expected, found.lower, found.upper, np.zeros_like(Y))
-    return CitySeries(*(part.T.flatten() for part in series))
-
-
-def local_part(S: Floats, mask: Mask) -> Floats:
-    """The sum of ``S`` over locations, but 0 where most of them are anomalous together."""
-    anomalous = np.count_nonzero(S, axis=3)
-    widespread = (anomalous > 1) & (2 * anomalous > np.count_nonzero(mask, axis=3))
-    local: Floats = S.sum(axis=3) * ~widespread
-    return local
+    observed = np.where(seen, values, np.float32(np.nan)).ravel()
+    scores = np.zeros(observed.shape, np.float32)
+    return CitySeries(observed, found.expected[row], found.lower[row], found.upper[row], scores)

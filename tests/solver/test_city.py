@@ -3,7 +3,7 @@ import pytest
 
 from solver import demo_city
 from solver.city import city_series
-from solver.stable.scoring import THRESHOLD
+from solver.stable.settings import THRESHOLD
 
 
 @pytest.fixture

@@ -79,7 +79,7 @@ def test_scores_do_not_depend_on_the_unit(counts, found, unit):
 
 
 def test_blocks_do_not_change_the_result(counts, found, monkeypatch):
-    monkeypatch.setattr(panel, "_SMALL_BLOCK", 2000)
+    monkeypatch.setattr(panel, "_BLOCK", 2000)
     np.testing.assert_allclose(detect(counts).scores, found.scores, atol=0.01)
 
 

@@ -1,0 +1,163 @@
+"""From a baseline to L, scores and the band, by parts that are learned once and can be used again.
+
+``decompose`` learns each part and applies it. ``Decomposer.apply`` does the same steps on new
+readings.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from solver.result import Floats
+from solver.stable import shared
+from solver.stable.filters import gain
+from solver.stable.fit import Baseline
+from solver.stable.noise import Noise
+from solver.stable.panel import FAULTY, Panel
+from solver.stable.scoring import Rule, Scales
+from solver.stable.settings import THRESHOLD, Settings
+from solver.stable.shared import Following
+
+_SAMPLE_CELLS = 2**18  # from which the rule is learned
+_FEWEST_FOR_GRAPH = 5
+_ENOUGH = 2  # readings behind a prediction; with fewer, its own error widens the noise
+_LARGEST = np.finfo(np.float32).max
+
+
+@dataclass(frozen=True)
+class Scored:
+    """Arrays of location x time in the data's unit."""
+
+    expected: Floats
+    lower: Floats
+    upper: Floats
+    scores: Floats
+
+
+@dataclass(frozen=True)
+class Decomposer:
+    """What was learned beyond the baseline.
+
+    Attributes
+    ----------
+    own, left : the noise around the baseline, and around L.
+    members : the locations that make up the city.
+    neighbours : takes the mean over each location's neighbours, times how far it follows them.
+    caution : location x slot of the week: a factor on the variance where history is scant.
+    """
+
+    own: Noise
+    members: NDArray[np.intp]
+    following: Following
+    neighbours: sparse.csr_array
+    left: Noise
+    caution: Floats
+    scales: Scales
+    rule: Rule
+    threshold: float
+    least_share: float
+
+    def apply(self, panel: Panel, expected: Floats, slots: NDArray[np.intp]) -> Scored:
+        """Score a panel whose baseline is ``expected``, and whose times are ``slots`` of a week."""
+        doubt = np.zeros_like(expected)
+        if len(self.members) > 1:
+            shared.city_change(panel, expected, self.own, self.members, out=doubt)
+            doubt = self.following.apply(panel, expected, self.own, doubt, len(self.members))
+        if self.neighbours.nnz:
+            variance = self.own.variance(expected) + doubt
+            calm = shared.calm_residuals(panel, expected, variance)
+            expected += (self.neighbours @ calm) * np.sqrt(variance)
+            panel.possible(expected)
+        variance = _variance(self.left, expected, doubt, self.least_share) * self.caution[:, slots]
+        return _scored(panel, expected, variance, self.scales, self.rule, self.threshold)
+
+
+def decompose(
+    panel: Panel, baseline: Baseline, members: NDArray[np.intp], settings: Settings
+) -> tuple[Scored, Decomposer, sparse.csr_array | None]:
+    """Also gives the graph of locations. The panel's and the baseline's arrays are used up."""
+    expected, own, count = baseline.expected, baseline.noise, len(baseline.expected)
+    doubt, calm = np.zeros_like(expected), np.empty_like(expected)
+    members = members if settings.uses("city") else members[:0]
+    graph = settings.graph
+    linked = settings.uses("neighbours") and (graph is not None or count >= _FEWEST_FOR_GRAPH)
+    if len(members) > 1:
+        shared.city_change(panel, expected, own, members, out=doubt)
+
+    def follow_city(rows: slice) -> Following:
+        block, noise = panel[rows], own[rows]
+        following = Following(*np.zeros((2, *noise.power.shape), np.float32))
+        if len(members) > 1:
+            following = Following.fit(block, expected[rows], noise, doubt[rows])
+            doubt[rows] = following.apply(block, expected[rows], noise, doubt[rows], len(members))
+        if linked:
+            variance = noise.variance(expected[rows]) + doubt[rows]
+            calm[rows] = shared.calm_residuals(block, expected[rows], variance)
+        return following
+
+    following = Following.join(panel.map(follow_city))
+    if linked and graph is None:
+        graph = shared.learn_graph(calm, settings.neighbors, settings.rank)
+    mean = shared.averaging(graph) if linked else sparse.csr_array((count, count), dtype=np.float32)
+    caution = np.maximum((1 + 1 / np.maximum(baseline.weeks - 1, 0.01)) / (1 + 1 / _ENOUGH), 1)
+    gains = np.zeros((count, 1), np.float32)
+
+    def follow_neighbours(rows: slice) -> tuple[Noise, Scales]:
+        block, means = panel[rows], expected[rows]
+        if mean.indptr[rows.start] < mean.indptr[rows.stop]:
+            near = mean[rows] @ calm
+            gains[rows] = gain(calm[rows], near, block.usable.astype(np.float32), most=1.5)
+            near *= gains[rows]
+            near *= np.sqrt(own[rows].variance(means) + doubt[rows])
+            block.possible(np.add(means, near, out=means))
+        noise = own[rows].refit(block, means, steps=3, cells=2500)
+        doubt[rows] = _variance(noise, means, doubt[rows], settings.least_share)
+        block.by_week(doubt[rows])[:] *= caution[rows, None]
+        return noise, Scales.fit(block, means, doubt[rows])
+
+    noises, scaled = zip(*panel.map(follow_neighbours), strict=True)
+    scales, variance = Scales.join(scaled), doubt
+    some = np.s_[:: -(-expected.size // _SAMPLE_CELLS)]
+    rule = Rule.learn(panel[some], expected[some], variance[some], scales[some], settings)
+    found = Scored(expected, lower=variance, upper=panel.values, scores=calm)
+
+    def score(rows: slice) -> None:
+        part = _scored(
+            panel[rows], expected[rows], variance[rows], scales[rows], rule, settings.threshold
+        )
+        found.lower[rows], found.upper[rows], found.scores[rows] = (
+            part.lower,
+            part.upper,
+            part.scores,
+        )
+
+    panel.map(score)
+    neighbours = (sparse.diags_array(gains[:, 0]) @ mean).tocsr()
+    learned = (own, members, following, neighbours, Noise.join(noises), caution, scales, rule)
+    return found, Decomposer(*learned, settings.threshold, settings.least_share), graph
+
+
+def _variance(noise: Noise, expected: Floats, doubt: Floats, least_share: float) -> Floats:
+    variance = noise.variance(expected)
+    if least_share:
+        np.maximum(variance, np.square(least_share * expected), out=variance)
+    variance += doubt
+    return variance
+
+
+def _scored(
+    panel: Panel, expected: Floats, variance: Floats, scales: Scales, rule: Rule, threshold: float
+) -> Scored:
+    """Score, and give ``expected`` (in place) and the band the data's unit."""
+    scores, lower, upper = rule.score(panel, expected, variance, scales, threshold)
+    faulty = panel.status == FAULTY
+    if faulty.any():  # the run proves what a noisy location's single zeros cannot
+        scores[faulty & (panel.values == 0) & (scores > 0) & (scores < THRESHOLD)] = THRESHOLD
+    with np.errstate(over="ignore"):
+        for part in (expected, lower, upper):
+            if panel.unit != 1:
+                part *= np.float32(panel.unit)
+                np.clip(part, -_LARGEST, _LARGEST, out=part)
+    return Scored(expected, lower, upper, scores)

@@ -1,0 +1,95 @@
+"""Each location's usual week, smooth on the graphs of its weekdays and slots."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.result import Floats
+from solver.stable.filters import (
+    Scalar,
+    divide,
+    dot,
+    gain,
+    ordered,
+    pick,
+    quantile,
+    timeline,
+    window_sum,
+)
+from solver.stable.panel import Panel
+
+_WORKDAYS = 5
+_ENOUGH_WEEKS = 3
+_MOST_WEEKS = 100  # that the graphs' prediction can be worth
+
+
+class Weeks:
+    """The readings of each slot of the week, sorted, to take quantiles from."""
+
+    def __init__(self, panel: Panel, level: Floats) -> None:
+        values = panel.by_week(panel.by_day(panel.values) / level[..., None])
+        usable = panel.by_week(panel.usable)
+        self._sorted, self._count = ordered(values.swapaxes(1, 2), usable.swapaxes(1, 2))
+        self._similar = None
+        if self._count.min() < _ENOUGH_WEEKS:
+            self._similar = np.empty((len(values), panel.days, panel.slots), np.float32)
+            for days in (slice(_WORKDAYS), slice(_WORKDAYS, None))[: 1 + (panel.days > _WORKDAYS)]:
+                pooled = quantile(_by_slot(panel, values, days), _by_slot(panel, usable, days))
+                self._similar[:, days] = pooled[:, None]
+
+    def quantile(self, share: Floats | float) -> Floats:
+        """Location x slot of the week. Similar days decide where under three weeks were seen."""
+        found = pick(self._sorted, self._count, share)
+        if self._similar is None:
+            return found
+        similar, low, high = (
+            timeline(self._similar),
+            *(pick(self._sorted, self._count, end) for end in (0, 1)),
+        )
+        similar = np.where(self._count == 2, np.clip(similar, low, high), similar)
+        return np.where(self._count < _ENOUGH_WEEKS, similar, found)
+
+
+def _by_slot(panel: Panel, cells: NDArray[Scalar], days: slice) -> NDArray[Scalar]:
+    """Location x slot x those days of all weeks."""
+    some = cells.reshape(len(cells), -1, panel.days, panel.slots)[:, :, days]
+    return np.moveaxis(some, 3, 1).reshape(len(cells), panel.slots, -1)
+
+
+def graph_prior(
+    panel: Panel, sums: Floats, weeks: Floats, variance: Floats
+) -> tuple[Floats, Floats]:
+    """What similar days and adjacent slots predict of each slot, and how many weeks that is worth.
+
+    All arrays are location x slot of the week. ``sums / weeks`` is the slot's own mean, and
+    ``variance`` that of one reading.
+    """
+    means = divide(sums, weeks)
+    error = variance / (weeks + np.float32(1e-6))
+    graph = _weekday_graph(*map(panel.by_day, (means, error, weeks)))
+    overall = divide(sums.sum(axis=1, keepdims=True), weeks.sum(axis=1, keepdims=True))
+    prior = timeline(graph @ panel.by_day(sums)) + 1e-9 * overall
+    prior /= timeline(graph @ panel.by_day(weeks)) + np.float32(1e-9)
+    if panel.slots > 1:
+        radius, excess = max(1, panel.slots_in(1 / 3)), sums - prior * weeks
+        adjacent = window_sum(excess, radius) - excess
+        adjacent /= window_sum(weeks, radius) - weeks + np.float32(0.1)
+        prior += gain(means - prior, adjacent, 1 / error) * adjacent
+
+    # How far the truth lies from the prediction: over the week, or here if that is clearly more.
+    misfit, error = np.square(means - prior) / variance, error / variance
+    usual = divide(dot(np.minimum(misfit - error, 100), weeks), weeks.sum(axis=1, keepdims=True))
+    worth = 1 / np.maximum(np.maximum(usual, 1 / _MOST_WEEKS), np.minimum(misfit - 4 * error, 100))
+    return panel.possible(prior), worth.astype(np.float32)
+
+
+def _weekday_graph(means: Floats, error: Floats, weeks: Floats) -> Floats:
+    """Location x day x day weights, largest for days that differ by no more than their noise."""
+    known = (weeks > 0.5).astype(np.float32)
+    days = known.sum(axis=1, keepdims=True)
+    centred = means - divide((means * known).sum(axis=1, keepdims=True), days)
+    typical = divide((error * known).sum(axis=1, keepdims=True), days) + np.float32(1e-20)
+    scaled = np.clip(centred * known / np.sqrt(typical), -1e3, 1e3)
+    squares = np.square(scaled) @ known.mT
+    distance = divide(squares + squares.mT - 2 * (scaled @ scaled.mT), 2 * (known @ known.mT))
+    graph = np.clip(distance, 1, 1e4) ** -3 * (1 - np.eye(means.shape[1], dtype=np.float32))
+    return divide(graph, graph.max(axis=2, keepdims=True))

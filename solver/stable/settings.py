@@ -1,0 +1,57 @@
+"""What a caller may set, and the parts that a benchmark may switch off."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+from scipy import sparse
+
+from solver.result import Floats
+
+THRESHOLD = 4.5
+"""The score from which a cell is anomalous, unless the caller says otherwise."""
+
+PARTS = {
+    "findings": "shifts and faults",
+    "direction": "the start on the quiet side",
+    "level": "the level's turns from day to day",
+    "week graph": "smoothing over similar days and slots",
+    "drift": "the drift of each hour",
+    "city": "the city's shared change",
+    "neighbours": "the graph of locations",
+    "runs": "runs",
+    "lengths": "learned lengths of runs",
+    "size": "the weight of traffic at stake",
+    "bars": "learned bars",
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of the estimator.
+
+    Attributes
+    ----------
+    hours : the usual length of an anomalous run; None to learn it.
+    stiffness : how little each hour follows the same hour of nearby days.
+    neighbors, rank : of the graph of locations, and of the residual components it is built on.
+    graph : a graph of locations to use in place of a learned one.
+    max_iter, tol : the most rounds, and the change of L, in noise units, at which to stop.
+    least_share : the smallest standard deviation, as a share of the mean.
+    restrict : applied to each block of the baseline, if given.
+    without : names of ``PARTS`` to switch off.
+    """
+
+    threshold: float = THRESHOLD
+    hours: float | None = None
+    stiffness: float = 0.1
+    neighbors: int = 8
+    rank: int = 8
+    graph: sparse.csr_array | None = None
+    max_iter: int = 10
+    tol: float = 0.15
+    least_share: float = 0.0
+    restrict: Callable[[Floats], Floats] | None = None
+    without: Collection[str] = ()
+
+    def uses(self, part: str) -> bool:
+        return part not in self.without
