@@ -1,24 +1,13 @@
 """How large a job may be."""
 
-from pathlib import Path
-
-import psutil
 from pydantic import BaseModel, ByteSize, Field
 
 from solver import InputError
+from worker.machine import memory_bytes
 
 
 class LimitError(InputError):
     """The input is larger than a limit allows."""
-
-
-def memory_bytes() -> int:
-    """The machine's memory, or the container's if that is less."""
-    try:
-        container = int(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):
-        return psutil.virtual_memory().total
-    return min(container, psutil.virtual_memory().total)
 
 
 class Limits(BaseModel):

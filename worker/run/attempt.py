@@ -8,6 +8,7 @@ from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 
+import pyarrow
 from redis import Redis, RedisError
 
 from solver import LogssError
@@ -34,18 +35,20 @@ class _Superseded(BaseException):
 
 
 class Attempt:
-    def __init__(self, redis: Redis, record: Record, limits: Limits) -> None:
+    def __init__(self, redis: Redis, record: Record, limits: Limits, threads: int = 1) -> None:
         self.record = record
         self._redis = redis
         self._limits = limits
+        self._threads = threads
         self._stage = record.job.progress.stage
         self._due = time.monotonic() + _REPORT_SECONDS
         self._quiet_until = 0.0
 
     def run(self) -> None:
         """End the job, with a result or a reason. An error would repeat, so none is retried."""
+        pyarrow.set_cpu_count(self._threads)
         try:
-            analysis = Analysis(Options.parse(self.record.job.options), self._report)
+            analysis = Analysis(Options.parse(self.record.job.options), self._report, self._threads)
             with ExitStack() as stack:
                 paths = {
                     role: self._download(blob, stack) for role, blob in self.record.uploads.items()

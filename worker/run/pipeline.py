@@ -56,6 +56,7 @@ class Analysis:
 
     options: Options
     notify: Callable[["Analysis"], None]
+    threads: int = 1
     progress: JobProgress = field(default_factory=JobProgress)
     parameters: dict[str, JsonValue] = field(default_factory=dict)
     input: InputSummary | None = None
@@ -89,6 +90,7 @@ class Analysis:
             planned=plans.tensor(len(data.locations), data.calendar),
             graph=edges,
             progress=self.stage("solving"),
+            threads=self.threads,
             **{name: getattr(options, name) for name in SOLVER_FIELDS},
         )
         self.warnings += found.warnings
@@ -104,7 +106,9 @@ class Analysis:
         self.stage("storing")
         if options.holidays is None:
             self.warnings += suggest_holidays(found.city, found.threshold, data.calendar)
-        return pack(data, found, top_k=options.top_k, plans=plans, edges=edges)
+        return pack(
+            data, found, top_k=options.top_k, threads=self.threads, plans=plans, edges=edges
+        )
 
     def stage(self, name: str) -> Progress:
         """Enter a stage. Returns the callback for the fraction of it that is done."""

@@ -2,12 +2,13 @@
 
 from redis import Redis
 from redis.client import Pipeline
-from rq import Queue, worker_registration
+from rq import Queue, Worker, worker_registration
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
 from worker.job import Record
 from worker.store import keys
+from worker.store.connection import text
 
 LEASE_SECONDS = 10
 
@@ -56,3 +57,15 @@ def renew_lease(redis: Redis, ticket: str) -> None:
 def live_workers(redis: Redis) -> int:
     names = worker_registration.get_keys(queue=queue(redis))
     return redis.exists(*names) if names else 0
+
+
+def jobs_beside(worker: Worker) -> int:
+    """How many jobs share the machine of a worker that has just taken one, or soon will."""
+    redis = worker.connection
+    with redis.pipeline(transaction=False) as pipe:
+        for name in worker_registration.get_keys(queue=queue(redis)) - {worker.key}:
+            pipe.hmget(name, ["hostname", "state"])
+        pipe.llen(queue(redis).key)
+        *others, queued = pipe.execute()
+    states = [text(state) for host, state in others if text(host) == worker.hostname]
+    return 1 + min(states.count("busy") + int(queued), len(states))
