@@ -14,7 +14,8 @@ ENV PATH="/opt/logss/bin:$PATH" LOGSS_HOST=0.0.0.0 LOGSS_PORT=8000 LOGSS_DATA_DI
 USER 10001
 WORKDIR /data
 EXPOSE 8000
+# The check goes past any http_proxy, and past the LOGSS_PORT=tcp://... that Kubernetes may set.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=30s \
-    CMD ["python", "-c", "import os, urllib.request as u; u.urlopen(f'http://127.0.0.1:{os.environ[\"LOGSS_PORT\"]}/healthz', timeout=4)"]
+    CMD ["python", "-c", "import os, urllib.request as u; port = os.getenv('LOGSS_PORT', ''); port = port if port.isdigit() else 8000; u.build_opener(u.ProxyHandler({})).open(f'http://127.0.0.1:{port}/healthz', timeout=4)"]
 ENTRYPOINT ["logss"]
 CMD ["serve"]

@@ -22,6 +22,7 @@ services:
       <<: *environment
       LOGSS_API_KEYS: ${LOGSS_API_KEYS:-}
       LOGSS_READ_KEYS: ${LOGSS_READ_KEY:-}
+      LOGSS_ROOT_PATH: ${LOGSS_ROOT_PATH:-}
       LOGSS_CORS_ORIGINS: ${LOGSS_CORS_ORIGINS:-}
       LOGSS_WEBHOOK_HOSTS: ${LOGSS_WEBHOOK_HOSTS:-}
       LOGSS_MAP_TILES: ${LOGSS_MAP_TILES:-}
@@ -33,6 +34,7 @@ services:
   worker:
     <<: *logss
     command: [worker]
+    stop_signal: SIGINT # It hands its job back; on SIGTERM it would solve on until it is killed.
     environment: *environment
     deploy:
       replicas: 2

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from app.settings import Settings
+from tests.tools import free_port
 
 ROOT = Path(__file__).parents[2]
 
@@ -35,7 +36,10 @@ def test_the_images_health_check_tells_a_live_service_from_a_dead_one(serve):
     (check,) = re.findall(r'CMD (\["python".*)', (ROOT / "Dockerfile").read_text())
     service = serve(workers=0)
     command = [sys.executable, *json.loads(check)[1:]]
-    port = {"LOGSS_PORT": str(service.http.base_url.port)}
+    port = {
+        "LOGSS_PORT": str(service.http.base_url.port),
+        "http_proxy": f"http://127.0.0.1:{free_port()}",
+    }
     assert subprocess.run(command, env=port).returncode == 0
     service.__exit__()
     assert subprocess.run(command, env=port, capture_output=True).returncode == 1
@@ -46,6 +50,11 @@ def test_redis_persists_and_is_not_published(services):
     assert "ports" not in redis and list(redis["networks"]) == ["store"]
     assert [volume["target"] for volume in redis["volumes"]] == ["/data"]
     assert "ports" not in services["worker"] and "container_name" not in services["worker"]
+
+
+def test_compose_has_a_worker_hand_its_job_back(services):
+    assert services["worker"]["stop_signal"] == "SIGINT"
+    assert services["worker"]["stop_grace_period"] == "40s"
 
 
 def test_compose_names_only_real_settings_and_files(services):
