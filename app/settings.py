@@ -11,6 +11,7 @@ from redis.connection import parse_url
 
 from solver import InputError
 from worker.limits import Limits
+from worker.store.connection import check_url
 
 
 def _split(value: Any) -> Any:
@@ -55,7 +56,7 @@ class WorkerSettings(LimitSettings):
         None, repr=False, description="A Redis to use: redis://, rediss:// or unix://."
     )
     threads: int | None = Field(
-        None, gt=0, description="Threads of a worker: in `serve` cores / workers, or else 1."
+        None, gt=0, description="Threads of a job; by default its share of the idle cores."
     )
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="The least severe log line to write."
@@ -64,11 +65,8 @@ class WorkerSettings(LimitSettings):
     @field_validator("redis_url")
     @classmethod
     def _is_url(cls, url: str | None) -> str | None:
-        try:
-            if url is not None:
-                parse_url(url)
-        except ValueError:
-            raise ValueError("give a URL such as redis://:password@host:6379/0") from None
+        if url is not None:
+            check_url(url)
         return url
 
     def secrets(self) -> list[str]:
@@ -80,6 +78,7 @@ class WorkerSettings(LimitSettings):
 class Settings(WorkerSettings):
     host: str = Field("127.0.0.1", description="The address to listen on.")
     port: int = Field(8000, ge=0, le=65535, description="The port; 0 takes a free one.")
+    root_path: str = Field("", description="The prefix under which a proxy serves us, as /logss.")
     workers: int = Field(2, ge=0, le=256, description="Workers to run; 0 is the API alone.")
     data_dir: Path = Field(Path("logss-data"), description="Where the embedded server persists.")
     demo: bool = Field(False, description="Submit a generated city and print its events.")
@@ -99,6 +98,22 @@ class Settings(WorkerSettings):
         None, description="Streets for the page's map: https://host/{z}/{x}/{y}.png."
     )
     map_credit: str | None = Field(None, description="The credit that the tiles' maker asks for.")
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _is_not_a_link(cls, port: Any) -> Any:
+        """Kubernetes sets LOGSS_PORT=tcp://... in every pod beside a service named logss."""
+        return cls.model_fields["port"].default if str(port).startswith("tcp://") else port
+
+    @field_validator("root_path")
+    @classmethod
+    def _is_prefix(cls, path: str) -> str:
+        path = f"/{path.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("give only the path, such as /logss or /tools/traffic")
+        if re.fullmatch(r"/(v1|docs|metrics|(static|v1/jobs|v1/datasets)(/.*)?)", path):
+            raise ValueError("give a path that is not one of LOGSS's own routes")
+        return path
 
     @field_validator("webhook_hosts")
     @classmethod

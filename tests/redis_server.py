@@ -15,20 +15,27 @@ PASSWORD = "s3cret-of-redis"
 
 
 class RedisServer:
-    def __init__(self):
+    def __init__(self, *options, program=None):
         # Not pytest's folder: a socket's path must be short.
         self._folder = tempfile.TemporaryDirectory(prefix="logss-test-")
-        self._socket = f"{self._folder.name}/redis.sock"
-        self.url = f"unix://:{PASSWORD}@{self._socket}"
+        self.socket = f"{self._folder.name}/redis.sock"
+        self._program = program or os.environ.get("LOGSS_TEST_SERVER") or get_binary_path()
+        self._options = list(map(str, options))
+        self.url = f"unix://:{PASSWORD}@{self.socket}"
         self.client = connect(self.url)
         self.start()
 
     def start(self):
-        program = os.environ.get("LOGSS_TEST_SERVER") or get_binary_path()
-        options = ["--port", "0", "--unixsocket", self._socket, "--dir", self._folder.name]
+        options = ["--port", "0", "--unixsocket", self.socket, "--dir", self._folder.name]
         options += ["--requirepass", PASSWORD, "--appendonly", "yes", "--appendfsync", "no"]
-        self._process = subprocess.Popen([program, *options], stdout=subprocess.DEVNULL)
+        command = [self._program, *options, *self._options]
+        self._process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         until(self._answers)
+
+    def url_with(self, *rules):
+        """The URL of a user whose whole ACL is ``rules``. Calling it again changes that user."""
+        self.client.execute_command("ACL SETUSER", "tried", "reset", "on", f">{PASSWORD}", *rules)
+        return f"unix://tried:{PASSWORD}@{self.socket}"
 
     def _answers(self):
         with suppress(RedisError):

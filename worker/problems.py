@@ -34,6 +34,10 @@ class UnavailableError(LogssError):
     """Redis, or the disk that holds uploads, cannot be used for now."""
 
 
+class RefusedError(LogssError):
+    """Redis cannot be used until an operator changes its settings, or ours."""
+
+
 class TimedOutError(LogssError):
     """The job ran for longer than it may."""
 
@@ -75,6 +79,7 @@ _KINDS: dict[type[LogssError], tuple[int, str]] = {
     FormatError: (500, "Unknown format"),
     StoreFullError: (503, "Store full"),
     UnavailableError: (503, "Unavailable"),
+    RefusedError: (503, "Misconfigured"),
     TimedOutError: (504, "Timed out"),
 }
 

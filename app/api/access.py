@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from app.api.proxy import route_path
 from app.settings import Settings
 from worker.problems import ForbiddenError, UnauthorizedError
 
@@ -24,11 +25,11 @@ class AccessMiddleware:
         self._hosts = {host.lower() for host in [*settings.allowed_hosts, settings.host]}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and scope["path"] not in _PROBES:
+        if scope["type"] == "http" and (path := route_path(scope)) not in _PROBES:
             headers, reading = Headers(scope=scope), scope["method"] in _READING
             if not (self._writers or self._readers):
                 self._check_browser(headers, reading)
-            elif not (reading and (scope["path"] in _PAGES or scope["path"].startswith("/static"))):
+            elif not (reading and (path in _PAGES or path.startswith("/static"))):
                 self._check_key(headers, reading)
         await self._app(scope, receive, send)
 

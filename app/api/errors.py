@@ -13,9 +13,10 @@ from starlette.requests import ClientDisconnect
 from starlette.routing import compile_path
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.api.proxy import route_path
 from solver import InputError, LogssError
-from worker.problems import Problem, UnavailableError, problem_for
-from worker.store.connection import explain
+from worker.problems import Problem, RefusedError, UnavailableError, problem_for
+from worker.store.troubles import explain
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,7 @@ _HEADERS = {
     429: {"Retry-After": "5"},
     503: {"Retry-After": "5"},
 }
+_LASTING = problem_for(RefusedError()).type  # A 503 that no retry mends.
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -37,12 +39,9 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def respond(problem: Problem, headers: dict[str, str] | None = None) -> Response:
-    return Response(
-        problem.model_dump_json(),
-        problem.status,
-        {**_HEADERS.get(problem.status, {}), **(headers or {})},
-        MEDIA_TYPE,
-    )
+    usual = {} if problem.type == _LASTING else _HEADERS.get(problem.status, {})
+    body = problem.model_dump_json()
+    return Response(body, problem.status, {**usual, **(headers or {})}, MEDIA_TYPE)
 
 
 async def on_http_error(request: Request, error: HTTPException) -> Response:
@@ -51,7 +50,7 @@ async def on_http_error(request: Request, error: HTTPException) -> Response:
     headers = dict(error.headers or {})
     # The router names only the first route that matches the path.
     for template, methods in request.app.openapi()["paths"].items() if "Allow" in headers else ():
-        if compile_path(template)[0].match(request.scope["path"]):
+        if compile_path(template)[0].match(route_path(request.scope)):
             headers["Allow"] = ", ".join(methods).upper()
     return respond(Problem.titled(error.status_code, title, detail), headers)
 

@@ -1,6 +1,5 @@
 """Putting the application together."""
 
-import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -13,7 +12,6 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
-from redis import RedisError
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -22,11 +20,10 @@ from app.alerts.stale import watch_feeds
 from app.api import datasets, errors, jobs, metrics, operations, page, results, submit, webhooks
 from app.api.access import AccessMiddleware
 from app.api.context import Context
+from app.api.proxy import ProxyMiddleware
+from app.api.watch import StoreWatch
 from app.settings import Settings
-from worker.store import upkeep
 from worker.store.connection import connect
-
-log = logging.getLogger(__name__)
 
 _ABOUT = """Anomaly detection for city traffic. Post counts to `/v1/jobs`, poll the job, then ask
 for its events, series or arrays. Errors are RFC 9457 problem documents."""
@@ -40,7 +37,7 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(_keep_up, upkeep.Upkeep(context.redis))
+            tasks.start_soon(StoreWatch(context.redis).run)
             tasks.start_soon(Courier(context.redis, settings.webhook_hosts).run)
             if settings.webhook_hosts:
                 tasks.start_soon(watch_feeds, context.redis)
@@ -84,6 +81,7 @@ def _middleware(settings: Settings) -> list[Middleware]:
             allow_headers=["Authorization", "Idempotency-Key", "If-None-Match", "Prefer"],
             expose_headers=["ETag", "Link", "Location", "Retry-After", "X-Total-Count"],
         ),
+        Middleware(ProxyMiddleware, root=settings.root_path),
         Middleware(
             GZipMiddleware,
             compresslevel=1,
@@ -104,18 +102,3 @@ def _head_as_get(app: ASGIApp) -> ASGIApp:
         )
 
     return call
-
-
-async def _keep_up(keeper: upkeep.Upkeep) -> None:
-    away = False
-    while True:
-        try:
-            await anyio.to_thread.run_sync(keeper.run_if_due, abandon_on_cancel=True)
-            away = False
-        except RedisError as error:
-            if not away:
-                log.warning("Redis cannot be used", extra={"cause": type(error).__name__})
-            away = True
-        except Exception:
-            log.exception("fault")
-        await anyio.sleep(upkeep.INTERVAL_SECONDS)

@@ -6,6 +6,7 @@ from app.api.context import Service
 from app.api.errors import documented
 from app.api.schemas import Health, Readiness
 from worker.store import capacity, tickets
+from worker.store import health as store_health
 
 router = APIRouter(tags=["operations"])
 
@@ -19,6 +20,6 @@ async def health() -> Health:
 @router.get("/readyz", responses=documented())
 def readiness(service: Service) -> Readiness:
     """Redis takes writes and has room. Jobs are accepted even with no worker alive."""
-    capacity.check_writable(service.probe)
+    warnings = store_health.check(service.probe)
     capacity.check_room(service.probe, service.settings)
-    return Readiness(workers=tickets.live_workers(service.probe))
+    return Readiness(workers=tickets.live_workers(service.probe), warnings=warnings)

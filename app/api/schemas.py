@@ -5,6 +5,7 @@ from typing import Annotated, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field
 
+from app.api.proxy import public
 from app.views import episodes
 from app.views.events import Scope
 from worker.feed import Pulse
@@ -37,6 +38,10 @@ def result_links(path: str) -> dict[str, str]:
     return {"self": path, **{name: f"{path}/{name}" for name in _RESULTS}}
 
 
+def _public(links: dict[str, str]) -> dict[str, str]:
+    return {name: public(path) for name, path in links.items()}
+
+
 class Listing(BaseModel, Generic[Item]):
     items: list[Item]
     total: int = Field(description="Items on all pages.")
@@ -50,7 +55,7 @@ class JobReply(Job):
     def of(cls, record: Record) -> Self:
         job, path = record.job, f"/v1/jobs/{record.job.id}"
         links = {**result_links(path), "cancel": f"{path}/cancel", "page": f"/#job={job.id}"}
-        return cls(**dict(job), links=links)
+        return cls(**dict(job), links=_public(links))
 
 
 class Dataset(Pulse):
@@ -69,7 +74,7 @@ class Dataset(Pulse):
             job_id=record.job.id,
             updated_at=max(filter(None, [record.job.finished_at, pulse.received_at]), default=None),
             job=JobReply.of(record),
-            links={**result_links(f"/v1/datasets/{name}"), "page": f"/#dataset={name}"},
+            links=_public({**result_links(f"/v1/datasets/{name}"), "page": f"/#dataset={name}"}),
         )
 
 
@@ -184,3 +189,4 @@ class Health(BaseModel):
 
 class Readiness(Health):
     workers: int = Field(description="Workers that are alive, on any machine.")
+    warnings: list[str] = Field(description="Settings of Redis that may lose data.")

@@ -12,12 +12,13 @@ from app import logs
 from app.cli import display, files
 from app.cli.client import Client
 from app.cli.flags import flags_from
-from app.service import supervisor
+from app.service import launch, supervisor
 from app.settings import LimitSettings, Settings, WorkerSettings
 from app.views import arrays, episodes, events
 from app.views.selection import Selection
 from app.views.table import Page
 from solver import InputError, LogssError
+from worker import machine
 from worker.ingest import Upload
 from worker.limits import Limits
 from worker.options import Options
@@ -94,7 +95,8 @@ def worker(**flags: Any) -> None:
     if settings.redis_url is None:
         raise InputError("A worker needs --redis-url, or LOGSS_REDIS_URL.")
     logs.configure(settings)
-    runner.work(settings.redis_url, settings, threads=settings.threads or 1)
+    launch.report()
+    runner.work(settings.redis_url, settings, threads=settings.threads)
 
 
 @cli.command()
@@ -123,7 +125,7 @@ def detect(
         files.check_output(out, paths)
         precheck(Upload(**paths), options, limits)
         with display.progress_bar("reading") as show:
-            analysis = Analysis(options, lambda running: show(running.progress))
+            analysis = Analysis(options, lambda running: show(running.progress), machine.cores())
             result = Result.in_memory(analysis.run(Upload(**paths), limits))
     if out:
         files.save(out, lambda format, file: arrays.WRITERS[format](result, file))
@@ -202,5 +204,6 @@ def run() -> None:
     try:
         cli(prog_name="logss")
     except (LogssError, OSError) as error:
+        launch.report(str(error))
         display.show_error(str(error))
         sys.exit(1)

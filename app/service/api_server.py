@@ -1,6 +1,7 @@
 """The API's process. The supervisor passes its settings in the environment."""
 
 import gc
+import socket
 from types import FrameType
 
 import uvicorn
@@ -8,6 +9,7 @@ import uvicorn
 from app import logs
 from app.api.context import Context
 from app.api.factory import create_app
+from app.service import launch
 from app.settings import Settings
 from worker.run.processes import keep_freed_memory
 
@@ -16,6 +18,14 @@ class _Server(uvicorn.Server):
     def __init__(self, config: uvicorn.Config, context: Context) -> None:
         super().__init__(config)
         self._context = context
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        try:
+            await super().startup(sockets)
+        except SystemExit as stop:  # uvicorn has logged why, and leaves.
+            launch.report(str(stop.__context__ or ""))
+            raise
+        launch.report()
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         self._context.stopping = True  # Requests that wait for a job answer now.

@@ -42,7 +42,7 @@ class EmbeddedServer:
             "appendonly": "yes",
             # With `everysec`, a write may be acknowledged up to 2 s before it reaches the file.
             "appendfsync": "always",
-            "auto-aof-rewrite-percentage": 0,  # See compact_if_due.
+            "auto-aof-rewrite-percentage": 0,  # See _compact_if_due.
             "rdbcompression": "no",
             "maxmemory": max_stored_bytes * 5 // 4 + 4 * _SLACK_BYTES,
             "maxmemory-policy": "noeviction",
@@ -56,7 +56,13 @@ class EmbeddedServer:
         command += [word for name, value in config.items() for word in (f"--{name}", str(value))]
         # Where a server can outlive us, it holds the lock too, so that no second one starts.
         keep_open = () if DIES_WITH_PARENT else (lock,)
-        self.child = Child("valkey", command, before_start=self._clear_up, keep_open=keep_open)
+        self.child = Child(
+            "valkey",
+            command,
+            before_start=self._clear_up,
+            reason=self._last_words,
+            keep_open=keep_open,
+        )
 
     def _clear_up(self) -> None:
         """Remove what a server killed while compacting has left, and set its log aside."""
@@ -65,18 +71,29 @@ class EmbeddedServer:
         with suppress(FileNotFoundError):
             (self._folder / "valkey.log").replace(self._folder / "valkey.log.1")
 
+    def _last_words(self) -> str:
+        try:
+            lines = (self._folder / "valkey.log").read_text(errors="replace").splitlines()
+        except OSError:
+            return f"it left no log in {self._folder}"
+        return " ".join(lines[-2:])
+
     def is_ready(self) -> bool:
         if not self.child.alive:
-            with suppress(OSError):
-                last = (self._folder / "valkey.log").read_text(errors="replace").splitlines()[-2:]
-                raise InputError(f"The embedded server did not start: {' '.join(last)}")
-            raise InputError(f"The embedded server did not start in {self._folder}.")
-        try:
-            return bool(self._redis.ping())
-        except RedisError:
-            return False
+            raise InputError(f"The embedded server did not start: {self._last_words()}")
+        return self._has_answered()
 
-    def compact_if_due(self) -> None:
+    def _has_answered(self) -> bool:
+        with suppress(RedisError):
+            self.child.started = self.child.started or bool(self._redis.ping())
+        return self.child.started
+
+    def keep_alive(self) -> None:
+        self.child.keep_alive()
+        if self._has_answered():
+            self._compact_if_due()
+
+    def _compact_if_due(self) -> None:
         """Rewrite the file once most of it is dead.
 
         Valkey's own rule goes by growth: it rewrites live results for nothing, and never notices

@@ -1,16 +1,14 @@
 """``logss serve``: the embedded server, the API and workers, kept alive and stopped in order."""
 
 import logging
-import os
 import signal
 import socket
-import sys
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from types import FrameType
 
-from app.service.child import Child
+from app.service.child import CannotStartError, Child, PythonChild
 from app.service.embedded import EmbeddedServer, open_folder
 from app.settings import Settings
 from solver import InputError
@@ -32,13 +30,8 @@ def serve(settings: Settings) -> None:
         chosen = {
             "port": _free_port(settings.host, settings.port),
             "redis_url": server.url if server else settings.redis_url,
-            "threads": settings.threads or max(1, _cores() // max(1, settings.workers)),
         }
         _Supervisor(settings.model_copy(update=chosen), server).run()
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _free_port(host: str, port: int) -> int:
@@ -63,10 +56,9 @@ class _Supervisor:
         self._demo = self._python("demo", "app.service.demo")
 
     def _python(self, role: str, *arguments: str) -> Child:
-        threads = dict.fromkeys(_THREAD_VARIABLES, str(self._settings.threads))
-        # -P keeps a folder named `app` or `worker` in the working directory from being imported.
-        command = [sys.executable, "-P", "-m", *arguments]
-        return Child(role, command, {**self._settings.as_environment(), **threads})
+        # Jobs use several cores through threads of their own, so the libraries start none.
+        environment = self._settings.as_environment() | dict.fromkeys(_THREAD_VARIABLES, "1")
+        return PythonChild(role, arguments, environment, self._settings.secrets())
 
     def run(self) -> None:
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -103,8 +95,7 @@ class _Supervisor:
     def _supervise_until(self, done: Callable[[], bool]) -> None:
         while not (self._signals or done()):
             if self._server:
-                self._server.child.keep_alive()
-                self._server.compact_if_due()
+                self._server.keep_alive()
             for child in (self._api, *self._workers):
                 child.keep_alive()
             if not self._demo.alive:
@@ -138,5 +129,6 @@ class _Supervisor:
             any(child.alive for child in children) and time.monotonic() < deadline and not hurry()
         ):
             if self._server:  # An init system may have sent it SIGTERM too.
-                self._server.child.keep_alive()
+                with suppress(CannotStartError):
+                    self._server.child.keep_alive()
             time.sleep(_TICK_SECONDS)

@@ -10,7 +10,6 @@ from functools import partial
 from types import FrameType
 from typing import Any
 
-import pyarrow
 from redis import Redis, RedisError
 from rq import Queue, Worker, worker_registration
 from rq.exceptions import StopRequested
@@ -19,11 +18,12 @@ from rq.serializers import JSONSerializer
 from threadpoolctl import threadpool_limits
 
 from solver.findings.graph import neighbour_search
+from worker import machine
 from worker.limits import Limits
 from worker.problems import TimedOutError, problem_for
 from worker.run import attempt
 from worker.run.processes import describe_exit, die_with, keep_freed_memory
-from worker.store import capacity, lifecycle, tickets
+from worker.store import health, lifecycle, tickets
 from worker.store.connection import connect, patiently
 from worker.store.upkeep import Upkeep
 
@@ -52,7 +52,9 @@ class JobWorker(Worker):
 
     max_connection_wait_time = 1.0
 
-    def __init__(self, redis: Redis, limits: Limits, shutdown: Shutdown) -> None:
+    def __init__(
+        self, redis: Redis, limits: Limits, shutdown: Shutdown, threads: int | None
+    ) -> None:
         super().__init__(
             [tickets.queue(redis)],
             connection=redis,
@@ -62,6 +64,7 @@ class JobWorker(Worker):
             job_monitoring_interval=1,
         )
         self._limits = limits
+        self._threads = threads
         self._shutdown_state = shutdown
         self._upkeep = Upkeep(redis)
         self._crash: str | None = None
@@ -71,11 +74,15 @@ class JobWorker(Worker):
         job_id = job.meta.get("job", "")
         self._shutdown_state.busy = True
         self._crash, self._seconds_run = None, 0
+        threads = self._threads or max(machine.cores() // tickets.jobs_beside(self), 1)
         record = lifecycle.claim(self.connection, job_id, job.id)
         try:
             if record:
-                log.info("job started", extra={"job": job_id, "attempts": record.job.attempts})
-                attempt.current.set(attempt.Attempt(self.connection, record, self._limits))
+                log.info(
+                    "job started",
+                    extra={"job": job_id, "attempts": record.job.attempts, "threads": threads},
+                )
+                attempt.current.set(attempt.Attempt(self.connection, record, self._limits, threads))
                 if "locations" in record.uploads:
                     neighbour_search()  # Imported here once, and not by each child.
                 self._crash = "it stopped without a result"
@@ -141,6 +148,9 @@ class JobWorker(Worker):
         if self._upkeep.run_if_due():
             worker_registration.clean_worker_registry(self.queues[0])
 
+    def check_for_suspension(self, burst: bool) -> None:
+        """`rq suspend` holds for a whole database, so it is another application's business."""
+
     def subscribe(self) -> None:
         """Take no commands by pub/sub: its thread is unsafe to fork and can hang an exit."""
 
@@ -148,23 +158,23 @@ class JobWorker(Worker):
         """``Shutdown`` has them: RQ's write to Redis, which may be away."""
 
 
-def work(redis_url: str, limits: Limits, *, threads: int) -> None:
+def work(redis_url: str, limits: Limits, *, threads: int | None) -> None:
     """Run jobs until a signal says to stop, whatever happens to Redis.
 
     The libraries are imported here once, so that a fork is cheap. Nothing is computed here, as a
     parent that has used OpenMP hangs its children.
     """
-    threadpool_limits(threads)
-    pyarrow.set_cpu_count(threads)
+    threadpool_limits(1)  # BLAS threads spin while they wait for a core; a job starts its own.
     gc.freeze()  # Or each child's first collection would copy the libraries' pages.
     redis = connect(redis_url)
     with suppress(StopRequested):
         shutdown = Shutdown()
         while not shutdown.requested:
             shutdown.busy = False
-            patiently(partial(capacity.check_writable, redis))
-            log.info("worker ready", extra={"threads": threads})
+            for warning in patiently(partial(health.check, redis)):
+                log.warning(warning)
+            log.info("worker ready", extra={"cores": machine.cores()})
             with suppress(RedisError):
-                JobWorker(redis, limits, shutdown).work()
+                JobWorker(redis, limits, shutdown, threads).work()
             time.sleep(0 if shutdown.requested else 1)
     log.info("worker stopped")

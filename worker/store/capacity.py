@@ -8,7 +8,7 @@ from redis.exceptions import OutOfMemoryError
 from worker.limits import LimitError, Limits
 from worker.problems import QueueFullError, StoreFullError
 from worker.store import keys, records
-from worker.store.connection import FREE_SPACE
+from worker.store.troubles import FREE_SPACE
 
 # Uploads stop at this share of either limit, which leaves accepted jobs room for their results.
 _UPLOAD_SHARE = 0.8
@@ -74,8 +74,3 @@ def check_queue(redis: Redis, limits: Limits) -> None:
             f"{limits.max_queue:,} jobs are queued or running already. "
             "Try again shortly, add workers, or raise LOGSS_MAX_QUEUE."
         )
-
-
-def check_writable(redis: Redis) -> None:
-    """Raise if Redis refuses writes, as a replica or one with a full disk does."""
-    redis.set(keys.PROBE, "", xx=True)

@@ -1,31 +1,101 @@
-"""Reaching Redis, and telling its passing troubles apart."""
+"""Reaching Redis, through its passing troubles."""
 
 import logging
 import math
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
+from functools import cache, partial
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from redis import BlockingConnectionPool, Redis, RedisError
+from redis import BlockingConnectionPool, Connection, Redis, RedisError, SSLConnection
+from redis import TimeoutError as RedisTimeoutError
 from redis.client import Pipeline
-from redis.exceptions import OutOfMemoryError
+from redis.connection import parse_url
 
-from solver import LogssError
-from worker.problems import StoreFullError, UnavailableError
+from worker.problems import StoreFullError
+from worker.store.troubles import explain, is_demoted
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
-
-FREE_SPACE = "Delete jobs that you no longer need, or wait for them to expire"
 
 
 def connect(url: str, *, timeout: float = 10) -> Redis:
     """A client that waits for a free connection rather than fail. It connects on first use."""
     pool = BlockingConnectionPool.from_url(
-        url, max_connections=64, timeout=timeout, socket_timeout=timeout, socket_connect_timeout=2
+        url,
+        connection_class=_following_failovers(url),
+        max_connections=64,
+        timeout=timeout,
+        socket_timeout=timeout,
+        socket_connect_timeout=2,
     )
-    return Redis.from_pool(pool)
+    return _Client.from_pool(pool)
+
+
+class _Client(Redis):
+    def execute_command(self, *args: Any, **options: Any) -> Any:
+        return _on_the_primary(partial(super().execute_command, *args, **options))
+
+
+def _on_the_primary(action: Callable[[], T]) -> T:
+    """What a replica refused has had no effect, and the next try dials again."""
+    try:
+        return action()
+    except RedisError as error:
+        if not is_demoted(error):
+            raise
+    return action()
+
+
+@cache
+def _following_failovers(url: str) -> type:
+    """Connections to ``url`` that all dial again once one finds its server demoted or silent.
+
+    A failover moves the address, but may leave open connections with the old primary.
+    """
+
+    class Following(parse_url(url).get("connection_class", Connection)):  # type: ignore[misc]
+        doubts = 0
+        _doubts_seen = 0
+
+        def connect(self) -> None:  # The pool calls this whenever it hands a connection out.
+            if self._doubts_seen != Following.doubts:
+                self._doubts_seen = Following.doubts
+                self.disconnect()
+            super().connect()
+
+        def read_response(self, *args: Any, **kwargs: Any) -> Any:
+            try:
+                return super().read_response(*args, **kwargs)
+            except RedisError as error:
+                if is_demoted(error) or isinstance(error, RedisTimeoutError):
+                    Following.doubts += 1
+                raise
+
+    return Following
+
+
+def check_url(url: str) -> None:
+    """Raise ``ValueError`` for a URL that can never work, without repeating it."""
+    try:
+        options = parse_url(url)
+    except ValueError:
+        raise ValueError("give a URL such as redis://:password@host:6379/0") from None
+    tls = sorted(name for name in options if name.startswith("ssl"))
+    if tls and options.get("connection_class") is not SSLConnection:
+        raise ValueError(f"`{tls[0]}` is a TLS option, so the URL must begin with rediss://")
+    for name in ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile"):
+        try:
+            if name in options:
+                Path(options[name]).read_bytes()
+        except OSError as error:
+            raise ValueError(f"the file of `{name}` cannot be read: {error.strerror}") from None
+    try:
+        connect(url).connection_pool.make_connection()
+    except (TypeError, ValueError, RedisError):
+        raise ValueError("an option after its `?` is unknown, or has a wrong value") from None
 
 
 def now(redis: Redis) -> datetime:
@@ -36,24 +106,18 @@ def now(redis: Redis) -> datetime:
 
 def transact(redis: Redis, attempt: Callable[[Pipeline], T], *watched: str) -> T:
     """Run ``attempt``, which reads and then calls ``multi``, until no watched key has changed."""
-    return cast(T, redis.transaction(cast(Any, attempt), *watched, value_from_callable=True))
+    run = partial(redis.transaction, cast(Any, attempt), *watched, value_from_callable=True)
+    return cast(T, _on_the_primary(run))
 
 
 def text(reply: object) -> str:
     return reply.decode() if isinstance(reply, bytes) else str(reply)
 
 
-def explain(error: RedisError) -> LogssError:
-    """Our words for a Redis error, whose own may hold an address or stored bytes."""
-    if isinstance(error, OutOfMemoryError) or "maxmemory" in str(error):
-        return StoreFullError(f"Redis is full. {FREE_SPACE}, or raise its `maxmemory`.")
-    return UnavailableError("Redis cannot be used just now. Try again in a few seconds.")
-
-
 def patiently(action: Callable[[], T], *, seconds_if_full: float = math.inf) -> T:
     """Repeat ``action`` until Redis takes it, or has been full for ``seconds_if_full``."""
     started = time.monotonic()
-    warned = False
+    told = None
     while True:
         try:
             return action()
@@ -61,7 +125,9 @@ def patiently(action: Callable[[], T], *, seconds_if_full: float = math.inf) -> 
             trouble = explain(error)
             if isinstance(trouble, StoreFullError) and time.monotonic() - started > seconds_if_full:
                 raise trouble from None
-            if not warned:
-                log.warning("waiting for Redis", extra={"cause": type(error).__name__})
-                warned = True
+            if told != str(trouble):
+                told = str(trouble)
+                log.warning(
+                    "waiting for Redis", extra={"cause": type(error).__name__, "detail": told}
+                )
             time.sleep(0.5)

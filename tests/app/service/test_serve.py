@@ -1,9 +1,13 @@
+import os
+import re
 import subprocess
 
 import pytest
 
+from benchmarks.faults import start_solving
 from benchmarks.service import LOGSS, Service, environment, npz, until
 from solver import demo_city
+from worker import machine
 
 
 def refusal(*arguments, **settings):
@@ -101,3 +105,20 @@ def test_a_worker_joins_from_outside(serve, redis_server, city_npz):
             worker.terminate()
     assert worker.returncode == 0
     assert service.http.get("/readyz").json()["workers"] == 0
+
+
+def test_a_child_that_can_never_start_ends_the_service(tmp_path, monkeypatch):
+    (tmp_path / "uvicorn.py").write_text("raise ImportError('too old for the key hunter2')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    message = refusal("serve", port=0, workers=0, data_dir=tmp_path / "data", api_keys="hunter2")
+    assert "The api process cannot start: ImportError: too old" in " ".join(message.split())
+    assert "hunter2" not in message
+
+
+def test_a_job_takes_the_cores_that_others_leave(serve, city_npz):
+    service = serve(workers=2, threads="")
+    service.wait_for_workers(2)
+    start_solving(service, city_npz, max_iter=10_000)
+    service.solve(city_npz)
+    threads = re.findall(r'"job started".*"threads":(\d+)', service.output)
+    assert list(map(int, threads)) == [machine.cores(), max(machine.cores() // 2, 1)]

@@ -1,0 +1,34 @@
+import pytest
+
+from app.settings import Settings
+from solver import InputError
+
+
+def test_the_port_variable_that_kubernetes_sets_is_passed_over(monkeypatch):
+    monkeypatch.setenv("LOGSS_PORT", "tcp://127.0.0.1:80")
+    assert Settings.load().port == 8000
+    assert Settings.load(port="9000").port == 9000
+
+
+@pytest.mark.parametrize(("given", "root"), [("/", ""), ("logss", "/logss"), ("/a/b.c/", "/a/b.c")])
+def test_a_root_path_has_one_spelling(given, root):
+    assert Settings.load(root_path=given).root_path == root
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("root_path", "https://example.test/logss", "only the path"),
+        ("root_path", "/a/../b", "only the path"),
+        ("root_path", "/v1", "own routes"),
+        ("redis_url", "redis://:hunter2@localhost?ssl_cert_reqs=none", "rediss://"),
+        ("redis_url", "redis://:hunter2@localhost?ssl=true", "rediss://"),
+        ("redis_url", "rediss://:hunter2@localhost?ssl_ca_certs=/no/file", "cannot be read"),
+        ("redis_url", "rediss://:hunter2@localhost?ssl_cert_reqs=maybe", "wrong value"),
+        ("redis_url", "redis://localhost?pasword=hunter2", "unknown"),
+    ],
+)
+def test_a_setting_that_can_never_work_is_refused(name, value, words):
+    with pytest.raises(InputError, match=f"LOGSS_{name.upper()}.*{words}") as raised:
+        Settings.load(**{name: value})
+    assert "hunter2" not in str(raised.value)
