@@ -5,11 +5,12 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from solver.findings.context import Context, Graph, Indexes
-from solver.findings.timeline import Timeline, spread
+from solver.findings.timeline import Timeline, distinct, spread
 
 _PAUSE_HOURS, _CITY_PAUSE_HOURS, _NIGHT_HOURS = 2, 12, 16
 _LENGTH_RATIO = 12
 LARGEST_AREA = 12
+_BLOCK = 2**14  # events whose links are sought at once
 _HOPS = {"edges": 8, "coordinates": 2, "data": 2}
 
 
@@ -25,10 +26,17 @@ def join(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
     spell = _spells(line, chosen, context)
     heads = chosen[heaviest(spell, line.weight[chosen])]
     group = np.arange(heads.size)
-    if context.graph is not None:
-        source, target = _links(line, chosen, spell, context, context.graph)
+    local = chosen[line.row[chosen] < context.city_row]
+    if context.graph is not None and local.size > 1:
+        spell_of = np.full(line.size, -1)
+        spell_of[chosen] = spell
+        blocks = np.split(local, range(_BLOCK, local.size, _BLOCK))
+        linked = spell_of[
+            np.hstack([_links(line, block, context, context.graph) for block in blocks])
+        ]
+        source, target = linked[:, linked[1] >= 0]
         group = components(source, target, heads.size)
-        places = np.unique(group * (context.city_row + 1) + line.row[heads])
+        places = distinct(group * (context.city_row + 1) + line.row[heads])
         large = np.bincount(places // (context.city_row + 1))[group] > LARGEST_AREA
         if large.any():
             inner, hops = large[source], _HOPS[context.graph.source]
@@ -74,19 +82,15 @@ def _spells(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
     return spell
 
 
-def _links(
-    line: Timeline, chosen: Indexes, spell: Indexes, context: Context, graph: Graph
-) -> tuple[Indexes, Indexes]:
-    """Pairs of spells that have coinciding events at neighbouring locations."""
-    spell_of = np.full(line.size, -1)
-    spell_of[chosen] = spell
-    local = chosen[line.row[chosen] < context.city_row]
-    which, at = spread(graph.links.indptr[line.row[local]], graph.links.indptr[line.row[local] + 1])
+def _links(line: Timeline, local: Indexes, context: Context, graph: Graph) -> Indexes:
+    """Two rows: events of ``local``, and those that coincide with them at a neighbour."""
+    pairs = graph.pairs
+    which, at = spread(pairs.indptr[line.row[local]], pairs.indptr[line.row[local] + 1])
     one, slack = local[which], context.slots(0.5)
     # A queue may reach the next sensor just as it leaves this one.
     near = max(slack, 1) if graph.source == "edges" else slack
     which, other = line.overlapping(
-        graph.links.indices[at], line.start[one] - near, line.stop[one] + near
+        pairs.indices[at], line.start[one] - near, line.stop[one] + near
     )
     one = one[which]
 
@@ -99,8 +103,8 @@ def _links(
     # Traffic that one street loses and the next gains is one happening, if the times agree.
     diverted = (np.maximum(begins, ends) <= hour) & (2 * shared > long) & (graph.source != "data")
     same_way = line.direction[one] == line.direction[other]
-    linked = (spell_of[other] >= 0) & np.where(same_way, coincide, diverted)
-    return spell_of[one[linked]], spell_of[other[linked]]
+    linked = np.where(same_way, coincide, diverted)
+    return np.array([one[linked], other[linked]])
 
 
 def _split(source: Indexes, target: Indexes, weights: np.ndarray, hops: int) -> Indexes:

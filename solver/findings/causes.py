@@ -11,7 +11,7 @@ from scipy import sparse
 
 from solver.findings.areas import components
 from solver.findings.context import Context, Indexes, Records
-from solver.findings.timeline import Timeline
+from solver.findings.timeline import Timeline, distinct
 from solver.result import Finding, Mask
 
 Claims: TypeAlias = Iterator[tuple[Indexes, Indexes]]
@@ -25,25 +25,15 @@ _FEWEST_KEEPERS = 3
 _RECURRING = 0.25  # of a long plan's days
 
 
-def finding_spans(context: Context) -> tuple[Indexes, Indexes, Indexes]:
-    """The row, start and stop of each finding."""
-    spans = [
-        (context.city_row if found.location is None else found.location, found.start, found.stop)
-        for found in context.findings
-    ]
-    rows, starts, stops = np.array(spans, np.intp).reshape(-1, 3).T
-    return rows, starts, stops
-
-
 def join_findings(context: Context) -> Indexes:
     """For each finding, the first one of the same happening.
 
     Faults of one sort are one if they begin and end together, as when a feed stops, or follow
     each other at one location within a day. Shifts are one if neighbours move together.
     """
-    rows, starts, stops = finding_spans(context)
-    if rows.size == 0:
-        return rows
+    rows, starts, stops = context.finding_spans
+    if rows.size < 2:
+        return np.arange(rows.size)
     sort = np.unique([_sort(found) for found in context.findings], return_inverse=True)[1]
     shift = np.array([found.kind == "shift" for found in context.findings])
     day, hour = max(context.slots(24), 1), context.slots(1)
@@ -57,21 +47,25 @@ def join_findings(context: Context) -> Indexes:
         apart = np.maximum(abs(starts[one] - starts[next_]), abs(stops[one] - stops[next_]))
         pairs.append(np.c_[one, next_][(apart <= hour) & (sort[one] == sort[next_]) & ~shift[one]])
 
-    shifts = np.flatnonzero(shift)
-    at = sparse.csr_array(
-        (np.ones(shifts.size), (shifts, rows[shifts])), (rows.size, context.city_row + 1)
-    )
-    local, city = at[:, :-1], at[:, -1:]
-    beside = city @ sparse.csr_array(shift[None].astype(float))
-    if context.graph is not None:
-        beside += local @ context.graph.links @ local.T
-    one, next_ = beside.nonzero()
-    together = (abs(starts[one] - starts[next_]) <= 2 * day) & (sort[one] == sort[next_])
-    pairs.append(np.c_[one, next_][together])
+    if np.count_nonzero(shift) > 1:
+        one, next_ = _neighbours(np.flatnonzero(shift), context)
+        together = (abs(starts[one] - starts[next_]) <= 2 * day) & (sort[one] == sort[next_])
+        pairs.append(np.c_[one, next_][together])
 
     source, target = np.concatenate(pairs).T
     group = components(source, target, rows.size)
     return np.asarray(np.unique(group, return_index=True)[1][group])
+
+
+def _neighbours(chosen: Indexes, context: Context) -> tuple[Indexes, Indexes]:
+    """The pairs of findings at neighbouring locations. The city is next to all."""
+    rows = context.finding_spans[0][chosen]
+    at = sparse.eye_array(context.city_row + 1, format="csr")[rows]
+    beside = at[:, -1:] @ sparse.csr_array(np.ones((1, chosen.size)))
+    if context.graph is not None:
+        beside += at[:, :-1] @ context.graph.pairs @ at[:, :-1].T
+    one, other = beside.nonzero()
+    return chosen[one], chosen[other]
 
 
 def _sort(found: Finding) -> str:
@@ -83,7 +77,7 @@ def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:
 
     ``own`` marks the events that a shift of the whole city would not explain.
     """
-    rows, starts, stops = finding_spans(context)
+    rows, starts, stops = context.finding_spans
     way = np.array([np.sign(f.size) * (f.kind == "shift") for f in context.findings], np.intp)
     faults, shifts = np.flatnonzero(way == 0), np.flatnonzero(way)
     day = context.slots(24)
@@ -93,6 +87,8 @@ def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:
     )
     yield faults[which], events
 
+    if shifts.size == 0:
+        return
     settling = context.slots(_SETTLING_HOURS)
     first_days = starts - day, np.minimum(starts + settling, stops + day), way
     for low, high, direction in (first_days, (stops - day, stops + settling, -way)):
@@ -105,7 +101,7 @@ def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:
 
 def plans_of_findings(context: Context) -> Indexes:
     """For each finding, the entry that explains it, or -1: a closed road reads 0, as planned."""
-    rows, starts, stops = finding_spans(context)
+    rows, starts, stops = context.finding_spans
     entries = np.full(rows.size, -1)
     for index, found in enumerate(context.findings if context.plans.size else ()):
         if found.kind == "shift" or found.label == "zeros":
@@ -144,7 +140,7 @@ def by_days_off(line: Timeline, context: Context, wide: Mask, own: Mask) -> Clai
     effect = np.zeros(plans.size, np.float32)
     np.maximum.at(effect, which[during], (line.weight * wide)[events[during]])
     # A holiday that the city does not keep explains nothing, unless several locations keep it.
-    keepers = np.unique((which * (context.city_row + 1) + line.row[events])[during])
+    keepers = distinct((which * (context.city_row + 1) + line.row[events])[during])
     keepers = np.bincount(keepers // (context.city_row + 1), minlength=plans.size)
     during &= ((effect > 0) | (keepers >= min(_FEWEST_KEEPERS, context.city_row / 2)))[which]
     # A festival on the calendar that leaves the city as it is can only have meant something local.

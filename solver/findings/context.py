@@ -1,6 +1,7 @@
 """What is known beside the scores, and bears on how events are grouped and explained."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from solver.layout import HOUR
-from solver.result import Finding, Mask
+from solver.result import Finding
 
 Indexes: TypeAlias = NDArray[np.intp]
 Records: TypeAlias = NDArray[np.void]
@@ -36,6 +37,11 @@ class Graph:
 
     links: sparse.csr_array
     source: GraphSource
+
+    @cached_property
+    def pairs(self) -> sparse.csr_array:
+        """Each link once, whichever way it runs."""
+        return sparse.csr_array(sparse.triu(self.links + self.links.T, 1))
 
 
 @dataclass(frozen=True)
@@ -76,10 +82,12 @@ class Context:
         """The whole slots in so many hours."""
         return int(hours * HOUR // self.step)
 
-
-def runs(flags: Mask) -> Records:
-    """The runs of true in each row, as records of ``SPAN_DTYPE``."""
-    rows, edges = np.nonzero(np.diff(flags, axis=1, prepend=False, append=False))
-    spans = np.empty(rows.size // 2, SPAN_DTYPE)
-    spans["row"], spans["start"], spans["stop"] = rows[::2], edges[::2], edges[1::2]
-    return spans
+    @cached_property
+    def finding_spans(self) -> tuple[Indexes, Indexes, Indexes]:
+        """The row, start and stop of each finding."""
+        spans = [
+            (self.city_row if found.location is None else found.location, found.start, found.stop)
+            for found in self.findings
+        ]
+        rows, starts, stops = np.array(spans, np.intp).reshape(-1, 3).T
+        return rows, starts, stops

@@ -108,16 +108,17 @@ def _assign(line: Timeline, context: Context, wide: Mask, findings: Indexes) -> 
         owner[free] = areas.join(line, free, context)
 
     grant(causes.by_findings(line, context, own), findings)
+    venues = np.zeros(line.size, bool)
     if context.plans.size:
         grant(causes.by_entries(line, context), entries)
-        venues = np.flatnonzero(local & (owner >= first_entry))
+        venues = local & (owner >= first_entry)
         grant(causes.by_days_off(line, context, wide, own), entries)
         grant(causes.by_long_plans(line, context), entries)
     join(wide)
     grant(causes.by_city(line, context, np.flatnonzero(wide), own), owner)
-    if context.plans.size and context.graph and context.graph.source != "data":
+    if venues.any() and context.graph and context.graph.source != "data":
         # The crowd of a match spills into the streets around the one that the calendar names.
-        chosen = np.union1d(venues, np.flatnonzero(local & (owner < 0)))
+        chosen = np.flatnonzero(venues | (local & (owner < 0)))
         grant(iter([(areas.join(line, chosen, context), chosen)]), owner)
     join(local)
     grant(causes.by_locations(line, context, np.flatnonzero(owner < 0)), owner)
@@ -131,7 +132,7 @@ def _summarise(
     """The table and the members, given the episode of each event and then of each finding."""
     count, city_row = owners.size, context.city_row
     of_event, of_finding = episode[: line.size], episode[line.size :]
-    rows, starts, stops = causes.finding_spans(context)
+    rows, starts, stops = context.finding_spans
     table = np.zeros(count, EPISODE_DTYPE)
 
     cause = owners - line.size

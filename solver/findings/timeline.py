@@ -49,3 +49,9 @@ def spread(firsts: Indexes, stops: Indexes) -> tuple[Indexes, Indexes]:
     counts = np.maximum(stops - firsts, 0)
     which = np.repeat(np.arange(counts.size), counts)
     return which, np.arange(which.size) + (firsts - np.cumsum(counts) + counts)[which]
+
+
+def distinct(values: Indexes) -> Indexes:
+    """As ``np.unique``, whose hashing takes many times as long on large arrays."""
+    ordered = np.sort(values)
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0]

@@ -20,7 +20,7 @@ from solver.findings.context import (
     Indexes,
     Records,
 )
-from solver.findings.contrast import contrast_day, joined
+from solver.findings.contrast import contrast_days, joined
 from solver.findings.episodes import INCIDENT, PLANNED, Episodes, group_events
 from solver.findings.graph import alike, nearby, strongest
 from solver.findings.timeline import spread
@@ -37,6 +37,7 @@ Arrays = Mapping[str, NDArray[Any]]
 ReadCells = Callable[[str, int, int], Floats]
 """Returns ``observed`` or ``expected`` for all rows, the city last, over slots [first, stop)."""
 
+_BATCH_CELLS = 2**17
 _UNSETTLED_HOURS = 2
 _FINDING_DTYPE = np.dtype(
     [
@@ -226,14 +227,19 @@ def contrast_of(read: ReadCells, calendar: Calendar, spans: Iterable[Records]) -
     ]
     days = np.unique(np.concatenate(touched))
     days = days[(days >= 0) & (days < 7 * calendar.weeks)]
-    found = []
+    found, batch = [], []
     for week in np.unique(days // 7).tolist():
-        starts = days[days // 7 == week] * calendar.slots
-        first, stop = int(starts[0]), int(starts[-1]) + calendar.slots
-        observed, expected = (read(name, first, stop) for name in ("observed", "expected"))
-        for start in starts.tolist():
-            day = np.s_[:, start - first : start - first + calendar.slots]
-            found.append(contrast_day(observed[day], expected[day], start, calendar.step))
+        here = days[days // 7 == week]
+        span = int(here[0]) * calendar.slots, int(here[-1] + 1) * calendar.slots
+        both = np.stack([read(name, *span) for name in ("observed", "expected")])
+        both = both.reshape(2, both.shape[1], -1, calendar.slots).swapaxes(1, 2)
+        batch.append((here, both[:, here - here[0]]))
+        if here[-1] == days[-1] or sum(cells.size for _, cells in batch) > _BATCH_CELLS:
+            chosen, parts = zip(*batch, strict=True)
+            observed, expected = np.concatenate(parts, axis=1)
+            firsts = np.concatenate(chosen) * calendar.slots
+            found.append(contrast_days(observed, expected, firsts, calendar.step))
+            batch = []
     return joined(found)
 
 

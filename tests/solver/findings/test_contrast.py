@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from solver.findings.contrast import contrast_days
+
+FIRST = 480
+
+
+def day(factors, step=3600):
+    """The contrast of one day on which location x slot is ``factors`` times the usual."""
+    expected = np.full(factors.shape, 200.0)
+    observed = np.random.default_rng(0).poisson(expected * factors).astype(float)
+    observed[0, 3] = np.nan
+    both = (np.vstack([x, np.nansum(x, axis=0)])[None].astype("f4") for x in (observed, expected))
+    return contrast_days(*both, np.array([FIRST]), step)
+
+
+def test_a_crash_stands_out_from_a_holiday_and_an_empty_office_district_does_not():
+    factors = np.full((12, 24), 0.5)
+    factors[2] = 0.2
+    factors[7] = 1
+    factors[5, 14:17] = 0.08
+    found = day(factors)
+    assert found.standouts.tolist() == [(5, FIRST + 14, FIRST + 17)]
+    assert found.narrow.size == 0
+
+
+def test_a_total_is_narrow_where_a_few_locations_moved_it():
+    factors = np.ones((12, 24))
+    factors[:3, 10:13] = 4
+    factors[:, 18:21] = 1.5
+    narrow = set(day(factors).narrow - FIRST)
+    assert {10, 11, 12} <= narrow and not narrow & {18, 19, 20}
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_with_no_peers_a_sudden_fall_stands_out(count):
+    factors = np.full((count, 288), 0.5)
+    assert day(factors, 300).standouts.size == 0
+    factors[0, 150:174] = 0.05
+    ((row, start, stop),) = day(factors, 300).standouts.tolist()
+    assert row == 0 and 144 <= start - FIRST < 162 < stop - FIRST <= 180

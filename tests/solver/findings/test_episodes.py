@@ -1,0 +1,203 @@
+"""Grouping, on hourly events written by hand along a road of 30 locations."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+from solver import find_events
+from solver.findings.context import PLAN_DTYPE, SPAN_DTYPE, Context, Contrast, Graph
+from solver.findings.episodes import KINDS, SCOPES, group_events
+from solver.findings.events import EVENT_DTYPE
+from solver.result import Finding
+
+CITY, DAY, END = 30, 24, 24 * 100
+ROAD = sparse.eye_array(CITY, k=1, format="csr")
+
+
+def event(row, start, stop, score=8.0):
+    return row, start, stop, (start + stop) // 2, abs(score), np.sign(score), abs(score)
+
+
+def plan(row, start, stop, entry=0, holiday=False):
+    margin = DAY if holiday else 2
+    return row, start, stop, start - margin, stop + margin, entry, holiday
+
+
+def group(*events, source="coordinates", plans=(), standouts=(), narrow=(), findings=()):
+    contrast = Contrast(np.array(narrow, int), np.array(list(standouts), SPAN_DTYPE))
+    plans = np.array(list(plans), PLAN_DTYPE)
+    context = Context(CITY, 3600, END, Graph(ROAD, source), tuple(findings), plans, contrast)
+    return group_events(np.array(list(events), EVENT_DTYPE), context)
+
+
+def parts(found):
+    """The events of each episode that has some, by their position."""
+    return sorted(np.flatnonzero(found.of_event == e).tolist() for e in set(found.of_event))
+
+
+def kinds(found):
+    return [KINDS[kind] for kind in found.table["kind"][found.of_event]]
+
+
+def test_neighbours_join_and_distant_or_later_events_do_not():
+    found = group(
+        event(3, 10, 14),
+        event(4, 11, 14, 12),
+        event(5, 11, 15),
+        event(20, 10, 14),
+        event(6, 18, 20),
+    )
+    assert parts(found) == [[0, 1, 2], [3], [4]]
+    first = found.table[0]
+    assert (SCOPES[first["scope"]], first["row"], first["start"], first["stop"]) == (
+        "area",
+        4,
+        10,
+        15,
+    )
+    assert (first["events"], first["score"], first["direction"], first["lead"]) == (3, 12, 1, 1)
+
+
+def test_the_days_of_a_closure_join_and_two_rush_hours_do_not():
+    days = [event(3, DAY * day + 7, DAY * day + 20, -8) for day in range(3)]
+    assert parts(group(*days, event(9, 7, 9), event(9, 17, 19))) == [[0, 1, 2], [3], [4]]
+
+
+def test_a_diversion_is_one_mixed_episode():
+    (only,) = group(event(3, 10, 16, -8), event(4, 10, 16)).table
+    assert only["direction"] == 0
+
+
+def test_a_long_chain_is_split():
+    found = group(*(event(row, 10 + row // 3, 14 + row // 3) for row in range(CITY)))
+    assert 6 <= found.table.size < 15
+    assert found.table["events"].max() <= 5
+
+
+def test_a_storm_takes_its_days_and_echoes_but_nothing_that_it_cannot_explain():
+    storm = [event(CITY, 6, 22, -20), event(CITY, 31, 40, -10), event(2, 8, 12, -6)]
+    others = [event(10, 8, 12), event(20, 8, 12, -9), event(25, 60, 62, -6)]
+    found = group(*storm, *others, standouts=[(20, 9, 11)])
+    assert parts(found) == [[0, 1, 2], [3], [4], [5]]
+    assert (SCOPES[found.table[0]["scope"]], found.table[0]["row"]) == ("city", CITY)
+
+
+def test_a_total_that_two_places_moved_does_not_join_them():
+    found = group(event(CITY, 8, 12, 20), event(2, 8, 12, 15), event(20, 8, 12, 9), narrow=[10])
+    assert parts(found) == [[0, 1], [2]]
+    assert [SCOPES[scope] for scope in found.table["scope"]] == ["location"] * 2
+
+
+def test_with_edges_the_location_is_the_head_of_the_queue():
+    queue = [
+        event(9, 10, 16, -6),
+        event(8, 10, 16, -9),
+        event(7, 12, 16, -14),
+        event(10, 13, 16, -5),
+    ]
+    assert group(*queue, source="edges").table["row"].tolist() == [9]
+    assert group(*queue).table["row"].tolist() == [7]
+
+
+def test_a_holiday_takes_its_day_and_a_weaker_eve_but_no_crash_and_no_storm():
+    holiday = [event(CITY, 54, 70, -15), event(3, 56, 60, -6), event(CITY, 38, 44, -6)]
+    others = [event(20, 60, 63, -9), event(CITY, 84, 94, -30)]
+    found = group(*holiday, *others, plans=[plan(CITY, 48, 72, 0, True)], standouts=[(20, 60, 63)])
+    assert kinds(found) == ["planned"] * 3 + ["incident"] * 2
+    assert parts(found) == [[0, 1, 2], [3], [4]]
+    assert KINDS[found.table[0]["kind"]] == "incident"
+
+
+def test_a_holiday_that_nobody_keeps_explains_nothing():
+    assert kinds(group(event(3, 56, 60), plans=[plan(CITY, 48, 72, 0, True)])) == ["incident"]
+
+
+def test_a_match_takes_its_crowd_and_the_next_street_only():
+    crowd = [event(5, 17, 19), event(5, 22, 24, 12), event(6, 22, 24, 5)]
+    found = group(*crowd, event(20, 22, 24), event(5, 40, 42), plans=[plan(5, 19, 22)])
+    assert kinds(found) == ["planned"] * 3 + ["incident"] * 2
+    assert parts(found)[0] == [0, 1, 2]
+
+
+def test_a_school_term_takes_what_recurs_and_not_a_storm_or_a_crash():
+    mornings = [event(5, DAY * day + 8, DAY * day + 9, 6) for day in range(20)]
+    others = [event(CITY, 126, 140, -20), event(5, 206, 208, -9), event(12, 300, 303)]
+    found = group(*mornings, *others, plans=[plan(CITY, 0, 30 * DAY)])
+    assert kinds(found) == ["planned"] * 20 + ["incident"] * 3
+
+
+def test_faults_and_shifts_take_their_events_and_need_none():
+    findings = [
+        Finding("fault", "zeros", 3, 100, 200),
+        Finding("shift", None, 10, 300, END, -0.5, ongoing=True),
+        *(Finding("fault", "silent", row, 500, 560) for row in (0, 15, 29)),
+    ]
+    zeros = [event(3, 104, 118, -9), event(3, 180, 190, -9)]
+    found = group(*zeros, event(10, 302, 320, -7), event(10, 900, 903, -7), findings=findings)
+    assert kinds(found) == ["fault", "fault", "shift", "incident"]
+    rows = found.table[["cause", "start", "stop", "events", "ongoing", "direction"]].tolist()
+    assert sorted(rows)[1:] == [
+        (0, 100, 200, 2, False, -1),
+        (1, 300, END, 1, True, -1),
+        (2, 500, 560, 0, False, -1),
+    ]
+    (silent,) = np.flatnonzero(found.table["events"] == 0)
+    assert set(found.members["row"][found.members["episode"] == silent]) == {0, 15, 29}
+
+
+def test_neighbours_that_shift_together_are_one_episode():
+    shifts = [Finding("shift", None, row, 300 + row, END, 0.5) for row in (3, 4, 20)]
+    assert sorted(np.bincount(group(findings=shifts).members["episode"])) == [1, 2]
+
+
+def test_zeros_during_a_planned_closure_are_no_fault():
+    zeros = Finding("fault", "zeros", 3, 100, 148)
+    found = group(event(3, 104, 140, -9), plans=[plan(3, 100, 148)], findings=[zeros])
+    assert [KINDS[kind] for kind in found.table["kind"]] == ["planned"]
+
+
+SPANS = st.tuples(st.integers(0, CITY), st.integers(0, 290), st.integers(1, 150))
+LABELS = st.sampled_from([None, "zeros", "silent", "clock"])
+
+
+@pytest.mark.parametrize("source", ["edges", "coordinates", "data"])
+@given(
+    seed=st.integers(0, 99),
+    threshold=st.sampled_from([0.5, 2, 3, 9]),
+    plans=st.lists(st.tuples(SPANS, st.booleans()), max_size=4),
+    findings=st.lists(st.tuples(SPANS, LABELS), max_size=4),
+)
+def test_every_event_is_in_one_episode_whatever_their_order(
+    source, seed, threshold, plans, findings
+):
+    rng = np.random.default_rng(seed)
+    events = find_events(rng.normal(size=(CITY + 1, 300)).astype("f4"), threshold, step=3600)
+    known = {
+        "source": source,
+        "narrow": rng.integers(0, 300, 100),
+        "plans": [
+            plan(CITY if holiday else row, t, t + n, entry, holiday)
+            for entry, ((row, t, n), holiday) in enumerate(plans)
+        ],
+        "findings": [
+            Finding("fault" if label else "shift", label, row % CITY or None, t, t + n, 0.5)
+            for (row, t, n), label in findings
+        ],
+    }
+    found = group(*events.tolist(), **known)
+    table, members = found.table, set(found.members.tolist())
+    assert table["events"].tolist() == np.bincount(found.of_event, minlength=table.size).tolist()
+    assert np.all(np.diff(table["weight"]) <= 0)
+    assert all((at, row) in members for at, row in enumerate(table["row"]))
+    for episode, (row, start, stop) in zip(
+        found.of_event, events[["row", "start", "stop"]].tolist(), strict=True
+    ):
+        assert row == CITY or (episode, row) in members
+        if KINDS[table["kind"][episode]] in ("incident", "planned"):
+            assert table["start"][episode] <= start < stop <= table["stop"][episode]
+    order = rng.permutation(events.size)
+    np.testing.assert_array_equal(
+        group(*events[order].tolist(), **known).of_event, found.of_event[order]
+    )
