@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from datetime import date, timedelta
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 import holidays
 import numpy as np
@@ -14,7 +15,9 @@ from solver import CitySeries, Notice
 from worker.time.calendar import Calendar
 
 _TOP_DAYS = 10
-# Asking every country takes as long as a small job, so these are asked first.
+_KEPT = 0.7
+# Asking every country takes as long as a small job, so these are asked first. The rest are not
+# if one of these fits, and the city fell on the share _KEPT of its holidays.
 _LIKELY = "US GB DE FR CA AU NL ES IT BR MX JP CN KR IN"
 
 
@@ -49,12 +52,12 @@ def _subdivisions(country: str) -> dict[str, str]:
 
 
 def _nearest(text: str, known: Collection[str]) -> str:
-    """Of those as long as ``text`` or nearly so; a tie goes to the likelier country."""
+    """A tie goes to the one with most letters in place, and then to the likelier country."""
     likely = _LIKELY.split()
 
-    def closeness(name: str) -> tuple[float, bool, bool]:
+    def closeness(name: str) -> tuple[float, int, bool]:
         ratio = difflib.SequenceMatcher(None, text, name).ratio()
-        return ratio, name[:1] == text[:1], name in likely
+        return ratio, sum(map(str.__eq__, name, text)), name in likely
 
     return max(known, key=closeness)
 
@@ -73,33 +76,49 @@ def suggest_holidays(city: CitySeries, threshold: float, calendar: Calendar) -> 
     """A warning if the working days on which the city fell furthest are one country's holidays."""
     if calendar.start is None:
         return []
-    drops = np.where((city.observed < city.expected) & (city.scores >= threshold), city.scores, 0)
-    depth = np.square(drops, dtype=float).reshape(-1, calendar.slots).sum(axis=1)
-    ranked = [day for day in np.argsort(-depth).tolist() if depth[day] > 0 and day % 7 < 5]
-    top = [calendar.start.date() + timedelta(day) for day in ranked[:_TOP_DAYS]]
-
-    if len(top) < 2:
-        return []
-    home = _country_of(calendar.timezone)
+    low = np.where((city.observed < city.expected) & (city.scores >= threshold), city.scores, 0)
+    depth = np.square(low, dtype=float).reshape(-1, calendar.slots).sum(axis=1)
+    days = np.argsort(-depth)[: np.count_nonzero(depth)]
+    drops = [calendar.start.date() + timedelta(day) for day in days[days % 7 < 5].tolist()]
+    top, home = drops[:_TOP_DAYS], _country_of(calendar.timezone) if len(drops) > 1 else None
     # Among all countries, some holiday falls on almost any day, so more days must agree.
-    rounds = (
-        [([home], 2)] if home else [(_LIKELY.split(), 3), (sorted({*_countries().values()}), 4)]
+    least = max(2, len(top) / 4) if home else max(3, len(top) / 3)
+    if len(top) < least:
+        return []
+    read = np.flatnonzero(np.isfinite(city.observed).reshape(-1, calendar.slots).any(axis=1))
+    working = {calendar.start.date() + timedelta(day) for day in read[read % 7 < 5].tolist()}
+
+    def fit(country: str) -> _Fit:
+        known = days_off(country, {day.year for day in top})
+        due = known.keys() & working
+        names = [known[day] for day in top if day in known]
+        return _Fit(len(names), len(due.intersection(drops)) / max(len(due), 1), country, names)
+
+    best = fit(home) if home else max(map(fit, _LIKELY.split()), key=_merit)
+    if not home and len(top) > least and (best.hits < least or best.kept < _KEPT):
+        other = max(map(fit, sorted({*_countries().values()})), key=_merit)
+        best = other if other.hits > max(best.hits, 3) else best
+    if best.hits < least:
+        return []
+    message = (
+        f"{best.hits} of the {len(top)} largest city-wide drops are public holidays, such as "
+        f"{best.names[0]}. Set `holidays={best.country}` to name them and keep them out of the "
+        "baseline."
     )
-    for countries, least in rounds:
-        if len(top) < least:
-            break
-        known = {country: days_off(country, {day.year for day in top}) for country in countries}
-        best = max(known, key=lambda c: (sum(day in known[c] for day in top), -len(known[c])))
-        names = [known[best][day] for day in top if day in known[best]]
-        if len(names) >= max(least, len(top) / (4 if home else 3)):
-            notice = Notice(
-                "holidays_suggested",
-                f"{len(names)} of the {len(top)} largest city-wide drops are public holidays, such "
-                f"as {names[0]}. Set `holidays={best}` to name them and keep them out of the "
-                "baseline.",
-            )
-            return [notice]
-    return []
+    return [Notice("holidays_suggested", message)]
+
+
+class _Fit(NamedTuple):
+    """A country's holidays among the top days, and the share of them on which the city fell."""
+
+    hits: int
+    kept: float
+    country: str
+    names: list[str]
+
+
+def _merit(fit: _Fit) -> tuple[int, float]:
+    return fit.hits, fit.kept
 
 
 def _country_of(zone: str | None) -> str | None:

@@ -1,0 +1,153 @@
+from datetime import datetime
+
+import pytest
+
+from solver import InputError
+from worker.city import read_plans
+from worker.ingest import Location
+from worker.limits import Limits
+from worker.options import Options
+from worker.time.calendar import Calendar
+
+# Four weeks from Monday 4 March; New York's clocks change on the 10th.
+MARCH = Calendar(
+    step=3600, slots=24, weeks=4, start=datetime(2024, 3, 4), timezone="America/New_York"
+)
+PLACES = [
+    Location(location="007", name="Stadium"),
+    Location(location="B"),
+    Location(location="C D"),
+]
+CITY = 3
+
+
+@pytest.fixture
+def read(tmp_path):
+    def plans(text, calendar=MARCH, **options):
+        path = tmp_path / "calendar"
+        path.write_text(text or "", encoding="utf-8")
+        return read_plans(text and path, Options.parse(options), Limits(), calendar, PLACES)
+
+    return plans
+
+
+def listed(plans):
+    windows = plans.windows[["entry", "row", "start", "stop"]].tolist()
+    return [(plans.names[entry], *rest) for entry, *rest in windows]
+
+
+def ical(*events):
+    body = "".join(
+        f"BEGIN:VEVENT\nUID:{n}\n{event.replace(' ', chr(10))}\nEND:VEVENT\n"
+        for n, event in enumerate(events)
+    )
+    return f"BEGIN:VCALENDAR\nVERSION:2.0\n{body}END:VCALENDAR\n"
+
+
+def test_a_table_gives_windows_and_a_mask(read):
+    plans = read(
+        "Start,End,Name,Location\n"
+        "2024-03-04 19:30,2024-03-04 22:00,Match,stadium\n"
+        "2024-03-04 19:30,2024-03-04 22:00,Match,C D\n"
+        "2024-03-05,,Fair,\n"
+        "2024-03-06,2024-03-08,=Works,7; B\n"
+        "2024-03-11T16:00Z,2024-03-11T17:00Z,Noon,B\n"
+        "2023-01-01,2023-01-02,Long ago,\n"
+    )
+    assert listed(plans) == [
+        ("Match", 0, 19, 22),
+        ("Match", 2, 19, 22),
+        ("Fair", CITY, 24, 48),
+        ("=Works", 0, 48, 96),
+        ("=Works", 1, 48, 96),
+        ("Noon", 1, 180, 181),
+    ]
+    assert len(plans.names) == 4
+    tensor = plans.tensor(3, MARCH)
+    assert tensor.shape == (24, 7, 4, 3)
+    assert tensor.sum(axis=(0, 1, 2)).tolist() == [3 + 24 + 48, 24 + 48 + 1, 3 + 24]
+    assert tensor[12, 0, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("soon,2024-03-05,X,", "`start` is 'soon'"),
+        ("2024-03-05 10:00,,X,", "`end` is ''"),
+        ("2024-03-06,2024-03-05,X,", "before `start`"),
+        ("2024-03-05,2024-03-06,X,B;C E", "Did you mean 'C D'"),
+    ],
+)
+def test_a_bad_row_is_named(read, row, words):
+    good = "2024-03-04,2024-03-05,Fine,\n"
+    with pytest.raises(InputError, match="In row 3 of `calendar`") as caught:
+        read(f"start,end,name,location\n{good}{row}\n{good}")
+    assert words in str(caught.value) and caught.value.field == "calendar"
+
+
+def test_a_missing_column_is_named(read):
+    with pytest.raises(InputError, match="no column `end`"):
+        read("start,name\n2024-03-04,X\n")
+
+
+def test_rules_follow_their_zone_and_stop_at_the_datas_end(read):
+    plans = read(
+        ical(
+            "SUMMARY:Market DTSTART;TZID=Europe/London:20150105T150000 DURATION:PT2H "
+            "RRULE:FREQ=WEEKLY EXDATE;TZID=Europe/London:20240318T150000 LOCATION:Stadium",
+            "SUMMARY:Fair DTSTART;VALUE=DATE:20240305 LOCATION:Somewhere",
+            "SUMMARY:Off DTSTART:20240306T100000 STATUS:CANCELLED",
+        )
+    )
+    assert listed(plans) == [
+        ("Market", 0, 10, 12),
+        ("Market", 0, 168 + 11, 168 + 13),
+        ("Market", 0, 504 + 11, 504 + 13),
+        ("Fair", CITY, 24, 48),
+    ]
+    (warning,) = plans.warnings
+    assert "'Somewhere'" in warning.message
+
+
+@pytest.mark.parametrize(
+    ("event", "words"),
+    [
+        ("DTSTART:20240305T100000 RRULE:FREQ=SECONDLY", "too often"),
+        ("DTSTART:19000101T100000 RRULE:FREQ=HOURLY", "too often"),
+        ("DTSTART:20240305T100000 RRULE:FREQ=DAILY;BYMONTH=2;BYMONTHDAY=30", "no date fits"),
+        ("DTSTART:20240305T100000 RRULE:FREQ=DAILY;INTERVAL=0", "not valid"),
+        ("DTSTART:20240305T100000 RRULE:FREQ=OFTEN", "RRULE"),
+        ("DTSTART:soon", "DTSTART"),
+        ("DTEND:20240305T100000", "no DTSTART"),
+        ("DTSTART:20240305T100000 DTEND:20240304T100000", "before"),
+        ("DTSTART;TZID=Mars/Olympus:20240305T100000", "unknown zone"),
+    ],
+)
+def test_a_bad_entry_is_named(read, event, words):
+    with pytest.raises(InputError, match=r"Entry 2 of `calendar` \('Bad'\)") as caught:
+        read(ical("DTSTART:20240305T100000", f"SUMMARY:Bad {event}"))
+    assert words in str(caught.value)
+
+
+def test_a_calendar_that_is_cut_short_is_refused(read):
+    with pytest.raises(InputError, match="not valid iCalendar"):
+        read(ical("DTSTART:20240305T100000")[:-28])
+
+
+def test_a_calendar_of_another_year_gives_a_warning(read):
+    plans = read("start,end,name\n2020-03-04,2020-03-05,X\n")
+    assert plans.tensor(3, MARCH) is None
+    assert [warning.code for warning in plans.warnings] == ["calendar_unused"]
+
+
+def test_a_holiday_reaches_over_its_long_weekend(read):
+    november = MARCH.model_copy(update={"start": datetime(2024, 11, 25), "weeks": 1})
+    plans = read(None, november, holidays="us")
+    assert listed(plans) == [("Thanksgiving Day", CITY, 72, 96)]
+    assert plans.windows[["reach_start", "reach_stop"]].tolist() == [(48, 168)]
+    assert plans.tensor(3, november).shape == (24, 7, 1, 1)
+
+
+def test_plans_need_dates(read):
+    with pytest.raises(InputError, match="Set `start`"):
+        read(None, Calendar(step=3600, slots=24, weeks=4), holidays="US")

@@ -1,0 +1,59 @@
+from datetime import date, datetime
+
+import numpy as np
+import pytest
+
+from solver import CitySeries, InputError
+from worker.options import Options
+from worker.time.calendar import Calendar
+from worker.time.days_off import suggest_holidays
+
+
+@pytest.mark.parametrize(
+    ("given", "proper"),
+    [
+        ("us-ny", "US-NY"),
+        ("USA", "US"),
+        ("de_by", "DE-BY"),
+        ("Germany", "DE"),
+        ("US-Texas", "US-TX"),
+    ],
+)
+def test_a_code_is_spelled_one_way(given, proper):
+    assert Options.parse({"holidays": given}).holidays == proper
+
+
+@pytest.mark.parametrize(
+    ("given", "nearest"),
+    [("US-NYC", "US-NY"), ("Germny", "DE"), ("USS-NY", "US-NY"), ("IE-X", "IE")],
+)
+def test_a_wrong_code_gets_the_nearest(given, nearest):
+    with pytest.raises(InputError, match=f"nearest (valid code )?is {nearest}") as caught:
+        Options.parse({"holidays": given})
+    assert caught.value.field == "holidays"
+
+
+def suggestions(days, zone=None):
+    calendar = Calendar(step=86400, slots=1, weeks=52, start=datetime(2024, 1, 1), timezone=zone)
+    scores = np.zeros(364, np.float32)
+    scores[[date(2024, *day).timetuple().tm_yday - 1 for day in days]] = 9
+    usual = np.full_like(scores, 100)
+    city = CitySeries(usual - scores, usual, usual, usual, scores)
+    return [notice.message for notice in suggest_holidays(city, 4.5, calendar)]
+
+
+@pytest.mark.parametrize(
+    ("days", "zone", "code"),
+    [
+        ([(5, 27), (7, 4), (9, 2), (11, 28), (2, 13)], None, "US"),
+        ([(5, 1), (5, 3), (5, 30), (8, 15), (11, 1), (11, 11)], None, "PL"),
+        ([(3, 29), (4, 1)], "Europe/Berlin", "DE"),
+    ],
+)
+def test_quiet_days_point_to_a_country(days, zone, code):
+    (message,) = suggestions(days, zone)
+    assert f"`holidays={code}`" in message
+
+
+def test_storms_point_to_none():
+    assert suggestions([(1, 17), (2, 13), (3, 6), (10, 23), (12, 11)]) == []
