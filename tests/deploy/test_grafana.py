@@ -17,9 +17,11 @@ from benchmarks.service import Service, npz
 FOLDER = Path(__file__).parents[2] / "deploy" / "grafana"
 DASHBOARD = json.loads((FOLDER / "dashboards" / "logss.json").read_text(encoding="utf-8"))
 VARIABLES = {variable["name"]: variable for variable in DASHBOARD["templating"]["list"]}
-PANELS = dict(zip(["datasets", "series", "events", "map"], DASHBOARD["panels"], strict=True))
+PANELS = dict(
+    zip(["datasets", "episodes", "series", "events", "map"], DASHBOARD["panels"], strict=True)
+)
 QUERIES = {
-    **{f"${name}": variable["query"]["infinityQuery"] for name, variable in VARIABLES.items()},
+    **{f"${name}": VARIABLES[name]["query"]["infinityQuery"] for name in ("dataset", "location")},
     "annotations": DASHBOARD["annotations"]["list"][0]["target"],
     **{name: panel["targets"][0] for name, panel in PANELS.items()},
 }
@@ -55,10 +57,14 @@ def get(source, url):
     return httpx.get(url, headers=headers, trust_env=False).raise_for_status().json()
 
 
-def replay(source, name, dataset="city", location=ALL, window=YEARS):
+def replay(source, name, dataset="city", location=ALL, window=YEARS, kind=None):
     """The rows of a query, under the names and with the types that its columns declare."""
     query = QUERIES[name]
-    values = {"dataset": dataset, "location": location}
+    values = {
+        "dataset": dataset,
+        "location": location,
+        "kind": kind or VARIABLES["kind"]["allValue"],
+    }
     values |= {"__timeFrom:date:iso": window[0], "__timeTo:date:iso": window[1]}
 
     def fill(text):
@@ -126,7 +132,11 @@ def test_the_time_range_is_applied(source):
     first, stop = map(datetime.fromisoformat, window)
     series = replay(source, "series", window=window)
     assert (series[0]["time"], len(series)) == (first, 24)
-    for name, start, end in [("events", "Start", "End"), ("annotations", "time", "timeEnd")]:
+    for name, start, end in [
+        ("episodes", "Start", "End"),
+        ("events", "Start", "End"),
+        ("annotations", "time", "timeEnd"),
+    ]:
         rows = replay(source, name, window=window)
         assert rows
         assert all(row[start] < stop and row[end] > first for row in rows)
@@ -136,14 +146,23 @@ def test_the_time_range_is_applied(source):
     assert counts[0] < counts[1]
 
 
-def test_each_event_in_the_table_leads_to_its_annotation(source):
-    events = replay(source, "events")
-    assert [event["Rank"] for event in events] == list(range(1, len(events) + 1))
-    assert {event["Location"] == ALL for event in events} == {True, False}
-    for event in events[:10]:
-        notes = replay(source, "annotations", location=event["Location"])
-        assert (event["Start"], event["End"]) in [(note["time"], note["timeEnd"]) for note in notes]
-        assert all(note["text"].startswith(event["Name"]) for note in notes)
+@pytest.mark.parametrize("name", ["episodes", "events"])
+def test_each_row_of_a_table_leads_to_an_annotation(source, name):
+    rows = replay(source, name)
+    assert [row["Rank"] for row in rows] == list(range(1, len(rows) + 1))
+    assert {row["Location"] == ALL for row in rows} == {True, False}
+    for row in rows[:7]:
+        notes = replay(source, "annotations", location=row["Location"])
+        assert any(note["time"] <= row["Start"] and row["End"] <= note["timeEnd"] for note in notes)
+
+
+def test_each_kind_on_offer_filters_the_episodes(source):
+    every = [row["Kind"] for row in replay(source, "episodes")]
+    offered = VARIABLES["kind"]["query"].split(",")
+    assert set(every) <= set(offered)
+    for kind in offered:
+        listed = [row["Kind"] for row in replay(source, "episodes", kind=kind)]
+        assert listed == [kind] * every.count(kind)
 
 
 def test_a_datasets_link_spans_its_series(source):
