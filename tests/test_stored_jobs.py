@@ -33,7 +33,13 @@ def test_what_was_stored_opens_whole(version, serve, redis_server):
     found = arrays(service, "/v1/datasets/kept")
     for name in expected:
         np.testing.assert_array_equal(found[name], expected[name])
-    assert items(service, "/v1/datasets/kept/events", threshold=1)
+    for asked in ({}, {"threshold": 1}):
+        events, episodes = (
+            items(service, f"/v1/datasets/kept/{route}", limit=10**5, **asked)
+            for route in ("events", "episodes")
+        )
+        assert sum(episode["events"] for episode in episodes) == len(events) > 0
+    assert all(0 < place["health"] <= 1 for place in items(service, "/v1/datasets/kept/locations"))
 
     waiting, _ = items(service, "/v1/jobs")
     assert service.ended(waiting["id"])["status"] == "succeeded"

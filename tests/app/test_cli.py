@@ -1,3 +1,6 @@
+import csv
+import io
+import json
 import subprocess
 
 import numpy as np
@@ -39,6 +42,18 @@ def test_detect_and_submit_agree(serve, counts, tmp_path):
     assert logss("submit", *remote, api_key="a-key")[:2] == (0, table)
     with np.load(tmp_path / "here.npz") as here, np.load(tmp_path / "there.npz") as there:
         np.testing.assert_allclose(here["scores"], there["scores"], atol=1e-2)
+
+
+def test_both_print_episodes_for_a_program(shared, counts, tmp_path):
+    (tmp_path / "plans").write_text("start,end,name\n2024-02-05 10:00,2024-02-05 14:00,Fête\n")
+    (tmp_path / "roads").write_text("from,to\nnorth,south\n")
+    options = [counts, "--calendar", tmp_path / "plans", "--edges", tmp_path / "roads"]
+    options += ["--holidays", "FR", "--episodes", 1, "--format"]
+    (listed,) = json.loads(logss("detect", *options, "json")[1])["items"]
+    assert (listed["kind"], listed["label"]) == ("planned", "Fête")
+    (row,) = csv.DictReader(io.StringIO(logss("submit", *options, "csv", url=shared.url)[1]))
+    assert list(row) == list(listed)
+    assert (row["id"], row["text"]) == (listed["id"], listed["text"])
 
 
 def test_detect_reads_a_pipe_and_writes_parquet(counts, tmp_path):

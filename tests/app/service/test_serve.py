@@ -23,12 +23,13 @@ def refusal(*arguments, **settings):
     return done.stderr
 
 
-def test_the_demo_prints_its_events_and_address(serve, city):
+def test_the_demo_prints_its_episodes_and_address(serve, city):
     service = serve("--demo", api_keys="a-key")
     until(lambda: f"{service.url}/#dataset=demo-city" in service.output)
     for event in city.events:
         place = "Whole city" if event.location is None else city.names[event.location]
         assert place in service.output
+    assert "Planned: Founders' Day" in " ".join(service.output.split())
 
 
 def test_a_second_service_is_refused_the_folder_and_the_port(serve, tmp_path):
