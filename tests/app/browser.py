@@ -15,8 +15,8 @@ expect.set_options(timeout=30_000)
 class Tab:
     """A page in a zone far from the data's, and a record of what it should never do."""
 
-    def __init__(self, browser, origin, width):
-        self.origin, self.faults, self.refusals = origin, [], []
+    def __init__(self, browser, origins, width):
+        self.origins, self.faults, self.refusals = origins, [], []
         context = browser.new_context(
             timezone_id="Asia/Tokyo", viewport={"width": width, "height": 1000}
         )
@@ -32,7 +32,7 @@ class Tab:
             self.faults.append(message.text)
 
     def _on_request(self, request):
-        if not request.url.removeprefix("blob:").startswith((f"{self.origin}/", "data:")):
+        if not request.url.removeprefix("blob:").startswith((*self.origins, "data:")):
             self.faults.append(f"a request to {request.url}")
 
     def __call__(self, selector):
@@ -73,12 +73,12 @@ def chromium():
 
 
 @pytest.fixture
-def visit(chromium):
-    """Opens a tab. Unless ``refused`` is set, no request of it may fail."""
+def visit(chromium, serve):  # With `serve`, so that tabs close before their services do.
+    """Opens a tab. It may ask only the service and ``also``, and not fail unless ``refused``."""
     tabs = []
 
-    def open_tab(service, path, *, width=1440, refused=False):
-        tab = Tab(chromium, service.url, width)
+    def open_tab(service, path, *, width=1440, refused=False, also=None):
+        tab = Tab(chromium, [f"{url}/" for url in (service.url, also) if url], width)
         tabs.append((tab, refused))
         tab.page.goto(service.url + path)
         return tab

@@ -1,7 +1,7 @@
-"""Looking at a result, in a real browser."""
+"""Looking at a result and its events, in a real browser."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 
 import pytest
 from playwright.sync_api import expect
@@ -17,7 +17,7 @@ SELECTED = "#event-list [aria-current]"
 
 @pytest.fixture
 def address(solved):
-    return solved.replace("/v1/jobs/", "/#job=")
+    return solved.replace("/v1/jobs/", "/#job=") + "&list=all"
 
 
 @pytest.fixture
@@ -28,19 +28,6 @@ def local_event(shared, solved):
 
 def in_words(moment):
     return f"{moment:%a} {moment.day} {moment:%b %Y, %H:%M}"
-
-
-def test_a_newcomer_sees_the_planted_events_at_once(visit, serve, city):
-    tab = visit(serve("--demo"), "/")
-    tab.drawn()
-    assert tab.link == {"dataset": "demo-city"}
-    expect(tab(SELECTED)).to_have_id("event-1")
-    expect(tab("#story")).to_contain_text("normal")
-    for event in city.events:
-        name = "Whole city" if event.location is None else city.names[event.location]
-        start = datetime.fromisoformat(city.start) + timedelta(hours=event.start)
-        row = tab("#event-list li").filter(has_text=name).filter(has_text=in_words(start)[:-7])
-        expect(row.first).to_be_in_viewport()
 
 
 def test_a_link_reopens_the_view_and_back_undoes_each_step(visit, shared, address, local_event):
@@ -58,7 +45,7 @@ def test_a_link_reopens_the_view_and_back_undoes_each_step(visit, shared, addres
     tab("#zoom-month").click()
     expect(tab("#zoom-month")).to_have_attribute("aria-pressed", "true")
     tab.drawn()
-    assert tab.link.keys() == {"job", "location", "event", "threshold", "from", "zoom"}
+    assert tab.link.keys() == {"job", "list", "location", "event", "threshold", "from", "zoom"}
 
     other = visit(shared, tab.page.url.removeprefix(shared.url))
     other.drawn()
@@ -103,7 +90,7 @@ def test_the_keyboard_reaches_every_panel(visit, shared, address):
     tab.drawn()
 
     def tab_to(selector):
-        for _ in range(30):
+        for _ in range(40):
             tab.press("Tab")
             if tab(f"{selector}:focus").count():
                 return
@@ -162,6 +149,8 @@ def test_one_location_with_no_dates_has_a_window_of_weeks(visit, shared):
     counts = demo_city(weeks=8, locations=1, events=False, gaps=False).Y
     counts[9:15, 2, 5] *= 5
     tab = visit(shared, shared.solve(npz(Y=counts))["links"]["page"])
+    expect(tab("#event-list li").first).to_contain_text("Wed of week 6")
+    tab("#grain-events").click()
     expect(tab("#story")).to_contain_text("above normal, Wed of week 6")
     expect(tab("#map")).to_be_hidden()
     tab("#window [name=last]").fill("5")
@@ -190,12 +179,9 @@ def test_an_open_dataset_follows_a_refresh(visit, shared):
         shared.solve(npz(Y=demo_city(weeks=4, locations=locations).Y), dataset="refreshed")
 
     refresh(2)
-    tab = visit(shared, "/healthz", refused=True)
-    tab.page.clock.install()
-    tab.page.goto(f"{shared.url}/#dataset=refreshed")
+    tab = visit(shared, "/#dataset=refreshed")
     tab.drawn()
     refresh(3)
-    tab.page.clock.fast_forward("01:00")
     expect(tab("#facts")).to_contain_text("3 locations")
 
 

@@ -111,9 +111,11 @@ def test_a_warning_offers_its_fix(visit, shared, table):
     gappy.iloc[100:300, 2] = -1
     tab = visit(shared, "/#new")
     tab.choose("data", gappy.to_csv().encode())
+    tab("#field-missing_values").fill("off")
     tab("#run").click()
     tab.page.get_by_role("button", name="Set missing_values=-1").click()
     expect(tab("#field-missing_values")).to_be_focused()
+    expect(tab("#field-missing_values")).to_have_value("off,-1")
     tab.press("Enter")
     tab.drawn()
     assert shared.job(tab.link["job"])["input"]["observed_cells"] == gappy.size - 200

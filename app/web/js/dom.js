@@ -13,7 +13,7 @@ export function el(tag, attributes = {}, ...children) {
 }
 
 export function fill(node, ...children) {
-  node.replaceChildren(...children.flat().filter(isPresent));
+  node.replaceChildren(...children.flat(2).filter(isPresent));
   return node;
 }
 
@@ -24,6 +24,7 @@ export function refill(node, ...children) {
   const focused = node.contains(document.activeElement) && document.activeElement.id;
   fill(node, ...children);
   if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+  return node;
 }
 
 /** A message of the API, whose `quoted` parts are code. */

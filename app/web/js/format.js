@@ -33,8 +33,10 @@ export function bytes(size) {
 }
 
 export function ago(time) {
-  const minutes = Math.floor((Date.now() - Date.parse(time)) / 60000);
-  if (minutes < 1) return "just now";
+  const seconds = Math.floor((Date.now() - Date.parse(time)) / 1000);
+  const minutes = Math.floor(seconds / 60);
+  if (seconds < 10) return "just now";
+  if (minutes < 1) return `${seconds - (seconds % 10)} s ago`;
   if (minutes < 60) return `${minutes} min ago`;
   if (minutes < 48 * 60) return `${Math.floor(minutes / 60)} h ago`;
   return `${Math.floor(minutes / 1440)} days ago`;
@@ -45,6 +47,24 @@ export const label = (field) => field[0].toUpperCase() + field.slice(1).replaceA
 
 export const placeName = (place) => place.name ?? place.location;
 
-export const jobName = (job) => `Job ${job.id.slice(0, 8)}`;
+export const fileNames = ([first, ...rest]) =>
+  rest.length ? `${first} and ${rest.length} more` : first;
 
-export const side = (direction) => (direction === "up" ? "above normal" : "below normal");
+/** A job goes by its files. One that was stored without their names has only its id. */
+export const jobName = ({ id, files }) =>
+  files?.length ? fileNames(files) : `Job ${id.slice(0, 8)}`;
+
+const SIDES = { up: "above normal", down: "below normal", mixed: "above and below normal" };
+
+export const side = (direction) => SIDES[direction];
+
+/** A ratio of observed to expected. */
+export function difference(ratio) {
+  if (ratio >= 2) return `${amount(Number(ratio.toFixed(1)))} times normal`;
+  return `${Math.abs(Math.round((ratio - 1) * 100))}% ${ratio > 1 ? "above" : "below"} normal`;
+}
+
+/** A share as a percentage, which is 0 or 100 only if it is exactly that. */
+export function share(part) {
+  return `${part > 0 && part < 1 ? clamp(Math.round(part * 100), 1, 99) : part * 100}%`;
+}

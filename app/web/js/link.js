@@ -16,6 +16,9 @@ export function open(fields, { replace = false } = {}) {
   else location.hash = hash;
 }
 
+/** Shows the same address again, from new answers. */
+export const reopen = () => dispatchEvent(new Event("reopen"));
+
 export function change(fields, how) {
   open({ ...current(), ...fields }, how);
 }

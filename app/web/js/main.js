@@ -4,12 +4,13 @@ import { datasetPath, json, pause } from "./api.js";
 import { $, el, fill, prose, showScreen } from "./dom.js";
 import { followJob } from "./job.js";
 import * as link from "./link.js";
-import { isShowing, showResult } from "./result/view.js";
+import { isShowing, refreshResult, showResult } from "./result/screen.js";
 import { isUntouched, prepareForm } from "./submit/form.js";
 import { refreshLibrary } from "./submit/library.js";
 
 const LIBRARY_SECONDS = 2;
-const DATASET_SECONDS = 30;
+const DATASET_SECONDS = 5;
+const LIVE_SECONDS = 1.5;
 const RETRY_SECONDS = 3;
 
 let visit = new AbortController();
@@ -30,19 +31,20 @@ async function route() {
 }
 
 async function showJob(state, signal) {
-  const job = isShowing(state) ?? (await followJob(state.job, signal));
-  if (job) await showResult(job, state, signal);
+  const job = isShowing(state)?.job ?? (await followJob(state.job, signal));
+  if (job) await showResult({ job, dataset: null }, state, signal);
 }
 
-/** A page that is left open follows a scheduled refresh. */
+/** A page that is left open follows new readings, refreshes, and other operators' notes. */
 async function showDataset(state, signal) {
-  const newest = async () => (await json(datasetPath(state.dataset), { signal })).job;
-  let job = isShowing(state) ?? (await newest());
+  const newest = async () => {
+    const dataset = await json(datasetPath(state.dataset), { signal });
+    return { job: dataset.job, dataset };
+  };
+  await showResult(await newest(), state, signal);
   for (;;) {
-    await showResult(job, state, signal);
-    for (const { id } = job; job.id === id; job = await newest()) {
-      await pause(DATASET_SECONDS, signal);
-    }
+    await pause(isShowing(state)?.live ? LIVE_SECONDS : DATASET_SECONDS, signal);
+    if (!document.hidden) await refreshResult(await newest(), state, signal);
   }
 }
 
@@ -77,4 +79,5 @@ function showTrouble(error, { job, dataset, ...view }, signal) {
 }
 
 addEventListener("hashchange", route);
+addEventListener("reopen", route);
 route();

@@ -47,6 +47,11 @@ export class Calendar {
     return day * this.slots + Math.min(slot, this.slots);
   }
 
+  /** The time index of an ISO 8601 time, which may lie beyond the data. */
+  indexOf(text) {
+    return this.locate(wallOf(text));
+  }
+
   /** A time index as a link spells it. A date stays right when a dataset's window rolls on. */
   spell(t) {
     return this.dated ? this.#utc(t).toISOString().slice(0, 19).replace(/:00$/, "") : `t${t}`;
@@ -54,7 +59,7 @@ export class Calendar {
 
   /** The inverse of `spell`, within the data; null for anything else. */
   read(text = "") {
-    const t = /^t\d+$/.test(text) ? Number(text.slice(1)) : this.locate(wallOf(text));
+    const t = /^t\d+$/.test(text) ? Number(text.slice(1)) : this.indexOf(text);
     return Number.isNaN(t) ? null : clamp(t, this.first, this.stop);
   }
 

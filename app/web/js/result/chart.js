@@ -3,7 +3,7 @@
 import uPlot from "../../vendor/uplot/uPlot.esm.js";
 import { $ } from "../dom.js";
 import { amount, clamp, score } from "../format.js";
-import { palette } from "./colours.js";
+import { hatching, palette } from "./colours.js";
 import { ARROWS, FONT, hideTip, keepDrawn, showTip } from "./drawing.js";
 
 const box = $("#chart");
@@ -27,13 +27,13 @@ export function drawChart(content = shown) {
   const ticks = view.calendar.ticks(first, last, box.clientWidth / 90);
   const dense = points.length > box.clientWidth;
   const line = (options) => ({ points: { show: false }, ...options });
-  const flagged = (direction) => ({
+  const flagged = (shade) => ({
     paths: () => null,
     points: {
       show: true,
       size: dense ? 4 : 6.5,
       width: 0,
-      fill: colour(`${direction}-3`),
+      fill: colour(shade),
     },
   });
   const options = {
@@ -65,26 +65,27 @@ export function drawChart(content = shown) {
         width: dense ? 0.75 : 1.5,
         points: { show: false, size: 3, filter: lonePoints },
       },
-      flagged("up"),
-      flagged("down"),
+      flagged("up-3"),
+      flagged("down-3"),
+      flagged("fault"),
     ],
     bands: [{ series: [1, 2], fill: colour("band") }],
     hooks: {
-      drawAxes: [markEvents],
+      drawAxes: [markTimes],
       setCursor: [() => tell(plot?.cursor.idx)],
       setSelect: [zoomIn],
     },
   };
-  const beyond = (sign) =>
-    points.map((point) =>
-      point.score >= view.threshold && sign * (point.observed - point.expected) > 0
-        ? point.observed
-        : null,
-    );
+  const sides = points.map(({ t, score, observed, expected }) => {
+    if (!(score >= view.threshold)) return null;
+    if (shown.faults.some((fault) => t >= fault.t && t < fault.t + fault.slots)) return "fault";
+    return observed > expected ? "up" : "down";
+  });
   const data = [
     ...COLUMNS.map((name) => points.map((point) => point[name])),
-    beyond(1),
-    beyond(-1),
+    ...["up", "down", "fault"].map((side) =>
+      points.map(({ observed }, index) => (sides[index] === side ? observed : null)),
+    ),
   ];
   plot?.destroy();
   plot = new uPlot(options, data, box);
@@ -97,29 +98,54 @@ function lonePoints() {
   return [...points.keys()].filter((i) => !missing(i) && missing(i - 1) && missing(i + 1));
 }
 
-function markEvents(chart) {
+/** Shades gaps, faults and events, with a bar above the selection and above city-wide events. */
+function markTimes(chart) {
   const { ctx, bbox } = chart;
+  const { view, points, events, faults } = shown;
   const colour = palette();
+  const bar = 3 * devicePixelRatio;
   const x = (t) => clamp(chart.valToPos(t - 0.5, "x", true), bbox.left, bbox.left + bbox.width);
+  const shade = ({ t, slots }, fillStyle, globalAlpha, top = bbox.top, height = bbox.height) => {
+    if (t >= shown.stop || t + slots <= shown.first) return;
+    Object.assign(ctx, { fillStyle, globalAlpha });
+    ctx.fillRect(x(t), top, Math.max(x(t + slots) - x(t), 1), height);
+  };
   ctx.save();
-  for (const { location, t, slots, direction } of shown.events) {
-    const own = location === shown.view.place.location;
-    const selected = own && t === shown.view.event?.t;
-    const width = Math.max(x(t + slots) - x(t), 2);
-    ctx.fillStyle = colour(own ? `${direction}-3` : "muted");
-    ctx.globalAlpha = selected ? 0.18 : 0.08;
-    if (own) ctx.fillRect(x(t), bbox.top, width, bbox.height);
-    ctx.globalAlpha = 1;
-    const bar = 3 * devicePixelRatio;
-    if (selected || !own) ctx.fillRect(x(t), bbox.top - (own ? 0 : 2 * bar), width, bar);
+  const hatched = hatching(ctx, colour("missing"), 7);
+  for (const gap of gapsIn(points)) shade(gap, hatched, 0.6);
+  for (const fault of faults) shade(fault, colour("fault"), 0.12);
+  for (const event of events) {
+    const own = event.location === view.place.location;
+    if (!own) shade(event, colour("muted"), 1, bbox.top - 2 * bar, bar);
+    else if (faults.every(({ id }) => id !== event.episode)) {
+      shade(event, colour(`${event.direction}-3`), 0.08);
+    }
+  }
+  const chosen = view.episode ?? view.event;
+  if (chosen) {
+    const own = { up: "up-3", down: "down-3", mixed: "muted" }[chosen.direction];
+    const tone = colour(chosen.kind === "fault" ? "fault" : own);
+    shade(chosen, tone, 0.08);
+    shade(chosen, tone, 1, bbox.top, bar);
   }
   ctx.restore();
+}
+
+function gapsIn(points) {
+  const gaps = [];
+  for (const { t, observed, ahead } of points) {
+    if (observed !== null || ahead) continue;
+    const last = gaps.at(-1);
+    if (last && last.t + last.slots === t) last.slots += 1;
+    else gaps.push({ t, slots: 1 });
+  }
+  return gaps;
 }
 
 function zoomIn({ select }) {
   const { view } = shown;
   const [first, last] = [select.left, select.left + select.width].map((x) =>
-    clamp(Math.round(plot.posToVal(x, "x")), shown.first, shown.stop - 1),
+    clamp(Math.round(plot.posToVal(x, "x")), shown.first, view.near[1] - 1),
   );
   if (last > first) view.setWindow(first, last + 1, { zoom: "all", location: view.place.location });
 }
@@ -129,10 +155,10 @@ function tell(index, speak) {
   if (!point) return hideTip();
   const lines = [
     shown.view.calendar.moment(point.t),
-    `Observed ${amount(point.observed)}`,
+    point.ahead ? "Forecast" : `Observed ${amount(point.observed)}`,
     `Expected ${amount(point.expected)} (${amount(point.lower)} to ${amount(point.upper)})`,
-    `Score ${score(point.score)}`,
-  ];
+    point.observed !== null && `Score ${score(point.score)}`,
+  ].filter(Boolean);
   showTip(plot.over, { x: plot.cursor.left, y: plot.cursor.top }, lines, speak);
 }
 

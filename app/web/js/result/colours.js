@@ -2,7 +2,7 @@
 // tell apart, in steps of lightness. The colours themselves are in theme.css.
 
 import { el, fill } from "../dom.js";
-import { amount } from "../format.js";
+import { amount, label } from "../format.js";
 
 // Where each shade begins, as a multiple of the threshold.
 const STEPS = [1, 1.5, 2.5, 4];
@@ -20,12 +20,28 @@ export function palette() {
   return (name) => (known[name] ??= style.getPropertyValue(`--${name}`));
 }
 
+/** Slanted lines, which mark readings that are missing or faulty without relying on colour. */
+export function hatching(context, colour, gap = 5) {
+  const size = Math.round(gap * devicePixelRatio);
+  const canvas = el("canvas", { width: size, height: size });
+  const pen = Object.assign(canvas.getContext("2d"), { strokeStyle: colour });
+  pen.lineWidth = devicePixelRatio;
+  for (const shift of [-size, 0, size]) {
+    pen.moveTo(shift, size);
+    pen.lineTo(shift + size, 0);
+  }
+  pen.stroke();
+  const pattern = context.createPattern(canvas, "repeat");
+  pattern.setTransform(context.getTransform().inverse());
+  return pattern;
+}
+
 export function showLegend(node, threshold) {
   const swatches = (direction) =>
     STEPS.map((step, index) =>
       el("i", { class: `${direction}-${index + 1}` }, amount(step * threshold)),
     );
-  node.ariaLabel = `Blue is below normal and orange above, stronger with the score, from ${amount(threshold)}.`;
+  node.ariaLabel = `Blue is below normal and orange above, stronger with the score, from ${amount(threshold)}. Hatched grey is missing, and purple is faulty.`;
   fill(
     node,
     el("span", {}, "▼ Below"),
@@ -33,5 +49,6 @@ export function showLegend(node, threshold) {
     el("i", { class: "calm" }, `< ${amount(threshold)}`),
     swatches("up"),
     el("span", {}, "Above ▲"),
+    ["missing", "faulty"].map((name) => el("span", {}, el("i", { class: name }), label(name))),
   );
 }

@@ -1,35 +1,43 @@
 // The threshold, the time window and the link.
 
 import { $, el, refill, toast } from "../dom.js";
+import { label } from "../format.js";
 import * as link from "../link.js";
 
 const rounded = (value) => Number(value.toPrecision(3));
 
 export function showControls(view) {
-  showThreshold(view);
-  showWindow(view);
+  const isFree = (selector) => !(view.unasked && $(selector).contains(document.activeElement));
+  if (isFree(".threshold")) showThreshold(view);
+  showWindow(view, isFree("#window"));
 }
 
-/** A row of buttons that sets one field of the link. */
-export function showChoice(node, field, names, chosen, isPossible) {
+/** A row of buttons. Unless `choose` does otherwise, they set one field of the link. */
+export function showChoice(node, field, names, chosen, how = {}) {
+  const {
+    isPossible = () => true,
+    content = label,
+    choose = (name) => link.change({ [field]: name }),
+  } = how;
   const button = (name) => {
     const attributes = {
       id: `${field}-${name}`,
       type: "button",
       disabled: !isPossible(name) && "",
       "aria-pressed": String(name === chosen),
-      onclick: () => link.change({ [field]: name }),
+      onclick: () => choose(name),
     };
-    return el("button", attributes, name);
+    return el("button", attributes, content(name));
   };
   refill(node, names.map(button));
 }
 
-/** The slider counts doublings of the job's own threshold. */
+/** The slider counts doublings of the job's own threshold. Episodes differ at another one. */
 function showThreshold({ threshold, source }) {
   const [slider, box] = [$("#threshold-slider"), $("#threshold")];
   const usual = source.job.diagnostics.threshold;
-  const set = (value) => link.change({ threshold: value === rounded(usual) ? null : value });
+  const set = (value) =>
+    link.change({ threshold: value === rounded(usual) ? null : value, episode: null });
   slider.value = Math.log2(threshold / usual);
   slider.ariaValueText = box.value = rounded(threshold);
   slider.oninput = () => (box.value = rounded(usual * 2 ** slider.value));
@@ -38,12 +46,12 @@ function showThreshold({ threshold, source }) {
   $("#threshold-reset").disabled = threshold === usual;
   $("#threshold-reset").onclick = () => {
     box.focus();
-    link.change({ threshold: null });
+    set(rounded(usual));
   };
 }
 
 /** Whole days, both included; whole weeks if the data has no dates. */
-function showWindow(view) {
+function showWindow(view, mayFill) {
   const { calendar } = view;
   const form = $("#window");
   const { first, last } = form.elements;
@@ -52,8 +60,10 @@ function showWindow(view) {
   const read = ({ value }) => calendar.read(calendar.dated ? value : `t${(value - 1) * unit}`);
   const type = calendar.dated ? "date" : "number";
   const limits = { type, min: spell(calendar.first), max: spell(calendar.stop - 1) };
-  Object.assign(first, limits, { value: spell(view.first) });
-  Object.assign(last, limits, { value: spell(view.stop - 1) });
+  if (mayFill) {
+    Object.assign(first, limits, { value: spell(view.first) });
+    Object.assign(last, limits, { value: spell(view.stop - 1) });
+  }
   first.previousSibling.textContent = calendar.dated ? "From " : "From week ";
   form.onsubmit = (event) => {
     event.preventDefault();

@@ -1,21 +1,27 @@
 // The download menu. A plain link could not carry the API key, so files are fetched and then saved.
 
-import { jobPath, request } from "../api.js";
-import { $, el, fill, reporting, toast } from "../dom.js";
+import { request } from "../api.js";
+import { $, el, refill, reporting, toast } from "../dom.js";
 
 const ALL_ROWS = 1_000_000;
 const menu = $("#downloads");
 
-export function offerDownloads({ source, filter, listFilter, place }) {
+export function offerDownloads({ source, filter, listFilter, route: listed, place }) {
   const table = { from: filter.from, to: filter.to, format: "csv", limit: ALL_ROWS };
   const { threshold } = filter;
   const offer = (title, note, route, query) => {
-    const onclick = reporting(() => save(`${jobPath(source.job.id)}/${route}`, query));
-    return el("button", { type: "button", onclick }, title, el("small", {}, note));
+    const onclick = reporting(() => save(`${source.path}/${route}`, query));
+    const id = `download-${route}-${query.format}`;
+    return el("button", { id, type: "button", onclick }, title, el("small", {}, note));
   };
-  fill(
+  const rows = (title, route) =>
+    route === listed
+      ? offer(title, "CSV, as listed", route, { ...listFilter, ...table })
+      : offer(title, "CSV, all in the window", route, { ...table, threshold });
+  refill(
     menu.querySelector("div"),
-    offer("Events", "CSV, as listed", "events", { ...listFilter, ...table }),
+    rows("Episodes", "episodes"),
+    rows("Events", "events"),
     offer("Series", "CSV, of the selected location", "series", {
       ...table,
       location: place.location,

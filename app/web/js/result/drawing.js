@@ -1,7 +1,7 @@
 // What the three drawings share: redrawing, sharp canvases and the tooltip.
 
 import { $, el, fill } from "../dom.js";
-import { clamp, score, side } from "../format.js";
+import { clamp, score, share, side } from "../format.js";
 
 export const FONT = `12px ${getComputedStyle(document.body).fontFamily}`;
 
@@ -35,9 +35,15 @@ export function pointerIn(box, { clientX, clientY }) {
   return { x: clientX - left, y: clientY - top };
 }
 
+/** A tile in a line or more. */
 export function verdict(tile, threshold) {
-  if (!tile?.direction) return "Nothing unusual, or no data";
-  return `Score ${score(tile.score)}, ${tile.score >= threshold ? side(tile.direction) : "under the threshold"}`;
+  if (tile.missing === 1) return ["No readings"];
+  const reached = tile.score >= threshold ? side(tile.direction) : "under the threshold";
+  return [
+    tile.direction ? `Score ${score(tile.score)}, ${reached}` : "Nothing unusual",
+    tile.faulty > 0 && `${share(tile.faulty)} of the readings are faulty`,
+    tile.missing > 0 && `${share(tile.missing)} of the readings are missing`,
+  ].filter(Boolean);
 }
 
 /** Shows lines of text beside a point of a box. With `speak`, a screen reader reads them too. */

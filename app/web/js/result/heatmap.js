@@ -4,9 +4,12 @@ import { $, reporting } from "../dom.js";
 import { amount, clamp, duration, placeName } from "../format.js";
 import { DAY, seconds } from "./calendar.js";
 import { showLegend } from "./colours.js";
+import { showChoice } from "./controls.js";
+import { within } from "./source.js";
 import { drawTiles, tilesWidth } from "./tiles.js";
 
 const ROWS_A_PAGE = 40;
+const MOST_OUTLINES = 2000;
 const BUCKETS = "1min 5min 15min 30min 1h 2h 3h 6h 12h 1d 2d 1w 2w 4w 13w 52w".split(" ");
 
 const find = $("#find");
@@ -16,34 +19,42 @@ let turn = 0;
 
 export async function showHeatmap(view) {
   const mine = ++turn;
-  const { source, filter, place } = view;
-  if (followed.source !== source) [find.value, page] = ["", 0];
-  const places = await ranked(view);
+  const { source, place, episode, state } = view;
+  if (followed.path !== source.path) [find.value, page] = ["", 0];
+  const usual = episode && state.episode !== undefined ? "selection" : "window";
+  const periods = view.at === null ? ["window"] : ["selection", "window"];
+  const period = [state.heat, usual].find((name) => periods.includes(name));
+  const [first, stop] = period === "selection" ? view.near : [view.first, view.stop];
+  const places = await ranked(view, first, stop);
   const index = places.findIndex(({ location }) => location === place.location);
-  if (followed.place !== place && index >= 0) page = Math.floor(index / ROWS_A_PAGE);
-  followed = { source, place };
+  const selection = JSON.stringify([place.location, episode?.id, period]);
+  if (followed.selection !== selection && (index >= 0 || episode)) {
+    page = Math.floor(index / ROWS_A_PAGE);
+  }
+  followed = { path: source.path, selection };
   page = clamp(page, 0, Math.ceil(places.length / ROWS_A_PAGE) - 1);
 
   const offset = page * ROWS_A_PAGE;
   const onPage = places.slice(offset, offset + ROWS_A_PAGE);
   const rows = source.city ? [source.city, ...onPage] : onPage;
-  const bucket = chooseBucket(view);
+  const bucket = chooseBucket(view.calendar, stop - first);
   const location = rows.map((row) => row.location);
-  const { items } = await view.ask("heatmap", {
-    from: filter.from,
-    to: filter.to,
-    bucket,
-    location,
-  });
+  const [{ items }, outlined] = await Promise.all([
+    view.ask("heatmap", { ...within(first, stop), bucket, location, health: true }),
+    cellsOfEpisode(view, location),
+  ]);
   if (mine !== turn) return;
-  drawTiles(view, rows, items);
+  drawTiles({ view, first, stop, outlined }, rows, items);
 
+  showChoice($("#heat-period"), "heat", ["selection", "window"], period, {
+    isPossible: (name) => periods.includes(name),
+  });
   showLegend($("#legend"), view.threshold);
   const length = duration(seconds(bucket));
   $("#heatmap-hint").textContent =
-    `Peak score in each ${length}. Click a cell to see it, or drag to zoom in.`;
+    `Peak score in each ${length}${episode ? "; the episode is outlined" : ""}. Click a cell to see it, or drag to zoom in.`;
   $("#rows-shown").textContent = places.length
-    ? `${amount(offset + 1)}–${amount(offset + onPage.length)} of ${amount(places.length)}, highest score first`
+    ? `${amount(offset + 1)}–${amount(offset + onPage.length)} of ${amount(places.length)}`
     : "No location matches";
   find.hidden = $("#rows-shown").hidden = !source.city;
   const turnTo = (number) =>
@@ -61,25 +72,39 @@ export async function showHeatmap(view) {
   }
   find.oninput = turnTo(0);
   find.onkeydown = reporting(async ({ key }) => {
-    const [best] = key === "Enter" ? await ranked(view) : [];
+    const [best] = key === "Enter" ? await ranked(view, first, stop) : [];
     if (best) await view.selectPlace(best.location, view.first, view.stop);
   });
 }
 
-/** The locations that match the search box, by their peak score in the window. */
-async function ranked(view) {
-  const { items } = await view.ask("locations", { from: view.filter.from, to: view.filter.to });
+/** The locations that match the search box: the episode's first, then by their peak score. */
+async function ranked(view, first, stop) {
+  const { items } = await view.ask("locations", within(first, stop));
   const sought = view.source.city ? find.value.trim().toLowerCase() : "";
   const matches = (place) => `${placeName(place)} ${place.location}`.toLowerCase().includes(sought);
-  return items.filter(matches).sort((a, b) => b.score - a.score);
+  const order = new Map(view.members.map(({ location }, index) => [location, index]));
+  const position = ({ location }) => order.get(location) ?? order.size;
+  return items.filter(matches).sort((a, b) => position(a) - position(b) || b.score - a.score);
+}
+
+/** Runs of cells at these locations. A fault or a shift lasts whether or not its cells score. */
+async function cellsOfEpisode(view, locations) {
+  const { episode, filter } = view;
+  if (!episode) return [];
+  const { id, kind, t, slots, events } = episode;
+  if (kind === "fault" || kind === "shift" || !events) {
+    return episode.locations.map((location) => ({ location, t, slots }));
+  }
+  const query = { episode: id, threshold: filter.threshold, location: locations };
+  return (await view.ask("events", { ...query, limit: MOST_OUTLINES })).items;
 }
 
 /** The shortest that leaves cells wide enough to see. Days and weeks are worth thinner ones. */
-function chooseBucket({ calendar, first, stop }) {
+function chooseBucket(calendar, length) {
   const fits = (text) => {
     const slots = calendar.inSlots(seconds(text));
-    const pixels = [DAY, 7 * DAY].includes(seconds(text)) ? 2 : 5;
-    return slots && ((stop - first) / slots) * pixels <= tilesWidth();
+    const pixels = slots === 1 || [DAY, 7 * DAY].includes(seconds(text)) ? 2 : 5;
+    return slots && (length / slots) * pixels <= tilesWidth();
   };
   return BUCKETS.find(fits) ?? BUCKETS.at(-1);
 }

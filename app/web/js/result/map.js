@@ -1,4 +1,5 @@
-// Locations at their coordinates, coloured by their peak score in the selected event or the window.
+// Locations at their coordinates, coloured by their peak score in the selection or the window. An
+// episode's places lie in a halo.
 
 import { $, reporting } from "../dom.js";
 import { amount, clamp, placeName } from "../format.js";
@@ -15,11 +16,13 @@ import {
   verdict,
 } from "./drawing.js";
 import { within } from "./source.js";
+import { drawStreets, project, streetSetting } from "./streets.js";
 
-const KM_A_DEGREE = 111.2;
-const MARGIN = 22;
+const MARGIN = 26;
 const REACH = 16;
 const ONE_BUCKET = "99999w";
+const MOST_IN_SIGHT = 200;
+const MOST_CELLS = 5e6; // To tell gaps and faults, the service reads every cell.
 const box = $("#map .drawing");
 let shown = null;
 let dots = [];
@@ -30,73 +33,96 @@ export async function showMap(view) {
   if ($("#map").hidden) return;
   const periods = periodsOf(view);
   // A city-wide event has no place of its own to point at.
-  const usual = view.at === null || view.place === view.source.city ? "window" : "selection";
-  const chosen = view.state.map in periods ? view.state.map : usual;
+  const vague = view.at === null || (view.place === view.source.city && !view.members.length);
+  const usual = vague && !view.episode && !view.source.live ? "window" : "selection";
+  const chosen = [view.state.map, usual, "window"].find((name) => name in periods);
   const [first, stop] = periods[chosen];
-  const { items } = await view.ask("heatmap", { ...within(first, stop), bucket: ONE_BUCKET });
-  shown = { view, first, stop, tiles: new Map(items.map((tile) => [tile.location, tile])) };
-  showChoice($("#map-period"), "map", ["selection", "window"], chosen, (name) => name in periods);
+  const health =
+    chosen === "selection" && (stop - first) * view.source.locations.length < MOST_CELLS;
+  const [streets, { items }] = await Promise.all([
+    streetSetting(),
+    view.ask("heatmap", { ...within(first, stop), bucket: ONE_BUCKET, health }),
+  ]);
+  view.signal.throwIfAborted();
+  const tiles = new Map(items.map((tile) => [tile.location, tile]));
+  const members = new Set(chosen === "selection" ? placesOf(view) : []);
+  shown = { view, first, stop, tiles, members, streets, framed: frame(view.source, members) };
+  showChoice($("#map-period"), "map", ["selection", "window"], chosen, {
+    isPossible: (name) => name in periods,
+  });
+  $("#map-credit").textContent = streets.tiles ? streets.credit : "";
   draw();
 }
 
-function periodsOf({ event, at, calendar, first, stop }) {
+/** When the city's total moves, every place is in it, though few may stand out alone. */
+function placesOf({ episode, members, source }) {
+  return episode && episode.location === source.city?.location ? source.mapped : members;
+}
+
+function periodsOf({ episode, event, at, calendar, first, stop }) {
   const periods = { __proto__: null, window: [first, stop] };
-  const day = at - (at % calendar.slots);
-  if (event) periods.selection = [event.t, event.t + event.slots];
+  const [chosen, day] = [episode ?? event, at - (at % calendar.slots)];
+  if (chosen) periods.selection = [chosen.t, chosen.t + chosen.slots];
   else if (at !== null) periods.selection = [day, day + calendar.slots];
   return periods;
 }
 
-/** An equirectangular projection about the middle latitude, which is true enough for a city. */
-function project(places) {
-  const extent = (name) =>
-    places.reduce(
-      ([low, high], place) => [Math.min(low, place[name]), Math.max(high, place[name])],
-      [Infinity, -Infinity],
-    );
-  const [[south, north], [west, east]] = [extent("latitude"), extent("longitude")];
-  const squeeze = Math.cos((((south + north) / 2) * Math.PI) / 180);
-  const scale = Math.min(
-    (box.clientWidth - 2 * MARGIN) / Math.max((east - west) * squeeze, 0.002),
-    (box.clientHeight - 2 * MARGIN) / Math.max(north - south, 0.002),
-  );
-  const position = ({ latitude, longitude }) => ({
-    x: box.clientWidth / 2 + (longitude - (west + east) / 2) * squeeze * scale,
-    y: box.clientHeight / 2 - (latitude - (south + north) / 2) * scale,
-  });
-  return { position, pixelsAKm: scale / KM_A_DEGREE };
+/** The places to fit into the box: in a large city, a small episode's and those around it. */
+function frame({ mapped }, members) {
+  const own = mapped.filter((place) => members.has(place));
+  if (mapped.length <= MOST_IN_SIGHT || !own.length || own.length > MOST_IN_SIGHT / 4)
+    return mapped;
+  const [{ latitude, longitude }] = own;
+  const distance = (place) => Math.hypot(place.latitude - latitude, place.longitude - longitude);
+  const nearest = mapped.toSorted((a, b) => distance(a) - distance(b));
+  return [...own, ...nearest.slice(0, MOST_IN_SIGHT / 2)];
 }
 
 function draw() {
   if (!shown) return;
-  const { view, tiles } = shown;
-  const { mapped } = view.source;
-  const { position, pixelsAKm } = project(mapped);
+  const { view, tiles, members, streets, framed } = shown;
+  const projection = project(framed, box.clientWidth, box.clientHeight, MARGIN);
   const context = blankCanvas(box);
   const colour = palette();
-  const size = clamp(38 / Math.sqrt(mapped.length), 1.5, 6);
+  if (streets.tiles) {
+    context.save();
+    Object.assign(context, { filter: colour("streets"), globalAlpha: 0.7 });
+    drawStreets(context, streets.tiles, projection, draw);
+    context.restore();
+  }
+  const size = clamp(38 / Math.sqrt(framed.length), 1.5, 6);
   const circle = ({ x, y }, radius) => {
     context.beginPath();
     context.arc(x, y, radius, 0, 2 * Math.PI);
   };
-  dots = mapped
+  dots = view.source.mapped
     .map((place) => ({
       place,
       tile: tiles.get(place.location) ?? { score: 0 },
-      ...position(place),
+      ...projection.position(place),
     }))
+    .filter(({ x, y }) => x >= 0 && y >= 0 && x <= box.clientWidth && y <= box.clientHeight)
     .sort((a, b) => a.tile.score - b.tile.score);
+  context.fillStyle = colour("halo");
+  context.beginPath();
+  for (const { x, y } of dots.filter(({ place }) => members.has(place))) {
+    context.moveTo(x, y);
+    context.arc(x, y, 2 * size + 4, 0, 2 * Math.PI);
+  }
+  context.fill();
   for (const dot of dots) {
-    const shade = shadeName(dot.tile, view.threshold);
-    dot.radius =
-      shade === "calm" ? size * 0.8 : size + Math.min(dot.tile.score / view.threshold, 4) * 0.6;
-    context.fillStyle = colour(shade === "calm" ? "dot" : shade);
-    context.strokeStyle = colour("card");
+    const { tile } = dot;
+    const shade = tile.faulty >= 0.5 ? "fault" : shadeName(tile, view.threshold);
+    const [calm, hollow] = [shade === "calm", tile.missing >= 0.5 && tile.score < view.threshold];
+    dot.radius = calm ? size * 0.8 : size + Math.min(tile.score / view.threshold, 4) * 0.6;
+    const tone = calm ? (streets.tiles ? "muted" : "dot") : shade;
+    context.fillStyle = colour(hollow ? "card" : tone);
+    context.strokeStyle = colour(hollow ? "muted" : "card");
     circle(dot, dot.radius);
     context.fill();
-    if (size > 2) context.stroke();
+    if (size > 2 || hollow) context.stroke();
   }
-  drawScale(context, pixelsAKm, colour("muted"));
+  drawScale(context, projection.pixelsAKm, colour("muted"));
   for (const [place, name] of [
     [cursor, "accent"],
     [view.place, "text"],
@@ -108,17 +134,29 @@ function draw() {
     context.stroke();
     if (place === view.place) drawName(context, dot, colour);
   }
+  const names = [...members].slice(0, 10).map(placeName).join(", ");
+  box.ariaDescription = names && `The episode's places: ${names}`;
 }
 
-const dotOf = (place) => dots.find((dot) => dot.place === place);
+const dotOf = (place) => dots.find((dot) => dot.place.location === place?.location);
 
 function drawName(context, { x, y, radius, place }, colour) {
   const name = shorten(context, placeName(place), box.clientWidth - 12);
   const { width } = context.measureText(name);
-  const spot = [
-    clamp(x - width / 2, 6, box.clientWidth - width - 6),
-    y + (radius + 13) * (y < 40 ? 1 : -1),
-  ];
+  const left = clamp(x - width / 2, 6, box.clientWidth - width - 6);
+  // The nearest line above or below that hides the fewest dots of note.
+  const hides = (line) =>
+    dots.filter(
+      (dot) =>
+        dot.tile.score >= shown.view.threshold &&
+        Math.abs(dot.y - line) < dot.radius + 7 &&
+        Math.abs(dot.x - left - width / 2) < dot.radius + width / 2,
+    ).length;
+  const [line = y] = [-13, 13, -26, 26]
+    .map((gap) => y + gap + Math.sign(gap) * radius)
+    .filter((line) => line > 26 && line < box.clientHeight - 26)
+    .sort((a, b) => hides(a) - hides(b));
+  const spot = [left, line];
   Object.assign(context, {
     lineWidth: 4,
     lineJoin: "round",
@@ -162,7 +200,7 @@ function point(dot, speak) {
   }
   box.classList.toggle("pointing", Boolean(dot));
   if (dot)
-    showTip(box, dot, [placeName(dot.place), verdict(dot.tile, shown.view.threshold)], speak);
+    showTip(box, dot, [placeName(dot.place), ...verdict(dot.tile, shown.view.threshold)], speak);
   else hideTip();
 }
 

@@ -1,58 +1,75 @@
-// The selected location's panel: which stretch of time it shows, and the event in words.
+// The selection's panel: what happened, in words, and the selected location's series.
 
-import { $, el, fill } from "../dom.js";
-import { amount, clamp, duration, placeName, score, side } from "../format.js";
+import { $, el, fill, refill } from "../dom.js";
+import { amount, difference, duration, placeName, score, side } from "../format.js";
 import { drawChart } from "./chart.js";
 import { showChoice } from "./controls.js";
+import { showHandling } from "./handling.js";
+import { showMembers } from "./members.js";
+import { tags, where } from "./rows.js";
 import { within } from "./source.js";
 
-const ZOOM_DAYS = { day: 1, week: 7, month: 31, quarter: 92, all: Infinity };
-const FEWEST_POINTS = 20;
 const MOST_MARKS = 2000;
 
 export async function showSeries(view) {
-  const { calendar, place, event } = view;
-  const zooms = Object.keys(ZOOM_DAYS).filter(
-    (name) => ZOOM_DAYS[name] * calendar.slots >= FEWEST_POINTS,
-  );
-  const zoom = chooseZoom(view, zooms);
-  const [first, stop] = zoom === "all" ? [view.first, view.stop] : around(view, ZOOM_DAYS[zoom]);
+  const { place, source } = view;
+  const [first, stop] = view.near;
   const query = { ...within(first, stop), location: place.location };
-  const marked = [place, view.source.city].filter(Boolean).map(({ location }) => location);
-  const [points, events] = await Promise.all([
+  const marking = { ...view.filter, ...query, limit: MOST_MARKS };
+  const marked = [place, source.city].filter(Boolean).map(({ location }) => location);
+  const [points, events, faults, ahead] = await Promise.all([
     view.ask("series", query),
-    view.ask("events", { ...view.filter, ...query, location: marked, limit: MOST_MARKS }),
+    view.ask("events", { ...marking, location: marked }),
+    view.ask("episodes", { ...marking, kind: "fault" }),
+    forecast(view),
+    showMembers(view),
   ]);
-  const note = place === view.source.city ? "all locations together" : place.name && place.location;
-  fill($("#series-title"), placeName(place), note && el("small", {}, ` ${note}`));
-  fill($("#story"), event ? story(event, calendar) : quiet(view));
-  showChoice($("#zoom"), "zoom", zooms, zoom, (name) => view.at !== null || name === "all");
+  showWords(view);
+  showHandling(view);
+  showChoice($("#zoom"), "zoom", view.zooms, view.zoom, {
+    isPossible: (name) => view.at !== null || name === "all",
+  });
   $("#city-key").hidden = events.items.every(({ location }) => location === place.location);
-  drawChart({ view, first, stop, points: points.items, events: events.items });
+  $("#fault-key").hidden = faults.total === 0;
+  $("#missing-key").hidden = points.items.every(({ observed }) => observed !== null);
+  drawChart({
+    view,
+    first,
+    stop: ahead.length ? ahead.at(-1).t + 1 : stop,
+    points: [...points.items, ...ahead],
+    events: events.items,
+    faults: faults.items,
+  });
 }
 
-/** Unless one is asked for: the closest that shows the event among enough normal days. */
-function chooseZoom({ at, event, state, calendar }, zooms) {
-  if (at === null) return "all";
-  if (zooms.includes(state.zoom)) return state.zoom;
-  const needed = Math.max(3 * (event?.slots ?? 1), 2 * calendar.slots, 60);
-  return zooms.find((name) => ZOOM_DAYS[name] * calendar.slots >= needed);
+/** What is expected next, if a live dataset is shown up to its last reading. */
+async function forecast(view) {
+  const { source, calendar, place, zoom } = view;
+  if (!source.live || view.near[1] < calendar.stop || !["day", "week"].includes(zoom)) return [];
+  const horizon = zoom === "day" ? "3h" : "12h";
+  if (calendar.step > 3 * 3600) return [];
+  const { items } = await view.ask("forecast", { location: place.location, horizon });
+  return items
+    .map((point) => ({ ...point, t: calendar.indexOf(point.time), observed: null, ahead: true }))
+    .filter(({ t }) => t >= calendar.stop);
 }
 
-function around({ at, event, calendar }, days) {
-  const length = days * calendar.slots;
-  const middle = event && event.slots < length ? event.t + event.slots / 2 : at;
-  const first = clamp(Math.round(middle - length / 2), calendar.first, calendar.stop - length);
-  return [first, Math.min(first + length, calendar.stop)];
+function showWords(view) {
+  const { place, episode, event, source } = view;
+  const note = place === source.city ? "all locations together" : place.name && place.location;
+  const named = [placeName(place), note && el("small", {}, ` ${note}`)];
+  const title = episode && (episode.kind === "planned" ? episode.label : where(view, episode));
+  const captioned = episode && title !== placeName(place);
+  fill($("#series-title"), captioned ? title : named);
+  fill($("#series-tags"), episode && tags(episode));
+  fill($("#caption"), named).hidden = !captioned;
+  refill($("#story"), episode?.text ?? (event ? story(view, event) : quiet(view)));
 }
 
-function story(event, calendar) {
+function story(view, event) {
+  const { calendar } = view;
   const { observed, expected, direction, size } = event;
-  const ratio = observed / expected;
-  const change =
-    ratio >= 2
-      ? `${amount(Number(ratio.toFixed(1)))} times as much`
-      : `${Math.abs(Math.round((ratio - 1) * 100))}% ${ratio > 1 ? "more" : "less"}`;
+  const onclick = () => view.selectEpisode(event.episode);
   return [
     el(
       "strong",
@@ -61,12 +78,16 @@ function story(event, calendar) {
     ),
     `, ${calendar.period(event.t, event.t + event.slots)}. `,
     `At the peak, ${amount(observed)} against ${amount(expected)} expected`,
-    expected >= 1 && observed >= 0 && ` (${change})`,
+    expected >= 1 && observed >= 0 && ` (${difference(observed / expected)})`,
     `, score ${score(event.score)}. `,
-    `In all, ${amount(Math.abs(size))} ${size < 0 ? "under" : "over"} the expected.`,
+    `In all, ${amount(Math.abs(size))} ${size < 0 ? "under" : "over"} the expected. `,
+    el("button", { id: "its-episode", type: "button", class: "link", onclick }, "See its episode"),
   ];
 }
 
-function quiet({ at, calendar }) {
+function quiet({ at, calendar, source, state }) {
+  if (source.live && at !== null && state.location === undefined) {
+    return "No incident has begun of late. This is the latest, and what is expected next.";
+  }
   return `No event here ${at === null ? "in this window" : `on ${calendar.moment(at)}`} at this threshold.`;
 }

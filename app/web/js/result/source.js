@@ -1,25 +1,36 @@
-// One job's result. It never changes, so recent answers are kept.
+// One version of a result: a job's, or a dataset's as it stands. Its recent answers are kept.
 
-import { jobPath, json } from "../api.js";
+import { datasetPath, jobPath, json } from "../api.js";
+import { jobName } from "../format.js";
 import { Calendar } from "./calendar.js";
 
-const KEPT = 24;
+const KEPT = 64;
+const LAST_POINTS = 2500;
 
 /** The `from` and `to` of a query. */
 export const within = (first, stop) => ({ from: `t${first}`, to: `t${stop}` });
 
+export const versionOf = ({ job, dataset }) => `${job.id} ${dataset?.revision}`;
+
 export class Source {
   #answers = new Map();
 
-  static async open(job) {
-    const source = new Source();
-    source.job = job;
+  /** `dataset` is null for a job's own result. */
+  static async open({ job, dataset }) {
+    const source = Object.assign(new Source(), {
+      job,
+      dataset,
+      path: dataset ? datasetPath(dataset.name) : jobPath(job.id),
+      title: dataset?.name ?? job.options.dataset ?? jobName(job),
+      live: Boolean(dataset?.received_at),
+    });
     const [opening, places] = await Promise.all([
       source.ask("series", { limit: 1 }),
       source.ask("locations"),
     ]);
-    const closing = await source.ask("series", { offset: opening.total - 1 });
-    source.calendar = new Calendar(job.input, opening.items[0], closing.items[0]);
+    const closing = await source.#lastPoint(opening.total, places.items);
+    source.calendar = new Calendar(job.input, opening.items[0], closing);
+    source.locations = places.items;
     source.places = new Map(places.items.map((place) => [place.location, place]));
     source.mapped = places.items.filter(
       (place) => place.latitude !== null && place.longitude !== null,
@@ -32,10 +43,21 @@ export class Source {
     return source;
   }
 
+  /** Where the readings end, which for an array of whole weeks may be before it does. */
+  async #lastPoint(total, places) {
+    const [latest] = places
+      .map((place) => place.last_reading)
+      .filter(Boolean)
+      .sort((a, b) => Date.parse(b) - Date.parse(a));
+    const [last] = latest ? (await this.ask("series", { from: latest, limit: 1 })).items : [];
+    if (last) return last;
+    const { items } = await this.ask("series", { offset: Math.max(total - LAST_POINTS, 0) });
+    return items.findLast((point) => point.observed !== null) ?? items.at(-1);
+  }
+
   ask(route, query = {}) {
     const question = JSON.stringify([route, query]);
-    const answer =
-      this.#answers.get(question) ?? json(`${jobPath(this.job.id)}/${route}`, { query });
+    const answer = this.#answers.get(question) ?? json(`${this.path}/${route}`, { query });
     answer.catch(() => this.#answers.delete(question));
     this.#answers.delete(question);
     this.#answers.set(question, answer);

@@ -1,27 +1,27 @@
-// What the result is of: its size, its warnings, and how the file was read.
+// What the result is of: its size, its last reading, its warnings, and how the file was read.
 
 import { $, el, fill, prose } from "../dom.js";
-import { amount, count, duration, label } from "../format.js";
+import { ago, amount, count, duration, label } from "../format.js";
 import { inputOf } from "../submit/fields.js";
 import { amend, holdsFilesOf } from "../submit/form.js";
 
 const LONGEST_GUESS = 40;
+const LATE_SLOTS = 3;
 
-export function showSummary({ job, calendar }, title) {
+export function showSummary(source, unasked) {
+  const { job, calendar, title } = source;
   const { input } = job;
   const clock = input.timezone ? `${input.timezone} time` : "times as in the file";
   $("#result-title").textContent = title;
   $("#facts").textContent = [
-    count(input.locations, "location"),
+    count(source.locations.length, "location"),
     calendar.period(calendar.first, calendar.stop),
     `every ${duration(calendar.step)}`,
     calendar.dated ? clock : "no dates given",
   ].join(" · ");
-  fill(
-    $("#notices"),
-    job.warnings.map(({ message }) => warning(message, job)),
-    guesses(job),
-  );
+  showPulse(source, source.dataset);
+  if (!unasked) $("#notices details").open = false;
+  showNotices(job);
   fill(
     $("#reading dl"),
     details(job).map(([name, value]) =>
@@ -30,17 +30,50 @@ export function showSummary({ job, calendar }, title) {
   );
 }
 
-/** A warning that suggests `option=value` gets a button for it, while the form has the file. */
-function warning(message, job) {
-  const [, field, value] = message.match(/`(\w+)=([^`]+)`/) ?? [];
-  const offered = holdsFilesOf(job) && inputOf(field);
-  return el(
-    "p",
-    { class: "notice" },
-    el("span", {}, prose(message)),
-    offered &&
-      el("button", { type: "button", onclick: () => amend(field, value) }, `Set ${field}=${value}`),
+/** When a live dataset's last reading came. It is late after three slots with none. */
+export function showPulse({ calendar }, dataset) {
+  const pulse = $("#pulse");
+  pulse.hidden = !dataset?.received_at;
+  if (pulse.hidden) return;
+  const { received_at: received, last_reading: reading } = dataset;
+  const late = Date.now() - Date.parse(received) > LATE_SLOTS * calendar.step * 1000;
+  const when = reading ? `${calendar.moment(calendar.indexOf(reading))}, ` : "";
+  pulse.classList.toggle("late", late);
+  pulse.querySelector("strong").textContent = late ? "Feed stopped" : "Live";
+  pulse.querySelector("span").textContent = `Last reading ${when}received ${ago(received)}`;
+}
+
+/** Warnings and guesses fold into one line, which begins with the first of them. */
+function showNotices(job) {
+  const { warnings } = job;
+  const messages = warnings.map(({ message }) => message);
+  const guessed = guesses(job);
+  $("#notices").hidden = !messages.length && !guessed;
+  $("#notices").classList.toggle("info", !messages.length);
+  fill(
+    $("#notices summary"),
+    el("strong", {}, messages.length ? count(messages.length, "warning") : "Note"),
+    el("span", {}, messages.length ? prose(messages[0]) : guesses(job)),
   );
+  fill($("#first-fix"), messages.map((message) => fix(message, job)).find(Boolean));
+  fill(
+    $("#notices ul"),
+    messages.map((message) => el("li", {}, prose(message), fix(message, job))),
+    guessed &&
+      el("li", {}, guessed, holdsFilesOf(job) && el("a", { href: "#new" }, "Change the options")),
+  );
+}
+
+/** A warning that suggests `option=value` gets a button for it, while the form has the file. */
+function fix(message, job) {
+  const named = [...message.matchAll(/`(\w+)=([^`]+)`/g)].filter(([, field]) => inputOf(field));
+  // Of several values for one option, the first is the advice.
+  const changes = named
+    .filter(([, field], index) => named.findIndex((other) => other[1] === field) === index)
+    .map(([, field, value]) => [field, value]);
+  const text = `Set ${changes.map((change) => change.join("=")).join(" and ")}`;
+  const offered = holdsFilesOf(job) && changes.length > 0;
+  return offered && el("button", { type: "button", onclick: () => amend(changes) }, text);
 }
 
 function guesses(job) {
@@ -52,15 +85,7 @@ function guesses(job) {
     const short = text.length > LONGEST_GUESS ? `${text.slice(0, LONGEST_GUESS)}…` : text;
     return [index ? ", " : "", `${label(name).toLowerCase()} `, el("code", {}, short)];
   });
-  return (
-    names.length > 0 &&
-    el(
-      "p",
-      { class: "notice info" },
-      el("span", {}, "Guessed from the file: ", parts, "."),
-      holdsFilesOf(job) && el("a", { href: "#new" }, "Change the options"),
-    )
-  );
+  return names.length > 0 && ["Guessed from the file: ", ...parts, "."];
 }
 
 function details({ id, input, options, diagnostics }) {

@@ -2,7 +2,7 @@
 
 import { $, reporting } from "../dom.js";
 import { clamp, placeName } from "../format.js";
-import { palette, shadeName } from "./colours.js";
+import { hatching, palette, shadeName } from "./colours.js";
 import {
   ARROWS,
   FONT,
@@ -25,12 +25,13 @@ let drag = null;
 const labelWidth = () => Math.min(170, Math.round(box.clientWidth * 0.3));
 export const tilesWidth = () => box.clientWidth - labelWidth();
 
-export function drawTiles(view, places, tiles) {
+/** `frame` is the `view`, the times [first, stop) to draw, and runs of cells to be `outlined`. */
+export function drawTiles(frame, places, tiles) {
   const rows = new Map(places.map((place) => [place.location, { place, tiles: [] }]));
   for (const tile of tiles) rows.get(tile.location).tiles.push(tile);
-  const edges = [...rows.get(places[0].location).tiles.map(({ t }) => t), view.stop];
+  const edges = [...rows.get(places[0].location).tiles.map(({ t }) => t), frame.stop];
   grid = {
-    view,
+    ...frame,
     rows: [...rows.values()],
     edges,
     height: clamp(Math.floor(300 / rows.size), 16, 36),
@@ -41,7 +42,7 @@ export function drawTiles(view, places, tiles) {
 }
 
 function xOf(t) {
-  const { first, stop } = grid.view;
+  const { first, stop } = grid;
   return labelWidth() + Math.round(((t - first) / (stop - first)) * (tilesWidth() - 1));
 }
 
@@ -56,7 +57,7 @@ function columnOf(t) {
 }
 
 function cellAt({ x, y }) {
-  const { first, stop } = grid.view;
+  const { first, stop } = grid;
   return {
     row: clamp(Math.floor((y - AXIS) / grid.height), 0, grid.rows.length - 1),
     column: columnOf(first + ((x - labelWidth()) / tilesWidth()) * (stop - first)),
@@ -64,7 +65,8 @@ function cellAt({ x, y }) {
 }
 
 function selectedCell() {
-  const { place, at, first, stop } = grid.view;
+  const { place, at } = grid.view;
+  const { first, stop } = grid;
   const row = grid.rows.findIndex((each) => each.place.location === place.location);
   return row >= 0 && at !== null && at >= first && at < stop ? { row, column: columnOf(at) } : null;
 }
@@ -76,32 +78,38 @@ function draw() {
   const colour = palette();
   const xs = edges.map(xOf);
   const gap = tilesWidth() / edges.length >= 5 ? 1 : 0;
+  const hatched = hatching(context, colour("missing"), 4);
+  const members = new Set([view.place, ...view.members].map(({ location }) => location));
   rows.forEach(({ place, tiles }, row) => {
     const selected = place.location === view.place.location;
     context.font = selected || place === view.source.city ? `600 ${FONT}` : FONT;
-    context.fillStyle = colour(selected ? "text" : "muted");
+    context.fillStyle = colour(members.has(place.location) ? "text" : "muted");
     context.textAlign = "right";
     const name = shorten(context, placeName(place), labelWidth() - 10);
     context.fillText(name, labelWidth() - 8, yOf(row) + height / 2);
     tiles.forEach((tile, column) => {
-      context.fillStyle = colour(shadeName(tile, view.threshold));
-      context.fillRect(
-        xs[column],
-        yOf(row),
-        Math.max(xs[column + 1] - xs[column] - gap, 1),
-        height - 1,
-      );
+      const paint = (style, part = 1) => {
+        const [width, tall] = [xs[column + 1] - xs[column] - gap, Math.ceil((height - 1) * part)];
+        context.fillStyle = style;
+        context.fillRect(xs[column], yOf(row) + height - 1 - tall, Math.max(width, 1), tall);
+      };
+      // Gaps and faults fill a cell from below, by their share of it.
+      paint(colour(shadeName(tile, view.threshold)));
+      const lost = Math.min(tile.missing + tile.faulty, 1);
+      if (tile.missing > 0) for (const style of [colour("card"), hatched]) paint(style, lost);
+      if (tile.faulty > 0) paint(colour("fault"), tile.faulty);
     });
   });
 
   Object.assign(context, { font: FONT, textAlign: "left", fillStyle: colour("muted") });
-  for (const { t, text } of view.calendar.ticks(view.first, view.stop - 1, tilesWidth() / 66)) {
+  for (const { t, text } of view.calendar.ticks(grid.first, grid.stop - 1, tilesWidth() / 66)) {
     if (xOf(t) + 4 + context.measureText(text).width > box.clientWidth) break;
     context.fillRect(xOf(t), 5, 1, AXIS - 7);
     context.fillText(text, xOf(t) + 4, 11);
   }
+  outline(context, xs, colour("text"));
   for (const [cell, name] of [
-    [selectedCell(), "text"],
+    [!view.episode && selectedCell(), "text"],
     [cursor, "accent"],
   ]) {
     if (!cell) continue;
@@ -114,6 +122,34 @@ function draw() {
     Object.assign(context, { fillStyle: colour("accent"), globalAlpha: 0.2 });
     context.fillRect(left, AXIS, right - left, rows.length * height);
   }
+}
+
+/** One line around the episode's cells: the sides of each that no other of them touches. */
+function outline(context, xs, strokeStyle) {
+  const { rows, first, stop, height } = grid;
+  const inside = rows.map(() => new Set());
+  for (const { location, t, slots } of grid.outlined) {
+    const row = rows.findIndex(({ place }) => place.location === location);
+    if (row < 0 || t >= stop || t + slots <= first) continue;
+    const last = columnOf(t + slots - 1);
+    for (let column = columnOf(t); column <= last; column++) inside[row].add(column);
+  }
+  const line = (from, to) => {
+    context.moveTo(...from);
+    context.lineTo(...to);
+  };
+  context.beginPath();
+  inside.forEach((columns, row) => {
+    const [top, bottom] = [yOf(row) - 0.5, yOf(row) + height - 0.5];
+    for (const column of columns) {
+      const [left, right] = [xs[column] - 0.5, xs[column + 1] - 0.5];
+      if (!columns.has(column - 1)) line([left, top], [left, bottom]);
+      if (!columns.has(column + 1)) line([right, top], [right, bottom]);
+      if (!inside[row - 1]?.has(column)) line([left, top], [right, top]);
+      if (!inside[row + 1]?.has(column)) line([left, bottom], [right, bottom]);
+    }
+  });
+  Object.assign(context, { strokeStyle, lineWidth: 1, lineCap: "square" }).stroke();
 }
 
 function draggedTimes() {
@@ -131,7 +167,7 @@ function point(cell, speak) {
   const lines = [
     placeName(place),
     view.calendar.period(edges[cell.column], edges[cell.column + 1]),
-    verdict(tiles[cell.column], view.threshold),
+    ...verdict(tiles[cell.column], view.threshold),
   ];
   showTip(box, { x: xOf(edges[cell.column + 1]), y: yOf(cell.row) + 6 }, lines, speak);
 }

@@ -1,62 +1,57 @@
-// A result as the address asks for it: works out the view, and hands it to each panel.
+// What the address asks to see of a result, and the ways to move on from there.
 
-import { $, showScreen } from "../dom.js";
-import { jobName } from "../format.js";
+import { toast } from "../dom.js";
+import { clamp } from "../format.js";
 import * as link from "../link.js";
-import { showControls } from "./controls.js";
-import { offerDownloads } from "./downloads.js";
-import { EVENTS_A_PAGE, SCOPES, showEvents } from "./events.js";
-import { showHeatmap } from "./heatmap.js";
-import { showMap } from "./map.js";
-import { showSeries } from "./series.js";
-import { Source, within } from "./source.js";
-import { showSummary } from "./summary.js";
+import { within } from "./source.js";
 
-let shown = null;
+export const ROWS_A_PAGE = 50;
+export const KINDS = { incidents: "incident,shift", planned: "planned", sensors: "fault" };
+export const SCOPES = { all: null, local: "location", citywide: "city" };
+export const NO_SELECTION = { episode: null, location: null, event: null, at: null };
 
-/** The job that is on the screen, if the address still names it. */
-export function isShowing({ job, dataset }) {
-  const visible = !$("#result").hidden;
-  if (!visible || shown.dataset !== dataset) return null;
-  return dataset || shown.source.job.id === job ? shown.source.job : null;
-}
+const ZOOM_DAYS = { day: 1, week: 7, month: 31, quarter: 92, all: Infinity };
+const FEWEST_POINTS = 20;
 
-export async function showResult(job, state, signal) {
-  $("#result").ariaBusy = true;
-  try {
-    await showPanels(job, state, signal);
-  } finally {
-    if (!signal.aborted) $("#result").ariaBusy = false;
-  }
-}
+const oneOf = (given, names) => (names.includes(given) ? given : null);
 
-async function showPanels(job, state, signal) {
-  const fresh = isShowing(state)?.id !== job.id;
-  const source = fresh ? await Source.open(job) : shown.source;
-  const view = new View(source, state, signal);
-  await view.findSelection();
-  shown = { source, dataset: state.dataset };
-  const title = state.dataset ?? jobName(job);
-  if (fresh) showSummary(source, title);
-  showScreen("result", title);
-  showControls(view);
-  offerDownloads(view);
-  await Promise.all([showMap, showEvents, showSeries, showHeatmap].map((show) => show(view)));
-}
+export const episodeRoute = (id) => `episodes/${encodeURIComponent(id)}`;
 
-/** The window [first, stop) and the threshold; the selected `place`, moment `at` and `event`. */
-class View {
-  constructor(source, state, signal) {
+/**
+ * The window [first, stop), the threshold and the list. The selection is a `place` and a moment
+ * `at`, with an `episode`, an `event` or neither. `near` is the stretch of time around it.
+ */
+export class View {
+  episode = null;
+  event = null;
+
+  constructor(source, state, signal, unasked) {
     const { calendar, job } = source;
-    Object.assign(this, { source, calendar, state, signal });
+    Object.assign(this, { source, calendar, state, signal, unasked });
     this.first = calendar.read(state.from) ?? calendar.first;
     this.stop = calendar.read(state.to) ?? calendar.stop;
     if (this.stop <= this.first) [this.first, this.stop] = [calendar.first, calendar.stop];
     const asked = Number(state.threshold) > 0 ? Number(state.threshold) : null;
     this.threshold = asked ?? job.diagnostics.threshold;
     this.filter = { ...within(this.first, this.stop), threshold: asked };
-    this.listed = Object.hasOwn(SCOPES, state.list) ? state.list : "all";
-    this.listFilter = { ...this.filter, scope: SCOPES[this.listed] };
+
+    this.listed = oneOf(state.list, Object.keys({ ...KINDS, ...SCOPES })) ?? "incidents";
+    this.route = this.listed in KINDS ? "episodes" : "events";
+    this.sort = oneOf(state.sort, ["rank", "newest"]) ?? (source.live ? "newest" : "rank");
+    this.direction = oneOf(state.direction, ["up", "down", "mixed"]);
+    this.hasStatus = Boolean(source.dataset) && this.route === "episodes" && asked === null;
+    this.status = this.hasStatus
+      ? oneOf(state.status, ["open", "acknowledged", "dismissed"])
+      : null;
+    if (this.route === "events" && this.direction === "mixed") this.direction = null;
+    this.listFilter = {
+      ...this.filter,
+      kind: KINDS[this.listed],
+      scope: SCOPES[this.listed],
+      direction: this.direction,
+      status: this.status,
+      sort: this.sort === "newest" ? "-time" : null,
+    };
   }
 
   /** Throws if the user has moved on meanwhile, so that a late answer is never drawn. */
@@ -66,50 +61,108 @@ class View {
     return answer;
   }
 
-  /** What the address leaves open goes to the most important event. */
   async findSelection() {
     const { source, calendar, state } = this;
     const { location } = state;
-    const at = location === undefined ? null : calendar.read(state.event ?? state.at);
-    const around = at === null ? {} : within(at, at + 1);
-    const query =
-      location === undefined
-        ? { ...this.listFilter, limit: EVENTS_A_PAGE }
-        : { ...this.filter, ...around, location, limit: 1 };
-    const { items } = await this.ask("events", query);
-    this.event = items[0] ?? null;
-    this.at = at ?? (this.event && this.#peak(this.event));
-    const fallback = source.city ?? source.places.values().next().value;
-    this.place = source.places.get(location ?? this.event?.location) ?? fallback;
+    let at = null;
+    if (state.episode !== undefined) this.episode = await this.#linkedEpisode();
+    if (!this.episode && location !== undefined) {
+      at = calendar.read(state.event ?? state.at);
+      const around = at === null ? {} : within(at, at + 1);
+      const query = { ...this.filter, ...around, location, limit: 1 };
+      this.event = (await this.ask("events", query)).items[0] ?? null;
+    } else if (!this.episode) {
+      at = await this.#selectFirstRow();
+    }
+    const { episode, event } = this;
+    this.at = at ?? episode?.t ?? (event && this.#peak(event));
+    const fallback = source.city ?? source.locations[0];
+    this.place = source.places.get(location ?? (episode ?? event)?.location) ?? fallback;
+    this.members = (episode?.locations ?? [])
+      .map((id) => source.places.get(id))
+      .filter((place) => place && place !== source.city);
+    this.#frame();
+  }
+
+  async #linkedEpisode() {
+    try {
+      return await this.ask(episodeRoute(this.state.episode), { threshold: this.filter.threshold });
+    } catch (error) {
+      if (error.status !== 404) throw error;
+      if (!this.unasked) toast("That episode is no longer in this result.");
+      return null;
+    }
+  }
+
+  /** A live dataset in which nothing has happened of late opens at its last reading instead. */
+  async #selectFirstRow() {
+    const { source, calendar, state } = this;
+    const { items } = await this.ask(this.route, { ...this.listFilter, limit: ROWS_A_PAGE });
+    const [row = null] = items;
+    const untouched = Object.keys(state).length === 1;
+    const recent = row && row.t + row.slots > calendar.stop - calendar.slots;
+    if (source.live && untouched && !recent) return calendar.stop - 1;
+    this[this.route === "episodes" ? "episode" : "event"] = row;
+    return null;
+  }
+
+  /** Unless a zoom is asked for: the closest that shows the selection among enough normal days. */
+  #frame() {
+    const { calendar, at, state } = this;
+    const chosen = this.episode ?? this.event;
+    const length = (name) => ZOOM_DAYS[name] * calendar.slots;
+    const needed = Math.max(3 * (chosen?.slots ?? 1), 2 * calendar.slots, 60);
+    this.zooms = Object.keys(ZOOM_DAYS).filter((name) => length(name) >= FEWEST_POINTS);
+    const fitting = this.zooms.find((name) => length(name) >= Math.min(needed, length("quarter")));
+    this.zoom = at === null ? "all" : (oneOf(state.zoom, this.zooms) ?? fitting);
+    this.near = [this.first, this.stop];
+    if (this.zoom === "all") return;
+    const slots = length(this.zoom);
+    const middle = chosen && chosen.slots < slots ? chosen.t + chosen.slots / 2 : at;
+    const first = clamp(Math.round(middle - slots / 2), calendar.first, calendar.stop - slots);
+    this.near = [first, Math.min(first + slots, calendar.stop)];
   }
 
   #peak(event) {
     return event.timePeak ? this.calendar.read(event.timePeak) : event.t;
   }
 
+  selectEpisode(id, how) {
+    link.change({ ...NO_SELECTION, episode: id, zoom: null }, how);
+  }
+
   /** A link names an event by its peak, which stays inside it at any threshold. */
   selectEvent(event, how) {
     const peak = this.calendar.spell(this.#peak(event));
-    link.change({ location: event.location, event: peak, at: null }, how);
+    link.change({ ...NO_SELECTION, location: event.location, event: peak }, how);
   }
 
-  /** Selects a location's most important event in [first, stop), or else just that time. */
+  /**
+   * Selects a location's most important event in [first, stop), or else just that time. A member
+   * of the selected episode is shown as such.
+   */
   async selectPlace(location, first, stop) {
+    const { episode } = this;
+    if (episode?.locations.includes(location)) {
+      const overlaps = first < episode.t + episode.slots && stop > episode.t;
+      if (overlaps) return link.change({ ...NO_SELECTION, episode: episode.id, location });
+    }
     const query = { ...this.filter, ...within(first, stop), location, limit: 1 };
     const [event] = (await this.source.ask("events", query)).items;
     const middle = this.calendar.spell(Math.floor((first + stop - 1) / 2));
     const whole = first === this.first && stop === this.stop;
     if (event) this.selectEvent(event);
-    else link.change({ location, event: null, at: whole ? null : middle });
+    else link.change({ ...NO_SELECTION, location, at: whole ? null : middle });
   }
 
   /** A selection that falls outside the new window is let go. */
   setWindow(first, stop, more = {}) {
-    const { calendar, at } = this;
+    const { calendar, at, episode } = this;
+    const outside = at !== null && (at + (episode?.slots ?? 1) <= first || at >= stop);
     link.change({
       from: first > calendar.first ? calendar.spell(first) : null,
       to: stop < calendar.stop ? calendar.spell(stop) : null,
-      ...(at !== null && (at < first || at >= stop) && { location: null, event: null, at: null }),
+      ...(outside ? NO_SELECTION : episode && { episode: episode.id }),
       ...more,
     });
   }

@@ -1,13 +1,15 @@
 // The form's inputs, made from the OpenAPI document, so that a new option appears by itself.
 
 import { $, el, fill, prose } from "../dom.js";
-import { bytes, label } from "../format.js";
+import { bytes, fileNames, label } from "../format.js";
 
-const COMMON = ["timezone", "dataset", "step", "missing_values", "start", "end"];
+const COMMON = ["timezone", "holidays", "dataset", "step", "missing_values", "start", "end"];
 const PROMPTS = {
-  data: "Drop your counts here, or choose a file",
+  data: "Drop your counts here, or choose files",
   mask: "Mask (optional)",
   locations: "Locations for a map (optional)",
+  calendar: "Calendar of planned happenings (optional)",
+  edges: "Road graph (optional)",
 };
 
 export const inputOf = (name) => document.getElementById(`field-${name}`);
@@ -16,7 +18,7 @@ export function buildFields(openapi) {
   const { content } = openapi.paths["/v1/jobs"].post.requestBody;
   const schemas = content["multipart/form-data"].schema.properties;
   const names = Object.keys(schemas);
-  const files = names.filter((name) => schemas[name].format === "binary");
+  const files = names.filter((name) => (schemas[name].items ?? schemas[name]).format === "binary");
   const rest = names.filter((name) => !files.includes(name) && !COMMON.includes(name));
   const detector = rest.indexOf("method");
   const group = (members) =>
@@ -50,13 +52,14 @@ function identity(name) {
 }
 
 function option(name, schema) {
-  const unset = schema.default ?? "automatic";
-  const input = schema.enum
+  const unset = String(schema.default ?? "automatic");
+  const choices = schema.type === "boolean" ? ["false", "true"] : schema.enum;
+  const input = choices
     ? el(
         "select",
         identity(name),
         el("option", { value: "" }, unset),
-        schema.enum.filter((value) => value !== unset).map((value) => el("option", {}, value)),
+        choices.filter((value) => value !== unset).map((value) => el("option", {}, value)),
       )
     : el("input", {
         ...identity(name),
@@ -75,9 +78,10 @@ function option(name, schema) {
 }
 
 function dropZone(name, schema) {
-  const input = el("input", { ...identity(name), type: "file", class: "unseen" });
+  const multiple = name === "data" && "";
+  const input = el("input", { ...identity(name), type: "file", class: "unseen", multiple });
   const remove = () => {
-    setFile(name, null);
+    setFiles(name, []);
     input.focus();
   };
   return el(
@@ -99,9 +103,9 @@ function dropZone(name, schema) {
   );
 }
 
-export function setFile(name, file) {
+export function setFiles(name, files) {
   const transfer = new DataTransfer();
-  if (file) transfer.items.add(file);
+  for (const file of files) transfer.items.add(file);
   inputOf(name).files = transfer.files;
   inputOf(name).dispatchEvent(new Event("input", { bubbles: true }));
 }
@@ -109,10 +113,11 @@ export function setFile(name, file) {
 /** Names the chosen files, and counts the options that are set but may be folded away. */
 export function showChoices() {
   for (const zone of document.querySelectorAll(".drop")) {
-    const [file] = zone.querySelector("input").files;
-    zone.querySelector(".chosen").hidden = !file;
-    zone.querySelector(".chosen span").textContent = file
-      ? `${file.name}, ${bytes(file.size)}`
+    const files = [...zone.querySelector("input").files];
+    const size = files.reduce((sum, file) => sum + file.size, 0);
+    zone.querySelector(".chosen").hidden = !files.length;
+    zone.querySelector(".chosen span").textContent = files.length
+      ? `${fileNames(files.map(({ name }) => name))}, ${bytes(size)}`
       : "";
   }
   for (const group of document.querySelectorAll("#options details")) {

@@ -4,7 +4,7 @@ import { json } from "../api.js";
 import { $, el, fill, prose, showScreen, toast } from "../dom.js";
 import { bytes } from "../format.js";
 import * as link from "../link.js";
-import { buildFields, inputOf, setFile, showChoices } from "./fields.js";
+import { buildFields, inputOf, setFiles, showChoices } from "./fields.js";
 
 // A browser reports a file that changed on disk as a fault of the network.
 const CHANGED_FILE = " If you changed a file after choosing it, choose it again.";
@@ -46,12 +46,17 @@ export function refuse(message, field) {
   leadTo(input);
 }
 
-/** Goes back to the form with one option changed. */
-export function amend(field, value) {
+/** Goes back to the form with these [option, value] pairs set. Missing values add up. */
+export function amend(changes) {
   showForm();
-  inputOf(field).value = value;
+  for (const [field, value] of changes.toReversed()) {
+    const input = inputOf(field);
+    const given = field === "missing_values" && `${input.value},${value}`.split(",");
+    const union = given && new Set(given.map((part) => part.trim()).filter(Boolean));
+    input.value = union ? [...union].join(",") : value;
+    leadTo(input);
+  }
   showChoices();
-  leadTo(inputOf(field));
 }
 
 /** At once, and not when the address has changed, so that an input can take the focus. */
@@ -129,8 +134,9 @@ addEventListener("drop", async (event) => {
   event.preventDefault();
   unmark();
   const files = [...event.dataTransfer.files];
-  if (files.length !== 1) return toast("Drop one file at a time, each in its own box.");
   await prepareForm();
-  setFile(zoneOf(event).dataset.name, files[0]);
+  const { name } = zoneOf(event).dataset;
+  if (files.length > 1 && !inputOf(name).multiple) return toast("This box takes one file.");
+  setFiles(name, files);
   link.open({ new: "" });
 });

@@ -36,12 +36,15 @@ function list(node, rows, whenEmpty) {
   if (items.map((item) => item.outerHTML).join("") !== node.innerHTML) refill(node, items);
 }
 
-function datasetRow({ name, job, updated_at }) {
+function datasetRow({ name, job, updated_at, received_at }) {
   const question = `Delete the dataset ${name}? Dashboards that use the name will stop working.`;
   return row({
     target: { dataset: name },
     title: name,
-    facts: [...contents(job), `updated ${ago(updated_at)}`],
+    facts: [
+      ...contents(job),
+      received_at ? `last reading came ${ago(received_at)}` : `updated ${ago(updated_at)}`,
+    ],
     removal: { path: datasetPath(name), question },
   });
 }
@@ -53,7 +56,7 @@ function jobRow(job, served) {
     target: { job: job.id },
     title: jobName(job),
     badge: el("span", { class: `badge ${job.status}` }, job.status + done),
-    facts: [job.options.dataset, ...contents(job), ago(job.created_at)],
+    facts: [job.options.dataset, job.refit && "refit", ...contents(job), ago(job.created_at)],
     removal: !served && { path: jobPath(job.id), question },
   });
 }

@@ -1,0 +1,160 @@
+// The list of episodes or events. It is one tab stop, and the arrow keys move through it.
+
+import { $, el, refill, reporting } from "../dom.js";
+import { amount, clamp, count, label, placeName, share } from "../format.js";
+import * as link from "../link.js";
+import { showChoice } from "./controls.js";
+import { episodeRow, eventRow } from "./rows.js";
+import { within } from "./source.js";
+import { KINDS, NO_SELECTION, ROWS_A_PAGE, SCOPES } from "./view.js";
+
+const HEALTHY = 0.99;
+const MOST_SENSORS = 20;
+const TABS = { incidents: "Incidents & shifts" };
+const EMPTY = {
+  incidents: "No incident or lasting shift here. Lower the threshold, or widen the window.",
+  planned:
+    "Nothing here is explained by a holiday or a calendar entry. They come from a job's " +
+    "holidays and calendar.",
+  sensors: "No sensor fault was found here.",
+  events: "Nothing reaches this threshold here. Lower it, or widen the window.",
+  filtered: "Nothing here passes these filters.",
+};
+
+const list = $("#event-list");
+let wanted = { subject: null };
+
+export async function showList(view) {
+  const { route, listFilter, state } = view;
+  const subject = JSON.stringify([view.source.path, view.listed, state.from, state.to, view.sort]);
+  if (wanted.subject !== subject) {
+    wanted = { subject, limit: ROWS_A_PAGE };
+    list.parentElement.scrollTop = 0;
+  }
+  showFilters(view);
+  const [{ items, total }] = await Promise.all([
+    view.ask(route, { ...listFilter, limit: wanted.limit }),
+    showTabs(view),
+    showSensors(view),
+  ]);
+  showRows(view, items);
+  $("#event-count").textContent = total ? count(total, route.slice(0, -1)) : "none";
+  $("#no-events").hidden = total > 0;
+  $("#no-events").textContent =
+    view.direction || view.status ? EMPTY.filtered : (EMPTY[view.listed] ?? EMPTY.events);
+  $("#more-events").hidden = items.length === total;
+  $("#more-events").onclick = reporting(async () => {
+    wanted.limit += 2 * ROWS_A_PAGE;
+    await showList(view);
+    list.children[items.length].firstChild.focus();
+  });
+}
+
+async function showTabs(view) {
+  const { route, listed, listFilter, source } = view;
+  const open = (name) => link.change({ ...NO_SELECTION, list: name, zoom: null });
+  const tabs = Object.keys(route === "episodes" ? KINDS : SCOPES);
+  const totals = await Promise.all(
+    tabs.map(async (name) => {
+      const query = { ...listFilter, kind: KINDS[name], scope: SCOPES[name], limit: 1 };
+      return (await view.ask(route, query)).total;
+    }),
+  );
+  showChoice($("#grain"), "grain", ["episodes", "events"], route, {
+    choose: (name) => open(name === "events" ? "all" : null),
+  });
+  showChoice($("#scope"), "list", tabs, listed, {
+    choose: open,
+    content: (name) => [
+      TABS[name] ?? label(name),
+      el("small", {}, amount(totals[tabs.indexOf(name)])),
+    ],
+  });
+  $("#scope").hidden = route === "events" && !source.city;
+}
+
+function showFilters(view) {
+  for (const field of ["sort", "direction", "status"]) {
+    const select = $(`#${field}`);
+    if (!view.unasked || select !== document.activeElement) select.value = view[field] ?? "";
+    select.onchange = () => link.change({ ...NO_SELECTION, [field]: select.value || null });
+  }
+  $("#status").hidden = !view.hasStatus;
+  $("#direction [value=mixed]").hidden = view.route === "events";
+}
+
+function showRows(view, items) {
+  const { episode, event } = view;
+  const ofEpisodes = view.route === "episodes";
+  const selected = items.findIndex((item) =>
+    ofEpisodes
+      ? item.id === (episode?.id ?? event?.episode)
+      : item.location === event?.location && item.t === event.t,
+  );
+  const select = (item, how) =>
+    ofEpisodes ? view.selectEpisode(item.id, how) : view.selectEvent(item, how);
+  const row = (item, index) => {
+    const attributes = {
+      id: ofEpisodes ? `episode-${item.id}` : `event-${item.rank}`,
+      type: "button",
+      class: item.status,
+      tabindex: index === Math.max(selected, 0) ? 0 : -1,
+      "aria-current": index === selected && "true",
+      onclick: () => {
+        select(item);
+        $("#series").scrollIntoView({ block: "nearest" });
+      },
+    };
+    const content = (ofEpisodes ? episodeRow : eventRow)(view, item);
+    const place = el("span", { class: "rank" }, view.sort === "rank" && index + 1);
+    return el("li", {}, el("button", attributes, place, ...content));
+  };
+  refill(list, items.map(row));
+  list.ariaLabel = `${label(view.route)}, the ${view.sort === "rank" ? "most important" : "newest"} first`;
+  if (selected >= 0 && !view.unasked) reveal(list.children[selected]);
+  list.onkeydown = (press) => {
+    const here = [...list.children].indexOf(press.target.closest("li"));
+    const there = { ArrowDown: here + 1, ArrowUp: here - 1, Home: 0, End: Infinity }[press.key];
+    if (there === undefined) return;
+    press.preventDefault();
+    const index = clamp(there, 0, items.length - 1);
+    list.children[index].firstChild.focus();
+    select(items[index], { replace: true });
+  };
+}
+
+/** Scrolls the list, but not the page. */
+function reveal({ offsetTop, offsetHeight }) {
+  const box = list.parentElement;
+  const inSight = clamp(
+    innerHeight - box.getBoundingClientRect().top,
+    offsetHeight,
+    box.clientHeight,
+  );
+  box.scrollTop = clamp(box.scrollTop, offsetTop + offsetHeight - inSight, offsetTop);
+}
+
+/** Under the faults: the sensors that have lost the most readings, to faults or to gaps. */
+async function showSensors(view) {
+  const { calendar, listed, first, stop } = view;
+  const places = listed === "sensors" ? await view.ask("locations", within(first, stop)) : null;
+  const ailing = places?.items.filter(({ health }) => health !== null && health < HEALTHY) ?? [];
+  const row = (place, index) => {
+    const last = place.last_reading ? calendar.read(place.last_reading) : null;
+    const onclick = () => link.change({ ...NO_SELECTION, location: place.location, zoom: "all" });
+    const button = el(
+      "button",
+      { id: `sensor-${index}`, type: "button", onclick },
+      el("span", {}, placeName(place)),
+      el("meter", { value: place.health, "aria-hidden": "true" }),
+      el("span", {}, share(place.health)),
+      last !== null &&
+        last < calendar.stop - calendar.slots &&
+        el("small", {}, `Last read ${calendar.moment(last)}`),
+    );
+    return el("li", {}, button);
+  };
+  ailing.sort((a, b) => a.health - b.health);
+  $("#health").hidden = ailing.length === 0;
+  refill($("#health ul"), ailing.slice(0, MOST_SENSORS).map(row));
+}
