@@ -14,7 +14,8 @@ _SAMPLES = """
     hmget K 0, hset K 0 0, hvals K, info, lindex K 0, llen K, lpop K, lpush K 0, lrange K 0 0,
     lrem K 0 0, lset K 0 0, ltrim K 0 0, mget K, persist K, pexpireat K 1, rpop K, rpush K 0,
     sadd K 0, scard K, set K 0, smembers K, srem K 0, time, unlink K, unwatch, zadd K 0 0,
-    zcard K, zrange K 0 0, zrangebyscore K 0 0, zrem K 0, zrevrange K 0 0, zscore K 0
+    zcard K, zrange K 0 0, zrangebyscore K 0 0, zrem K 0, zremrangebyscore K 0 0,
+    zrevrange K 0 0, zscore K 0
 """
 _COMMANDS = [sample.replace("K", keys.PROBE).split() for sample in _SAMPLES.split(",")]
 
