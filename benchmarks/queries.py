@@ -5,16 +5,13 @@ Each request is a new question (no ETag), asks for gzip, and is timed until its 
 
 import argparse
 import random
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.service import Service, npz
-
-REQUESTS = 100
+from benchmarks.service import FIRST_RELEASE, Service, markdown, npz, side_by_side
 
 
 def questions(ids: list[str]) -> dict[str, Callable[[], str]]:
@@ -37,33 +34,40 @@ def questions(ids: list[str]) -> dict[str, Callable[[], str]]:
     }
 
 
-def measure(service: Service, data: bytes) -> dict[str, float]:
-    """The 95th percentile of each question, in milliseconds."""
-    path = service.solve(data, timezone="America/New_York")["links"]["self"]
-    ids = [item["location"] for item in service.http.get(f"{path}/locations").json()["items"]]
+def measure(services: list[Service], data: bytes, requests: int) -> dict[str, list[float]]:
+    """The 95th percentile of each question in each service, in milliseconds. They take turns."""
+    paths = [s.solve(data, timezone="America/New_York")["links"]["self"] for s in services]
+    places = services[0].http.get(f"{paths[0]}/locations").json()["items"]
     found = {}
-    for name, question in questions(ids).items():
-        seconds = []
-        for _ in range(REQUESTS):
-            began = time.perf_counter()
-            service.http.get(f"{path}/{question()}").raise_for_status()
-            seconds.append(time.perf_counter() - began)
-        found[name] = float(np.percentile(seconds, 95)) * 1000
+    for name, question in questions([place["location"] for place in places]).items():
+        seconds = np.empty((requests, len(services)))
+        for row in seconds:
+            asked = question()
+            for number, (service, path) in enumerate(zip(services, paths, strict=True)):
+                began = time.perf_counter()
+                service.http.get(f"{path}/{asked}").raise_for_status()
+                row[number] = time.perf_counter() - began
+        found[name] = (np.percentile(seconds, 95, axis=0) * 1000).tolist()
     return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds nyc_taxi_2018.npz")
-    path = parser.parse_args().data / "nyc_taxi_2018.npz"
+    parser.add_argument("--against", default=FIRST_RELEASE, help="a commit, or '' for none")
+    parser.add_argument("--requests", type=int, default=100, help="of each kind")
+    args = parser.parse_args()
+    path = args.data / "nyc_taxi_2018.npz"
     with np.load(path) as file:
         wide = {name: np.tile(file[name], 10) for name in ("Y", "mask")}
         tenfold = npz(**wide, start=file["start"])
-    with tempfile.TemporaryDirectory() as folder, Service(Path(folder)) as service:
-        once, ten_times = measure(service, path.read_bytes()), measure(service, tenfold)
-    print("| route | the paper's tensor | ten times the locations |\n|---|--:|--:|")
-    for name in once:
-        print(f"| {name} | {once[name]:.0f} ms | {ten_times[name]:.0f} ms |")
+    with side_by_side(args.against) as services:
+        once, ten = (
+            measure(services, data, args.requests) for data in (path.read_bytes(), tenfold)
+        )
+    then = [f"at {args.against}"] if args.against else []
+    rows = [[name, *(f"{ms:.0f} ms" for ms in once[name] + ten[name])] for name in once]
+    print(markdown([["route", "81 locations", *then, "810 locations", *then], *rows], 1))
 
 
 if __name__ == "__main__":

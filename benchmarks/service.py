@@ -6,9 +6,10 @@ import re
 import signal
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,6 +20,7 @@ import psutil
 T = TypeVar("T")
 
 LOGSS = [sys.executable, "-m", "app"]
+FIRST_RELEASE = "fa76d79"
 
 
 def environment(**settings: object) -> dict[str, str]:
@@ -44,10 +46,46 @@ def npz(**arrays: Any) -> bytes:
     return file.getvalue()
 
 
-class Service(AbstractContextManager["Service"]):
-    """Started and ready on return. Its data and its log are in ``folder``."""
+def markdown(rows: list[list[str]], labels: int) -> str:
+    """A table under its first row. The columns after the first ``labels`` hold figures."""
+    rule = "|---" * labels + "|--:" * (len(rows[0]) - labels) + "|"
+    head, *body = (f"| {' | '.join(row)} |" for row in rows)
+    return "\n".join([head, rule, *body])
 
-    def __init__(self, folder: Path, *arguments: str, **settings: object) -> None:
+
+def checkout(commit: str, folder: Path) -> Path:
+    """The product's source at a commit of this repository."""
+    command = ["git", "archive", commit, "app", "solver", "worker"]
+    archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
+    folder.mkdir(parents=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder
+
+
+@contextmanager
+def side_by_side(commit: str | None) -> Iterator[list["Service"]]:
+    """Default services of this checkout and, if one is given, of an earlier commit."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        sources = [None, checkout(commit, folder / "source")] if commit else [None]
+        services = [
+            stack.enter_context(Service(folder / str(number), source=source))
+            for number, source in enumerate(sources)
+        ]
+        for service in services:
+            service.wait_for_workers(2)
+        yield services
+
+
+class Service(AbstractContextManager["Service"]):
+    """Started and ready on return. Its data and its log are in ``folder``.
+
+    ``source`` is another checkout to run in place of this one.
+    """
+
+    def __init__(
+        self, folder: Path, *arguments: str, source: Path | None = None, **settings: object
+    ) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.data_dir, self.temp_dir = folder / "data", folder / "tmp"
         self.temp_dir.mkdir(exist_ok=True)
@@ -55,6 +93,8 @@ class Service(AbstractContextManager["Service"]):
         self._command = [*LOGSS, "serve", *arguments]
         self._environment = environment(**{"port": 0, "data_dir": self.data_dir, **settings})
         self._environment["TMPDIR"] = str(self.temp_dir)
+        if source:
+            self._environment |= {"PYTHONPATH": str(source), "PYTHONSAFEPATH": "1"}
         self._start()
 
     def _start(self) -> None:
@@ -119,7 +159,7 @@ class Service(AbstractContextManager["Service"]):
         return job
 
     def ended(self, job_id: str) -> dict[str, Any]:
-        return until(lambda: job if (job := self.job(job_id, 1)).get("finished_at") else None, 240)
+        return until(lambda: job if (job := self.job(job_id, 1)).get("finished_at") else None, 900)
 
     def solve(self, data: bytes, **fields: object) -> dict[str, Any]:
         """Submit a job and return it once it has succeeded."""
