@@ -14,8 +14,10 @@ export const score = (value) => (value >= 100 ? whole.format(value) : value.toFi
 
 export const count = (n, noun) => `${whole.format(n)} ${noun}${n === 1 ? "" : "s"}`;
 
+/** To the minute; from a day on to the hour, and from a fortnight to the day. */
 export function duration(seconds) {
-  const minutes = Math.round(seconds / 60);
+  const grain = seconds >= 14 * 86400 ? 1440 : seconds >= 86400 ? 60 : 1;
+  const minutes = Math.round(seconds / 60 / grain) * grain;
   const parts = {
     d: Math.floor(minutes / 1440),
     h: Math.floor(minutes / 60) % 24,

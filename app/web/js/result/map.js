@@ -90,6 +90,7 @@ function draw() {
     drawStreets(context, streets.tiles, projection, draw);
     context.restore();
   }
+  const own = new Set(view.members);
   const size = clamp(38 / Math.sqrt(framed.length), 1.5, 6);
   const circle = ({ x, y }, radius) => {
     context.beginPath();
@@ -116,12 +117,15 @@ function draw() {
     const [calm, hollow] = [shade === "calm", tile.missing >= 0.5 && tile.score < view.threshold];
     dot.radius = calm ? size * 0.8 : size + Math.min(tile.score / view.threshold, 4) * 0.6;
     const tone = calm ? (streets.tiles ? "muted" : "dot") : shade;
+    // What else scored in those hours is no part of the episode, and stands back.
+    context.globalAlpha = calm || !members.size || own.has(dot.place) ? 1 : 0.3;
     context.fillStyle = colour(hollow ? "card" : tone);
     context.strokeStyle = colour(hollow ? "muted" : "card");
     circle(dot, dot.radius);
     context.fill();
     if (size > 2 || hollow) context.stroke();
   }
+  context.globalAlpha = 1;
   drawScale(context, projection.pixelsAKm, colour("muted"));
   for (const [place, name] of [
     [cursor, "accent"],

@@ -19,9 +19,8 @@ export function eventRow(view, event) {
 export function episodeRow(view, episode) {
   const planned = episode.kind === "planned";
   const title = planned ? episode.label : where(view, episode);
-  const facts = planned
-    ? [where(view, episode), ...extent(view, episode).slice(0, 1)]
-    : extent(view, episode);
+  const [change, places] = extent(view, episode);
+  const facts = (planned ? [where(view, episode), change] : [change, places]).filter(Boolean);
   return [
     el("strong", { class: !planned && episode.scope, title }, title),
     when(view, episode),
@@ -55,7 +54,7 @@ function extent({ source }, { kind, change, direction, scope, locations }) {
   return [
     measured && difference(1 + change),
     scope !== "location" && places > 1 && count(places, "place"),
-  ].filter(Boolean);
+  ];
 }
 
 function when({ calendar }, { t, slots }) {

@@ -113,12 +113,14 @@ export class View {
     const length = (name) => ZOOM_DAYS[name] * calendar.slots;
     const needed = Math.max(3 * (chosen?.slots ?? 1), 2 * calendar.slots, 60);
     this.zooms = Object.keys(ZOOM_DAYS).filter((name) => length(name) >= FEWEST_POINTS);
-    const fitting = this.zooms.find((name) => length(name) >= Math.min(needed, length("quarter")));
+    // Of a lasting shift, the beginning says most.
+    const most = Math.max(length(chosen?.kind === "shift" ? "month" : "quarter"), 60);
+    const fitting = this.zooms.find((name) => length(name) >= Math.min(needed, most));
     this.zoom = at === null ? "all" : (oneOf(state.zoom, this.zooms) ?? fitting);
     this.near = [this.first, this.stop];
     if (this.zoom === "all") return;
     const slots = length(this.zoom);
-    const middle = chosen && chosen.slots < slots ? chosen.t + chosen.slots / 2 : at;
+    const middle = chosen && 1.25 * chosen.slots < slots ? chosen.t + chosen.slots / 2 : at;
     const first = clamp(Math.round(middle - slots / 2), calendar.first, calendar.stop - slots);
     this.near = [first, Math.min(first + slots, calendar.stop)];
   }

@@ -3,12 +3,12 @@
 import { $, el, fill, prose } from "../dom.js";
 import { bytes, fileNames, label } from "../format.js";
 
-const COMMON = ["timezone", "holidays", "dataset", "step", "missing_values", "start", "end"];
+const COMMON = ["timezone", "holidays", "dataset", "missing_values", "start", "end", "step"];
 const PROMPTS = {
   data: "Drop your counts here, or choose files",
   mask: "Mask (optional)",
   locations: "Locations for a map (optional)",
-  calendar: "Calendar of planned happenings (optional)",
+  calendar: "Calendar (optional)",
   edges: "Road graph (optional)",
 };
 
