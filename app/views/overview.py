@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from app.views import events
+from app.views.coded import Coded, Column
 from app.views.selection import Selection
-from app.views.table import Page, Table, directions
+from app.views.table import CodedTable, Page, Table, coded_directions
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
 from solver.result import Floats, Mask
@@ -69,7 +70,7 @@ def _health(selection: Selection, rows: Indexes) -> Floats:
 
 def heatmap(
     selection: Selection, page: Page, bucket: str | None = None, health: bool = False
-) -> Table:
+) -> CodedTable:
     """One row for each location and bucket, by location and then by time."""
     calendar, first, stop = selection.result.calendar, selection.first, selection.stop
     width = _width(bucket, calendar.step, calendar.slots, stop - first)
@@ -81,21 +82,20 @@ def heatmap(
     total = selection.rows.size * starts.size
     wanted = range(total)[page.slice]
     row, column = np.divmod(np.arange(wanted.start, wanted.stop), max(starts.size, 1))
-    used, row = np.unique(row, return_inverse=True)
-    rows = selection.rows[used]
-    peaks = _peaks(selection, rows, starts)[row, column] if used.size else np.empty(0, np.float32)
-    names = np.array([place.location for place in selection.places(rows)], dtype=object)
-    columns = {
-        "location": names[row].tolist(),
-        "time": np.array(calendar.format(starts), dtype=object)[column].tolist(),
-        "t": starts[column].tolist(),
-        "score": numbers(np.abs(peaks)),
-        "direction": directions(peaks),
+    rows = selection.rows[row[0] : row[-1] + 1] if row.size else row
+    row = row - row[:1]
+    peaks = _peaks(selection, rows, starts)[row, column] if row.size else np.empty(0, np.float32)
+    columns: dict[str, Column] = {
+        "location": Coded(selection.result.ids[rows].tolist(), row),
+        "time": Coded(calendar.format(starts), column),
+        "t": Coded(starts.tolist(), column),
+        "score": np.abs(peaks),
+        "direction": coded_directions(peaks),
     }
     if health:
         shares = _lost_shares(selection, rows, starts)
-        columns |= {name: numbers(share[row, column]) for name, share in shares.items()}
-    return Table(columns, total)
+        columns |= {name: share[row, column] for name, share in shares.items()}
+    return CodedTable(columns, total)
 
 
 def _lost_shares(selection: Selection, rows: Indexes, starts: Indexes) -> dict[str, Floats]:

@@ -10,6 +10,8 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from app.views import coded
+
 Sort = Literal["rank", "time", "-time"]
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -45,6 +47,10 @@ class Table:
                 row[name] = value
         return rows
 
+    def json(self, following: str | None) -> bytes:
+        """The reply, given the address of the next page."""
+        return orjson.dumps({"items": self.items(), "total": self.total, "next": following})
+
     def csv(self) -> str:
         columns = [_spell(name, column) for name, column in self.columns.items()]
         out = io.StringIO()
@@ -52,6 +58,25 @@ class Table:
         writer.writerow(self.columns)
         writer.writerows(zip(*columns, strict=True))
         return out.getvalue()
+
+
+@dataclass(frozen=True)
+class CodedTable:
+    """A ``Table`` that may be very long, with its columns in arrays."""
+
+    columns: dict[str, coded.Column]
+    total: int
+
+    def plain(self) -> Table:
+        columns = {name: coded.cells(column) for name, column in self.columns.items()}
+        return Table(columns, self.total)
+
+    def json(self, following: str | None) -> bytes:
+        rest = orjson.dumps({"total": self.total, "next": following})
+        return b"".join([b'{"items":[', coded.json_rows(self.columns), b"],", rest[1:]])
+
+    def csv(self) -> str:
+        return self.plain().csv()
 
 
 def _spell(name: str, column: list[Any]) -> list[Any]:
@@ -80,5 +105,8 @@ def sorted_page(starts: NDArray[np.int64], sort: Sort, page: Page) -> NDArray[np
 
 def directions(signed: NDArray[Any]) -> list[Any]:
     """Whether the observed value is above or below the expected; None for a score of 0."""
-    words = np.array([None, "up", "down"], dtype=object)
-    return list(words[np.sign(signed).astype(np.intp)])
+    return coded.cells(coded_directions(signed))
+
+
+def coded_directions(signed: NDArray[Any]) -> coded.Coded:
+    return coded.Coded(["down", None, "up"], np.sign(signed).astype(np.intp) + 1)
