@@ -124,7 +124,7 @@ def new_york(folder: Path) -> Iterator[Row]:
 
     yield "New York: rows", str(len(found.events)), str(len(found.episodes))
     feast = during("2018-11-22", "2018-11-23")
-    first = found.episodes_of(feast)[0]
+    first = max(found.episodes_of(feast), key=lambda episode: episode["events"])
     yield "Thanksgiving", f"{len(feast)} rows", f"`{first['kind']}`, {first['label']}"
     storm = during("2018-01-04", "2018-01-05", ["*"])
     yield "The blizzard of 4 January: rank", str(storm[0]["rank"]), str(found.rank(storm))

@@ -133,12 +133,12 @@ def by_days_off(line: Timeline, context: Context, wide: Mask, own: Mask) -> Clai
     ``wide`` marks the events of the whole city, and ``own`` those that stand out.
     """
     plans = context.plans[are_days_off(context)]
-    which, events = line.peaking(plans["start"], plans["stop"])
+    which, events = _within(line, context, plans["row"], plans["start"], plans["stop"], peaks=True)
     during = ~own[events] & (
         line.share_within(events, plans["reach_start"][which], plans["reach_stop"][which]) >= 50
     )
-    effect = np.zeros(plans.size, np.float32)
-    np.maximum.at(effect, which[during], (line.weight * wide)[events[during]])
+    energy = np.square(line.weight[events] * (during & wide[events]))
+    effect = np.sqrt(np.bincount(which, energy, plans.size))
     # A holiday that the city does not keep explains nothing, unless several locations keep it.
     keepers = distinct((which * (context.city_row + 1) + line.row[events])[during])
     keepers = np.bincount(keepers // (context.city_row + 1), minlength=plans.size)
@@ -192,12 +192,16 @@ def by_city(line: Timeline, context: Context, city: Indexes, own: Mask) -> Claim
 
 
 def by_locations(line: Timeline, context: Context, city: Indexes) -> Claims:
-    """A few busy locations can move the city's total. The heaviest of them takes its event."""
+    """A few busy locations can move the city's total. The heaviest of them takes its event.
+
+    Whatever moved the total shows at least half as clearly at its own location.
+    """
     margin = context.slots(_ECHO_HOURS)
     which, events = line.peaking(line.start[city] - margin, line.stop[city] + margin)
     total = city[which]
     fits = (line.row[events] < context.city_row) & (line.direction[events] == line.direction[total])
     fits &= (line.start[events] < line.stop[total]) & (line.start[total] < line.stop[events])
+    fits &= 2 * line.score[events] >= line.score[total]
     order = np.argsort(-line.weight[events[fits]], kind="stable")
     yield events[fits][order], total[fits][order]
 
@@ -232,10 +236,10 @@ def _within(
 
     With ``peaks``, a quarter is enough if the peak is in it.
     """
-    city = np.flatnonzero(rows == context.city_row)
-    here, there = line.overlapping(rows, starts, stops), line.peaking(starts[city], stops[city])
-    other = line.row[there[1]] != context.city_row
-    which, events = np.r_[here[0], city[there[0][other]]], np.r_[here[1], there[1][other]]
+    here, there = line.overlapping(rows, starts, stops), np.flatnonzero(rows == context.city_row)
+    spans, found = line.peaking(starts[there], stops[there])
+    local = line.row[found] < context.city_row
+    which, events = np.r_[here[0], there[spans[local]]], np.r_[here[1], found[local]]
     share = line.share_within(events, starts[which], stops[which])
     peaked = peaks & (starts[which] <= line.peak[events]) & (line.peak[events] < stops[which])
     inside = share >= np.where(peaked, 25, 50)

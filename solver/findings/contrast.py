@@ -20,6 +20,7 @@ _SHARED = 1 / 3  # of the total's change, which the typical location shows if it
 _LEAST_CHANGE = 0.5
 _FAR = 6  # median absolute deviations, about four standard ones
 _CLOSED_FOR_THE_DAY = 1.5  # an office district may fall this much further than the rest
+_COLLAPSE = 1.6  # in a busy hour at a busy place, however much the others scatter
 _LONE_HOURS, _LONE_CHANGE = 9, 1.0
 
 
@@ -39,8 +40,16 @@ def contrast_days(observed: Floats, expected: Floats, firsts: Indexes, step: int
     seen, due = seen + floor, due + floor
     change = np.where(read & (level > 0), np.log(seen) - np.log(due), np.nan)
     whole, change, level = change[:, -1], change[:, :-1], level[:, :-1]
+    # A method may count some of the city's change into what it expects of every location.
+    absorbed = whole - np.log(seen[:, :-1].sum(_ROWS)) + np.log(due[:, :-1].sum(_ROWS))
+
+    def narrow(typical: Floats) -> Indexes:
+        day, slot = np.nonzero((typical + absorbed) * np.sign(whole) < _SHARED * np.abs(whole))
+        return np.asarray(firsts[day] + slot)
+
     if change.shape[_ROWS] < _FEWEST_PEERS:
-        return Contrast(standouts=_spans(_abrupt(change, _LONE_HOURS * hour), firsts))
+        calmer = np.where(whole > 0, change.min(_ROWS), change.max(_ROWS))
+        return Contrast(narrow(calmer), _spans(_abrupt(change, _LONE_HOURS * hour), firsts))
 
     # Most locations of a sparse network read 0 most of the time, and would outvote the rest.
     least = np.minimum(_median(level, _ROWS), level.mean(_ROWS, keepdims=True)) / 2
@@ -50,11 +59,6 @@ def contrast_days(observed: Floats, expected: Floats, firsts: Indexes, step: int
         return _median(np.where(peers, values, np.nan), _ROWS)
 
     typical = of_peers(change)
-    # A method may count some of the city's change into what it expects of every location.
-    summed = np.log(seen[:, :-1].sum(_ROWS)) - np.log(due[:, :-1].sum(_ROWS))
-    shared = typical[:, 0] + whole - summed
-    day, slot = np.nonzero(shared * np.sign(whole) < _SHARED * np.abs(whole))
-
     rest = change - typical
     own = _median(rest, _SLOTS)
     scatter = _median(np.abs(rest - own), _SLOTS)
@@ -62,9 +66,10 @@ def contrast_days(observed: Floats, expected: Floats, firsts: Indexes, step: int
     rest -= np.clip(own, -np.maximum(limit, _CLOSED_FOR_THE_DAY), limit)
     scatter = np.fmax(scatter, of_peers(np.abs(rest)))
     standing = np.abs(rest) > np.fmax(_LEAST_CHANGE, _FAR * scatter)
+    standing |= (rest < -_COLLAPSE) & peers & (due[:, :-1] >= level)
     # A location that merely carries on as usual, while the rest do not, has nothing to report.
     standing &= rest * change > 0
-    return Contrast(firsts[day] + slot, _spans(standing, firsts))
+    return Contrast(narrow(typical[:, 0]), _spans(standing, firsts))
 
 
 def joined(days: list[Contrast]) -> Contrast:

@@ -33,7 +33,7 @@ EPISODE_DTYPE = np.dtype(
 )
 MEMBER_DTYPE = np.dtype([("episode", np.int64), ("row", np.int64)])
 
-_CITY_FACTOR = 1.5
+_SURE_SCORE = 9
 _URGENCY = np.array([1, 1, 0.25, 0.25])  # by kind: what is explained can wait
 _ONE_WAY = 0.8  # of the weight; with less, an episode is mixed
 _SHIFT_WEIGHT = 4
@@ -64,7 +64,10 @@ def group_events(events: Records, context: Context) -> Episodes:
     A fault or a shift is an episode even with no events. The cost is that of sorting the events.
     """
     line = Timeline(events)
-    wide = (line.row == context.city_row) & ~np.isin(line.peak, context.contrast.narrow)
+    wide = line.row == context.city_row
+    narrow = np.flatnonzero(wide)[np.isin(line.peak[wide], context.contrast.narrow)]
+    for _, echoes in causes.by_locations(line, context, narrow):
+        wide[echoes] = False
     findings = _finding_owners(line, context)
     owner = _assign(line, context, wide, findings)
     owners, episode = np.unique(np.r_[owner, findings], return_inverse=True)
@@ -122,7 +125,6 @@ def _assign(line: Timeline, context: Context, wide: Mask, findings: Indexes) -> 
         grant(iter([(areas.join(line, chosen, context), chosen)]), owner)
     join(local)
     grant(causes.by_locations(line, context, np.flatnonzero(owner < 0)), owner)
-    join(~local)
     return owner
 
 
@@ -149,13 +151,15 @@ def _summarise(
     table["start"], table["stop"], table["ongoing"] = first, last, last >= context.end
     table["ongoing"][of_finding[[finding.ongoing for finding in context.findings]]] = True
 
-    factor = np.where(wide, _CITY_FACTOR, 1)
     weights, ways = _finding_weights(context, stops - starts)
-    energy = np.square(np.r_[line.weight * factor, weights], dtype=np.float64)
-    total = np.bincount(episode, energy, count)
-    table["weight"] = np.sqrt(total) * _URGENCY[table["kind"]]
-    lean = np.bincount(episode, energy * np.r_[line.direction, ways], count)
-    table["direction"] = np.sign(lean) * (np.abs(lean) >= (2 * _ONE_WAY - 1) * total)
+    energy = np.square(np.r_[_importance(line, context, wide), weights], dtype=np.float64)
+    table["weight"] = np.sqrt(np.bincount(episode, energy, count)) * _URGENCY[table["kind"]]
+    # Where the city's total moved, the episode goes its way, whatever single locations do.
+    moved = np.bincount(of_event[wide], minlength=count) > 0
+    votes = energy * np.r_[wide | ~moved[of_event], np.ones(rows.size, bool)]
+    lean = np.bincount(episode, votes * np.r_[line.direction, ways], count)
+    agreed = np.abs(lean) >= (2 * _ONE_WAY - 1) * np.bincount(episode, votes, count)
+    table["direction"] = np.sign(lean) * agreed
     shifts = table["kind"] == SHIFT
     table["direction"][shifts] = ways[cause[shifts]]
     table["events"] = np.bincount(of_event, minlength=count)
@@ -188,12 +192,22 @@ def _summarise(
     return table, members
 
 
+def _importance(line: Timeline, context: Context, wide: Mask) -> np.ndarray:
+    """What each event adds to its episode's weight, in squares.
+
+    A score tells how sure an event is more than how much it matters, so it counts by its root.
+    An event of the whole city counts for more, the more locations there are.
+    """
+    reach = np.where(wide, max(1.5, context.city_row**0.25), 1)
+    return np.asarray(line.weight * np.sqrt(_SURE_SCORE / line.score) * reach)
+
+
 def _finding_weights(context: Context, slots: Indexes) -> tuple[np.ndarray, np.ndarray]:
     """What each finding weighs beside its events, as if it scored throughout, and its direction."""
     sizes = np.array([found.size if found.kind == "shift" else 0 for found in context.findings])
     down = np.array([found.label in ("zeros", "silent") for found in context.findings], bool)
     strength = np.where(sizes != 0, _SHIFT_WEIGHT * np.minimum(np.abs(sizes), 1), 1)
-    hours = np.minimum(slots * context.step / HOUR, 28 * 24)
+    hours = np.minimum(slots * context.step / HOUR, np.where(sizes != 0, 7, 28) * 24)
     return strength * np.sqrt(hours), np.sign(sizes) - down
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from solver.layout import DAY, HOUR, WEEK
 from solver.result import Finding
 
 
@@ -33,7 +34,7 @@ class Facts:
 
 def sentence(facts: Facts) -> str:
     """Where, how much and when, and why if that is known."""
-    where, length = facts.place, duration(facts.seconds)
+    where, length = facts.place, duration(_rounded(facts.seconds))
     if facts.others:
         others = f"{facts.others:,} other location{'s' * (facts.others > 1)}"
         where += f", spreading to {others}" if facts.from_origin else f" and {others}"
@@ -50,9 +51,16 @@ def sentence(facts: Facts) -> str:
     return f"{text}. Planned: {facts.label}." if facts.label else f"{text}."
 
 
+def _rounded(seconds: int) -> int:
+    """Nobody reports the minutes of several days, or the hours of several weeks."""
+    unit = DAY if seconds >= 2 * WEEK else HOUR if seconds >= DAY else 1
+    return round(seconds / unit) * unit
+
+
 def _departure(facts: Facts, usual: str) -> str:
     if facts.direction == "mixed":
-        return f"partly above and partly below {usual}"
+        net = f" ({facts.change:+.0%} in all)" if 0.005 <= abs(facts.change) < 10 else ""
+        return f"partly above and partly below {usual}{net}"
     side, change = ("above", facts.change) if facts.direction == "up" else ("below", -facts.change)
     if not 0.005 <= change < (98 if side == "above" else 1.005):
         return f"{side} {usual}"

@@ -25,9 +25,10 @@ def test_a_crash_stands_out_from_a_holiday_and_an_empty_office_district_does_not
     assert found.narrow.size == 0
 
 
-def test_a_total_is_narrow_where_a_few_locations_moved_it():
-    factors = np.ones((12, 24))
-    factors[:3, 10:13] = 4
+@pytest.mark.parametrize(("count", "few"), [(12, 3), (2, 1)])
+def test_a_total_is_narrow_where_a_few_locations_moved_it(count, few):
+    factors = np.ones((count, 24))
+    factors[:few, 10:13] = 4
     factors[:, 18:21] = 1.5
     narrow = set(day(factors).narrow - FIRST)
     assert {10, 11, 12} <= narrow and not narrow & {18, 19, 20}
