@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Collection, Iterable
-from datetime import date, timedelta
+from datetime import date
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
@@ -14,8 +14,9 @@ from holidays.registry import COUNTRIES
 from solver import CitySeries, Notice
 from worker.time.calendar import Calendar
 
-_TOP_DAYS = 10
-_KEPT = 0.7
+_TOP_DROPS = 10
+_QUIET = 0.03  # of a day's traffic: a fall that need not reach the threshold
+_KEPT = 0.8
 # Asking every country takes as long as a small job, so these are asked first. The rest are not
 # if one of these fits, and the city fell on the share _KEPT of its holidays.
 _LIKELY = "US GB DE FR CA AU NL ES IT BR MX JP CN KR IN"
@@ -76,28 +77,36 @@ def suggest_holidays(city: CitySeries, threshold: float, calendar: Calendar) -> 
     """A warning if the working days on which the city fell furthest are one country's holidays."""
     if calendar.start is None:
         return []
-    low = np.where((city.observed < city.expected) & (city.scores >= threshold), city.scores, 0)
-    depth = np.square(low, dtype=float).reshape(-1, calendar.slots).sum(axis=1)
-    days = np.argsort(-depth)[: np.count_nonzero(depth)]
-    drops = [calendar.start.date() + timedelta(day) for day in days[days % 7 < 5].tolist()]
-    top, home = drops[:_TOP_DAYS], _country_of(calendar.timezone) if len(drops) > 1 else None
-    # Among all countries, some holiday falls on almost any day, so more days must agree.
+    read = np.isfinite(city.observed)
+    lost, due = (np.where(read, x, 0) for x in (city.expected - city.observed, city.expected))
+    lost, due, flagged = (
+        values.reshape(-1, calendar.slots).sum(axis=1)
+        for values in (lost, due, (lost > 0) & (city.scores >= threshold))
+    )
+    days = np.flatnonzero((due > 0) & (np.arange(due.size) % 7 < 5))
+    dates = np.datetime64(calendar.start.date()) + days
+    # Days that follow each other, as from Christmas on, are one drop.
+    low = np.flatnonzero((flagged[days] > 0) & (lost[days] > 0))
+    drops = np.split(low, np.flatnonzero(np.diff(days[low]) > 1) + 1) if low.size else []
+    drops.sort(key=lambda drop: -(lost[days[drop]] / due[days[drop]]).max())
+    top = [dates[drop].tolist() for drop in drops[:_TOP_DROPS]]
+    home = _country_of(calendar.timezone) if len(top) > 1 else None
+    # Among all countries, some holiday falls on almost any day, so more drops must agree.
     least = max(2, len(top) / 4) if home else max(3, len(top) / 3)
     if len(top) < least:
         return []
-    read = np.flatnonzero(np.isfinite(city.observed).reshape(-1, calendar.slots).any(axis=1))
-    working = {calendar.start.date() + timedelta(day) for day in read[read % 7 < 5].tolist()}
+    working, quiet = set(dates.tolist()), set(dates[lost[days] > _QUIET * due[days]].tolist())
 
     def fit(country: str) -> _Fit:
-        known = days_off(country, {day.year for day in top})
-        due = known.keys() & working
-        names = [known[day] for day in top if day in known]
-        return _Fit(len(names), len(due.intersection(drops)) / max(len(due), 1), country, names)
+        known = days_off(country, {day.year for drop in top for day in drop})
+        free = known.keys() & working
+        names = [known[min(days)] for drop in top if (days := known.keys() & drop)]
+        return _Fit(len(names), len(free & quiet) / max(len(free), 1), country, names)
 
     best = fit(home) if home else max(map(fit, _LIKELY.split()), key=_merit)
-    if not home and len(top) > least and (best.hits < least or best.kept < _KEPT):
+    if not home and len(top) >= max(best.hits + 2, 4) and (best.hits < least or best.kept < _KEPT):
         other = max(map(fit, sorted({*_countries().values()})), key=_merit)
-        best = other if other.hits > max(best.hits, 3) else best
+        best = other if other.hits >= max(best.hits + 2, 4) else best
     if best.hits < least:
         return []
     message = (
@@ -109,7 +118,7 @@ def suggest_holidays(city: CitySeries, threshold: float, calendar: Calendar) -> 
 
 
 class _Fit(NamedTuple):
-    """A country's holidays among the top days, and the share of them on which the city fell."""
+    """A country's holidays among the top drops, and the share of them on which the city fell."""
 
     hits: int
     kept: float
