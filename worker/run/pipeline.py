@@ -18,6 +18,7 @@ from worker.limits import Limits
 from worker.options import SOLVER_FIELDS, Options
 from worker.results.packing import pack
 from worker.results.writing import Packed
+from worker.run.fault_warning import with_faults
 from worker.time.days_off import suggest_holidays
 
 _STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
@@ -93,7 +94,7 @@ class Analysis:
             threads=self.threads,
             **{name: getattr(options, name) for name in SOLVER_FIELDS},
         )
-        self.warnings += found.warnings
+        self.warnings = with_faults(self.warnings, found.findings, data) + found.warnings
         self.parameters = dict(found.parameters)  # type: ignore[arg-type]  # lists are invariant
         self.diagnostics = Diagnostics(
             iterations=found.iterations,

@@ -37,7 +37,7 @@ def during(listed, start, stop):
     return [e for e in listed if e["t"] < stop and start < e["t"] + e["slots"]]
 
 
-@pytest.mark.parametrize("kind", ["planned", "incident"])
+@pytest.mark.parametrize("kind", ["planned", "incident", "fault", "shift"])
 def test_each_happening_is_one_episode_of_its_kind(listed, town, kind):
     (planted,) = (happening for happening in town.happenings if happening.kind == kind)
     places = {town.locations[row] for row in planted.locations} or {"*"}
@@ -50,6 +50,15 @@ def test_each_happening_is_one_episode_of_its_kind(listed, town, kind):
     assert found["ongoing"] == (kind == "shift")
     assert found["name"] in found["text"] and (found["label"] == NAME) == (NAME in found["text"])
     assert found["change"] == pytest.approx(planted.factor - 1, abs=0.2)
+
+
+def test_a_warning_tells_where_and_when_the_sensor_was_dead(shared, path, listed):
+    (dead,) = (episode for episode in listed if episode["label"] == "zeros")
+    (message,) = (
+        w["message"] for w in shared.http.get(path).json()["warnings"] if w["code"] == "zero_runs"
+    )
+    assert f"'{dead['location']}' read 0 for 4 d from {dead['time'][:10]}" in message
+    assert "`missing_values=0`" in message
 
 
 def test_the_storm_and_each_local_event_are_one_incident(listed, town):
