@@ -3,7 +3,7 @@
 import uPlot from "../../vendor/uplot/uPlot.esm.js";
 import { $ } from "../dom.js";
 import { amount, clamp, score } from "../format.js";
-import { hatching, palette } from "./colours.js";
+import { hatching, palette, toneName } from "./colours.js";
 import { ARROWS, FONT, hideTip, keepDrawn, showTip } from "./drawing.js";
 
 const box = $("#chart");
@@ -123,8 +123,7 @@ function markTimes(chart) {
   }
   const chosen = view.episode ?? view.event;
   if (chosen) {
-    const own = { up: "up-3", down: "down-3", mixed: "muted" }[chosen.direction];
-    const tone = colour(chosen.kind === "fault" ? "fault" : own);
+    const tone = colour(toneName(chosen));
     shade(chosen, tone, 0.08);
     shade(chosen, tone, 1, bbox.top, bar);
   }

@@ -13,6 +13,11 @@ export function shadeName({ score, direction }, threshold) {
   return level && direction ? `${direction}-${level}` : "calm";
 }
 
+/** The one colour that stands for an episode or an event. */
+export function toneName({ kind, direction }) {
+  return kind === "fault" ? "fault" : ({ up: "up-3", down: "down-3" }[direction] ?? "muted");
+}
+
 /** A function from the name of a CSS variable to its present value. */
 export function palette() {
   const style = getComputedStyle(document.documentElement);

@@ -4,7 +4,7 @@
 import { $, reporting } from "../dom.js";
 import { amount, clamp, placeName } from "../format.js";
 import { showChoice } from "./controls.js";
-import { palette, shadeName } from "./colours.js";
+import { palette, shadeName, toneName } from "./colours.js";
 import {
   ARROWS,
   blankCanvas,
@@ -104,7 +104,7 @@ function draw() {
     }))
     .filter(({ x, y }) => x >= 0 && y >= 0 && x <= box.clientWidth && y <= box.clientHeight)
     .sort((a, b) => a.tile.score - b.tile.score);
-  context.fillStyle = colour("halo");
+  Object.assign(context, { fillStyle: colour(toneName(view.episode ?? {})), globalAlpha: 0.22 });
   context.beginPath();
   for (const { x, y } of dots.filter(({ place }) => members.has(place))) {
     context.moveTo(x, y);

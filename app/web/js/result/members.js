@@ -3,7 +3,7 @@
 import { $, el, refill, reporting } from "../dom.js";
 import { amount, clamp, placeName } from "../format.js";
 import * as link from "../link.js";
-import { palette } from "./colours.js";
+import { palette, toneName } from "./colours.js";
 import { blankCanvas, keepDrawn } from "./drawing.js";
 import { within } from "./source.js";
 import { NO_SELECTION } from "./view.js";
@@ -69,7 +69,7 @@ function drawSeries(drawing, points, colour) {
   const y = (value) => height - 2 - ((value - low) / (high - low || 1)) * (height - 5);
 
   const [left, right] = [x(episode.t - 0.5), x(episode.t + episode.slots - 0.5)];
-  Object.assign(context, { fillStyle: colour("accent"), globalAlpha: 0.1 });
+  Object.assign(context, { fillStyle: colour(toneName(episode)), globalAlpha: 0.1 });
   context.fillRect(left, 0, right - left, height);
   Object.assign(context, { fillStyle: colour("band"), globalAlpha: 1 });
   context.beginPath();
