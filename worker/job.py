@@ -64,6 +64,7 @@ class Job(BaseModel):
         description="As given, and after success with the values that the method chose.",
         examples=[{"method": "stable-logss", "top_k": 100}],
     )
+    files: list[str] = Field(default_factory=list, description="The names of the `data` files.")
     input: InputSummary | None = None
     warnings: list[Notice] = Field(default_factory=list)
     diagnostics: Diagnostics | None = None

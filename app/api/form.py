@@ -12,13 +12,14 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
 from solver import InputError
+from worker.ingest.upload import MOST_FILES, by_role
 from worker.limits import Limits
 from worker.options import FILE_FIELDS, Options, unknown_field
 
 _EXAMPLE = "as in curl -F data=@city.npz"
 _STALL_SECONDS = 60
 _FILES = {
-    "data": "The counts: NPZ, Parquet or CSV.",
+    "data": "The counts: CSV, Parquet, Excel, NPZ, MATLAB or HDF5. Several tables make one job.",
     "mask": "Which cells were observed, if the data file does not say.",
     "locations": "A table of location, name, latitude and longitude.",
     "calendar": "Planned happenings: iCalendar, or a table of start, end, name and location.",
@@ -43,7 +44,7 @@ async def read_form(request: Request, limits: Limits) -> FormData:
     """Spool the body to unnamed temporary files, which the caller closes."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         raise InputError(f"Send the file `data` in a multipart form, {_EXAMPLE}.", field="data")
-    parser = _Parser(request.headers, _body(request, limits), max_files=8, max_fields=64)
+    parser = _Parser(request.headers, _body(request, limits), max_files=MOST_FILES, max_fields=64)
     try:
         parts = await parser.parse()
     except MultiPartException as error:
@@ -71,14 +72,14 @@ async def _body(request: Request, limits: Limits) -> AsyncGenerator[bytes, None]
 
 def split_form(form: FormData) -> tuple[dict[str, UploadFile], Options]:
     """The files by role, and the options."""
-    files: dict[str, UploadFile] = {}
+    sent: list[tuple[str, UploadFile]] = []
     fields: dict[str, str] = {}
     for name, value in form.multi_items():
         if name not in (known := [*FILE_FIELDS, *Options.field_names()]):
             raise unknown_field(name, known)
         if value == "" or (isinstance(value, UploadFile) and not (value.filename or value.size)):
             continue  # A browser sends these for an input that was left alone.
-        if name in files or name in fields:
+        if name in fields or (name != "data" and name in dict(sent)):
             raise InputError(
                 f"`{name}` is given twice. Give it once; a list takes commas.", field=name
             )
@@ -86,10 +87,10 @@ def split_form(form: FormData) -> tuple[dict[str, UploadFile], Options]:
             fix = f"a file, as in -F {name}=@FILE" if name in FILE_FIELDS else "text, not a file"
             raise InputError(f"`{name}` must be {fix}.", field=name)
         if isinstance(value, UploadFile):
-            files[name] = value
+            sent.append((name, value))
         else:
             fields[name] = value
-    options = Options.parse(fields)
+    files, options = by_role(sent), Options.parse(fields)
     if "data" not in files:
         raise InputError(f"The file `data` is missing. Send it {_EXAMPLE}.", field="data")
     return files, options

@@ -17,6 +17,7 @@ from app.api.schemas import JobReply
 from app.api.waiting import Prefer, wait
 from solver import InputError
 from worker.ingest import Upload
+from worker.ingest.upload import field_of, shown_name
 from worker.job import Idempotency, Record
 from worker.options import Options
 from worker.results.packing import BYTES_PER_CELL
@@ -75,7 +76,9 @@ def _accept(service: Context, parts: FormData, key: str | None) -> Record:
     files, options = form.split_form(parts)
     with ExitStack() as stack:
         paths = {role: stack.enter_context(path_of(part.file)) for role, part in files.items()}
-        cells = precheck(Upload(**paths), options, service.settings)
+        data = [part for role, part in files.items() if field_of(role) == "data"]
+        names = [shown_name(part.filename or "") for part in data]
+        cells = precheck(Upload.of(paths, names), options, service.settings)
         return submissions.submit(
             service.redis,
             paths,
@@ -83,7 +86,8 @@ def _accept(service: Context, parts: FormData, key: str | None) -> Record:
             limits=service.settings,
             lifetime=service.settings.result_ttl,
             # A table's header does not tell its cells; its own size stands in.
-            result_bytes=cells * BYTES_PER_CELL if cells else files["data"].size or 0,
+            result_bytes=cells * BYTES_PER_CELL if cells else sum(p.size or 0 for p in data),
+            names=names,
             idempotency=Idempotency(key=key, request=_digest(paths, options)) if key else None,
         )
 

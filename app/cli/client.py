@@ -2,7 +2,7 @@
 
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from typing import IO, Any
 
@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from app.api import schemas
 from app.views.table import Table
 from solver import LogssError
+from worker.ingest.upload import by_role, field_of
 from worker.job import Job, JobProgress, Status
 from worker.problems import Problem
 
@@ -43,10 +44,14 @@ class Client(AbstractContextManager["Client"]):
     def __exit__(self, *error: object) -> None:
         self._http.close()
 
-    def submit(self, files: Mapping[str, IO[bytes]], fields: Mapping[str, str]) -> Job:
-        """The idempotency key makes it safe to send the upload again."""
+    def submit(
+        self, files: Mapping[str, IO[bytes]], fields: Mapping[str, str], names: Sequence[str] = ()
+    ) -> Job:
+        """Send files by role. The idempotency key makes it safe to send the upload again."""
+        named = by_role(("data", name) for name in names)
+        parts = [(field_of(role), (named.get(role, role), file)) for role, file in files.items()]
         headers = {"Idempotency-Key": uuid.uuid4().hex}
-        return self._job("POST", "/v1/jobs", files=files, data=fields, headers=headers)
+        return self._job("POST", "/v1/jobs", files=parts, data=fields, headers=headers)
 
     def follow(self, job: Job, notify: Callable[[JobProgress], None]) -> Job:
         """Poll until the job succeeds."""

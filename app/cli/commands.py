@@ -1,5 +1,6 @@
 """The four commands."""
 
+import io
 import sys
 from contextlib import ExitStack
 from importlib.metadata import version
@@ -36,7 +37,10 @@ cli = typer.Typer(
 _KEYS = ("api_keys", "api_key", "read_keys")  # A flag would show them in the list of processes.
 _FILE: dict[str, Any] = {"exists": True, "dir_okay": False}
 
-Data = Annotated[Path, typer.Argument(metavar="FILE", help="NPZ, Parquet or CSV.", **_FILE)]
+Data = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Tables to join, or one file of arrays.", **_FILE),
+]
 MaskFile = Annotated[Path | None, typer.Option(help="Which cells were observed.", **_FILE)]
 PlacesFile = Annotated[
     Path | None, typer.Option(help="Names and coordinates of locations.", **_FILE)
@@ -123,10 +127,11 @@ def detect(
         data=data, mask=mask, locations=locations, calendar=calendar, edges=edges
     ) as paths:
         files.check_output(out, paths)
-        precheck(Upload(**paths), options, limits)
+        upload = Upload.of(paths, files.names_of(data))
+        precheck(upload, options, limits)
         with display.progress_bar("reading") as show:
             analysis = Analysis(options, lambda running: show(running.progress), machine.cores())
-            result = Result.in_memory(analysis.run(Upload(**paths), limits))
+            result = Result.in_memory(analysis.run(upload, limits))
     if out:
         files.save(out, lambda format, file: arrays.WRITERS[format](result, file))
     display.show_reading(analysis.input, analysis.warnings)
@@ -170,7 +175,7 @@ def submit(
         client = stack.enter_context(Client(url, api_key))
         with display.progress_bar("uploading") as show:
             opened = {role: stack.enter_context(path.open("rb")) for role, path in paths.items()}
-            job = client.submit(opened, fields)
+            job = client.submit(opened, fields, files.names_of(data))
             display.show_note(f"Job {job.id}: {client.url}/#job={job.id}")
             job = client.follow(job, show)
         if out:
@@ -194,13 +199,16 @@ def _lists(
 def _fields(flags: dict[str, Any]) -> dict[str, str]:
     """The options that were given, as a form would hold them."""
     return {
-        Options.model_fields[name].alias or name: value
+        Options.model_fields[name].alias or name: files.as_typed(str(value))
         for name, value in flags.items()
         if value is not None
     }
 
 
 def run() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A letter that the locale lacks prints as ?.
+            stream.reconfigure(errors="replace")
     try:
         cli(prog_name="logss")
     except (LogssError, OSError) as error:

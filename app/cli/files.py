@@ -3,22 +3,23 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
 from app.views.arrays import WRITERS
 from solver import InputError
+from worker.ingest.upload import by_role, shown_name
 from worker.scratch import path_of
 
 
 @contextmanager
-def readable(**paths: Path | None) -> Iterator[dict[str, Path]]:
+def readable(data: Sequence[Path], **others: Path | None) -> Iterator[dict[str, Path]]:
     """The files that were given, by role. A pipe is copied, as readers need to seek."""
     with ExitStack() as stack:
         found = {}
-        for role, path in paths.items():
+        for role, path in by_role([*(("data", path) for path in data), *others.items()]).items():
             if path and not path.is_file():
                 copy = stack.enter_context(tempfile.TemporaryFile())
                 with path.open("rb") as pipe:
@@ -27,6 +28,15 @@ def readable(**paths: Path | None) -> Iterator[dict[str, Path]]:
             elif path:
                 found[role] = path
         yield found
+
+
+def names_of(paths: Sequence[Path]) -> list[str]:
+    return [shown_name(as_typed(path.name)) for path in paths]
+
+
+def as_typed(argument: str) -> str:
+    """An argument as UTF-8, where the locale could make nothing of its bytes."""
+    return argument.encode(errors="surrogateescape").decode(errors="replace")
 
 
 def check_output(out: Path | None, inputs: dict[str, Path]) -> None:

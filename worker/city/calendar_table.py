@@ -9,12 +9,12 @@ import numpy as np
 from solver.layout import DAY
 from worker.city.entry import Entry, entry_name
 from worker.city.side_table import Places, SideTable
+from worker.ingest.formats import Budget
 from worker.ingest.formats.source import decoding
 from worker.ingest.parse.ids import label
 from worker.ingest.parse.timestamps import BLANK, NAIVE, StampColumn, Stamps
 from worker.ingest.report import Report, quote
 from worker.input_options import InputOptions
-from worker.limits import Limits
 from worker.time import wall_time
 from worker.time.wall_time import EARLIEST, Integers
 
@@ -27,8 +27,8 @@ _ROLES = {
 _EXAMPLE = "Give a date or a time such as 2024-03-01 19:30."
 
 
-def open_calendar(path: Path, options: InputOptions, limits: Limits) -> SideTable:
-    return SideTable(path, "calendar", _ROLES, options, limits)
+def open_calendar(path: Path, options: InputOptions, budget: Budget) -> SideTable:
+    return SideTable(path, "calendar", _ROLES, options, budget)
 
 
 def table_entries(

@@ -10,24 +10,24 @@ from scipy import sparse
 from solver import InputError
 from worker.city.side_table import Places, SideTable
 from worker.ingest import Location
+from worker.ingest.formats import Budget
 from worker.ingest.formats.source import decoding
 from worker.ingest.parse.ids import label
 from worker.ingest.report import quote
 from worker.input_options import InputOptions
-from worker.limits import Limits
 
 _ROLES = {"from": ("source", "upstream"), "to": ("target", "downstream"), "weight": ()}
 
 
-def open_edges(path: Path, options: InputOptions, limits: Limits) -> SideTable:
-    return SideTable(path, "edges", _ROLES, options, limits)
+def open_edges(path: Path, options: InputOptions, budget: Budget) -> SideTable:
+    return SideTable(path, "edges", _ROLES, options, budget)
 
 
 def read_edges(
-    path: Path, options: InputOptions, limits: Limits, locations: Sequence[Location]
+    path: Path, options: InputOptions, budget: Budget, locations: Sequence[Location]
 ) -> sparse.csr_array:
     """Weights as from x to. A row from a location to itself, or of weight 0, is no edge."""
-    file, places = open_edges(path, options, limits), Places(locations)
+    file, places = open_edges(path, options, budget), Places(locations)
     weights: dict[tuple[int, int], float] = {}
     for first, columns in file.batches():
         with decoding("edges"):

@@ -15,8 +15,8 @@ from worker.city import calendar_table, ical
 from worker.city.entry import MOST_ENTRIES, Entry
 from worker.city.side_table import Places
 from worker.ingest import Location
+from worker.ingest.formats import Budget
 from worker.ingest.report import Report
-from worker.limits import Limits
 from worker.options import Options
 from worker.time import days_off, wall_time
 from worker.time.calendar import Calendar
@@ -54,7 +54,7 @@ class Plans:
 def read_plans(
     path: Path | None,
     options: Options,
-    limits: Limits,
+    budget: Budget,
     calendar: Calendar,
     locations: Sequence[Location],
 ) -> Plans:
@@ -76,7 +76,7 @@ def read_plans(
         names.append(entry.name)
 
     numbers: dict[tuple[str, int, int], int] = {}
-    for entry in _entries(path, options, limits, calendar, locations, report) if path else ():
+    for entry in _entries(path, options, budget, calendar, locations, report) if path else ():
         reach = [entry.start - _CROWD_SECONDS, entry.stop + _CROWD_SECONDS]
         if reach[0] < stop and reach[1] > first:
             # Rows that differ only in their location are one happening.
@@ -103,7 +103,7 @@ def read_plans(
 def _entries(
     path: Path,
     options: Options,
-    limits: Limits,
+    budget: Budget,
     calendar: Calendar,
     locations: Sequence[Location],
     report: Report,
@@ -112,7 +112,7 @@ def _entries(
     if ical.is_ical(path):
         first, stop = calendar.walls([0, calendar.length]).tolist()
         return ical.ical_entries(path, first, stop, calendar.timezone, places, report)
-    file = calendar_table.open_calendar(path, options, limits)
+    file = calendar_table.open_calendar(path, options, budget)
     return calendar_table.table_entries(file, options, calendar.timezone, places)
 
 

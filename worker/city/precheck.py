@@ -2,12 +2,12 @@
 
 from worker.city import calendar_table, edges, ical
 from worker.ingest import Upload
+from worker.ingest.formats import Budget
 from worker.input_options import InputOptions
-from worker.limits import Limits
 
 
-def precheck(upload: Upload, options: InputOptions, limits: Limits) -> None:
+def precheck(upload: Upload, options: InputOptions, budget: Budget) -> None:
     if upload.calendar and not ical.is_ical(upload.calendar):
-        calendar_table.open_calendar(upload.calendar, options, limits)
+        calendar_table.open_calendar(upload.calendar, options, budget)
     if upload.edges:
-        edges.open_edges(upload.edges, options, limits)
+        edges.open_edges(upload.edges, options, budget)

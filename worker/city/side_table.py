@@ -9,12 +9,11 @@ import pyarrow as pa
 
 from solver import InputError
 from worker.ingest import Location
-from worker.ingest.fold.from_table import open_table
-from worker.ingest.formats.source import recognise
+from worker.ingest.formats import Budget, open_file
+from worker.ingest.formats.recognise import only_table
 from worker.ingest.parse.ids import label
 from worker.ingest.report import listing, quote
 from worker.input_options import InputOptions
-from worker.limits import Limits
 
 _MOST_ROWS = 1_000_000
 
@@ -28,14 +27,14 @@ class SideTable:
         field: str,
         roles: Mapping[str, Sequence[str]],
         options: InputOptions,
-        limits: Limits,
+        budget: Budget,
     ) -> None:
         *needed, optional = roles
         wanted = f"a table of {', '.join(f'`{n}`' for n in needed)} and optionally `{optional}`"
-        source = recognise(path, field)
-        if source.format in ("npz", "npy"):
+        contents = open_file(path, field, options, budget)
+        if not contents.tables:
             raise InputError(f"`{field}` is an array. It must be {wanted}.", field=field)
-        self.field, self.table = field, open_table(source, options, limits)
+        self.field, self.table = field, only_table(contents, field)
         keys = [re.sub(r"[\W_]", "", name.casefold()) for name in self.table.names]
         self.columns: dict[str, int] = {}
         for role, names in roles.items():

@@ -9,7 +9,8 @@ from solver import InputError
 from solver.result import Mask, Progress
 from worker.ingest.fold.from_array import ArrayReader
 from worker.ingest.fold.from_table import TableReader
-from worker.ingest.formats.source import recognise
+from worker.ingest.formats import Budget, open_file, open_files, open_table
+from worker.ingest.formats.recognise import only_table
 from worker.ingest.ingested import Folded, Ingested
 from worker.ingest.parse.missing import Values
 from worker.ingest.report import Report, plural, quote
@@ -28,15 +29,18 @@ _FOLD_SHARE = 0.9
 def precheck(
     upload: Upload,
     options: InputOptions,
-    limits: Limits,
+    limits: Limits | Budget,
     check_shape: Callable[[tuple[int, ...]], None] | None = None,
 ) -> int | None:
-    """Refuse what the options and the headers, or a CSV file's first block, show to be wrong.
+    """Refuse what the options and the headers, or a table's first rows, show to be wrong.
 
     If the headers tell the tensor's shape, passes it to ``check_shape`` and returns its number
-    of cells. Raises ``InputError``.
+    of cells. What would take unpacking more than a little is left to ``read``. Raises
+    ``InputError``.
     """
-    shape = _Reading(upload, options, limits).data.shape
+    shape = None
+    with Budget.of(limits, glance=True) as budget:
+        shape = _Reading(upload, options, budget).data.shape
     if shape is None:
         return None
     if check_shape:
@@ -45,46 +49,49 @@ def precheck(
 
 
 def read(
-    upload: Upload, options: InputOptions, limits: Limits, progress: Progress | None = None
+    upload: Upload, options: InputOptions, limits: Limits | Budget, progress: Progress | None = None
 ) -> Ingested:
     """Read an upload into a slot x weekday x week x location tensor. Raises ``InputError``."""
-    return _Reading(upload, options, limits).finish(progress or (lambda _: None))
+    with Budget.of(limits) as budget:
+        return _Reading(upload, options, budget).finish(progress or (lambda _: None))
 
 
 class _Reading:
     """Opens the files and reads their headers; ``finish`` reads the rest."""
 
-    def __init__(self, upload: Upload, options: InputOptions, limits: Limits) -> None:
-        self._options = options
+    def __init__(self, upload: Upload, options: InputOptions, budget: Budget) -> None:
+        self._options, limits = options, budget.limits
         self._report = report = Report()
         self._values = values = Values(options)
-        source = recognise(upload.data, "data", options.key)
-        report.note("format", source.format)
-        if source.compression:
-            report.note("compression", source.compression)
-        if source.member:
-            report.note("key", source.member, guessed=not options.key)
+        contents = open_files(upload.data_files, upload.names, options, budget)
+        report.note("format", contents.format)
+        if contents.compression:
+            report.note("compression", contents.compression)
+        if contents.key:
+            report.note("key", contents.key, guessed=not options.key)
         self.data: ArrayReader | TableReader
         self._masks: list[ArrayMask | TableMask] = []
         table, shape = None, None
-        if source.format in ("npz", "npy"):
-            self.data = ArrayReader(source, options, limits, values, report)
+        if not contents.tables:
+            self.data = ArrayReader(contents, options, budget, values, report)
             shape = self.data.data.shape
             if self.data.mask:
                 self._masks.append(ArrayMask(self.data.mask, shape, values))
         else:
-            self.data = table = TableReader(source, options, limits, values, report)
+            self.data = table = TableReader(contents, options, limits, values, report)
         self._aggregate = table.plan.aggregate if table else None
         if upload.mask:
-            source = recognise(upload.mask, "mask")
-            if source.format in ("npz", "npy"):
-                self._masks.append(ArrayMask(ArrayMask.find(source, limits), shape, values))
+            contents = open_file(upload.mask, "mask", options, budget)
+            if contents.tables:
+                flags = only_table(contents, "mask")
+                self._masks.append(TableMask(flags, table, options, limits, values, report))
             else:
-                self._masks.append(TableMask(source, table, options, limits, values, report))
+                stored = ArrayMask.find(contents.arrays, budget)
+                self._masks.append(ArrayMask(stored, shape, values))
         self._locations = None
         if upload.locations:
-            source = recognise(upload.locations, "locations")
-            self._locations = LocationsFile(source, options, limits)
+            places = open_table(upload.locations, "locations", options, budget)
+            self._locations = LocationsFile(places, options)
 
     def finish(self, progress: Progress) -> Ingested:
         report, done = self._report, 0.0

@@ -53,7 +53,7 @@ class Attempt:
                 paths = {
                     role: self._download(blob, stack) for role, blob in self.record.uploads.items()
                 }
-                packed = analysis.run(Upload(**paths), self._limits)
+                packed = analysis.run(Upload.of(paths, self.record.job.files), self._limits)
             patiently(
                 partial(self._store, analysis, packed), seconds_if_full=_WAIT_FOR_ROOM_SECONDS
             )

@@ -13,6 +13,7 @@ from solver import InputError, Notice, detect
 from solver.checks import check_ranks
 from solver.result import Progress
 from worker import city, ingest
+from worker.ingest.formats import Budget
 from worker.job import Diagnostics, InputSummary, JobProgress
 from worker.limits import Limits
 from worker.options import SOLVER_FIELDS, Options
@@ -47,8 +48,11 @@ def precheck(upload: ingest.Upload, options: Options, limits: Limits) -> int | N
             "Lower it, or raise LOGSS_MAX_ITERATIONS.",
             field="max_iter",
         )
-    city.precheck(upload, options, limits)
-    return ingest.precheck(upload, options, limits, check_shape=partial(check_ranks, options.ranks))
+    cells = None
+    with Budget(limits, glance=True) as budget:
+        cells = ingest.precheck(upload, options, budget, partial(check_ranks, options.ranks))
+        city.precheck(upload, options, budget)
+    return cells
 
 
 @dataclass
@@ -66,9 +70,12 @@ class Analysis:
     _began: dict[str, float] = field(default_factory=lambda: {"reading": time.perf_counter()})
 
     def run(self, upload: ingest.Upload, limits: Limits) -> Packed:
+        with Budget(_JobLimits(**dict(limits), copies=_COPIES[self.options.method])) as budget:
+            return self._run(upload, budget)
+
+    def _run(self, upload: ingest.Upload, budget: Budget) -> Packed:
         options = self.options
-        limits = _JobLimits(**dict(limits), copies=_COPIES[options.method])
-        data = ingest.read(upload, options, limits, self.stage("reading"))
+        data = ingest.read(upload, options, budget, self.stage("reading"))
         self.warnings = list(data.warnings)
         self.input = InputSummary.model_validate(
             {
@@ -78,11 +85,11 @@ class Analysis:
                 "locations": len(data.locations),
             }
         )
-        plans = city.read_plans(upload.calendar, options, limits, data.calendar, data.locations)
+        plans = city.read_plans(upload.calendar, options, budget, data.calendar, data.locations)
         self.warnings += plans.warnings
         edges = None
         if upload.edges:
-            edges = city.read_edges(upload.edges, options, limits, data.locations)
+            edges = city.read_edges(upload.edges, options, budget, data.locations)
         found = detect(
             data.Y,
             data.mask,

@@ -1,7 +1,7 @@
 """Accepting a job: its files, record and ticket appear together or not at all."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -28,6 +28,7 @@ def submit(
     limits: Limits,
     lifetime: int,
     result_bytes: int,
+    names: Sequence[str] = (),
     idempotency: Idempotency | None = None,
 ) -> Record:
     """Store and queue a job, or return the one that an earlier, equal request made."""
@@ -53,7 +54,12 @@ def submit(
         capacity.check_stored(pipe, limits, size)
         blobs.watch_whole(pipe, *uploads.values())
         record = Record(
-            job=Job(id=job_id, created_at=now(pipe), options=options.model_dump(mode="json")),
+            job=Job(
+                id=job_id,
+                created_at=now(pipe),
+                options=options.model_dump(mode="json"),
+                files=list(names),
+            ),
             lifetime=lifetime,
             uploads=uploads,
             reserved=result_bytes,

@@ -13,12 +13,14 @@ from worker.limits import Limits
 
 @pytest.fixture(scope="session")
 def upload(tmp_path_factory):
-    """Writes bytes, text or a data frame (as Parquet) under names that tell nothing."""
+    """Writes bytes, text or a data frame (as Parquet), or a list of them, under plain names."""
     folder = tmp_path_factory.mktemp("uploads")
 
     def write(name, content):
         if content is None or isinstance(content, Path):
             return content
+        if isinstance(content, list):
+            return tuple(write(f"{name}{number}", part) for number, part in enumerate(content))
         if isinstance(content, pd.DataFrame):
             content = parquet(content)
         (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)

@@ -1,12 +1,15 @@
 """Small files for the readers' tests, and ways to look into what was read."""
 
 import io
+import zipfile
 from datetime import datetime, timedelta
 
+import h5py
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+import scipy.io
 
 MONDAY = datetime(2024, 1, 8)
 
@@ -57,6 +60,35 @@ def npz(**arrays):
 def npy(array):
     file = io.BytesIO()
     np.save(file, array)
+    return file.getvalue()
+
+
+def zipped(files, method=zipfile.ZIP_DEFLATED):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", method) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def workbook(sheets, engine="openpyxl"):
+    file = io.BytesIO()
+    with pd.ExcelWriter(file, engine=engine) as writer:
+        for name, frame in sheets.items():
+            frame.to_excel(writer, sheet_name=name, index=False)
+    return file.getvalue()
+
+
+def mat(compress=True, **variables):
+    file = io.BytesIO()
+    scipy.io.savemat(file, variables, do_compression=compress)
+    return file.getvalue()
+
+
+def hdf5(datasets):
+    file = io.BytesIO()
+    with h5py.File(file, "w") as root:
+        root.update(datasets)
     return file.getvalue()
 
 

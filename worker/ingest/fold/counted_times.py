@@ -9,7 +9,7 @@ import pyarrow as pa
 from solver import InputError
 from solver.layout import DAY, MINUTE, WEEK
 from worker.ingest.fold.window import requested_window
-from worker.ingest.formats.table import Table
+from worker.ingest.formats.contents import Table
 from worker.ingest.parse.timestamps import UNREADABLE, whole_numbers
 from worker.ingest.report import quote
 from worker.ingest.roles.plan import Plan

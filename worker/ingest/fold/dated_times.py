@@ -8,7 +8,7 @@ import pyarrow as pa
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE
 from worker.ingest.fold.window import requested_window
-from worker.ingest.formats.table import Table
+from worker.ingest.formats.contents import Table
 from worker.ingest.parse.time_of_day import ClockColumn
 from worker.ingest.parse.timestamps import (
     BLANK,
@@ -61,7 +61,7 @@ class Times:
         clock = arrays[self._plan.date_columns :]
         if clock or self._plan.clocks:
             seconds = stamps.seconds
-            if self._carried:
+            if self._carried and np.all(stamps.offsets != NAIVE):
                 seconds = _apply(wall_time.to_wall, seconds, self._carried)
             seconds = seconds - seconds % DAY
             if self._plan.clocks:

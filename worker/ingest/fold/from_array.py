@@ -9,30 +9,36 @@ from solver import InputError
 from solver.layout import DAY, MINUTE, WEEK
 from solver.result import Progress
 from worker.ingest.fold.window import check_length, check_size, requested_window
-from worker.ingest.formats.npz import NUMERIC, Stored, stored_arrays
-from worker.ingest.formats.source import Source, decoding
+from worker.ingest.formats import Array, Budget, Contents
+from worker.ingest.formats.contents import NUMERIC
+from worker.ingest.formats.source import decoding
 from worker.ingest.ingested import Folded, Location
 from worker.ingest.parse.ids import label
 from worker.ingest.parse.missing import Values
 from worker.ingest.report import Report, listing, plural, quote
 from worker.ingest.roles.array_roles import choose_data, find_extras, name_axes
 from worker.input_options import InputOptions, parse_step, step_text
-from worker.limits import Limits
 from worker.time import wall_time
 from worker.time.calendar import Calendar
 from worker.time.upload_layout import TENSOR_AXES, Layout
 from worker.time.wall_time import Integers
 
+_MATLAB_EPOCH = 719_529
 _TABLE_FIELDS = ("time_column", "location_column", "value_column", "aggregate")
 
 
 class ArrayReader:
-    """Settles all but the values from an NPZ or NPY file's headers; ``fold`` reads the values."""
+    """Settles all but the values from the headers of a file's arrays; ``fold`` reads the values."""
 
     def __init__(
-        self, source: Source, options: InputOptions, limits: Limits, values: Values, report: Report
+        self,
+        contents: Contents,
+        options: InputOptions,
+        budget: Budget,
+        values: Values,
+        report: Report,
     ) -> None:
-        self._options, self._limits, self._values, self._report = options, limits, values, report
+        self._options, self._budget, self._values, self._report = options, budget, values, report
         for name in _TABLE_FIELDS:
             if getattr(options, name):
                 raise InputError(
@@ -46,18 +52,18 @@ class ArrayReader:
                 f"{listing(sorted(values.words))}.",
                 field="missing_values",
             )
-        arrays = stored_arrays(source)
+        arrays = contents.arrays
         self.data = choose_data(arrays, options)
         self._extras = find_extras(arrays, self.data, report)
-        self.data.check(NUMERIC, limits)
+        self.data.check(NUMERIC, budget)
         self._axes = name_axes(self.data, options)
-        if source.format == "npz":
+        if contents.format != "npy":
             report.note("key", self.data.name, guessed=not options.key and self.data.name != "Y")
         report.note("axes", ",".join(self._axes))
         sizes = list(zip(self._axes, self.data.shape, strict=True))
         self._grid = [size for axis, size in sizes if axis == "location"]
         count = math.prod(self._grid)
-        limits.check("max_columns", count, "Locations", "Check `axes`, send fewer locations")
+        budget.limits.check("max_columns", count, "Locations", "Check `axes`, send fewer locations")
         self._calendar, self._layout = self._place(self.data.size // count, dict(sizes).get("slot"))
         self.shape = (self._calendar.slots, 7, self._calendar.weeks, count)
         self._locations = self._read_locations(count)
@@ -69,9 +75,9 @@ class ArrayReader:
         Y = self._layout.fold(array, self.shape, np.nan)
         return Folded(Y, self._calendar, self._layout, self._locations)
 
-    def _extra(self, name: str, kinds: str) -> Stored | None:
+    def _extra(self, name: str, kinds: str) -> Array | None:
         if stored := self._extras.get(name):
-            stored.check(kinds, self._limits)
+            stored.check(kinds, self._budget)
         return stored
 
     def _step(self, slots: int | None) -> tuple[int, int]:
@@ -109,6 +115,8 @@ class ArrayReader:
             try:
                 if value.dtype.kind in "iuf":
                     number = int(value[0])
+                    if 7e5 < number < 8e5:  # MATLAB counts days from the year 0
+                        number = round((float(value[0]) - _MATLAB_EPOCH) * DAY)
                     text = str(number * 1000 if 10**8 < number < 10**11 else number)
                 else:
                     text = str((value.astype("M8[s]") if value.dtype.kind == "M" else value)[0])
@@ -170,7 +178,7 @@ class ArrayReader:
             start=wall_time.to_datetime(origin) if start else None,
             timezone=zone,
         )
-        check_size(calendar, math.prod(self._grid), self._limits)
+        check_size(calendar, math.prod(self._grid), self._budget.limits)
         t = calendar.locate(walls)
         # The autumn change gives a slot twice; the first stands.
         fresh = np.r_[True, t[1:] > np.maximum.accumulate(t)[:-1]]

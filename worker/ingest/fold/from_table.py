@@ -9,18 +9,17 @@ from solver.result import Progress
 from worker.ingest.fold.counted_times import Grid, Ticks
 from worker.ingest.fold.dated_times import Times
 from worker.ingest.fold.gather import Gatherer
+from worker.ingest.fold.overlaps import Overlaps
 from worker.ingest.fold.pace import Pace
 from worker.ingest.fold.rows import Rows
 from worker.ingest.fold.window import Survey, check_size, requested_window
-from worker.ingest.formats.csv_table import CsvTable
-from worker.ingest.formats.parquet import ParquetTable
-from worker.ingest.formats.source import Source
-from worker.ingest.formats.table import Table
+from worker.ingest.formats import Contents
 from worker.ingest.ingested import Folded
 from worker.ingest.parse.missing import Values
 from worker.ingest.report import Report
 from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.plan import Planner
+from worker.ingest.roles.table_roles import ROW_NUMBER, data_table
 from worker.input_options import InputOptions, parse_step
 from worker.limits import Limits
 from worker.time import wall_time
@@ -30,29 +29,21 @@ from worker.time.wall_time import Integers
 _SURVEY_SHARE = 0.4
 
 
-def open_table(source: Source, options: InputOptions, limits: Limits) -> Table:
-    if source.format == "parquet":
-        return ParquetTable(source, limits)
-    return CsvTable(source, options.encoding, limits)
-
-
 class TableReader:
     """Settles the columns' roles from a table's first rows; ``fold`` reads the rest."""
 
     def __init__(
-        self, source: Source, options: InputOptions, limits: Limits, values: Values, report: Report
+        self,
+        contents: Contents,
+        options: InputOptions,
+        limits: Limits,
+        values: Values,
+        report: Report,
     ) -> None:
         self._options, self._limits, self._values, self._report = options, limits, values, report
-        if options.axes or (options.key and source.compression != "zip"):
-            name = "axes" if options.axes else "key"
-            raise InputError(
-                f"`{name}` is for arrays, and `data` is a table. Describe that with `time_column`, "
-                "`location_column` and `value_column`.",
-                field=name,
-            )
-        self.table = open_table(source, options, limits)
-        self._columns = Columns(self.table, values.words)
-        self.plan = plan = Planner(self._columns, options, report).plan
+        self.table = data_table(contents, options, values.words, limits, report)
+        self._make_plan()
+        plan = self.plan
         self.grid: Grid | Ticks | None = None
         self.snap = False
         self.shape: tuple[int, ...] | None = None
@@ -64,6 +55,14 @@ class TableReader:
             calendar = self._calendar(first, stop, parse_step(options.step), None)
             check_size(calendar, count, limits)
             self.shape = None if plan.location else (calendar.slots, 7, calendar.weeks, count)
+
+    def _make_plan(self) -> None:
+        options = self._options
+        if options.axes:
+            options = options.model_copy(update={"time_column": ROW_NUMBER})
+        self._columns = Columns(self.table, self._values.words)
+        self._planner = Planner(self._columns, options, self._report)
+        self.plan = self._planner.plan
 
     def fold(self, progress: Progress) -> Folded:
         options, plan, report = self._options, self.plan, self._report
@@ -77,6 +76,10 @@ class TableReader:
             start, end = times.window(options)
         rows = Rows(self.table, plan, times, options, self._limits, self._values, report)
         survey = self._survey(rows, (start, end), progress)
+        self._planner.check_parts()
+        if self.table.widen():
+            self._make_plan()
+            return self.fold(progress)
         rows.account(report)
         self.table.describe(report)
         pace = Pace(survey, plan, len(rows.labels.codes), options.step)
@@ -97,7 +100,12 @@ class TableReader:
         gatherer = Gatherer(
             plan, calendar, (first, stop), ids, pace.spacing, clash, self._values, report
         )
-        for batch in rows.batches(first, stop):
+        # Without `aggregate`, a reading that comes twice counts once anyway.
+        shared = survey.shared if plan.aggregate else set()
+        overlaps = Overlaps(
+            shared, DAY * (64 if survey.only_midnights else 1), self._limits, report
+        )
+        for batch in overlaps.once(rows.batches(first, stop)):
             gatherer.add(batch)
             progress(_SURVEY_SHARE + (1 - _SURVEY_SHARE) * rows.fraction)
         self.snap = rows.snap
@@ -111,9 +119,9 @@ class TableReader:
     def _survey(
         self, rows: Rows, window: tuple[int | None, int | None], progress: Progress
     ) -> Survey:
-        def walls() -> Iterator[Integers]:
+        def walls() -> Iterator[tuple[int, Integers]]:
             for batch in rows.keys(*window):
-                yield batch.walls
+                yield batch.part, batch.walls
                 progress(_SURVEY_SHARE * rows.fraction)
 
         survey = Survey.of(walls(), distinct=self.plan.aggregate != "count")

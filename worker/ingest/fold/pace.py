@@ -86,6 +86,8 @@ class Pace:
             f"{found} Set `location_column` to the column or columns that tell such rows "
             f"apart{choice}, or `aggregate` to sum, mean or count."
             + " If a column holds the hour, add it to `time_column`, as in `Date,Hour`."
-            * daily,
+            * daily
+            + " If files or sheets hold different measures, send one or pick it with `key`; where "
+            "they overlap, they must agree." * columns.table.joined,
             field="aggregate" if plan.location else "location_column",
         )

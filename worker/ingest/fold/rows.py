@@ -12,7 +12,7 @@ from solver import InputError
 from solver.layout import DAY, MINUTE
 from solver.result import Floats, Mask
 from worker.ingest import arrow
-from worker.ingest.formats.table import Table
+from worker.ingest.formats.contents import Table
 from worker.ingest.parse.ids import Labels
 from worker.ingest.parse.missing import Values
 from worker.ingest.parse.numbers import Numbers
@@ -28,19 +28,25 @@ _KEPT_BYTES = 2**28
 
 @dataclass(frozen=True)
 class Batch:
-    """n rows. ``values`` is (1, n) with ``codes``, (locations, n) without, and None for trips."""
+    """n rows. ``values`` is (1, n) with ``codes``, (locations, n) without, and None for trips.
+
+    ``part`` numbers the file, or the stretch under one header, that the rows are from.
+    """
 
     walls: Integers
     codes: NDArray[np.int32] | None
     values: Floats | None = None
+    part: int = 0
 
     def only(self, keep: Mask) -> "Batch":
-        if keep.all():
-            return self
+        return self if keep.all() else self.take(keep)
+
+    def take(self, keep: Mask | NDArray[np.intp]) -> "Batch":
         return Batch(
             self.walls[keep],
             None if self.codes is None else self.codes[keep],
             None if self.values is None else self.values[:, keep],
+            self.part,
         )
 
 
@@ -104,6 +110,7 @@ class Rows:
         plan, self._tally = self.plan, Counter()
         keys, copies = len(plan.time) + len(plan.location), len(plan.clocks) or 1
         for arrays in self.table.batches(plan.time + plan.location + extra):
+            part = self.table.part  # before a parser makes a pass of its own
             walls = self._times(arrays[: len(plan.time)])
             if self.snap:
                 walls = (walls + MINUTE // 2) // MINUTE * MINUTE
@@ -121,7 +128,7 @@ class Rows:
             codes = self.labels(arrays[len(plan.time) : keys]) if plan.location else None
             if plan.clocks:
                 codes = np.zeros(len(walls), np.int32) if codes is None else np.tile(codes, copies)
-            batch = Batch(walls, codes, self._read_values(arrays[keys:]) if extra else None)
+            batch = Batch(walls, codes, self._read_values(arrays[keys:]) if extra else None, part)
             if keep is not None:
                 batch = batch.only(keep)
             if batch.codes is not None and batch.codes.min() < 0:

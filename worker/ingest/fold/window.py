@@ -58,25 +58,30 @@ def check_length(slots: int) -> None:
 
 @dataclass
 class Survey:
-    """What one pass shows of the times: rows by day, and the distinct times if asked for."""
+    """What one pass shows of the times: rows by day, and the distinct times if asked for.
+
+    ``shared`` holds the days that have rows from several parts of a table.
+    """
 
     days: Counter[int] = field(default_factory=Counter)
     times: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     only_midnights: bool = True
+    shared: set[int] = field(default_factory=set)
 
     @classmethod
-    def of(cls, batches: Iterable[Integers], *, distinct: bool) -> "Survey":
-        survey = cls()
-        for walls in batches:
+    def of(cls, batches: Iterable[tuple[int, Integers]], *, distinct: bool) -> "Survey":
+        """From the wall times of each batch, with the number of its part."""
+        survey, first_part = cls(), dict[int, int]()
+        for part, walls in batches:
             days = walls // DAY
             # Rows of one day mostly come together, so count runs rather than rows.
             runs = np.r_[0, np.flatnonzero(days[1:] != days[:-1]) + 1]
             first = int(days[runs].min())
             counts = np.bincount(days[runs] - first, np.diff(runs, append=len(days))).astype(int)
             used = np.flatnonzero(counts)
-            survey.days.update(
-                dict(zip((used + first).tolist(), counts[used].tolist(), strict=True))
-            )
+            found = dict(zip((used + first).tolist(), counts[used].tolist(), strict=True))
+            survey.days.update(found)
+            survey.shared.update(day for day in found if first_part.setdefault(day, part) != part)
             survey.only_midnights = survey.only_midnights and not (walls % DAY).any()
             if distinct and len(survey.times) < _MOST_TIMES:
                 survey.times = _distinct(

@@ -1,26 +1,39 @@
-"""Finds the delimiter and the header row of a CSV file, under any title rows."""
+"""Finds the delimiter and the header row of a CSV file, under any title rows, and later ones."""
 
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from worker.ingest import arrow
+from worker.ingest.formats.contents import loose_name, match_names, unique_names
 from worker.time.written import TIME_NAME, looks_like_date
 
-_DELIMITERS = "\t;|,"
-_LINES = 120
+DELIMITERS = "\t;|,"
+HEAD_LINES = 120
 _CHARACTERS = 2**20
+_NUMBER = r"(?:nan|-?\d++(?:\.\d++)?(?:e[-+]\d++)?)"
+_SPACED_NUMBERS = re.compile(rf"{_NUMBER}(?: {_NUMBER})++")  # as numpy.savetxt writes a matrix
 
 
 @dataclass(frozen=True)
 class Header:
-    """``names`` is None if no row names the columns. The rows start after ``lines`` lines."""
+    """``names`` is None if no row names the columns. The rows start after ``lines`` lines.
+
+    ``dated`` is whether a column holds dates, without which the first row is taken for names.
+    """
 
     delimiter: str
     names: list[str] | None
     width: int
     lines: int
     titles: int
+    dated: bool
 
 
 @dataclass(frozen=True)
@@ -37,15 +50,17 @@ class _Row:
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def find_header(text: str) -> Header | None:
+def find_header(text: str, delimiters: str = DELIMITERS) -> Header | None:
     """The best reading of the first lines of ``text``, or None if they hold no rows."""
-    lines = text.split("\n", _LINES)[:_LINES]
+    lines = text.split("\n", HEAD_LINES)[:HEAD_LINES]
     while len(lines) > 8 and sum(map(len, lines)) > _CHARACTERS:
         lines.pop()
     declared = re.fullmatch(r'"?sep=([\t;|, :])"?[\t;|,]*', lines[0], re.IGNORECASE)
     if declared:
         lines[0] = ""
-    readings = [_read(lines, delimiter) for delimiter in (declared[1] if declared else _DELIMITERS)]
+    elif delimiters == DELIMITERS and all(map(_SPACED_NUMBERS.fullmatch, filter(None, lines[:5]))):
+        delimiters = " "
+    readings = [_read(lines, delimiter) for delimiter in (declared[1] if declared else delimiters)]
     found = [reading for reading in readings if reading]
     best = max(found, key=lambda reading: reading[0], default=None)
     return best[1] if best else None
@@ -83,10 +98,10 @@ def _read(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Header] 
     )
     titles = rows.index(header or first)
     if header is None:
-        return fit, Header(delimiter, None, width, first.first_line, titles)
+        return fit, Header(delimiter, None, width, first.first_line, titles, True)
     raw = "\n".join(lines[header.first_line : header.next_line])
     names = next(csv.reader([raw], delimiter=delimiter, skipinitialspace=True))
-    return fit, Header(delimiter, names, len(names), header.next_line, titles)
+    return fit, Header(delimiter, names, len(names), header.next_line, titles, column is not None)
 
 
 def _usual(counts: list[int]) -> int:
@@ -131,3 +146,52 @@ def _above_times(rows: list[_Row], column: int, filled: int) -> tuple[_Row | Non
         if rows[start].filled >= filled and all(dated[start : start + 4]):
             return None, rows[start]
     return None, rows[starts[0]]
+
+
+class LaterHeaders:
+    """Finds where a file names its columns again, as one does that was joined from several."""
+
+    def __init__(self, header: Header) -> None:
+        self._delimiter, self._names = header.delimiter, unique_names(header.names or [])
+        words = [loose_name(name) for name in self._names if re.search(r"[^\W\d_]", name)]
+        words = [word for word in words if len(word) < 50][:4]
+        spelled = ["[ _]*".join(f"\\x{{{ord(letter):x}}}" for letter in word) for word in words]
+        edge = f"[\\x{ord(header.delimiter):02x}\\n]"
+        cell = f'[ "\\x{{feff}}]*({"|".join(spelled)})[ "]*'
+        self._pattern = f"(?i)(^|{edge}){cell}($|{edge})" if words else None
+
+    def split(self, text: str) -> Iterator[tuple[list[str] | None, str]]:
+        """The stretches of a block, each with the names in the header before it, if it has one."""
+        names, first = None, 0
+        if self._pattern and arrow.matches(whole := _as_array(text), self._pattern)[0]:
+            lines = text.split("\n")
+            found = arrow.matches(pc.split_pattern(whole, "\n").flatten(), self._pattern)
+            for line in np.flatnonzero(found).tolist():
+                if following := self._names_in(lines[line]):
+                    yield names, "".join(f"{row}\n" for row in lines[first:line])
+                    names, first = following, line + 1
+            text = "\n".join(lines[first:])
+        yield names, text
+
+    def _names_in(self, line: str) -> list[str] | None:
+        """A header has no date, and two of the first one's names unless that had few."""
+        try:
+            rows = csv.reader(
+                [line.lstrip("\ufeff")], delimiter=self._delimiter, skipinitialspace=True
+            )
+            cells = next(rows, [])
+        except csv.Error:
+            return None
+        if any(map(_is_time, cells[:20])) and not any(map(_is_time, self._names[:20])):
+            return None
+        names = unique_names(cells)
+        places = match_names(names, self._names)
+        known = sum(bool(cell) and p is not None for cell, p in zip(cells, places, strict=True))
+        few = len(self._names) <= 3 and all(re.search(r"[^\W\d_]", cell) for cell in cells)
+        return names if known >= 2 or (few and known and len(cells) >= len(self._names)) else None
+
+
+def _as_array(text: str) -> pa.Array:
+    data = text.encode(errors="replace")
+    ends = pa.py_buffer(np.array([0, len(data)], np.int32))
+    return pa.Array.from_buffers(pa.string(), 1, [None, ends, pa.py_buffer(data)])

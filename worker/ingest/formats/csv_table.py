@@ -4,81 +4,136 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import pyarrow as pa
 import pyarrow.csv
 
 from solver import InputError
-from worker.ingest.formats.csv_header import find_header
+from worker.ingest.formats.budget import Budget
+from worker.ingest.formats.contents import SAMPLE_ROWS, Table, match_names, unique_names
+from worker.ingest.formats.csv_header import DELIMITERS, HEAD_LINES, LaterHeaders, find_header
 from worker.ingest.formats.csv_text import TextFile
-from worker.ingest.formats.source import Source, decoding, unsupported
-from worker.ingest.formats.table import SAMPLE_ROWS, Table, unique_names
+from worker.ingest.formats.source import NoRowsError, Source, decoding, unsupported
 from worker.ingest.report import Report, plural, quote
-from worker.limits import Limits
 
 
 class CsvTable(Table):
-    def __init__(self, source: Source, encoding: str | None, limits: Limits) -> None:
-        self.field, self._limits = source.field, limits
-        self._text = TextFile(source, encoding, limits)
-        self._short = 0
-        if source.compression is None:
-            size = source.path.stat().st_size
-            limits.check("max_unpacked_bytes", size, "Unpacked bytes", "Send fewer rows")
-        head = next(self._text.blocks(), "").lstrip("\ufeff")
+    def __init__(
+        self, source: Source, encoding: str | None, budget: Budget, delimiters: str = DELIMITERS
+    ) -> None:
+        self.field, self.title = source.field, source.title
+        self._source, self._budget = source, budget
+        self._text, self._start = (TextFile(source, encoding, budget) for _ in range(2))
+        self.size = source.size()
+        if source.compression in (None, "zip"):
+            budget.claim_bytes(source, self.size)
+        head = self._start.head(HEAD_LINES + 1)
         if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', head):
             raise unsupported(self.field, "JSON")
         if re.match(r"\s*<(\?xml|!doctype|html|table|head|body)", head, re.IGNORECASE):
             raise unsupported(self.field, "a web page or XML")
-        header = find_header(head)
+        header = find_header(head, delimiters)
         if header is None:
             raise unsupported(self.field, "not a table")
-        limits.check("max_columns", header.width, "Columns", "Send fewer columns")
+        self._check_width(header.width)
         self._header, self.delimiter = header, header.delimiter
-        self.names = unique_names(header.names or [f"column{i + 1}" for i in range(header.width)])
-        body = self._after_header(head)
-        self._sample = self._parse(body + "\n", range(header.width), header.lines)[0]
-        if not len(self._sample[0]):
-            raise InputError(
-                f"`{self.field}` has no rows under its first line. Send Parquet, NPZ, or CSV with "
-                "a header and rows.",
-                field=self.field,
-            )
+        self.names = unique_names(header.names or _numbered(header.width))
+        self._short = self._headers = 0
+        self._later: dict[str, pa.Array] = {}
+        self._lacking: dict[int, str] = {}
+        if not _after(head, header.lines).strip():
+            raise self._no_rows()
 
     def sample(self, column: int) -> pa.Array:
-        return self._sample[column][:SAMPLE_ROWS]
+        if column >= self._header.width:
+            return self._later[self.names[column]]
+        return self._sample[column]
 
-    def check(self, columns: Sequence[int]) -> None:
-        """A CSV file has no headers that tell its size: each pass counts."""
+    @cached_property
+    def _sample(self) -> list[pa.Array]:
+        header = self._header
+        body = _after(self._start.head(header.lines + SAMPLE_ROWS), header.lines)
+        stretches = (text for _, text in LaterHeaders(header).split(body) if text.strip())
+        first = next(stretches, "") + "\n"
+        arrays = self._parse(first, range(header.width), header.width, header.lines)[0]
+        if not len(arrays[0]):
+            raise self._no_rows()
+        return [array[:SAMPLE_ROWS] for array in arrays]
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
-        rows, short, line = 0, 0, self._header.lines
-        for number, block in enumerate(self._text.blocks()):
-            text = block if number else self._after_header(block)
-            if text:
-                arrays, padded = self._parse(text, columns, line)
-                rows, short = rows + len(arrays[0]), short + padded
-                self._limits.check("max_rows", rows, "Rows", "Send fewer rows")
-                self.fraction = self._text.fraction
-                if len(arrays[0]):
-                    yield arrays
-            line += text.count("\n")
-        self._short = short
+        header, finder = self._header, LaterHeaders(self._header)
+        names, rows, short, part = self.names[: header.width], 0, 0, 0
+        places = {column: column for column in range(header.width)}
+        line, skip = header.lines, header.lines
+        for block in self._text.blocks():
+            block, skip = _after(block, skip), max(skip - block.count("\n"), 0) if skip else 0
+            for following, text in finder.split(block):
+                if following:
+                    part, line, names = part + 1, line + 1, following
+                    places = self._places(names, line)
+                if text and not text.isspace():
+                    self._sample_new_columns(text, names, places, line)
+                    wanted = [places[column] for column in columns if column in places]
+                    arrays, padded = self._parse(text, wanted or [0], len(names), line)
+                    count, found = len(arrays[0]), iter(arrays)
+                    rows, short = rows + count, short + padded
+                    self._budget.claim_rows(self._source, rows)
+                    self.fraction, self.part = self._text.fraction, part
+                    if count:
+                        blank = pa.nulls(count, pa.string())
+                        yield [next(found) if column in places else blank for column in columns]
+                line += text.count("\n")
+        self._short, self._headers = short, part
+
+    def _places(self, names: list[str], line: int) -> dict[int, int]:
+        """Where each known column lies under the later header on ``line``."""
+        self._check_width(len(names))
+        known = match_names(names, self.names)
+        places = {column: place for place, column in enumerate(known) if column is not None}
+        for column in set(range(len(self.names))) - set(places):
+            self._lacking.setdefault(column, f"the second header on line {line:,}")
+        return places
+
+    def _sample_new_columns(
+        self, text: str, names: list[str], places: dict[int, int], line: int
+    ) -> None:
+        unknown = sorted(set(range(len(names))).difference(places.values()))
+        known = match_names([names[place] for place in unknown], list(self._later))
+        if new := [place for place, found in zip(unknown, known, strict=True) if found is None]:
+            self._check_width(self._header.width + len(self._later) + len(new))
+            arrays = self._parse(text, new, len(names), line)[0]
+            for place, array in zip(new, arrays, strict=True):
+                self._later[names[place]] = pa.concat_arrays([array[:SAMPLE_ROWS]])
+
+    def widen(self) -> bool:
+        new = [name for name in self._later if name not in self.names]
+        self._lacking |= {len(self.names) + i: "the first header" for i in range(len(new))}
+        self.names = self.names + new
+        return bool(new)
+
+    def lacking(self, column: int) -> str | None:
+        return self._lacking.get(column)
+
+    def first_row(self) -> list[str] | None:
+        return None if self._header.dated else self._header.names
+
+    def unname(self) -> None:
+        header = self._header
+        self._header = replace(header, names=None, lines=header.lines - 1)
+        self.names = _numbered(header.width)
+        self.__dict__.pop("_sample", None)
 
     def describe(self, report: Report) -> None:
-        report.note("delimiter", self.delimiter)
-        report.note("encoding", self._text.encoding, guessed=self._text.guessed)
+        self._describe_text(report)
         if self._header.titles:
             report.note("title_rows", self._header.titles)
             report.warn(
                 "title_rows", f"Skipped {plural(self._header.titles, 'row')} above the table."
             )
-        if self._text.guessed:
-            report.warn(
-                "encoding_guessed",
-                f"Some bytes are not UTF-8; the file was read as {self._text.encoding}. If names "
-                "look wrong, set `encoding`.",
-            )
+        if self._headers:
+            report.note("headers", self._headers + 1)
         if self._header.names is None:
             report.warn("no_header", "No row names the columns, so they are column1, column2, ...")
         if self._short:
@@ -88,10 +143,29 @@ class CsvTable(Table):
                 "end were taken as empty.",
             )
 
-    def _after_header(self, text: str) -> str:
-        return "".join(text.lstrip("\ufeff").split("\n", self._header.lines)[self._header.lines :])
+    def _describe_text(self, report: Report) -> None:
+        report.note("delimiter", self.delimiter)
+        report.note("encoding", self._text.encoding, guessed=self._text.guessed)
+        if self._text.guessed:
+            report.warn(
+                "encoding_guessed",
+                f"Some bytes are not UTF-8; the file was read as {self._text.encoding}. If names "
+                "look wrong, set `encoding`.",
+            )
 
-    def _parse(self, text: str, columns: Sequence[int], line: int) -> tuple[list[pa.Array], int]:
+    def _check_width(self, width: int) -> None:
+        self._budget.limits.check("max_columns", width, "Columns", "Send fewer columns")
+
+    def _no_rows(self) -> InputError:
+        return NoRowsError(
+            f"`{self.field}` has no rows under its first line. Send Parquet, NPZ, or CSV with a "
+            "header and rows.",
+            field=self.field,
+        )
+
+    def _parse(
+        self, text: str, columns: Sequence[int], width: int, line: int
+    ) -> tuple[list[pa.Array], int]:
         """The columns of a block that follows ``line`` lines, and how many rows were short.
 
         Only an untidy block goes row by row.
@@ -99,22 +173,22 @@ class CsvTable(Table):
         quoted = '"' in text
         if not (quoted and f'{self.delimiter} "' in text):
             try:
-                arrays = self._arrow(text, columns)
+                arrays = self._arrow(text, columns, width)
                 # A quote that is never closed would swallow rows without an error.
                 if not quoted or len(arrays[0]) == text.rstrip("\n").count("\n") + 1:
                     return arrays, 0
             except pa.ArrowInvalid:
                 pass
-        repaired, short = self._repaired(text, line)
+        repaired, short = self._repaired(text, width, line)
         with decoding(self.field):
-            return self._arrow(repaired + "\n", columns), short
+            return self._arrow(repaired + "\n", columns, width), short
 
-    def _arrow(self, text: str, columns: Sequence[int]) -> list[pa.Array]:
+    def _arrow(self, text: str, columns: Sequence[int], width: int) -> list[pa.Array]:
         data, names = text.encode(errors="replace"), [str(column) for column in columns]
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(
-                column_names=[str(column) for column in range(self._header.width)],
+                column_names=[str(column) for column in range(width)],
                 block_size=len(data) + 1,
                 use_threads=False,
             ),
@@ -129,9 +203,9 @@ class CsvTable(Table):
         )
         return [pa.concat_arrays(c.chunks or [pa.nulls(0, pa.string())]) for c in table.columns]
 
-    def _repaired(self, text: str, line: int) -> tuple[str, int]:
+    def _repaired(self, text: str, width: int, line: int) -> tuple[str, int]:
         """The block with every row as wide as the header, and how many were padded."""
-        width, delimiter, out = self._header.width, self._header.delimiter, io.StringIO()
+        delimiter, out = self._header.delimiter, io.StringIO()
         writer = csv.writer(out, delimiter=delimiter, lineterminator="\n")
         text = re.sub(f'" +(?=[{delimiter}\n])', '"', text)
         rows = csv.reader(
@@ -158,3 +232,11 @@ class CsvTable(Table):
                 field=self.field,
             ) from None
         return out.getvalue(), short
+
+
+def _numbered(width: int) -> list[str]:
+    return [f"column{number + 1}" for number in range(width)]
+
+
+def _after(text: str, lines: int) -> str:
+    return "".join(text.lstrip("\ufeff").split("\n", lines)[lines:])

@@ -6,10 +6,11 @@ import re
 from collections.abc import Iterator
 
 from solver import InputError
+from worker.ingest.formats.budget import Budget
 from worker.ingest.formats.source import Source, decoding, unsupported
-from worker.limits import Limits
 
 BLOCK_BYTES = 2**22
+_HEAD_BYTES, _LONGEST_HEAD = 2**17, 2**22
 _LONGEST_LINE = 2**23
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _MARKS = (
@@ -24,14 +25,24 @@ _MARKS = (
 class TextFile:
     """``encoding`` and ``guessed`` tell how the latest pass decoded the file."""
 
-    def __init__(self, source: Source, encoding: str | None, limits: Limits) -> None:
-        self._source, self._given, self._limits = source, encoding, limits
+    def __init__(self, source: Source, encoding: str | None, budget: Budget) -> None:
+        self._source, self._given, self._budget = source, encoding, budget
         self.encoding, self.guessed, self.fraction = "utf-8", False, 0.0
 
-    def blocks(self) -> Iterator[str]:
-        """The text with plain line ends, cut between rows."""
+    def head(self, lines: int) -> str:
+        """At least ``lines`` lines, unless they take megabytes."""
+        blocks, size = [], 0
+        for block in self.blocks(min(BLOCK_BYTES, _HEAD_BYTES)):
+            blocks.append(block)
+            lines, size = lines - block.count("\n"), size + len(block)
+            if lines <= 0 or size >= _LONGEST_HEAD:
+                break
+        return "".join(blocks).lstrip("\ufeff")
+
+    def blocks(self, size: int | None = None) -> Iterator[str]:
+        """The text with plain line ends, cut between rows about every ``size`` bytes."""
         field, rest = self._source.field, ""
-        for text, last in self._decoded():
+        for text, last in self._decoded(size or BLOCK_BYTES):
             rest += text
             cut = len(rest) if last else _row_end(rest)
             if len(rest) - cut > _LONGEST_LINE:
@@ -44,19 +55,20 @@ class TextFile:
                 yield rest[:cut]
                 rest = rest[cut:]
 
-    def _decoded(self) -> Iterator[tuple[str, bool]]:
+    def _decoded(self, block: int) -> Iterator[tuple[str, bool]]:
         field, size, total = self._source.field, self._source.path.stat().st_size, 0
         newlines = io.IncrementalNewlineDecoder(None, translate=True)
         with self._source.open() as (stream, file):
             with decoding(field):
-                data = stream.read(BLOCK_BYTES)
+                data = stream.read(block)
             encoding, guessed = _marked(data) or self._given or "utf-8", False
             decoder = codecs.getincrementaldecoder(encoding)()
             while data:
                 total += len(data)
-                self._limits.check("max_unpacked_bytes", total, "Unpacked bytes", "Send fewer rows")
+                self._budget.claim_bytes(self._source, total)
+                self._budget.unpacking(len(data))
                 with decoding(field):
-                    following = stream.read(BLOCK_BYTES)
+                    following = stream.read(block)
                 try:
                     text = decoder.decode(data, not following)
                 except UnicodeError:

@@ -1,108 +1,96 @@
 """NPZ and NPY files: headers first, then the bytes of the arrays that are needed. No pickle."""
 
 import io
-import math
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from solver import InputError
+from worker.ingest.formats.budget import Budget
+from worker.ingest.formats.contents import Array, Contents
 from worker.ingest.formats.source import Source, decoding
 from worker.ingest.report import quote
-from worker.limits import Limits
+from worker.input_options import InputOptions
 
-NUMERIC = "biuf"
+_MAGIC = b"\x93NUMPY"
 _HEADER_BYTES = 2**14
 _CHUNK_BYTES = 2**22
-_WIDEST_ITEM = 4096
+_MOST_ARRAYS = 1000
 
 
-@dataclass(frozen=True)
-class Stored:
-    """An array in a file, known by its header."""
+def matches(head: bytes, members: Sequence[str]) -> bool:
+    return head.startswith(_MAGIC) or any(name.endswith(".npy") for name in members)
 
+
+def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
+    """The array of an NPY file is named after its form field."""
+    if source.head().startswith(_MAGIC):
+        return Contents("npy", arrays={source.field: npy_array(source, source.field, budget)})
+    arrays: dict[str, Array] = {}
+    with decoding(source.field), ZipFile(source.path) as archive:
+        for member in archive.infolist():
+            if member.filename.endswith(".npy") and not member.filename.startswith("__MACOSX"):
+                with archive.open(member) as stream:
+                    head = stream.read(_HEADER_BYTES)
+                name = member.filename.removesuffix(".npy")
+                inside = replace(source, compression="zip", member=member.filename)
+                arrays[name] = _array(inside, name, head, member.file_size, budget)
+            if len(arrays) > _MOST_ARRAYS:
+                raise InputError(
+                    f"`{source.field}` holds over {_MOST_ARRAYS:,} arrays. Send the one with the "
+                    "data.",
+                    field=source.field,
+                )
+    return Contents("npz", arrays=arrays)
+
+
+def npy_array(source: Source, name: str, budget: Budget) -> Array:
+    with decoding(source.field), source.path.open("rb") as file:
+        return _array(source, name, file.read(_HEADER_BYTES), source.path.stat().st_size, budget)
+
+
+@dataclass(frozen=True, eq=False)
+class _NpyArray(Array):
     source: Source
-    name: str
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
+    budget: Budget
     fortran: bool
     offset: int
     held: int
 
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    def check(self, kinds: str, limits: Limits) -> None:
-        """Refuse an array whose type is not of ``kinds``, or that is too large or incomplete."""
-        field, name = self.source.field, quote(self.name)
-        if self.dtype.kind not in kinds or not 0 < self.dtype.itemsize <= _WIDEST_ITEM:
-            what = "Python objects" if self.dtype.hasobject else f"the type {quote(self.dtype)}"
+    def check(self, kinds: str, budget: Budget) -> None:
+        super().check(kinds, budget)
+        if (claimed := self.size * self.dtype.itemsize) > self.held:
             raise InputError(
-                f"The array {name} holds {what}, which cannot be read here. Save it with "
-                f"`.astype({'str' if 'U' in kinds else 'float'})`.",
-                field=field,
-            )
-        if min(self.shape, default=1) <= 0:
-            raise InputError(f"The array {name} is empty: its shape is {self.shape}.", field=field)
-        limits.check("max_cells", self.size, f"Cells in the array {name}", "Send a part of it")
-        claimed = self.size * self.dtype.itemsize
-        limits.check("max_unpacked_bytes", claimed, f"Bytes in {name}", "Send a part of it")
-        if claimed > self.held:
-            raise InputError(
-                f"The array {name} is cut short: its shape {self.shape} needs {claimed:,} bytes, "
-                f"and it has {self.held:,}. Export it again and send the whole file.",
-                field=field,
+                f"The array {quote(self.name)} is cut short: its shape {self.shape} needs "
+                f"{claimed:,} bytes, and it has {self.held:,}. Export it again and send the whole "
+                "file.",
+                field=self.field,
             )
 
-    def load(
-        self,
-        dtype: DTypeLike | None = None,
-        convert: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray,
-    ) -> NDArray[Any]:
-        """The checked array as ``dtype``, passed through ``convert`` a chunk at a time."""
-        flat = np.empty(self.size, dtype or self.dtype.newbyteorder("="))
-        count = _CHUNK_BYTES // self.dtype.itemsize
-        with self.source.open() as (stream, _):
-            with decoding(self.source.field):
-                stream.read(self.offset)
-            for first in range(0, self.size, count):
-                part = flat[first : first + count]
-                with decoding(self.source.field):
-                    raw = stream.read(part.size * self.dtype.itemsize)
-                    chunk = np.frombuffer(raw, self.dtype, part.size)
-                part[:] = convert(chunk)
-        return flat.reshape(self.shape, order="F" if self.fortran else "C")
+    def chunks(self) -> tuple[bool, Iterator[NDArray[Any]]]:
+        self.budget.unpacking(self.size * self.dtype.itemsize)
+        return self.fortran, self._read()
+
+    def _read(self) -> Iterator[NDArray[Any]]:
+        most = _CHUNK_BYTES // self.dtype.itemsize
+        with self.source.open() as (stream, _), decoding(self.field):
+            stream.read(self.offset)
+            for first in range(0, self.size, most):
+                count = min(most, self.size - first)
+                yield np.frombuffer(stream.read(count * self.dtype.itemsize), self.dtype, count)
 
 
-def stored_arrays(source: Source) -> dict[str, Stored]:
-    """The arrays of an NPZ file by name; that of an NPY file is named after its form field."""
-    with decoding(source.field):
-        if source.format == "npy":
-            with source.path.open("rb") as file:
-                head = file.read(_HEADER_BYTES)
-            return {source.field: _stored(source, source.field, head, source.path.stat().st_size)}
-        arrays = {}
-        with ZipFile(source.path) as archive:
-            for member in archive.infolist():
-                if member.filename.endswith(".npy") and not member.filename.startswith("__MACOSX"):
-                    with archive.open(member) as stream:
-                        head = stream.read(_HEADER_BYTES)
-                    name = member.filename.removesuffix(".npy")
-                    inside = replace(source, compression="zip", member=member.filename)
-                    arrays[name] = _stored(inside, name, head, member.file_size)
-        return arrays
-
-
-def _stored(source: Source, name: str, head: bytes, size: int) -> Stored:
+def _array(source: Source, name: str, head: bytes, size: int, budget: Budget) -> Array:
     stream = io.BytesIO(head)
     major, _ = npy.read_magic(stream)
     read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
     shape, fortran, dtype = read_header(stream)
-    shape = tuple(map(int, shape))
-    return Stored(source, name, shape, dtype, fortran, stream.tell(), size - stream.tell())
+    shape, offset = tuple(map(int, shape)), stream.tell()
+    return _NpyArray(
+        source.field, name, shape, dtype, source, budget, fortran, offset, size - offset
+    )

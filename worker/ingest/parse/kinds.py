@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from solver.layout import DAY
 from worker.ingest import arrow
-from worker.ingest.formats.table import Table
+from worker.ingest.formats.contents import Table
 from worker.ingest.parse.numbers import BLANKS, FLAGS, NUMBER_LIKE
 from worker.ingest.parse.timestamps import PER_SECOND
 from worker.time import written

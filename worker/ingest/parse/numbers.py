@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from solver import InputError
 from worker.ingest import arrow
-from worker.ingest.formats.table import Table
+from worker.ingest.formats.contents import Table
 from worker.ingest.report import Report, quote
 
 BLANKS = {
@@ -109,6 +109,8 @@ class Numbers:
 
     def _decide(self, first: pa.Array) -> str:
         """The decimal mark, from the first numbers that can be read in only one way."""
+        if self._table.decimal:
+            return self._table.decimal
         example, whole, large, padded = "", False, False, False
         for texts in self._all_texts(first):
             point, comma = (arrow.matches(texts, _grammar(mark)) for mark in ".,")

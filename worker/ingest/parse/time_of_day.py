@@ -10,7 +10,7 @@ import pyarrow as pa
 from solver import InputError
 from solver.layout import DAY, HOUR
 from worker.ingest import arrow
-from worker.ingest.formats.table import Table
+from worker.ingest.formats.contents import Table
 from worker.ingest.parse.ids import label
 from worker.ingest.parse.timestamps import (
     BLANK,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE
 from worker.ingest import arrow
-from worker.ingest.formats.table import Table
+from worker.ingest.formats.contents import Table
 from worker.ingest.parse.numbers import BLANKS
 from worker.ingest.report import Report, quote
 from worker.time import written
@@ -128,8 +128,13 @@ class StampColumn:
         kind = array.type
         if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
             return typed_stamps(array)
-        if self._numeric:
-            return _from_numbers(as_numbers(array), self._numeric)
+        form = self._numeric
+        if self._table.joined and array[:200].null_count < len(array[:200]):
+            form = numeric_format(array[:200]) or (None if arrow.is_text(kind) else form)
+        if form:
+            return _from_numbers(as_numbers(array), form)
+        if not arrow.is_text(kind):
+            return Stamps(arrow.filled(array, BLANK, np.full(len(array), UNREADABLE)))
         texts, index = arrow.texts(array)
         found = self._parse(texts)
         offsets = found.offsets

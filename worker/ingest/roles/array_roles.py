@@ -1,7 +1,7 @@
-"""Which array of an NPZ file is what, and which axis of the data."""
+"""Which array of a file is what, and which axis of the data."""
 
 from solver import InputError
-from worker.ingest.formats.npz import Stored
+from worker.ingest.formats import Array
 from worker.ingest.report import Report, listing, plural, quote
 from worker.input_options import InputOptions
 from worker.time.upload_layout import TENSOR_AXES
@@ -9,15 +9,15 @@ from worker.time.upload_layout import TENSOR_AXES
 _EXTRAS = ("mask", "locations", "start")
 
 
-def choose_data(arrays: dict[str, Stored], options: InputOptions) -> Stored:
+def choose_data(arrays: dict[str, Array], options: InputOptions) -> Array:
     """The data: `key`, or `Y`, or the only array that can be."""
     if options.key:
-        if options.key not in arrays:
+        if (key := options.key if options.key in arrays else options.key.strip("/")) not in arrays:
             raise InputError(
                 f"There is no array {quote(options.key)}. Set `key` to one of {listing(arrays)}.",
                 field="key",
             )
-        return arrays[options.key]
+        return arrays[key]
     if "Y" in arrays:
         return arrays["Y"]
     others = [array for array in arrays.values() if array.name.lower() not in _EXTRAS]
@@ -37,7 +37,7 @@ def choose_data(arrays: dict[str, Stored], options: InputOptions) -> Stored:
     return found[0]
 
 
-def name_axes(data: Stored, options: InputOptions) -> tuple[str, ...]:
+def name_axes(data: Array, options: InputOptions) -> tuple[str, ...]:
     about = f"The array {quote(data.name)} has the shape {data.shape}"
     if not options.axes:
         if len(data.shape) == 4 and data.shape[1] == 7:
@@ -62,7 +62,7 @@ def name_axes(data: Stored, options: InputOptions) -> tuple[str, ...]:
     return axes
 
 
-def find_extras(arrays: dict[str, Stored], data: Stored, report: Report) -> dict[str, Stored]:
+def find_extras(arrays: dict[str, Array], data: Array, report: Report) -> dict[str, Array]:
     """The optional arrays by their role. Warns of others that look meant for one."""
     others = [array for array in arrays.values() if array is not data]
     flags = [array for array in others if array.dtype == bool and array.shape == data.shape]

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from functools import cache
 
 from solver import InputError
-from worker.ingest.formats.table import Table
+from worker.ingest.formats.contents import Table
 from worker.ingest.parse.kinds import kind_of
 from worker.ingest.report import listing, quote, tidy
 

@@ -242,6 +242,7 @@ class Planner:
                 "sensor, leave out `location_column`.",
                 field="value_column",
             )
+        self.check_parts()
         for column in plan.location:
             kind = columns.table.sample(column).type
             if column in plan.time or pa.types.is_temporal(kind) or pa.types.is_nested(kind):
@@ -250,6 +251,18 @@ class Planner:
         for column in plan.values:
             if column in plan.time + plan.location or columns.kind(column) not in readable:
                 raise self._unfit("value_column", column, "plain numbers")
+
+    def check_parts(self) -> None:
+        """Refuse a file or later header without a column that every row needs."""
+        plan, table = self.plan, self._columns.table
+        values = plan.values if len(plan.values) == 1 else []
+        for column in plan.time + plan.location + values + plan.observed:
+            if part := table.lacking(column):
+                raise InputError(
+                    f"The column {self._columns.show([column])} is not in {part}. Give it the "
+                    "same name throughout.",
+                    field=table.field,
+                )
 
     def _unfit(self, option: str, column: int, content: str) -> InputError:
         return InputError(

@@ -103,7 +103,8 @@ def _guess(columns: Columns, free: list[int]) -> list[int]:
             )
         raise InputError(
             f"No column holds dates or times. The columns are {listing(columns.table.names)}. "
-            "Set `time_column`, or write times like 2024-03-01 08:00.",
+            "Set `time_column`, or write times like 2024-03-01 08:00. If the rows are evenly "
+            "spaced and have no times, set `axes=time,location`, `step` and `start`.",
             field="time_column",
         )
     if len(found) == 1 and time_kind(columns, found[0]) == "time":

@@ -4,14 +4,13 @@ import math
 import re
 
 from solver import InputError
-from worker.ingest.fold.from_table import open_table
-from worker.ingest.formats.source import Source, decoding
+from worker.ingest.formats import Table
+from worker.ingest.formats.source import decoding
 from worker.ingest.ingested import Location
 from worker.ingest.parse.ids import label
 from worker.ingest.parse.numbers import BLANKS
 from worker.ingest.report import Report, listing, plural, quote, tidy
 from worker.input_options import InputOptions
-from worker.limits import Limits
 
 _NAMES = {
     "location": ("location", "locationid", "id", "sensorid", "stationid", "zoneid", "siteid"),
@@ -25,10 +24,8 @@ _MOST_ROWS = 1_000_000
 class LocationsFile:
     """Finds its columns from the header; ``describe`` reads the rows."""
 
-    def __init__(self, source: Source, options: InputOptions, limits: Limits) -> None:
-        if source.format not in ("csv", "parquet"):
-            raise InputError("`locations` must be a CSV or Parquet table.", field="locations")
-        self._table = open_table(source, options, limits)
+    def __init__(self, table: Table, options: InputOptions) -> None:
+        self._table = table
         keys = [_key(name) for name in self._table.names]
         self._columns: dict[str, int] = {}
         for role, names in _NAMES.items():

@@ -10,10 +10,10 @@ from solver import InputError
 from solver.result import Mask
 from worker.ingest.fold.counted_times import Grid, Ticks
 from worker.ingest.fold.dated_times import Times
-from worker.ingest.fold.from_table import TableReader, open_table
+from worker.ingest.fold.from_table import TableReader
 from worker.ingest.fold.rows import Rows
-from worker.ingest.formats.npz import NUMERIC, Stored, stored_arrays
-from worker.ingest.formats.source import Source
+from worker.ingest.formats import Array, Budget, Table
+from worker.ingest.formats.contents import NUMERIC
 from worker.ingest.ingested import Folded
 from worker.ingest.parse.missing import Values
 from worker.ingest.report import Report, listing, plural
@@ -27,14 +27,13 @@ from worker.time.upload_layout import Layout, tensor_rows
 class ArrayMask:
     """``shape`` is that of the data's array, or None if the data is a table."""
 
-    def __init__(self, stored: Stored, shape: tuple[int, ...] | None, values: Values) -> None:
+    def __init__(self, stored: Array, shape: tuple[int, ...] | None, values: Values) -> None:
         self._stored, self._values, self._for_table = stored, values, shape is None
         if shape is not None and stored.shape != shape:
             raise self._mismatch(f"the data has {shape}")
 
     @staticmethod
-    def find(source: Source, limits: Limits) -> Stored:
-        arrays = stored_arrays(source)
+    def find(arrays: dict[str, Array], budget: Budget) -> Array:
         named = [arrays[name] for name in ("mask", "observed") if name in arrays]
         boolean = [array for array in arrays.values() if array.dtype == bool]
         found = named[:1] or boolean or list(arrays.values())
@@ -42,7 +41,7 @@ class ArrayMask:
             raise InputError(
                 f"`mask` holds the arrays {listing(arrays)}. Name the mask 'mask'.", field="mask"
             )
-        found[0].check(NUMERIC, limits)
+        found[0].check(NUMERIC, budget)
         return found[0]
 
     def observed(self, folded: Folded) -> Mask:
@@ -69,7 +68,7 @@ class TableMask:
 
     def __init__(
         self,
-        source: Source,
+        table: Table,
         data: TableReader | None,
         options: InputOptions,
         limits: Limits,
@@ -77,7 +76,7 @@ class TableMask:
         report: Report,
     ) -> None:
         self._data, self._limits, self._values, self._report = data, limits, values, report
-        self._table = open_table(source, options, limits)
+        self._table = table
         names = {name.casefold() for name in self._table.names}
 
         def shared(columns: list[int]) -> str | None:

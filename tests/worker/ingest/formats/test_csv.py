@@ -2,7 +2,6 @@
 
 import bz2
 import gzip
-import io
 import lzma
 import zipfile
 
@@ -11,19 +10,22 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from tests.worker.ingest.files import at, csv, hours, ids, is_standard, long, parquet, warned, wide
+from tests.worker.ingest.files import (
+    at,
+    csv,
+    hours,
+    ids,
+    is_standard,
+    long,
+    parquet,
+    warned,
+    wide,
+    zipped,
+)
 from worker.ingest.formats import csv_text
 
 PLAIN = csv(wide())
 HEADER, BODY = PLAIN.split("\n", 1)
-
-
-def zipped(files, method=zipfile.ZIP_DEFLATED):
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w", method) as archive:
-        for name, content in files.items():
-            archive.writestr(name, content)
-    return file.getvalue()
 
 
 def series(cells, delimiter=","):
@@ -160,8 +162,8 @@ def test_words_for_no_reading(read, refusal):
 
 
 def test_key_picks_a_file_from_a_zip(read, refusal):
-    content = zipped({"a.csv": "x", "b.csv": PLAIN})
-    assert "'a.csv', 'b.csv'" in str(refusal(content, at_once=True))
+    content = zipped({"a.csv": PLAIN.replace("2024", "2023"), "b.csv": PLAIN})
+    assert "'a.csv', 'b.csv'" in str(refusal(content, key="c.csv", at_once=True))
     assert is_standard(read(content, key="b.csv"))
 
 

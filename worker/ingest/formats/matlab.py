@@ -1,0 +1,18 @@
+"""MATLAB files up to version 7. Those of version 7.3 are HDF5."""
+
+from collections.abc import Sequence
+
+from worker.ingest.formats.budget import Budget
+from worker.ingest.formats.contents import Contents
+from worker.ingest.formats.isolated import Decoder
+from worker.ingest.formats.source import Source
+from worker.input_options import InputOptions
+
+
+def matches(head: bytes, members: Sequence[str]) -> bool:
+    return head[124:128] in (b"\0\1IM", b"\1\0MI") or head.startswith(b"MATLAB 5.0 MAT-file")
+
+
+def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
+    decoder = Decoder("matlab_variables", "a MATLAB file", source, budget)
+    return Contents("mat", arrays=decoder.arrays(decoder.call("headers")[0]))

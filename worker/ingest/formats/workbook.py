@@ -1,0 +1,69 @@
+"""Excel and OpenDocument workbooks. Each sheet becomes CSV text, and is then read as any other."""
+
+import zipfile
+from collections.abc import Sequence
+
+from solver import InputError
+from worker.ingest.formats.budget import Budget
+from worker.ingest.formats.contents import Contents
+from worker.ingest.formats.csv_table import CsvTable
+from worker.ingest.formats.isolated import Decoder
+from worker.ingest.formats.source import NoRowsError, Source, decoding, naming
+from worker.ingest.report import Report, listing, quote
+from worker.input_options import InputOptions
+from worker.limits import LimitError
+
+_XLS = b"\xd0\xcf\x11\xe0"
+
+
+def matches(head: bytes, members: Sequence[str]) -> bool:
+    return head.startswith(_XLS) or _zipped_format(members) is not None
+
+
+def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
+    name, size, field = "xls", source.path.stat().st_size, source.field
+    if not source.head().startswith(_XLS):
+        with decoding(field), zipfile.ZipFile(source.path) as archive:
+            name = _zipped_format(archive.namelist()) or name
+            parts = [m for m in archive.infolist() if m.filename.endswith((".xml", ".bin"))]
+        size = sum(part.file_size for part in parts)
+    budget.claim_bytes(source, size)
+    budget.unpacking(size)
+    what = "an OpenDocument workbook" if name == "ods" else "an Excel workbook"
+    decoder = Decoder("workbook_sheets", what, source, budget)
+    found, written = decoder.call("sheets", options.key, most=size + budget.bytes_left)
+    if options.key and not found["written"]:
+        raise InputError(
+            f"There is no sheet {quote(options.key)}. Set `key` to one of "
+            f"{listing(found['names'])}.",
+            field="key",
+        )
+    contents, several = Contents(name), len(found["written"]) > 1
+    for number, (sheet, decimals) in enumerate(found["written"]):
+        title = source.inner_title(f"the sheet {quote(sheet)}") if several else source.title
+        text = Source(written.path, field, title, "zip", str(number))
+        try:
+            with naming(title):
+                table = _Sheet(text, "utf-8", budget, delimiters=",")
+        except InputError as error:
+            if isinstance(error, LimitError) or not several:
+                raise
+            contents.skipped += [title] if text.head() else []
+            continue
+        table.decimal, table.optional = "." if decimals else None, several
+        contents.key = None if contents.tables else sheet
+        contents.tables.append(table)
+    if not contents.tables:
+        raise NoRowsError(f"No sheet of `{field}` holds a table. Send one with rows.", field=field)
+    return contents
+
+
+def _zipped_format(members: Sequence[str]) -> str | None:
+    if "mimetype" in members and "content.xml" in members:
+        return "ods"
+    return "xlsx" if {"xl/workbook.xml", "xl/workbook.bin"} & set(members) else None
+
+
+class _Sheet(CsvTable):
+    def _describe_text(self, report: Report) -> None:
+        """The delimiter and the encoding are ours, not the user's."""

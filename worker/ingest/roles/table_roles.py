@@ -1,0 +1,122 @@
+"""Which of an upload's tables hold the data, and how they make one."""
+
+import re
+from itertools import pairwise
+
+import numpy as np
+
+from solver import InputError
+from worker.ingest.formats import Contents, Table
+from worker.ingest.formats.contents import match_names
+from worker.ingest.formats.joined import JoinedTable, NumberedTable
+from worker.ingest.formats.source import naming
+from worker.ingest.parse.timestamps import as_numbers
+from worker.ingest.report import Report
+from worker.ingest.roles.columns import Columns
+from worker.ingest.roles.time_columns import choose_time
+from worker.input_options import InputOptions
+from worker.limits import LimitError, Limits
+
+ROW_NUMBER = "(row number)"
+_TRIED = 20
+
+
+def data_table(
+    contents: Contents, options: InputOptions, blanks: set[str], limits: Limits, report: Report
+) -> Table:
+    """All tables as one, without the notes and lists that workbooks and archives also hold."""
+    if options.key and not contents.key:
+        raise _for_arrays("key")
+    tables = contents.tables
+    if not options.axes and len(tables) > 1 and any(table.optional for table in tables):
+        tables = _alike(tables, options, blanks)
+    if left := contents.skipped + [t.title for t in contents.tables if t not in tables]:
+        shown = ", ".join(left[:10]) + (f" and {len(left) - 10:,} more" if len(left) > 10 else "")
+        report.warn(
+            "ignored_files",
+            f"Not read, for lack of rows or of the data's time columns: {shown}. `key` picks one "
+            "sheet, or one file of an archive.",
+        )
+    for table in tables if options.axes else ():
+        _check_matrix(table, options, blanks)
+        if (row := table.first_row()) and _is_data(row, table):
+            table.unname()
+    table = tables[0] if len(tables) == 1 else JoinedTable(tables, limits)
+    return NumberedTable(table, ROW_NUMBER) if options.axes else table
+
+
+def _time_names(table: Table, options: InputOptions, blanks: set[str]) -> list[str]:
+    try:
+        with naming(table.title):
+            chosen = choose_time(Columns(table, blanks), options.time_column, [])[0]
+    except LimitError:
+        raise
+    except InputError:
+        return []
+    return [table.names[column] for column in chosen]
+
+
+def _alike(tables: list[Table], options: InputOptions, blanks: set[str]) -> list[Table]:
+    """Those with the time columns of the largest table that has times.
+
+    One that has most of its other columns stays too, to be refused rather than passed over.
+    """
+    by_size = sorted(tables, key=lambda table: -table.size)[:_TRIED]
+    timed = ((table, _time_names(table, options, blanks)) for table in by_size)
+    model, times = next((pair for pair in timed if pair[1]), (by_size[0], []))
+
+    def fits(table: Table) -> bool:
+        shared = sum(place is not None for place in match_names(model.names, table.names))
+        if times and None not in match_names(times, table.names):
+            return True
+        return 2 * shared > len(model.names) and len(table.names) >= len(model.names)
+
+    return [table for table in tables if not table.optional or fits(table)]
+
+
+def _check_matrix(table: Table, options: InputOptions, blanks: set[str]) -> None:
+    columns = Columns(table, blanks)
+    dated = any(columns.kind(c) in ("time", "date") for c in range(min(len(table.names), 20)))
+    if dated or options.time_column or options.location_column or options.aggregate == "count":
+        raise _for_arrays("axes")
+    if options.axes not in ("time,location", "time"):
+        raise InputError(
+            "A table with no times has a row for each time and a column for each location. Set "
+            "`axes=time,location`, and transpose the table if it is the other way round.",
+            field="axes",
+        )
+    if not options.step:
+        raise InputError(
+            "Rows with no times cannot be folded into days without the time between them. Set "
+            "`step`, such as `step=1h`, and `start` to date the first.",
+            field="step",
+        )
+
+
+def _for_arrays(option: str) -> InputError:
+    use = "workbooks and archives" if option == "key" else "tables with no time column"
+    return InputError(
+        f"`{option}` is for arrays and for {use}. Describe this table with `time_column`, "
+        "`location_column` and `value_column`.",
+        field=option,
+    )
+
+
+def _is_data(row: list[str], table: Table) -> bool:
+    """Whether a matrix's first row holds readings. Ids differ, and count up or stand out."""
+    cells = [cell.strip().casefold() for cell in row]
+    if not all(re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?|nan?|", cell) for cell in cells):
+        return False
+    if len(set(cells)) < len(cells) or any(cell.startswith(("-", "n")) for cell in cells):
+        return True
+    ids = {i: cell for i, cell in enumerate(cells[:50]) if re.fullmatch(r"\d+(\.\d+)?", cell)}
+    numbers = [float(cell) for cell in ids.values()]
+    counting = len(numbers) > 1 and all(b - a == 1 for a, b in pairwise(numbers))
+    if counting and (len(numbers) > 2 or numbers[0] <= 1):
+        return False
+    outside = 0
+    for column, number in zip(ids, numbers, strict=True):
+        below = as_numbers(table.sample(column))
+        low, high = np.fmin.reduce(below), np.fmax.reduce(below)
+        outside += bool(number < low / 2 or number > high)
+    return 2 * outside <= len(ids)
