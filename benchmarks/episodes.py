@@ -72,7 +72,7 @@ def analyse(options: dict[str, str], **files: bytes) -> Lists:
         for role, path in paths.items():
             path.write_bytes(files[role])
         analysis = Analysis(Options.parse(options), lambda _: None)
-        result = Result.in_memory(analysis.run(Upload(**paths), Limits()))
+        result = Result.in_memory(analysis.run(Upload.of(paths), Limits()))
     everything = Selection.of(result), Page()
     return Lists(result, episodes.episodes(*everything).items(), events.events(*everything).items())
 

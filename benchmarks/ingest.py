@@ -1,7 +1,8 @@
 """How fast, and in how much memory, files become tensors: ``python -m benchmarks.ingest``.
 
-Ten million trips are folded and compared with a plain pyarrow read and group-by of the same two
-columns. ``--year`` also reads a year of 5-minute readings for 1,000 sensors, long and wide.
+Ten million trips are folded, and compared with a plain pyarrow read and group-by of the same two
+columns, and with the same trips as 12 monthly files that overlap by an hour. ``--year`` also reads
+a year of 5-minute readings for 1,000 sensors, long and wide.
 Each contender runs in a process of its own, so that its peak memory is its own.
 """
 
@@ -28,7 +29,7 @@ from worker.limits import Limits
 
 TRIPS, ZONES, SENSORS = 10_000_000, 265, 1000
 START = np.datetime64("2023-01-01", "us")
-MOST_RATIO, MOST_BYTES = 1.5, 10**9
+MOST_RATIO, MOST_JOINED_RATIO, MOST_BYTES = 1.0, 1.3, 10**9
 
 
 class Measure(NamedTuple):
@@ -39,16 +40,25 @@ class Measure(NamedTuple):
 
 
 def write_trips(path: Path) -> None:
-    """Three months of trips, roughly in time order as published, with a few zones the busiest."""
+    """A year of trips, roughly in time order as published, with a few zones the busiest."""
     rng = np.random.default_rng(0)
-    seconds = np.sort(rng.integers(0, 90 * 86_400, TRIPS)) + rng.integers(0, 1800, TRIPS)
+    seconds = np.sort(rng.integers(0, 365 * 86_400, TRIPS)) + rng.integers(0, 1800, TRIPS)
     weights = 1 / np.arange(1, ZONES + 1)
     columns = {
-        "pickup": START + (seconds % (90 * 86_400)).astype("m8[s]"),
+        "pickup": START + (seconds % (365 * 86_400)).astype("m8[s]"),
         "zone": rng.choice(rng.permutation(ZONES) + 1, TRIPS, p=weights / weights.sum()),
         "fare": rng.gamma(2, 9, TRIPS).round(2),
     }
     pq.write_table(pa.table(columns), path)
+
+
+def write_months(trips: Path, folder: Path) -> None:
+    table = pq.read_table(trips)
+    times = table["pickup"].to_numpy()
+    folder.mkdir()
+    for month in np.arange("2023-01", "2024-01", dtype="M8[M]"):
+        rows = (times >= month) & (times < (month + 1).astype("M8[h]") + 1)
+        pq.write_table(table.filter(rows), folder / f"{month}.parquet")
 
 
 def write_year(long: Path, wide: Path) -> None:
@@ -72,7 +82,8 @@ def plain_group_by(path: Path) -> int:
 
 def fold_trips(path: Path) -> int:
     options = InputOptions(time_column="pickup", location_column="zone", aggregate="count")
-    return int(read(Upload(path), options, Limits()).Y.sum(dtype=np.float64))
+    files = tuple(sorted(path.iterdir())) if path.is_dir() else path
+    return int(read(Upload(files), options, Limits()).Y.sum(dtype=np.float64))
 
 
 def fold_readings(path: Path) -> int:
@@ -110,18 +121,22 @@ def main() -> int:
     parser.add_argument("--year", action="store_true", help="also read 105 million readings")
     year = parser.parse_args().year
     with tempfile.TemporaryDirectory() as folder:
-        trips, long, wide = (Path(folder, name) for name in ("trips", "long", "wide"))
+        trips, months, long, wide = (Path(folder, n) for n in ("trips", "months", "long", "wide"))
         write_trips(trips)
+        write_months(trips, months)
         plain = measure("pyarrow read and group-by", plain_group_by, trips, 7)
         ours = measure("trips", fold_trips, trips, 7)
+        joined = measure("trips in 12 files", fold_trips, months, 7)
         if year:
             write_year(long, wide)
             measure("a year of readings, long", fold_readings, long, 1)
             measure("a year of readings, wide", fold_readings, wide, 1)
     ratio = ours.seconds / plain.seconds
     print(f"Trips fold in {ratio:.2f} times pyarrow's time; the target is {MOST_RATIO}.")
-    met = ratio <= MOST_RATIO and ours.peak_bytes < MOST_BYTES
-    return 0 if met and ours.total == plain.total == TRIPS else 1
+    slowdown = joined.seconds / ours.seconds
+    print(f"12 files take {slowdown:.2f} times as long as one; the target is {MOST_JOINED_RATIO}.")
+    met = ratio <= MOST_RATIO and slowdown <= MOST_JOINED_RATIO and ours.peak_bytes < MOST_BYTES
+    return 0 if met and ours.total == joined.total == plain.total == TRIPS else 1
 
 
 if __name__ == "__main__":

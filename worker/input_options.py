@@ -8,7 +8,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 from solver.layout import DAY, HOUR, MINUTE
-from worker.time import wall_time
+from worker.time import wall_time, written
 from worker.time.upload_layout import SLOWEST_FIRST
 
 _TIME_AXES = (
@@ -49,11 +49,21 @@ class InputOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, str_strip_whitespace=True)
 
-    key: str | None = Field(None, description="NPZ or zip: the array or file that holds the data.")
+    key: str | None = Field(
+        None, description="The array, sheet or file of an archive that holds the data."
+    )
     axes: str | None = Field(
         None,
-        description="NPZ: the array's axes, from slot, weekday, week, day, time and location.",
+        description="An array's axes, from slot, weekday, week, day, time, location and channel.",
         examples=["time,location"],
+    )
+    channel: int | None = Field(
+        None, ge=0, description="Arrays: which entry of the channel axis to analyse, from 0."
+    )
+    day_start: str | None = Field(
+        None,
+        description="Arrays: when each day's first slot begins, if days cover part of 24 hours.",
+        examples=["06:00"],
     )
     time_column: str | None = Field(
         None, description="Tables: the time column; `Date,Hour` joins two."
@@ -67,6 +77,9 @@ class InputOptions(BaseModel):
     aggregate: Literal["count", "sum", "mean"] | None = Field(
         None, description="How rows in one slot combine: count trips, or sum or average readings."
     )
+    cumulative: bool = Field(
+        False, description="Values are running totals, as from a turnstile: take their differences."
+    )
     start: str | None = Field(None, description="Start of the window.", examples=["2018-01-01"])
     end: str | None = Field(None, description="End of the window, excluded.")
     step: str | None = Field(None, description="Length of a slot.", examples=["1h"])
@@ -76,8 +89,8 @@ class InputOptions(BaseModel):
     source_timezone: str | None = Field(
         None, description="The zone of times that carry none, if it is not the city's."
     )
-    date_order: Literal["dmy", "mdy"] | None = Field(
-        None, description="Whether 01/02/2024 is day-first or month-first."
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="Whether 01/02/03 starts with the day, the month or the year."
     )
     missing_values: str | None = Field(
         None, description="Values that mean missing, separated by commas.", examples=["-1"]
@@ -103,15 +116,38 @@ class InputOptions(BaseModel):
         if value is None:
             return None
         names = re.findall(r"[^\s,]+", value.lower())
-        if not set(names) <= set(SLOWEST_FIRST):
-            raise ValueError("the axes are slot, weekday, week, day, time and location")
-        times = [name for name in names if name != "location"]
+        if not set(names) <= {*SLOWEST_FIRST, "channel"} or names.count("channel") > 1:
+            raise ValueError(
+                "the axes are slot, weekday, week, day, time, location and one channel"
+            )
+        times = [name for name in names if name not in ("location", "channel")]
         if len(set(times)) < len(times) or set(times) not in _TIME_AXES:
             raise ValueError(
                 "besides location, name `time`, or `slot,day`, or `slot,weekday,week`, each axis "
                 "once and in the array's order (daily data has no slot)"
             )
         return ",".join(names)
+
+    @field_validator("channel")
+    @classmethod
+    def _channel(cls, value: int | None, info: ValidationInfo) -> int | None:
+        if value is not None and "channel" not in (info.data.get("axes") or ""):
+            raise ValueError("name that axis in `axes`, as in `axes=time,location,channel`")
+        return value
+
+    @field_validator("day_start")
+    @classmethod
+    def _day_start(cls, value: str | None) -> str | None:
+        if value is not None and written.clock_seconds(value) in (None, DAY):
+            raise ValueError("give a time of day such as 06:00")
+        return value
+
+    @field_validator("cumulative")
+    @classmethod
+    def _cumulative(cls, value: bool, info: ValidationInfo) -> bool:
+        if value and info.data.get("aggregate") in ("count", "mean"):
+            raise ValueError("the rises of running totals are summed, so leave out `aggregate`")
+        return value
 
     @field_validator("aggregate")
     @classmethod

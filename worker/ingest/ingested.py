@@ -28,6 +28,7 @@ class Ingested:
     Y : C-contiguous, slot x weekday x week x location, 0 where ``mask`` is false.
     mask : true where a value was observed.
     reading : how the file was read; ``guessed`` lists the fields that the user did not set.
+    in_city : which locations add up to the city, unless all do: not a total, nor another measure.
     """
 
     Y: Floats
@@ -37,6 +38,7 @@ class Ingested:
     locations: list[Location]
     reading: dict[str, JsonValue]
     warnings: list[Notice]
+    in_city: Mask | None = None
 
 
 @dataclass

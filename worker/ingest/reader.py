@@ -9,12 +9,14 @@ from solver import InputError
 from solver.result import Mask, Progress
 from worker.ingest.fold.from_array import ArrayReader
 from worker.ingest.fold.from_table import TableReader
+from worker.ingest.fold.not_places import drop_not_places
 from worker.ingest.formats import Budget, open_file, open_files, open_table
 from worker.ingest.formats.recognise import only_table
 from worker.ingest.ingested import Folded, Ingested
 from worker.ingest.parse.missing import Values
 from worker.ingest.report import Report, plural, quote
-from worker.ingest.review.checks import inspect
+from worker.ingest.review import review
+from worker.ingest.review.subject import Subject
 from worker.ingest.side_files.locations import LocationsFile
 from worker.ingest.side_files.masks import ArrayMask, TableMask
 from worker.ingest.upload import Upload
@@ -76,7 +78,7 @@ class _Reading:
             self.data = ArrayReader(contents, options, budget, values, report)
             shape = self.data.data.shape
             if self.data.mask:
-                self._masks.append(ArrayMask(self.data.mask, shape, values))
+                self._masks.append(ArrayMask(self.data.in_channel(self.data.mask), shape, values))
         else:
             self.data = table = TableReader(contents, options, limits, values, report)
         self._aggregate = table.plan.aggregate if table else None
@@ -87,6 +89,8 @@ class _Reading:
                 self._masks.append(TableMask(flags, table, options, limits, values, report))
             else:
                 stored = ArrayMask.find(contents.arrays, budget)
+                if isinstance(self.data, ArrayReader):
+                    stored = self.data.in_channel(stored)
                 self._masks.append(ArrayMask(stored, shape, values))
         self._locations = None
         if upload.locations:
@@ -106,12 +110,15 @@ class _Reading:
         for source in self._masks:
             self._values.hide(folded.Y, source.observed(folded))
         self._hide_skipped_hour(folded)
+        if isinstance(self.data, TableReader) and self.data.plan.sensors:
+            folded = drop_not_places(folded, report)
         mask = self._observed(folded)
         if self._aggregate is None:
             for slot in folded.Y:
                 self._values.watch(slot)
         self._values.warn(report)
-        inspect(folded, mask, report, trips=self._aggregate == "count")
+        in_city = np.ones(len(folded.locations), bool)
+        review(Subject(folded, mask, self._options, report, self._aggregate == "count", in_city))
         np.copyto(folded.Y, 0, where=~mask)
         locations = folded.locations
         if self._locations:
@@ -120,7 +127,14 @@ class _Reading:
         progress(1)
         reading = report.reading | {"guessed": list(report.guessed)}
         return Ingested(
-            folded.Y, mask, folded.calendar, folded.layout, locations, reading, report.warnings
+            folded.Y,
+            mask,
+            folded.calendar,
+            folded.layout,
+            locations,
+            reading,
+            report.warnings,
+            None if in_city.all() else in_city,
         )
 
     def _hide_skipped_hour(self, folded: Folded) -> None:

@@ -97,6 +97,7 @@ class Analysis:
             step=data.calendar.step,
             planned=plans.tensor(len(data.locations), data.calendar),
             graph=edges,
+            in_city=data.in_city,
             progress=self.stage("solving"),
             threads=self.threads,
             **{name: getattr(options, name) for name in SOLVER_FIELDS},

@@ -1,7 +1,9 @@
 """The slots that a clock change skips or repeats."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from solver.layout import HOUR
 from worker.time import wall_time
 from worker.time.calendar import Calendar
 from worker.time.wall_time import Integers
@@ -37,3 +39,19 @@ def possible_lengths(calendar: Calendar) -> tuple[Integers, Integers]:
             lengths = slot_lengths(calendar.model_copy(update={"timezone": zone}))
             least, most = np.minimum(least, lengths), np.maximum(most, lengths)
     return least, most
+
+
+def may_repeat(walls: Integers, zone: str | None) -> NDArray[np.bool_]:
+    """Whether the clock shows each wall time twice: with no zone, anywhere in the world."""
+    lengths = [wall_time.real_seconds(walls, 1, rule) for rule in ([zone] if zone else _RULES)]
+    repeated: NDArray[np.bool_] = np.max(lengths, axis=0) > 1
+    return repeated
+
+
+def around_spring(calendar: Calendar) -> NDArray[np.bool_]:
+    """By time index, the slots that may lie in the skipped hour or within an hour of it."""
+    shortened = np.flatnonzero(possible_lengths(calendar)[0] < 0.9 * calendar.step)
+    reach = -(-HOUR // calendar.step)
+    near = np.zeros(calendar.length, bool)
+    near[np.add.outer(shortened, np.arange(-reach, reach + 1)).clip(0, len(near) - 1)] = True
+    return near

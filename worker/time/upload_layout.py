@@ -30,7 +30,8 @@ class Layout(BaseModel):
     shape, axes : those of the uploaded array; for a table, those of the tensor.
     span : the time indexes [first, stop) that the upload or the window covers.
     runs : (position, time index, length) for each stretch of the upload that is in the tensor.
-        There is one, unless a change of zone moved the clock. Empty if the upload is the tensor.
+        There is one, unless a change of zone moved the clock or days cover part of 24 hours.
+        Empty if the upload is the tensor.
     """
 
     model_config = ConfigDict(frozen=True)
@@ -72,7 +73,7 @@ class Layout(BaseModel):
         if self.runs:
             runs = np.array(self.runs)
             run = np.maximum(np.searchsorted(runs[:, 1], position, side="right") - 1, 0)
-            position = position - runs[run, 1] + runs[run, 0]
+            position = np.clip(position - runs[run, 1], 0, runs[run, 2] - 1) + runs[run, 0]
         order = self._order()
         locations = math.prod(
             size for size, axis in zip(self.shape, self.axes, strict=True) if axis == "location"

@@ -99,6 +99,7 @@ def date_fields(text: str) -> tuple[Fields, bool] | None:
 
 
 def _full_year(year: int) -> int:
+    """Two digits stand for a year from 1970 to 2069."""
     return year if year > 99 else year + (2000 if year < 70 else 1900)
 
 

@@ -3,6 +3,7 @@ import pytest
 from solver import InputError
 from worker.city import read_edges
 from worker.ingest import Location
+from worker.ingest.formats import Budget
 from worker.limits import Limits
 from worker.options import Options
 
@@ -12,7 +13,9 @@ def read(tmp_path):
     def edges(text):
         (tmp_path / "edges").write_text(text)
         places = [Location(location=name) for name in ("101", "102", "103")]
-        return read_edges(tmp_path / "edges", Options(), Limits(), places).toarray().tolist()
+        return (
+            read_edges(tmp_path / "edges", Options(), Budget(Limits()), places).toarray().tolist()
+        )
 
     return edges
 

@@ -5,6 +5,7 @@ import pytest
 from solver import InputError
 from worker.city import read_plans
 from worker.ingest import Location
+from worker.ingest.formats import Budget
 from worker.limits import Limits
 from worker.options import Options
 from worker.time.calendar import Calendar
@@ -26,7 +27,7 @@ def read(tmp_path):
     def plans(text, calendar=MARCH, **options):
         path = tmp_path / "calendar"
         path.write_text(text or "", encoding="utf-8")
-        return read_plans(text and path, Options.parse(options), Limits(), calendar, PLACES)
+        return read_plans(text and path, Options.parse(options), Budget(Limits()), calendar, PLACES)
 
     return plans
 

@@ -51,3 +51,15 @@ def test_taxi_flow_grid(read, refusal, real_data):
         assert np.array_equal(found.layout.restore(found.Y), arrays["flow"])
     saturdays = found.Y[:, 5, :9].sum(axis=(0, 2))
     assert saturdays.argmin() == 3  # the blizzard of 23 January
+
+
+def test_ordinary_files_raise_no_false_doubt(read, real_data):
+    files = {
+        "freeway_2017.parquet": {},
+        "nyc_taxi_2018.npz": {},
+        "files/Metro_Interstate_Traffic_Volume.csv": {"value_column": "traffic_volume"},
+        "labelled/arterial_volume.parquet": {"value_column": "value"},
+    }
+    for name, options in files.items():
+        found = read(real_data / name, **options)
+        assert set(warned(found)) <= {"repeated_rows"} and found.in_city is None, name

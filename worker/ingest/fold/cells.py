@@ -1,6 +1,7 @@
 """Gathers rows into the cells of a tensor, straight in its final order."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from solver import InputError
 from solver.result import Floats
 from worker.ingest.report import Report, plural
 from worker.time.calendar import Calendar
-from worker.time.clock_changes import possible_lengths, slot_lengths
+from worker.time.clock_changes import around_spring, possible_lengths, slot_lengths
 from worker.time.upload_layout import tensor_rows
 from worker.time.wall_time import Integers
 
@@ -34,6 +35,21 @@ class Fold(ABC):
     @abstractmethod
     def finish(self) -> Floats:
         """The tensor as rows x locations, NaN where missing."""
+
+    @cached_property
+    def _spring(self) -> NDArray[np.bool_]:
+        """By row, where an export may have put a filler of 0 for the hour that the clocks skip."""
+        spring = np.zeros(len(self.rows), bool)
+        spring[self.rows] = around_spring(self._calendar)
+        return spring
+
+    def _warn_spring(self, fillers: int) -> None:
+        if fillers:
+            self._report.warn(
+                "skipped_hour",
+                f"Dropped {plural(fillers, 'value')} of 0 beside a real reading at the spring "
+                "clock change, as a filler for the hour that it skips.",
+            )
 
     def _warn_autumn(self, slots: int) -> None:
         if slots:
@@ -72,6 +88,7 @@ class Totals(Fold):
         super().__init__(calendar, locations, report)
         self._mean, self._spacing = mean, spacing
         self._totals, self._counts = np.zeros(self._size), np.zeros(self._size, np.uint32)
+        self._zeros: Counter[int] = Counter()
 
     def add(self, cells: Integers, values: Floats | None) -> None:
         assert values is not None
@@ -79,10 +96,26 @@ class Totals(Fold):
         cells = cells[present]
         np.add.at(self._totals, cells, values[present].astype(float))
         np.add.at(self._counts, cells, np.uint32(1))
+        if self._spacing and self._spring.any():
+            zeros = cells[values[present] == 0]
+            self._zeros.update(zeros[self._spring[zeros // self._locations]].tolist())
+
+    def _drop_fillers(self, spacing: int) -> None:
+        """Zeros at the spring change that make a slot hold more readings than it has room for."""
+        fitting = -(-self._calendar.step // spacing)
+        usual = int(np.median(self._counts[self._counts > 0])) if self._zeros else 0
+        fillers = 0
+        for cell, zeros in self._zeros.items():
+            if usual <= fitting < self._counts[cell] <= fitting + zeros:
+                fillers += int(self._counts[cell]) - fitting
+                self._counts[cell] = fitting
+        self._warn_spring(fillers)
 
     def finish(self) -> Floats:
         totals = self._totals.reshape(-1, self._locations)
         counts = self._counts.reshape(-1, self._locations)
+        if self._spacing:
+            self._drop_fillers(self._spacing)
         if self._mean:
             np.divide(totals, counts, out=totals, where=counts > 0)
         else:
@@ -191,13 +224,16 @@ class Readings(Fold):
             found = self._twice.setdefault(cell, set())
             found.update(pair)
             position, location = divmod(cell, self._locations)
-            if len(found) > 2 or not self._autumn[position]:
+            filler = self._spring[position] and 0 in found
+            if len(found) > 2 or not (self._autumn[position] or filler):
                 raise self._clash(int(np.argmax(self.rows == position)), location, *pair)
 
     def finish(self) -> Floats:
+        autumn = {cell for cell in self._twice if self._autumn[cell // self._locations]}
         for cell, pair in self._twice.items():
-            self._values[cell] = sum(pair) / 2
-        self._warn_autumn(len({cell // self._locations for cell in self._twice}))
+            self._values[cell] = sum(pair) / (2 if cell in autumn else 1)
+        self._warn_autumn(len({cell // self._locations for cell in autumn}))
+        self._warn_spring(len(self._twice) - len(autumn))
         distinct = self._size - int(np.isnan(self._values).sum()) + len(self._twice)
         if repeats := self._taken - distinct:
             self._report.warn(

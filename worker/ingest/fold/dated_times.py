@@ -9,7 +9,7 @@ from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE
 from worker.ingest.fold.window import requested_window
 from worker.ingest.formats.contents import Table
-from worker.ingest.parse.time_of_day import ClockColumn
+from worker.ingest.parse.time_of_day import ClockColumn, warn_hour_ending
 from worker.ingest.parse.timestamps import (
     BLANK,
     NAIVE,
@@ -41,6 +41,16 @@ class Times:
         carried = wall_time.find_zone(getattr(table.sample(plan.time[0]).type, "tz", None) or "UTC")
         self._carried = None if carried == "UTC" else carried
         self.zone = options.timezone or self._carried
+        self._shift = self._date.ending_shift() if len(plan.time) == 1 and not plan.clocks else 0
+        if self._shift:
+            warn_hour_ending(report)
+        naive = not getattr(table.sample(plan.time[0]).type, "tz", None) and not self._source
+        if naive and table.is_int96(plan.time[0]) and self.zone not in (None, "UTC"):
+            report.warn(
+                "utc_times",
+                "The times are of the type INT96, in which Spark and Hive write UTC, and were read "
+                f"as the time of {self.zone}. If they are in UTC, set `source_timezone=UTC`.",
+            )
 
     def window(self, options: InputOptions) -> tuple[int | None, int | None]:
         """`start` and `end` on the clock that the rows are folded in."""
@@ -54,10 +64,13 @@ class Times:
         """A wall time for each row, or for each clock column and row; far below 0 for none."""
         if self._plan.form == "fields":
             year, month, day = (whole_numbers(array) for array in arrays[:3])
+            year = np.where((year >= 0) & (year < 100), (year + 30) % 100 + 1970, year)
             midnight = from_fields(year, month, day)
             stamps = Stamps(np.where((midnight < EARLIEST) | (midnight >= LATEST), BLANK, midnight))
         else:
             stamps = self._date(arrays[0])
+            if self._shift:
+                stamps = Stamps(stamps.seconds - self._shift, stamps.offsets)
         clock = arrays[self._plan.date_columns :]
         if clock or self._plan.clocks:
             seconds = stamps.seconds
@@ -92,7 +105,8 @@ class Times:
         """Tell of days that run past midnight under one date, as from 06:00 to 05:00."""
         if not self._clock:
             return
-        walls = self([self._table.sample(column) for column in self._plan.time])
+        samples = [self._table.sample(column) for column in self._plan.time]
+        walls = self([sample[: min(map(len, samples))] for sample in samples])
         gaps = np.diff(walls[walls >= EARLIEST])
         if len(gaps) and 0 < (usual := int(np.median(gaps))) < DAY:
             back, ahead = (np.count_nonzero(gaps == usual + jump) for jump in (-DAY, DAY))

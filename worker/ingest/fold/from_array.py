@@ -8,6 +8,8 @@ import numpy as np
 from solver import InputError
 from solver.layout import DAY, MINUTE, WEEK
 from solver.result import Progress
+from worker.ingest.fold.polls import USUAL_STEPS
+from worker.ingest.fold.running_totals import tensor_rises
 from worker.ingest.fold.window import check_length, check_size, requested_window
 from worker.ingest.formats import Array, Budget, Contents
 from worker.ingest.formats.contents import NUMERIC
@@ -16,9 +18,9 @@ from worker.ingest.ingested import Folded, Location
 from worker.ingest.parse.ids import label
 from worker.ingest.parse.missing import Values
 from worker.ingest.report import Report, listing, plural, quote
-from worker.ingest.roles.array_roles import choose_data, find_extras, name_axes
+from worker.ingest.roles.array_roles import choose_data, find_extras, name_axes, pick_channel
 from worker.input_options import InputOptions, parse_step, step_text
-from worker.time import wall_time
+from worker.time import wall_time, written
 from worker.time.calendar import Calendar
 from worker.time.upload_layout import TENSOR_AXES, Layout
 from worker.time.wall_time import Integers
@@ -57,9 +59,14 @@ class ArrayReader:
         self._extras = find_extras(arrays, self.data, report)
         self.data.check(NUMERIC, budget)
         self._axes = name_axes(self.data, options)
+        self._whole, self._channel = self.data.shape, None
+        report.note("axes", ",".join(self._axes))
+        if "channel" in self._axes:
+            self._channel = self._axes.index("channel")
+            self._axes = tuple(axis for axis in self._axes if axis != "channel")
+            self.data = pick_channel(self.data, self._channel, options.channel)
         if contents.format != "npy":
             report.note("key", self.data.name, guessed=not options.key and self.data.name != "Y")
-        report.note("axes", ",".join(self._axes))
         sizes = list(zip(self._axes, self.data.shape, strict=True))
         self._grid = [size for axis, size in sizes if axis == "location"]
         count = math.prod(self._grid)
@@ -69,10 +76,22 @@ class ArrayReader:
         self._locations = self._read_locations(count)
         self.mask = self._extra("mask", NUMERIC)
 
+    def in_channel(self, mask: Array) -> Array:
+        """A mask may have the data's channel axis, or be the same for all channels."""
+        if self._channel is None or mask.shape != self._whole:
+            return mask
+        return pick_channel(mask, self._channel, self._options.channel)
+
     def fold(self, progress: Progress) -> Folded:
-        array = self.data.load(np.float32, self._values.clean)
-        progress(0.7)
-        Y = self._layout.fold(array, self.shape, np.nan)
+        if self._options.cumulative:
+            totals = self._layout.fold(
+                self.data.load(float, self._values.exact), self.shape, np.nan
+            )
+            Y = tensor_rises(totals, self._calendar, self._report)
+        else:
+            array = self.data.load(np.float32, self._values.clean)
+            progress(0.7)
+            Y = self._layout.fold(array, self.shape, np.nan)
         return Folded(Y, self._calendar, self._layout, self._locations)
 
     def _extra(self, name: str, kinds: str) -> Array | None:
@@ -80,9 +99,16 @@ class ArrayReader:
             stored.check(kinds, self._budget)
         return stored
 
-    def _step(self, slots: int | None) -> tuple[int, int]:
-        """The step, and the slots in a day."""
-        given = parse_step(self._options.step) if self._options.step else None
+    def _days(self, slots: int | None, start: datetime | None) -> tuple[int, int, int | None]:
+        """The step, the array's slots in a day, and when they begin if they do not fill it."""
+        options = self._options
+        given = parse_step(options.step) if options.step else None
+        if options.day_start and not (given and slots):
+            raise InputError(
+                "`day_start` is for an array with a slot axis, and needs `step`. Set both, as in "
+                "`axes=location,day,slot` and `step=10min`.",
+                field="axes" if given else "step",
+            )
         if "time" in self._axes:
             if given is None:
                 raise InputError(
@@ -90,21 +116,28 @@ class ArrayReader:
                     "entries. Set `step`, such as `step=1h`.",
                     field="step",
                 )
-            return given, DAY // given
+            return given, DAY // given, None
         slots = slots or 1
-        if DAY // slots < MINUTE:
+        step = DAY // slots
+        if step < MINUTE:
             raise InputError(
                 f"The slot axis has length {slots:,}, but a day holds at most 1,440 slots. "
                 "Check `axes`.",
                 field="axes",
             )
-        if given not in (None, DAY // slots):
-            raise InputError(
-                f"A day of this array has {plural(slots, 'slot')}, so its step is "
-                f"{step_text(DAY // slots)}. Leave out `step`, or check `axes`.",
-                field="step",
-            )
-        return DAY // slots, slots
+        about = f"A day of this array has {plural(slots, 'slot')}, so its step is {step_text(step)}"
+        part = "if its days cover only part of 24 hours, set `step` and `day_start`"
+        begins = wall_time.to_seconds(start) % DAY or None if start and given != step else None
+        if options.day_start:
+            begins = written.clock_seconds(options.day_start)
+        if given and given <= step and begins is not None:
+            return given, slots, begins
+        if given not in (None, step):
+            fix = f"; {part}" if given and given < step else ""
+            raise InputError(f"{about}. Leave out `step`, or check `axes`{fix}.", field="step")
+        if given is None and (step not in USUAL_STEPS or DAY % slots):
+            self._report.warn("odd_step", f"{about}. That is an odd length: {part}.")
+        return step, slots, None
 
     def _file_start(self) -> datetime | None:
         stored = self._extra("start", "USMiuf")
@@ -133,16 +166,19 @@ class ArrayReader:
     def _place(self, length: int, slots: int | None) -> tuple[Calendar, Layout]:
         """Where in the weeks the array's ``length`` time positions lie."""
         options = self._options
-        step, slots = self._step(slots)
         first, stop = requested_window(options, options.timezone)
         start, zone = self._file_start(), options.timezone
         if start is None and options.start:
             start, first = wall_time.parse_moment(options.start), None
         if start is None and options.end:
             raise InputError("`end` needs dates. Set `start` to the first one.", field="start")
+        step, slots, begins = self._days(slots, start)
         check_length(length)
         day, slot = np.divmod(np.arange(length), slots)
         walls = day * DAY + slot * step
+        if begins is not None:
+            walls, slots = walls + begins, DAY // step
+            start = start and start.replace(hour=0, minute=0, second=0, microsecond=0)
         if start is None:
             walls, zone = walls + wall_time.monday(0), None
         else:
@@ -162,7 +198,7 @@ class ArrayReader:
                 )
             if options.source_timezone and zone and step < DAY:
                 walls = wall_time.convert(walls, options.source_timezone, zone)
-        if first is not None and first < walls[0]:
+        if first is not None and first < walls[0] - (begins or 0):
             self._report.warn(
                 "start_in_file",
                 f"The array 'start' dates the data from {start}; `start` only bounds the window.",
@@ -208,7 +244,11 @@ class ArrayReader:
 
     def _lay_out(self, calendar: Calendar, positions: Integers, t: Integers) -> Layout:
         shape, span = self.data.shape, (int(t[0]), int(t[-1]) + 1)
-        if self._axes == TENSOR_AXES and len(t) == calendar.length == math.prod(shape[:3]):
+        if (
+            self._axes == TENSOR_AXES
+            and t[0] == 0
+            and len(t) == calendar.length == math.prod(shape[:3])
+        ):
             return Layout(shape=shape, span=span)
         firsts = np.flatnonzero(np.r_[True, (np.diff(positions) != 1) | (np.diff(t) != 1)])
         runs = np.c_[positions[firsts], t[firsts], np.diff(firsts, append=len(t))]

@@ -1,17 +1,22 @@
 """Turns a table into a tensor in two passes: one for its times and locations, one to fold it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from solver import InputError
-from solver.layout import DAY, WEEK
+from solver.layout import DAY, MINUTE, WEEK
 from solver.result import Progress
 from worker.ingest.fold.counted_times import Grid, Ticks
 from worker.ingest.fold.dated_times import Times
 from worker.ingest.fold.gather import Gatherer
 from worker.ingest.fold.overlaps import Overlaps
 from worker.ingest.fold.pace import Pace
-from worker.ingest.fold.rows import Rows
+from worker.ingest.fold.polls import poll_period
+from worker.ingest.fold.rows import Batch, Rows
+from worker.ingest.fold.running_totals import Counters, warn_of_lost
 from worker.ingest.fold.window import Survey, check_size, requested_window
 from worker.ingest.formats import Contents
 from worker.ingest.ingested import Folded
@@ -20,13 +25,14 @@ from worker.ingest.report import Report
 from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.plan import Planner
 from worker.ingest.roles.table_roles import ROW_NUMBER, data_table
-from worker.input_options import InputOptions, parse_step
+from worker.input_options import InputOptions, parse_step, step_text
 from worker.limits import Limits
 from worker.time import wall_time
 from worker.time.calendar import Calendar
-from worker.time.wall_time import Integers
+from worker.time.wall_time import EARLIEST, LATEST, Integers
 
 _SURVEY_SHARE = 0.4
+_BYTES_PER_TOTAL = 150
 
 
 class TableReader:
@@ -45,7 +51,7 @@ class TableReader:
         self._make_plan()
         plan = self.plan
         self.grid: Grid | Ticks | None = None
-        self.snap = False
+        self.snap = 0
         self.shape: tuple[int, ...] | None = None
         first, stop = requested_window(options, options.timezone)
         if plan.counted and first is None and stop is not None:
@@ -58,7 +64,7 @@ class TableReader:
 
     def _make_plan(self) -> None:
         options = self._options
-        if options.axes:
+        if self.table.names[0] == ROW_NUMBER:
             options = options.model_copy(update={"time_column": ROW_NUMBER})
         self._columns = Columns(self.table, self._values.words)
         self._planner = Planner(self._columns, options, self._report)
@@ -75,14 +81,22 @@ class TableReader:
             times = Times(self.table, plan, options, report)
             start, end = times.window(options)
         rows = Rows(self.table, plan, times, options, self._limits, self._values, report)
-        survey = self._survey(rows, (start, end), progress)
+        # The last rise in the window ends at a reading after it.
+        survey = self._survey(rows, (None, None) if options.cumulative else (start, end), progress)
         self._planner.check_parts()
         if self.table.widen():
             self._make_plan()
             return self.fold(progress)
         rows.account(report)
         self.table.describe(report)
-        pace = Pace(survey, plan, len(rows.labels.codes), options.step)
+        ids, given, rises = list(rows.labels.codes) or self._column_names(), options.step, None
+        if options.cumulative:
+            rises, given = self._rises(rows, survey, times.zone, (start, end))
+            survey, plan = (
+                Survey.of([(0, rises.walls)], distinct=True),
+                replace(plan, aggregate=None),
+            )
+        pace = Pace(survey, plan, len(rows.labels.codes), given)
         if isinstance(times, Times):
             times.check_day_starts()
             times.settle()
@@ -93,23 +107,61 @@ class TableReader:
             first, stop = times.origin, end or (max(survey.days) + 1) * DAY
             step = DAY // times.slots
         pace.warn(step, report)
+        report.note("spacing", pace.spacing)
+        if rows.snap:
+            report.note("rounded_to", rows.snap)
         calendar = self._calendar(first, stop, step, times.zone)
-        ids = list(rows.labels.codes) or self._column_names()
         check_size(calendar, len(ids), self._limits)
         clash = partial(pace.clash, step=step, columns=self._columns)
+        spacing = None if pace.change else pace.spacing
         gatherer = Gatherer(
-            plan, calendar, (first, stop), ids, pace.spacing, clash, self._values, report
+            plan, calendar, (first, stop), ids, spacing, clash, self._values, report
         )
         # Without `aggregate`, a reading that comes twice counts once anyway.
         shared = survey.shared if plan.aggregate else set()
         overlaps = Overlaps(
             shared, DAY * (64 if survey.only_midnights else 1), self._limits, report
         )
-        for batch in overlaps.once(rows.batches(first, stop)):
+        batches = overlaps.once(rows.batches(first, stop))
+        for batch in (
+            [rises.only((rises.walls >= first) & (rises.walls < stop))] if rises else batches
+        ):
             gatherer.add(batch)
             progress(_SURVEY_SHARE + (1 - _SURVEY_SHARE) * rows.fraction)
         self.snap = rows.snap
         return gatherer.finish(open_start=start is None, open_end=end is None)
+
+    def _rises(
+        self, rows: Rows, survey: Survey, zone: str | None, window: tuple[int | None, int | None]
+    ) -> tuple[Batch, str]:
+        """The differences of running totals, one for each slot and location, and the step."""
+        size = (
+            survey.days.total()
+            * (1 if self.plan.clocks else len(self.plan.values))
+            * _BYTES_PER_TOTAL
+        )
+        self._limits.check(
+            "max_job_bytes", size, "Bytes of memory for running totals", "Send less data"
+        )
+        readings = Batch.joined(list(rows.batches(None, None)))
+        assert readings.values is not None
+        columns, count = readings.values.shape
+        codes = np.repeat(np.arange(columns), count) if readings.codes is None else readings.codes
+        counters = Counters(np.tile(readings.walls, columns), codes, readings.values.ravel(), zone)
+        step = parse_step(self._options.step) if self._options.step else counters.step()
+        rises = counters.rises(step)
+        warn_of_lost(rises.lost, self._report)
+        first, stop = window
+        inside = (rises.walls >= (EARLIEST if first is None else first)) & (
+            rises.walls < (stop or LATEST)
+        )
+        if not inside.any():
+            raise InputError(
+                "No slot has a rise from one running total to the next. Check `cumulative`, "
+                "`step`, `start` and `end`.",
+                field="cumulative",
+            )
+        return Batch(rises.walls, rises.codes, rises.values[None]).only(inside), step_text(step)
 
     def _column_names(self) -> list[str]:
         if self.plan.clocks or not self.plan.values:
@@ -126,9 +178,18 @@ class TableReader:
 
         survey = Survey.of(walls(), distinct=self.plan.aggregate != "count")
         if survey.wanders():
-            rows.snap = True
+            rows.snap = MINUTE
             self._report.warn(
                 "times_rounded", "Times wander by seconds; they were rounded to the minute."
+            )
+            survey = Survey.of(walls(), distinct=True)
+        step = parse_step(self._options.step) if self._options.step else None
+        if period := poll_period(survey.times, step, partial(rows.keys, *window)):
+            rows.snap = period
+            self._report.warn(
+                "times_rounded",
+                f"Times wander to both sides of their {step_text(period)} marks; each reading went "
+                "to the nearest.",
             )
             survey = Survey.of(walls(), distinct=True)
         return survey

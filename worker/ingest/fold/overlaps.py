@@ -64,7 +64,7 @@ class Overlaps:
             parts[batch.part].append(batch)
         earlier: list[_Readings] = []
         for part in sorted(parts):
-            batch = _joined(parts[part])
+            batch = Batch.joined(parts[part])
             own = _Readings(batch)
             copies = np.zeros(len(own.walls), bool)
             for other in earlier:
@@ -148,13 +148,3 @@ def _by_stretch(batch: Batch, stretch: int) -> Iterator[tuple[int, Batch]]:
     order = np.argsort(days, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(days[order])) + 1) if len(days) else ():
         yield int(days[rows[0]]), batch.take(rows)
-
-
-def _joined(batches: list[Batch]) -> Batch:
-    codes = [batch.codes for batch in batches if batch.codes is not None]
-    values = [batch.values for batch in batches if batch.values is not None]
-    return Batch(
-        np.concatenate([batch.walls for batch in batches]),
-        np.concatenate(codes) if codes else None,
-        np.hstack(values) if values else None,
-    )

@@ -4,6 +4,7 @@ import numpy as np
 
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE
+from worker.ingest.fold.spacing import spacing_change
 from worker.ingest.fold.window import Survey
 from worker.ingest.report import Report
 from worker.ingest.roles.columns import Columns
@@ -22,6 +23,7 @@ class Pace:
             filled = survey.days.total() / (len(survey.times) * max(locations, 1))
             if filled < 0.5:
                 self.spacing = None
+        self.change = spacing_change(survey.times) if self.spacing else None
         self._given = parse_step(step) if step else None
 
     def step(self) -> int:
@@ -46,12 +48,20 @@ class Pace:
             )
         raise InputError(
             "The times are not evenly spaced. Set `step` to the length of a slot, and `aggregate` "
-            "to count if rows are trips, or to sum or mean if they are readings.",
+            "to count if rows are trips, or to sum or mean if they are readings. For running "
+            "totals, set `cumulative=true`.",
             field="aggregate",
         )
 
     def warn(self, step: int, report: Report) -> None:
         """Tell of readings that are sparser than the slots, or that start inside them."""
+        if change := self.change:
+            joined = self._plan.aggregate and step % change.step == 0
+            advice = (
+                f"They were joined into {step_text(step)} slots." if joined else change.advice()
+            )
+            report.warn("spacing_changes", f"{change}. {advice}")
+            return
         if self.spacing is None or self.spacing < step or self._plan.counted:
             return
         if self.spacing > step:
@@ -71,6 +81,8 @@ class Pace:
     def clash(self, found: str, step: int, columns: Columns) -> InputError:
         """The refusal of two readings in one slot, which ``found`` describes."""
         plan = self._plan
+        if self.change:
+            return InputError(f"{found} {self.change}. {self.change.advice()}", field="aggregate")
         if self.spacing and self.spacing < step:
             return InputError(
                 f"{found} Rows are {step_text(self.spacing)} apart and `step` is "

@@ -3,14 +3,15 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from solver import InputError
-from solver.layout import DAY, MINUTE
-from solver.result import Floats, Mask
+from solver.layout import DAY
+from solver.result import Mask
 from worker.ingest import arrow
 from worker.ingest.formats.contents import Table
 from worker.ingest.parse.ids import Labels
@@ -35,8 +36,18 @@ class Batch:
 
     walls: Integers
     codes: NDArray[np.int32] | None
-    values: Floats | None = None
+    values: NDArray[Any] | None = None
     part: int = 0
+
+    @classmethod
+    def joined(cls, batches: list["Batch"]) -> "Batch":
+        codes = [batch.codes for batch in batches if batch.codes is not None]
+        values = [batch.values for batch in batches if batch.values is not None]
+        return cls(
+            np.concatenate([batch.walls for batch in batches]),
+            np.concatenate(codes) if codes else None,
+            np.hstack(values) if values else None,
+        )
 
     def only(self, keep: Mask) -> "Batch":
         return self if keep.all() else self.take(keep)
@@ -55,7 +66,7 @@ class Rows:
 
     Attributes
     ----------
-    snap : whether to round times to the minute, for a logger whose clock wanders.
+    snap : the seconds to round times to, for a logger whose clock wanders; or 0.
     labels : the numbers given to the locations so far.
     fraction : how far the latest pass has come.
     """
@@ -72,8 +83,9 @@ class Rows:
         *,
         flags: bool = False,
     ) -> None:
-        self.table, self.plan, self.labels, self.snap = table, plan, Labels(limits), False
+        self.table, self.plan, self.labels, self.snap = table, plan, Labels(limits), 0
         self._times, self._values, self._flags = times, values, flags
+        self._clean = values.exact if options.cumulative else values.clean
         self._numbers = Numbers(table, plan.values, options.decimal, values.words, report)
         self._mask = Numbers(table, plan.observed, "point", set(), report)
         self._kept: list[Batch] | None = None
@@ -113,7 +125,7 @@ class Rows:
             part = self.table.part  # before a parser makes a pass of its own
             walls = self._times(arrays[: len(plan.time)])
             if self.snap:
-                walls = (walls + MINUTE // 2) // MINUTE * MINUTE
+                walls = (walls + self.snap // 2) // self.snap * self.snap
             self._tally["rows"] += len(arrays[0])
             self.fraction = self.table.fraction
             keep = _inside(walls, first, stop)
@@ -137,14 +149,15 @@ class Rows:
             if len(batch.walls):
                 yield batch
 
-    def _read_values(self, arrays: list[pa.Array]) -> Floats:
+    def _read_values(self, arrays: list[pa.Array]) -> NDArray[Any]:
         count = len(self.plan.values)
+        values: NDArray[Any]
         if not count:
             values = np.ones((1, len(arrays[0])), np.float32)
         elif self._flags:
             values = self._values.observed(self._numbers(arrays, flags=True)).astype(np.float32)
         else:
-            values = self._values.clean(self._numbers(arrays[:count]))
+            values = self._clean(self._numbers(arrays[:count]))
         if self.plan.observed:
             self._values.hide(values, self._values.observed(self._mask(arrays[count:], flags=True)))
         return values.reshape(1, -1) if self.plan.clocks else values

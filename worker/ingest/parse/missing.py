@@ -13,6 +13,8 @@ from worker.input_options import InputOptions
 
 _HIGH_CODES = (255, 999, 9999, 32_767, 65_535, 99_999, 999_999, 2**31 - 1, 2**32 - 1)
 _FEW = 3
+_FILL = 1e14  # as are NumPy's 1e20 and NetCDF's 9.97e36
+_FAR_ABOVE = 10_000
 
 
 class Values:
@@ -30,6 +32,13 @@ class Values:
         self._infinite = self._kept = self._hidden = 0
         self._negative: Counter[float] = Counter()
         self._highest: Counter[float] = Counter()
+        self._fills: Counter[float] = Counter()
+
+    def exact(self, numbers: NDArray[Any]) -> NDArray[np.float64]:
+        """As ``clean``, for running totals, whose last digits float32 would lose."""
+        result = numbers.astype(np.float64)
+        result[np.isin(result, self.codes) | np.isinf(result)] = np.nan
+        return result
 
     def clean(self, numbers: NDArray[Any]) -> Floats:
         """A float32 copy. A number too large for it becomes +inf, an error unless it is masked."""
@@ -58,7 +67,7 @@ class Values:
                 )
         return true if self._true_means == "observed" else ~true
 
-    def hide(self, values: Floats, observed: Mask) -> None:
+    def hide(self, values: NDArray[Any], observed: Mask) -> None:
         """Make ``values`` missing, in place, where they were not ``observed``."""
         real = (values != 0) & ~np.isnan(values)
         kept = int(np.count_nonzero(real & observed))
@@ -67,14 +76,23 @@ class Values:
         np.copyto(values, np.nan, where=~observed)
 
     def watch(self, values: Floats) -> None:
-        """Look for numbers that stand for "no reading": a few negative ones, or a lone 9999."""
+        """Look for numbers that stand for "no reading": a few negative, a lone 9999, 1e20."""
         if len(self._negative) <= _FEW:
             found, counts = np.unique(values[values < 0], return_counts=True)
             pairs = zip(found[: _FEW + 1].tolist(), counts.tolist(), strict=False)
             self._negative.update(dict(pairs))
         highest = float(np.fmax.reduce(values, axis=None, initial=0))
+        if highest >= _FILL or np.fmin.reduce(values, axis=None, initial=0) <= -_FILL:
+            huge = np.abs(values) >= _FILL
+            found, counts = np.unique(values[huge], return_counts=True)
+            if len(self._fills) <= _FEW:
+                self._fills.update(
+                    dict(zip(found[: _FEW + 1].tolist(), counts.tolist(), strict=False))
+                )
+            values = np.where(huge, np.float32(0), values)
+            highest = float(np.fmax.reduce(values, axis=None, initial=0))
         self._highest[highest] += int(np.count_nonzero(values == highest))
-        if highest in np.array(_HIGH_CODES, np.float32):
+        if highest >= _FAR_ABOVE or highest in np.array(_HIGH_CODES, np.float32):
             self._highest[float(values.max(where=values < highest, initial=0))] += 0
 
     @property
@@ -99,9 +117,13 @@ class Values:
         for code in _HIGH_CODES:
             if top == float(np.float32(code)) and top > 1.5 * second > 0:
                 suspects[code] = self._highest[top]
+        if top > _FAR_ABOVE * second > 0 and top not in np.array(_HIGH_CODES, np.float32):
+            suspects[top] = self._highest[top]
+        if len(self._fills) <= _FEW:
+            suspects |= self._fills
         if suspects:
-            found = " and ".join(f"{k:.10g} ({plural(n, 'time')})" for k, n in suspects.items())
-            listed = ",".join(f"{code:.10g}" for code in [*self.codes, *suspects])
+            found = " and ".join(f"{_shown(k)} ({plural(n, 'time')})" for k, n in suspects.items())
+            listed = ",".join([*map(_shown, [*self.codes, *suspects]), *sorted(self.words)])
             report.warn(
                 "likely_sentinel",
                 f"The data holds {found}, which was read as a real value. If it stands for no "
@@ -111,3 +133,10 @@ class Values:
     def inversion_fix(self) -> str:
         other = "missing" if self._true_means == "observed" else "observed"
         return f"If a true cell of the mask means {other}, set `mask_means={other}`."
+
+
+def _shown(code: float) -> str:
+    """The fewest digits that give the same float32. A form may take a plus for a space."""
+    if not 1e10 <= abs(code) < 3.4028235e38:
+        return f"{code:.10g}".replace("+", "")
+    return np.format_float_scientific(np.float32(code), trim="-").replace("+", "")

@@ -196,9 +196,42 @@ class StampColumn:
                 )
         return int(UNREADABLE) if day is None else day * DAY
 
+    def ending_shift(self) -> int:
+        """The seconds to go back by, if the texts name the ends of their slots."""
+        sample = self._table.sample(self._column)
+        if self._numeric or not arrow.is_text(sample.type):
+            return 0
+        (days, _), (clocks, _) = _split(arrow.texts(sample)[0])[:2]
+        if "24" not in {clock[:2] for clock in clocks} and len(days) > 1:
+            return 0
+
+        def seconds(array: pa.Array) -> Integers:
+            texts = _split(arrow.texts(array)[0])[1][0] if arrow.is_text(array.type) else []
+            return np.array([written.clock_seconds(text) or 0 for text in texts], np.int64)
+
+        batches = self._table.batches([self._column])
+        return shift_of_endings(seconds(sample), (seconds(array) for (array,) in batches))
+
     def _all_days(self) -> Iterator[list[str]]:
         for (array,) in self._table.batches([self._column]):
             yield _split(arrow.texts(array)[0])[0][0]
+
+
+def shift_of_endings(sample: Integers, everything: Iterable[Integers]) -> int:
+    """The length of a slot, if times of day run up to 24:00 and none is 00:00; otherwise 0."""
+    sample = sample[sample >= 0]
+    if not len(sample) or not sample.all() or (sample % (5 * MINUTE)).any():
+        return 0
+    if sample.min() > HOUR and sample.max() < DAY:
+        return 0
+    seen = np.zeros(DAY + 1, bool)
+    for seconds in everything:
+        seen[seconds[seconds >= 0]] = True
+        if seen[0]:
+            return 0
+    clocks = np.flatnonzero(seen)
+    step = int(np.diff(clocks, prepend=0).min(initial=DAY))
+    return step if seen[DAY] and 2 * step * len(clocks) >= DAY else 0
 
 
 def typed_stamps(array: pa.Array) -> Stamps:
@@ -249,7 +282,7 @@ def _decide_order(batches: Iterable[list[str]], column: str) -> str:
         ):
             raise InputError(
                 f"Dates in {quote(column)} such as {quote(next(iter(unordered)))} may start with "
-                "the year. Write years with four digits, or set `date_order` if they end with it.",
+                "the year. If they do, set `date_order` to ymd; otherwise to dmy or mdy.",
                 field="date_order",
             )
         if len(valid["dmy"]) != len(valid["mdy"]):

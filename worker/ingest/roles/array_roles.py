@@ -1,11 +1,21 @@
 """Which array of a file is what, and which axis of the data."""
 
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
 from solver import InputError
 from worker.ingest.formats import Array
 from worker.ingest.report import Report, listing, plural, quote
 from worker.input_options import InputOptions
 from worker.time.upload_layout import TENSOR_AXES
 
+_TIMES = re.compile(r"(?i)dates?|times?|timestamps?")
 _EXTRAS = ("mask", "locations", "start")
 
 
@@ -43,10 +53,14 @@ def name_axes(data: Array, options: InputOptions) -> tuple[str, ...]:
         if len(data.shape) == 4 and data.shape[1] == 7:
             return TENSOR_AXES
         example = ",".join(["time", *["location"] * (len(data.shape) - 1)])
+        channel = (
+            " An axis of measures, such as flow and speed, is a channel: "
+            f"`axes={example.removesuffix('location')}channel`, with `channel=0` to pick one."
+        )
         raise InputError(
             f"{about}, which is not slot x weekday x week x location. Set `axes` to name its axes "
-            f"in order, from slot, weekday, week, day, time and location: `axes={example}`, say, "
-            "with `step` and `start`.",
+            f"in order, from slot, weekday, week, day, time, location and channel: "
+            f"`axes={example}`, say, with `step` and `start`." + channel * (len(data.shape) > 2),
             field="axes",
         )
     axes = tuple(options.axes.split(","))
@@ -77,10 +91,45 @@ def find_extras(arrays: dict[str, Array], data: Array, report: Report) -> dict[s
             f"Not read as a mask: {listing(array.name for array in flags)}. If it is one, name it "
             "'mask'.",
         )
-    if (times := [a.name for a in others if a.dtype.kind == "M"]) and "start" not in extras:
+    listed = [a for a in others if a.shape[:1] == data.shape[:1] and _TIMES.fullmatch(a.name)]
+    times = [a.name for a in others if a.dtype.kind == "M" or a in listed]
+    if times and "start" not in extras:
         report.warn(
             "ignored_arrays",
             f"Not read as times: {listing(times)}. The data is taken to be evenly spaced from "
             "`start`; if it has gaps, send it as a table.",
         )
     return extras
+
+
+def pick_channel(array: Array, axis: int, channel: int | None) -> Array:
+    """One entry of the checked array's ``axis``, which it then no longer has."""
+    count = array.shape[axis]
+    if (channel is None and count > 1) or (channel or 0) >= count:
+        raise InputError(
+            f"The channel axis of {quote(array.name)} has length {count}. Set `channel` to the one "
+            f"to analyse, from 0 to {count - 1}.",
+            field="channel",
+        )
+    shape = array.shape[:axis] + array.shape[axis + 1 :]
+    return _Channel(array.field, array.name, shape, array.dtype, array, axis, channel or 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel(Array):
+    whole: Array
+    axis: int
+    channel: int
+
+    def chunks(self) -> tuple[bool, Iterator[NDArray[Any]]]:
+        fortran, chunks = self.whole.chunks()
+        shape = self.whole.shape
+        stride = math.prod(shape[: self.axis] if fortran else shape[self.axis + 1 :])
+
+        def picked() -> Iterator[NDArray[Any]]:
+            done = 0
+            for chunk in chunks:
+                entries = np.arange(done, done := done + len(chunk)) // stride % shape[self.axis]
+                yield chunk[entries == self.channel]
+
+        return fortran, picked()

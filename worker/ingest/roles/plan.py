@@ -11,6 +11,7 @@ from worker.ingest.parse.kinds import is_mask, repeats
 from worker.ingest.parse.time_of_day import warn_hour_ending
 from worker.ingest.report import Report, listing
 from worker.ingest.roles.columns import Columns
+from worker.ingest.roles.measures import split_sensors
 from worker.ingest.roles.slot_headers import find_clock_headers
 from worker.ingest.roles.time_columns import GRID, TimeForm, choose_time, time_kind
 from worker.input_options import InputOptions, parse_step, step_text
@@ -33,6 +34,7 @@ class Plan:
     values : none for trips, one for a long table, or one for each location or each of ``clocks``.
     observed : the mask's column, if the table has one.
     clocks : for a table with a column for each time of day, those times in seconds.
+    sensors : whether ``values`` were taken for locations only because they hold numbers.
     """
 
     time: list[int]
@@ -42,6 +44,7 @@ class Plan:
     aggregate: str | None
     observed: list[int] = field(default_factory=list)
     clocks: list[int] = field(default_factory=list)
+    sensors: bool = False
 
     @property
     def date_columns(self) -> int:
@@ -159,7 +162,6 @@ class Planner:
         elif not (rest or plan.aggregate or plan.observed or self._flags):
             plan.aggregate = "count"
         elif may_locate and sensors and not texts:
-            plan.values = sensors
             ids = [column for column in sensors if _ID.fullmatch(columns.keys[column])]
             if ids and plan.aggregate:
                 raise InputError(
@@ -167,6 +169,7 @@ class Planner:
                     "it, or list the sensors' columns in `value_column`.",
                     field="location_column",
                 )
+            self._take_sensors(sensors)
         elif len(numbers) == 1 and (not may_locate or len(texts) == 1):
             plan.values = numbers
             plan.location = texts if may_locate else plan.location
@@ -181,6 +184,23 @@ class Planner:
                 + ", or set `aggregate=count` if each row is a trip."
                 + (places if may_locate and texts else ""),
                 field="value_column" if numbers else "aggregate",
+            )
+
+    def _take_sensors(self, candidates: list[int]) -> None:
+        plan, show = self.plan, self._columns.show
+        plan.values, about, unlike = split_sensors(self._columns, candidates)
+        plan.sensors = len(plan.values) > 1
+        if about:
+            self._report.warn(
+                "ignored_columns",
+                f"Not read as locations, as they seem to describe the rows: {show(about)}. To keep "
+                "one, list it with the others in `value_column`.",
+            )
+        if unlike:
+            self._report.warn(
+                "mixed_measures",
+                f"Left out, as they measure something other than {show(plan.values[:3])}: "
+                f"{show(unlike)}. To analyse one of them, name it in `value_column`.",
             )
 
     def _locate(self, candidates: list[int]) -> None:
@@ -212,7 +232,7 @@ class Planner:
                 return False
             step = found.seconds[1]
             days = list(
-                zip(*(arrow.distinct(columns.table.sample(c))[1] for c in plan.time), strict=True)
+                zip(*(arrow.distinct(columns.table.sample(c))[1] for c in plan.time), strict=False)
             )
             recur = len(set(days)) < 0.9 * len(days)
             if not (plan.location or recur or (given and parse_step(given) == step)):
@@ -235,6 +255,11 @@ class Planner:
                 "set `step`, such as `step=1h`, and `start` to date the first; otherwise check "
                 "`time_column`.",
                 field="step",
+            )
+        if self._options.cumulative and not (plan.values or self._flags):
+            raise InputError(
+                "`cumulative` needs a column of running totals. Add one, or leave it out.",
+                field="cumulative",
             )
         if plan.location and len(plan.values) > 1 and not plan.clocks:
             raise InputError(

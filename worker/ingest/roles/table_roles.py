@@ -16,9 +16,11 @@ from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.time_columns import choose_time
 from worker.input_options import InputOptions
 from worker.limits import LimitError, Limits
+from worker.time.written import TIME_NAME
 
 ROW_NUMBER = "(row number)"
 _TRIED = 20
+_TIME_PART = re.compile(r"year|month|week|day|doy|hour|min|slot|step|tick|^t$")
 
 
 def data_table(
@@ -27,8 +29,14 @@ def data_table(
     """All tables as one, without the notes and lists that workbooks and archives also hold."""
     if options.key and not contents.key:
         raise _for_arrays("key")
+    if options.day_start:
+        raise InputError(
+            "`day_start` is for arrays. A table's own times say when its days begin: leave it out.",
+            field="day_start",
+        )
     tables = contents.tables
-    if not options.axes and len(tables) > 1 and any(table.optional for table in tables):
+    matrix = bool(options.axes) or _is_matrix(tables[0], options, blanks)
+    if not matrix and len(tables) > 1 and any(table.optional for table in tables):
         tables = _alike(tables, options, blanks)
     if left := contents.skipped + [t.title for t in contents.tables if t not in tables]:
         shown = ", ".join(left[:10]) + (f" and {len(left) - 10:,} more" if len(left) > 10 else "")
@@ -37,12 +45,29 @@ def data_table(
             f"Not read, for lack of rows or of the data's time columns: {shown}. `key` picks one "
             "sheet, or one file of an archive.",
         )
-    for table in tables if options.axes else ():
+    for table in tables if matrix else ():
         _check_matrix(table, options, blanks)
         if (row := table.first_row()) and _is_data(row, table):
             table.unname()
     table = tables[0] if len(tables) == 1 else JoinedTable(tables, limits)
-    return NumberedTable(table, ROW_NUMBER) if options.axes else table
+    if matrix:
+        report.note("axes", "time,location", guessed=not options.axes)
+    return NumberedTable(table, ROW_NUMBER) if matrix else table
+
+
+def _is_matrix(table: Table, options: InputOptions, blanks: set[str]) -> bool:
+    """With `step` and `start`, columns of numbers that say nothing of time can only be one."""
+    if not (options.step and options.start) or options.time_column or options.location_column:
+        return False
+    columns, first = Columns(table, blanks), range(min(len(table.names), 20))
+    return (
+        options.aggregate is None
+        and not any(
+            _TIME_PART.search(columns.keys[c]) or TIME_NAME.search(columns.keys[c]) for c in first
+        )
+        and all(columns.kind(column) in ("number", "empty") for column in first)
+        and not _time_names(table, options, blanks)
+    )
 
 
 def _time_names(table: Table, options: InputOptions, blanks: set[str]) -> list[str]:
@@ -79,7 +104,7 @@ def _check_matrix(table: Table, options: InputOptions, blanks: set[str]) -> None
     dated = any(columns.kind(c) in ("time", "date") for c in range(min(len(table.names), 20)))
     if dated or options.time_column or options.location_column or options.aggregate == "count":
         raise _for_arrays("axes")
-    if options.axes not in ("time,location", "time"):
+    if options.axes not in (None, "time,location", "time"):
         raise InputError(
             "A table with no times has a row for each time and a column for each location. Set "
             "`axes=time,location`, and transpose the table if it is the other way round.",

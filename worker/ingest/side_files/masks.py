@@ -184,5 +184,5 @@ class TableMask:
             Report(),
             flags=True,
         )
-        rows.snap = bool(self._data and self._data.snap)
+        rows.snap = self._data.snap if self._data else 0
         return rows

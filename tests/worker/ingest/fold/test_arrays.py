@@ -161,3 +161,28 @@ def test_refused_at_once(refusal, arrays, options, field, words):
     error = refusal(npz(**arrays), at_once=True, **options)
     assert error.field == field
     assert words in str(error)
+
+
+def test_days_that_cover_part_of_24_hours(read, refusal):
+    days = FLAT.reshape(14, 24, 3)[:, 6:]
+    given = {"axes": "day,slot,location", "start": "2024-01-08"}
+    assert "`day_start`" in warned(read(npz(Y=days), **given))["odd_step"]
+    assert "`day_start`" in str(refusal(npz(Y=days), **given, step="1h"))
+    found = read(npz(Y=days), **given, step="1h", day_start="06:00")
+    assert np.array_equal(found.Y[6:], Y[6:]) and not found.mask[:6].any() and not found.warnings
+    assert np.array_equal(found.layout.restore(found.Y), days)
+    late = read(npz(Y=days), **given, step="1h", day_start="20:00")
+    assert at(late, "2024-01-09T01:00") == days[0, 5, 0]
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_a_channel_axis(read, refusal, order):
+    array = np.stack([FLAT / 2000, FLAT, 60 + FLAT / 100], axis=1).copy(order)
+    content, given = npz(Y=array, mask=array > 0), {"step": "1h", "start": "2024-01-08"}
+    assert "`axes=time,location,channel`" in str(refusal(content, at_once=True))
+    assert refusal(content, axes="time,channel,location", at_once=True, **given).field == "channel"
+    found = read(content, axes="time,channel,location", channel=1, **given)
+    assert is_standard(found) and found.layout.shape == FLAT.shape and not found.warnings
+    mixed = read(content, axes="time,location,location", **given)
+    assert "`axes=time,channel,location`" in warned(mixed)["mixed_measures"]
+    assert mixed.in_city.tolist() == [True] * 3 + [False] * 6

@@ -110,6 +110,7 @@ def test_a_matrix_with_no_times(read, refusal, names):
     for content in (csv(frame), frame.to_csv(), [frame[:100], csv(frame[100:])]):
         found = read(content, **MATRIX)
         assert is_standard(found) and ids(found) == list(frame)
+    assert is_standard(read(csv(frame), step="1h", start="2024-01-08"))
     assert "`axes=time,location`" in str(refusal(csv(frame), at_once=True))
 
 

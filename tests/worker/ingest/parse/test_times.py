@@ -168,3 +168,36 @@ def test_a_few_bad_times_are_dropped_but_many_are_refused(read, refusal):
     assert is_standard(found)
     assert "2 rows" in warned(found)["unreadable_times"]
     assert "'2024-02-30 00:00'" in str(refusal(csv(wide()) + bad * 20))
+
+
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize("between", [",", " "])
+def test_times_that_run_to_24_00_are_the_ends_of_their_slots(read, between, minutes):
+    ends = range(minutes, 1441, minutes)
+    rows = [
+        f"2024-01-{day:02}{between}{m // 60:02}:{m % 60:02},{m % 97}"
+        for day in (8, 9)
+        for m in ends
+    ]
+    found = read("\n".join([f"date{between}time,n", *rows]))
+    assert (at(found, "2024-01-08"), at(found, "2024-01-10")) == (minutes, None)
+    assert "hour_ending" in warned(found)
+
+
+def test_times_from_one_o_clock_without_24_00_stay(read):
+    found = read(csv(with_columns(Date=TIMES.date, Hour=TIMES.strftime("%H:%M"))[TIMES.hour > 0]))
+    assert at(found, "2024-01-08") is None and "hour_ending" not in warned(found)
+
+
+def test_years_of_two_digits(read):
+    assert is_standard(read(csv(with_columns(year=24, month=1, day=TIMES.day, hour=TIMES.hour))))
+    assert is_standard(
+        read(csv(with_columns(time=TIMES.strftime("%y-%m-%d %H:%M"))), date_order="ymd")
+    )
+
+
+def test_int96_times_with_a_zone_are_pointed_out(read):
+    content = parquet(with_columns(time=TIMES), use_deprecated_int96_timestamps=True)
+    assert "`source_timezone=UTC`" in warned(read(content, timezone="Asia/Tokyo"))["utc_times"]
+    assert not read(content).warnings
+    assert not read(content, timezone="Asia/Tokyo", source_timezone="UTC").warnings

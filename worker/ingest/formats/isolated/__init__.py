@@ -29,6 +29,7 @@ from worker.limits import LimitError
 
 _OWN_BYTES = 2**28  # for the interpreter and its libraries
 _GLANCE_SECONDS = 2
+_TOO_LARGE = re.compile(rb"(?i)memory|alloc|capacity overflow|too large|limit exceeded")
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "ARROW_DEFAULT_MEMORY_POOL": "system",
@@ -86,7 +87,7 @@ class Decoder:
         if "refusal" in reply:
             raise InputError(f"`{self.source.field}` {reply['refusal']}", field=self.source.field)
         stopped = -done.returncode in (signal.SIGKILL, signal.SIGXCPU, signal.SIGXFSZ)
-        if stopped or re.search(rb"(?i)memory|alloc|capacity overflow|too large", done.stderr):
+        if stopped or _TOO_LARGE.search(done.stderr):
             raise self._over_the_limit(most)
         raise damaged(self.source.field, self.what) from ChildProcessError(done.stderr[-500:])
 

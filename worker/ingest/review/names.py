@@ -1,0 +1,38 @@
+"""What the locations' names give away."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from worker.ingest.report import listing
+from worker.ingest.review.subject import Subject
+from worker.ingest.roles.measures import main_measure, measures_of
+
+
+def unlike_measures(subject: Subject) -> None:
+    """Flow beside speed, in columns that the user listed or in the rows of a long table."""
+    alike = np.array(main_measure(measures_of(subject.ids)))
+    if not (alike.all() or subject.trips):
+        subject.in_city &= alike
+        subject.report.warn(
+            "mixed_measures",
+            f"By their names, {subject.show(np.flatnonzero(~alike))} and "
+            f"{subject.show(np.flatnonzero(alike), 3)} measure different things. Only the latter "
+            "count towards the city. Send one measure at a time, or pick it in `value_column`.",
+        )
+
+
+def similar_locations(subject: Subject) -> None:
+    """A spreadsheet drops the zeros at both ends of what it takes for a number."""
+    spellings = defaultdict(list)
+    for name in subject.ids:
+        number = re.fullmatch(r"\d+\.\d*", name)
+        spelling = name.rstrip("0").rstrip(".") if number else name.casefold()
+        spellings[spelling.lstrip("0")].append(name)
+    if alike := [name for names in spellings.values() if len(names) > 1 for name in names]:
+        subject.report.warn(
+            "similar_locations",
+            "Kept apart, though they differ only in case, or in leading or trailing zeros: "
+            f"{listing(alike, 6)}.",
+        )

@@ -1,0 +1,66 @@
+"""What a check looks at."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.result import Floats, Mask
+from worker.ingest.ingested import Folded
+from worker.ingest.report import Report, listing
+from worker.input_options import InputOptions
+from worker.time.upload_layout import tensor_rows
+from worker.time.wall_time import Integers
+
+_SAMPLED_CELLS = 2**21
+
+
+@dataclass
+class Subject:
+    """``folded.Y`` is NaN where ``mask`` is false.
+
+    Attributes
+    ----------
+    trips : whether the values are counts of rows.
+    in_city : true for the locations that add up to the city. A check may clear some.
+    """
+
+    folded: Folded
+    mask: Mask
+    options: InputOptions
+    report: Report
+    trips: bool
+    in_city: Mask
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return [place.location for place in self.folded.locations]
+
+    @property
+    def flat(self) -> Floats:
+        """The tensor as rows x locations."""
+        return self.folded.Y.reshape(-1, len(self.ids))
+
+    @cached_property
+    def observed(self) -> Integers:
+        """The number of readings at each location."""
+        counts: Integers = np.count_nonzero(self.mask.reshape(self.flat.shape), axis=0)
+        return counts
+
+    @cached_property
+    def rows(self) -> Integers:
+        """The row of ``flat`` for each time index."""
+        calendar = self.folded.calendar
+        return tensor_rows(np.arange(calendar.length), calendar.slots, calendar.weeks)
+
+    @cached_property
+    def series(self) -> dict[int, Floats]:
+        """Readings in time order by location: of all, or of some spread over a large tensor."""
+        count = min(max(_SAMPLED_CELLS // len(self.rows), 8), 200, len(self.ids))
+        chosen = np.linspace(0, len(self.ids) - 1, count).round().astype(int)
+        series = self.flat.take(chosen, axis=1)[self.rows].T
+        return dict(zip(chosen.tolist(), series, strict=True))
+
+    def show(self, locations: NDArray[np.intp] | list[int], most: int = 10) -> str:
+        return listing([self.ids[location] for location in locations], most)

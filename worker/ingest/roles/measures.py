@@ -1,0 +1,145 @@
+"""What a name says that a column measures: counts, something else, or only how good a row is.
+
+A sensor may be called Snow Hill or Quality Street, so one word is not enough. The rest of the name
+must be about measuring too, or other names or the values must point the same way.
+"""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from worker.ingest import arrow
+from worker.ingest.roles.columns import Columns
+
+COUNT = "count"
+
+_MEASURES = {
+    "speed": "speed speeds velocity mph kmh kph geschwindigkeit vitesse velocidad snelheid vmed",
+    "occupancy": "occupancy occ ocupacion belegung occupation",
+    "density": "density",
+    "travel time": "traveltime journey travel duration delay headway",
+    "temperature": "temperature temp temperatur temperatura",
+    "precipitation": "rain rainfall precipitation precip prcp snow snowfall niederschlag",
+    "weather": "humidity wind windspeed pressure cloud clouds visibility weather",
+    COUNT: "count counts flow flows volume vol vehicles veh traffic trips entries exits value "
+    "pedestrians bikes bicycles cyclists cars trucks intensity intensidad anzahl debit",
+}
+_MEASURE_OF = {word: measure for measure, words in _MEASURES.items() for word in words.split()}
+_ABOUT_QUALITY = frozenset(
+    re.findall(
+        r"\S+",
+        "flag flags status quality qc qa completeness coverage confidence reliability validity "
+        "samples version revision code latitude longitude lat lon lng battery qualitat calidad",
+    )
+)
+# These also occur in the names of counts: `Direction 1`, `ID 501`, `Observed`.
+_MAYBE_ABOUT = frozenset(
+    re.findall(
+        r"\S+",
+        "id type kind index observed valid imputed error errors holiday weekend workingday season "
+        "lanes length interval district freeway direction class category limit elevation altitude",
+    )
+)
+_SHARES = frozenset({"%", "percent", "percentage", "pct"})
+_QUALIFIERS = frozenset(
+    re.findall(
+        r"\S+",
+        "mean avg average median min max minimum maximum total all sum of the in out per is time "
+        "data day hour hourly daily lane points number no num air road surface relative km mm deg "
+        "north south east west northbound southbound eastbound westbound nb sb eb wb sensor "
+        "detector station site link rate level percentile th firmware schema file record",
+    )
+)
+_KNOWN = _QUALIFIERS | _SHARES | _MAYBE_ABOUT | _ABOUT_QUALITY | set(_MEASURE_OF)
+_STREET = re.compile(
+    r"(?i)\b(street|st|road|rd|avenue|ave|av|boulevard|blvd|way|drive|dr|bridge|park|hill|trail"
+    r"|path|square|place|court|lane|ln)\W*(north|south|east|west|[nsew]b?)?\W*$"
+)
+_NEVER_A_PLACE = ("speed", "occupancy", "temperature", "mph", "kmh")
+_FEW_VALUES = 12
+
+
+def measures_of(names: Sequence[str]) -> list[str | None]:
+    """What each name plainly says is measured, or None."""
+    words = list(map(_words, names))
+    stems = [tuple(word for word in own if _is_proper(word)) for own in words]
+    kinds = set(zip(stems, map(_measure, words), strict=True))
+    shared = Counter(stem for stem, _ in kinds)
+    hints = [None if _STREET.search(n) else _measure(w) for n, w in zip(names, words, strict=True)]
+    sure = all(hints)
+    return [
+        hint if sure or not stem or shared[stem] > 1 or own[-1] in _NEVER_A_PLACE else None
+        for hint, own, stem in zip(hints, words, stems, strict=True)
+    ]
+
+
+def main_measure(measures: Sequence[str | None]) -> list[bool]:
+    """Which are counts, as one with no measure is taken to be; or if none, like the first."""
+    named = [measure or COUNT for measure in measures]
+    return [measure == (COUNT if COUNT in named else named[0]) for measure in named]
+
+
+def split_sensors(
+    columns: Columns, candidates: list[int]
+) -> tuple[list[int], list[int], list[int]]:
+    """The columns that are places, those that describe the rows, and those of other measures."""
+    names = columns.table.names
+    about = {column for column in candidates if _describes_rows(columns, column)}
+    rest = [column for column in candidates if column not in about]
+    if not rest:
+        return candidates, [], []
+    measures = measures_of([names[column] for column in rest])
+    for i, column in enumerate(rest):
+        hinted = _measure(_words(names[column]))
+        if not measures[i] and hinted and not _STREET.search(names[column]):
+            whole = not _has_fractions(columns, rest[0 if i else -1])
+            measures[i] = hinted if whole and _has_fractions(columns, column) else None
+    kept = {column for column, main in zip(rest, main_measure(measures), strict=True) if main}
+    return sorted(kept), sorted(about), sorted(set(rest) - kept)
+
+
+def _describes_rows(columns: Columns, column: int) -> bool:
+    name = columns.table.names[column]
+    words = _words(name)
+    plain, measure = not any(map(_is_proper, words)), _measure(words)
+    if _ABOUT_QUALITY.intersection(words) or (_SHARES.intersection(words) and not measure):
+        return plain or bool(measure) or (not _STREET.search(name) and _few_values(columns, column))
+    if _MAYBE_ABOUT.intersection(words) and not re.search(r"\d", name) and not measure:
+        return not _STREET.search(name) and _few_values(columns, column)
+    return False
+
+
+def _words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).replace("km/h", "kmh")
+    unmarked = "".join(
+        c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
+    )
+    return re.findall(r"[^\W\d_]+|%", unmarked.casefold())
+
+
+def _is_proper(word: str) -> bool:
+    return word not in _KNOWN and len(word) > 1
+
+
+def _measure(words: list[str]) -> str | None:
+    found = [_MEASURE_OF[word] for word in words if word in _MEASURE_OF]
+    return next((measure for measure in found if measure != COUNT), COUNT if found else None)
+
+
+def _few_values(columns: Columns, column: int) -> bool:
+    """Whether the first rows hold a handful of values, or mostly one that is not 0."""
+    values, index = arrow.distinct(columns.table.sample(column))
+    counts = np.bincount(index[index >= 0], minlength=1)
+    if len(values) <= _FEW_VALUES:
+        return bool(counts.sum() >= 3 * len(values))
+    return bool(
+        2 * counts.max() > counts.sum() and values[int(counts.argmax())].as_py() not in (0, "0")
+    )
+
+
+def _has_fractions(columns: Columns, column: int) -> bool:
+    values = arrow.distinct(columns.table.sample(column))[0][:50].to_pylist()
+    return any(re.search(r"[.,](?!0*$|\d{3}$)\d", str(value)) for value in values)
