@@ -24,7 +24,7 @@ _RANGES = {
 
 
 def observed_tensor(Y: ArrayLike, mask: ArrayLike | None) -> tuple[Floats, Mask]:
-    """Return C-contiguous float32 data with 0 in missing cells, and a new mask of the others.
+    """Return float32 data with 0 in missing cells, and a new mask, both in the data's order.
 
     The data is the caller's own array if that needs no change.
     """
@@ -35,7 +35,7 @@ def observed_tensor(Y: ArrayLike, mask: ArrayLike | None) -> tuple[Floats, Mask]
             "Pass a single series as one column.",
             field="data",
         )
-    observed: Mask = np.isfinite(values, order="C")
+    observed: Mask = np.isfinite(values)
     if isinstance(Y, np.ma.MaskedArray):
         observed &= ~np.ma.getmaskarray(Y)
     if mask is not None:
@@ -55,7 +55,7 @@ def observed_tensor(Y: ArrayLike, mask: ArrayLike | None) -> tuple[Floats, Mask]
             f"{MAGNITUDE_LIMIT:.0e}. Change the unit, or mask the value if it means missing.",
             field="data",
         )
-    return np.ascontiguousarray(values, dtype=np.float32), observed
+    return values.astype(np.float32, copy=False), observed
 
 
 def _numbers(array: ArrayLike, field: str) -> NDArray[Any]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
@@ -121,6 +122,7 @@ def detect(
 
     if method in paper.METHODS:
         check_ranks(used.get("ranks"), values.shape)
+        values, observed = np.ascontiguousarray(values), np.ascontiguousarray(observed)
         found = paper.run(method, values, observed, folding, members, **used)
     else:
         check_ranks(used.get("ranks"), folding.folded)

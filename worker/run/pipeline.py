@@ -3,10 +3,12 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import JsonValue
 
 from solver import InputError, Notice, detect
@@ -90,6 +92,8 @@ class Analysis:
         edges = None
         if upload.edges:
             edges = city.read_edges(upload.edges, options, budget, data.locations)
+        if options.method == "stable-logss":  # It works location by location, as storing does.
+            data = replace(data, Y=_by_location(data.Y), mask=_by_location(data.mask))
         found = detect(
             data.Y,
             data.mask,
@@ -102,6 +106,7 @@ class Analysis:
             threads=self.threads,
             **{name: getattr(options, name) for name in SOLVER_FIELDS},
         )
+        data = replace(data, mask=found.mask)  # One of the two will do.
         self.warnings = with_faults(self.warnings, found.findings, data) + found.warnings
         self.parameters = dict(found.parameters)  # type: ignore[arg-type]  # lists are invariant
         self.diagnostics = Diagnostics(
@@ -138,6 +143,14 @@ class Analysis:
             self.diagnostics.seconds = round(marks[-1] - marks[0], 3)
             spent = np.diff(marks).round(3).tolist()
             self.diagnostics.stage_seconds = dict(zip(self._began, spent, strict=True))
+
+
+def _by_location(tensor: NDArray[Any]) -> NDArray[Any]:
+    """The same tensor with each location's series in one piece of memory."""
+    series = np.empty(tensor.T.shape, tensor.dtype)
+    for week in range(tensor.shape[2]):  # A week stays in the cache while it is turned.
+        series[:, week] = np.ascontiguousarray(tensor[:, :, week]).T
+    return series.T
 
 
 def _finite(value: float) -> float:

@@ -20,11 +20,11 @@ def die_with(parent: int) -> None:
         os._exit(1)
 
 
-def keep_freed_memory() -> None:
-    """Have glibc reuse freed arrays. Faulting them in anew takes a fifth of a short job's time."""
+def keep_freed_memory(largest: int = 16 * 2**20) -> None:
+    """Have glibc reuse freed arrays of up to ``largest`` bytes: faulting them in anew is slow."""
     if _libc and hasattr(_libc, "mallopt"):
-        _libc.mallopt(_M_TRIM_THRESHOLD, 64 * 2**20)
-        _libc.mallopt(_M_MMAP_THRESHOLD, 16 * 2**20)
+        _libc.mallopt(_M_TRIM_THRESHOLD, 3 * largest)
+        _libc.mallopt(_M_MMAP_THRESHOLD, largest)
 
 
 def describe_exit(code: int) -> str:

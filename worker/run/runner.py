@@ -107,7 +107,7 @@ class JobWorker(Worker):
 
     def main_work_horse(self, job: Ticket, queue: Queue) -> None:
         die_with(self.pid or os.getppid())
-        keep_freed_memory()
+        keep_freed_memory(4 * 2**20)  # Blocks, but no whole tensors: those would add to the peak.
         super().main_work_horse(job, queue)
 
     def maintain_heartbeats(self, job: Ticket, execution: Any) -> None:

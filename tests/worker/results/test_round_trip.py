@@ -13,18 +13,20 @@ from worker.options import Options
 from worker.results.packing import pack
 from worker.results.unpacking import Result
 from worker.results.writing import Packed
-
-
-def solve(path):
-    data = ingest.read(ingest.Upload(path), Options(), Limits(), lambda done: None)
-    return data, detect(data.Y, data.mask, step=data.calendar.step)
+from worker.run.pipeline import Analysis
 
 
 @pytest.fixture(scope="module")
-def analysis(city, tmp_path_factory):
+def upload(city, tmp_path_factory):
     path = tmp_path_factory.mktemp("results") / "city.npz"
     path.write_bytes(npz(Y=city.Y))
-    return solve(path)
+    return ingest.Upload(path)
+
+
+@pytest.fixture(scope="module")
+def analysis(upload):
+    data = ingest.read(upload, Options(), Limits())
+    return data, detect(data.Y, data.mask, step=data.calendar.step)
 
 
 @pytest.fixture(scope="module")
@@ -117,3 +119,9 @@ def test_the_order_of_the_tensors_in_memory_changes_no_byte(analysis, packed):
         tensors = {name: getattr(found, name).copy(order) for name in ("L", "scores", "upper")}
         again = pack(replace(data, Y=data.Y.copy(order)), replace(found, **tensors), top_k=100)
         assert b"".join(again.pieces()) == b"".join(packed.pieces())
+
+
+def test_a_job_gives_what_the_solver_gives_for_the_tensor_in_c_order(result, upload):
+    job = Result.in_memory(Analysis(Options(), lambda _: None, threads=2).run(upload, Limits()))
+    for name in ("observed", "expected", "anomaly", "lower", "upper", "score"):
+        np.testing.assert_array_equal(job.table(name), result.table(name))
