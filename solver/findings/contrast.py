@@ -18,7 +18,7 @@ _FEWEST_PEERS = 3
 _DAMPING = 0.05  # of a location's mean, added to both sides so that empty hours say little
 _SHARED = 1 / 3  # of the total's change, which the typical location shows if it is city-wide
 _LEAST_CHANGE = 0.5
-_FAR = 6  # median absolute deviations, about four standard ones
+_FAR = 6  # median absolute deviations
 _CLOSED_FOR_THE_DAY = 1.5  # an office district may fall this much further than the rest
 _COLLAPSE = 1.6  # in a busy hour at a busy place, however much the others scatter
 _LONE_HOURS, _LONE_CHANGE = 9, 1.0
@@ -61,12 +61,15 @@ def contrast_days(observed: Floats, expected: Floats, firsts: Indexes, step: int
     typical = of_peers(change)
     rest = change - typical
     own = _median(rest, _SLOTS)
-    scatter = _median(np.abs(rest - own), _SLOTS)
+    busy = due[:, :-1] >= level
+    # A location's own noise, from its steps: these are as small during a happening as outside it.
+    steps = np.abs(rest - np.roll(rest, hour, _SLOTS)) / np.float32(np.sqrt(2))
+    scatter = _median(np.where(busy, steps, np.nan), _SLOTS)
     limit = np.fmax(_LEAST_CHANGE, _FAR * of_peers(np.abs(own)))
     rest -= np.clip(own, -np.maximum(limit, _CLOSED_FOR_THE_DAY), limit)
     scatter = np.fmax(scatter, of_peers(np.abs(rest)))
     standing = np.abs(rest) > np.fmax(_LEAST_CHANGE, _FAR * scatter)
-    standing |= (rest < -_COLLAPSE) & peers & (due[:, :-1] >= level)
+    standing |= (rest < -_COLLAPSE) & peers & busy
     # A location that merely carries on as usual, while the rest do not, has nothing to report.
     standing &= rest * change > 0
     return Contrast(narrow(typical[:, 0]), _spans(standing, firsts))

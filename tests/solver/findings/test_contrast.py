@@ -25,6 +25,12 @@ def test_a_crash_stands_out_from_a_holiday_and_an_empty_office_district_does_not
     assert found.narrow.size == 0
 
 
+def test_a_surge_of_many_hours_does_not_pass_for_noise():
+    factors = np.full((12, 24), 0.15)
+    factors[3, 8:18] *= 3
+    assert (3, FIRST + 8, FIRST + 18) in day(factors).standouts.tolist()
+
+
 @pytest.mark.parametrize(("count", "few"), [(12, 3), (2, 1)])
 def test_a_total_is_narrow_where_a_few_locations_moved_it(count, few):
     factors = np.ones((count, 24))
