@@ -298,7 +298,7 @@ def growth(_: Path) -> Iterator[Row]:
 
 
 def _share(part: int, whole: int, what: str) -> str:
-    return f"{part} of {whole} {what} ({part / whole:.0%})"
+    return f"{part} of {whole} {what} ({part / whole:.1%})"
 
 
 def _rows(table: bytes) -> list[dict[str, str]]:

@@ -9,7 +9,7 @@ from solver.findings.timeline import Timeline, distinct, spread
 
 _PAUSE_HOURS, _CITY_PAUSE_HOURS, _NIGHT_HOURS = 2, 12, 16
 _LENGTH_RATIO = 12
-LARGEST_AREA = 12
+_ALWAYS_WHOLE, LARGEST_AREA = 8, 12
 _BLOCK = 2**14  # events whose links are sought at once
 _HOPS = {"edges": 8, "coordinates": 2, "data": 2}
 
@@ -18,8 +18,9 @@ def join(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
     """For each of the ``chosen`` events, which ascend, the heaviest event of its group.
 
     One row's events first form *spells*. Spells at neighbouring locations are linked if they
-    coincide, and what is connected is a group. A group of over a dozen locations is split: its
-    heaviest spell takes those within a few links, then the heaviest of the rest does, and so on.
+    coincide, and what is connected is a group. A group of many locations is split: its heaviest
+    spell takes those within a few links that meet it in time, then the heaviest of the rest does,
+    and so on.
     """
     if chosen.size == 0:
         return chosen
@@ -37,10 +38,15 @@ def join(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
         source, target = linked[:, linked[1] >= 0]
         group = components(source, target, heads.size)
         places = distinct(group * (context.city_row + 1) + line.row[heads])
-        large = np.bincount(places // (context.city_row + 1))[group] > LARGEST_AREA
+        most = np.clip(context.city_row // 2, _ALWAYS_WHOLE, LARGEST_AREA)
+        large = np.bincount(places // (context.city_row + 1))[group] > most
         if large.any():
             inner, hops = large[source], _HOPS[context.graph.source]
-            seeds = _split(source[inner], target[inner], line.weight[heads], hops)
+            starts, stops = line.start[heads], line.stop[heads]
+            np.minimum.at(starts, spell, line.start[chosen])
+            np.maximum.at(stops, spell, line.stop[chosen])
+            spans = starts, stops + context.slots(0.5)
+            seeds = _split(source[inner], target[inner], line.weight[heads], spans, hops)
             group = np.where(large, heads.size + seeds, group)
     group = np.unique(group, return_inverse=True)[1]
     return np.asarray(heads[heaviest(group, line.weight[heads])][group][spell])
@@ -107,13 +113,20 @@ def _links(line: Timeline, local: Indexes, context: Context, graph: Graph) -> In
     return np.array([one[linked], other[linked]])
 
 
-def _split(source: Indexes, target: Indexes, weights: np.ndarray, hops: int) -> Indexes:
-    """Give each node a seed at most ``hops`` links away. No two seeds of a round are that near."""
+def _split(
+    source: Indexes, target: Indexes, weights: np.ndarray, spans: tuple[Indexes, Indexes], hops: int
+) -> Indexes:
+    """Give each node a seed whose span meets its own, at most ``hops`` links away.
+
+    In each round, the seeds are the nodes that no heavier one is so near to.
+    """
     count = weights.size
     # Equal weights in a regular order would let only one seed through in each round.
     shuffled = np.random.default_rng(0).permutation(count)
     rank = np.empty(count, np.intp)
-    rank[np.lexsort((shuffled, -weights))] = np.arange(count)
+    order = np.lexsort((shuffled, -weights))
+    rank[order] = np.arange(count)
+    starts, stops = spans
     source, target = np.r_[source, target], np.r_[target, source]
 
     def best_within_reach(values: Indexes) -> Indexes:
@@ -125,7 +138,9 @@ def _split(source: Indexes, target: Indexes, weights: np.ndarray, hops: int) -> 
     while source.size:
         leads = best_within_reach(rank.copy()) == rank
         taken = best_within_reach(np.where(leads, rank, count))
-        seeds[source] = np.where(taken[source] < count, taken[source], seeds[source])
-        free = (taken[source] == count) & (taken[target] == count)
+        seed = order[np.minimum(taken, count - 1)]
+        joins = (taken < count) & (starts < stops[seed]) & (starts[seed] < stops)
+        seeds[source] = np.where(joins[source], taken[source], seeds[source])
+        free = ~joins[source] & ~joins[target]
         source, target = source[free], target[free]
     return seeds

@@ -76,6 +76,11 @@ def test_a_long_chain_is_split():
     assert found.table["events"].max() <= 5
 
 
+def test_a_wave_along_a_road_is_not_one_queue():
+    found = group(*(event(row, row, row + 2) for row in range(CITY)), source="edges")
+    assert found.table["events"].max() == 3
+
+
 def test_a_storm_takes_its_days_and_echoes_but_nothing_that_it_cannot_explain():
     storm = [event(CITY, 6, 22, -20), event(CITY, 31, 40, -10), event(2, 8, 12, -6)]
     others = [event(10, 8, 12), event(20, 8, 12, -9), event(25, 60, 62, -6)]
