@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from solver.errors import InputError
+from solver.neighbors import nearest_rows
 
 Matrix: TypeAlias = NDArray[np.float64]
 
@@ -18,7 +19,6 @@ DENSE_LIMIT = 1024
 MAX_DEFAULT_RANK = 256
 """Keeps a basis, and the time to apply it, linear in the number of nodes."""
 
-_BLOCK = 2**20  # entries of a node-by-node matrix held at once
 _FILTER_ROUNDS = 10
 _FILTER_DEGREE = 12
 
@@ -40,14 +40,19 @@ class GraphBasis:
 
 
 def graph_basis(
-    rows: Matrix, neighbors: int = DEFAULT_NEIGHBORS, rank: int | None = None
+    rows: Matrix,
+    neighbors: int = DEFAULT_NEIGHBORS,
+    rank: int | None = None,
+    graph: sparse.csr_array | None = None,
 ) -> GraphBasis:
     """Build the graph of ``rows`` (nodes, features) and keep ``rank`` eigenvectors.
 
-    Above ``DENSE_LIMIT`` nodes, only the eigenvectors to keep are computed.
+    A given ``graph`` is used in place of the built one. Above ``DENSE_LIMIT`` nodes, only the
+    eigenvectors to keep are computed.
     """
     nodes = len(rows)
-    laplacian = csgraph.laplacian(neighbor_graph(rows, neighbors))
+    weights = neighbor_graph(rows, neighbors) if graph is None else undirected(graph)
+    laplacian = csgraph.laplacian(weights)
     if nodes <= DENSE_LIMIT:
         frequencies, vectors = np.linalg.eigh(laplacian.toarray())
     else:
@@ -65,38 +70,24 @@ def graph_basis(
     return GraphBasis(vectors[:, :rank].copy(), frequencies[:rank], stationarity(rows, vectors))
 
 
+def undirected(graph: sparse.csr_array) -> sparse.csr_array:
+    """Symmetric weights without loops. Their mean is 1, so that their unit does not matter."""
+    upper = sparse.csr_array(sparse.triu(graph.astype(np.float64) + graph.T, k=1))
+    upper.eliminate_zeros()
+    return (upper + upper.T) / (upper.data.mean() if upper.nnz else 1)
+
+
 def neighbor_graph(rows: Matrix, neighbors: int) -> sparse.csr_array:
     """Symmetric weights ``exp(-(d / mean d)^2)`` between each row and its nearest others."""
     nodes = len(rows)
     count = min(neighbors, nodes - 1)
     if count == 0:
         return sparse.csr_array((nodes, nodes))
-    nearest, distances = _nearest_rows(rows, count)
+    nearest, distances = nearest_rows(rows, count)
     weights = np.exp(-((distances / (distances.mean() or 1)) ** 2))
     starts = np.arange(nodes + 1) * count
     directed = sparse.csr_array((weights.ravel(), nearest.ravel(), starts), shape=(nodes, nodes))
     return (directed + directed.T) / 2
-
-
-def _nearest_rows(rows: Matrix, count: int) -> tuple[NDArray[np.intp], Matrix]:
-    nodes = len(rows)
-    lengths = np.einsum("ij,ij->i", rows, rows)
-    nearest = np.empty((nodes, count), dtype=np.intp)
-    distances = np.empty((nodes, count))
-    height = max(1, _BLOCK // nodes)
-    for start in range(0, nodes, height):
-        block = slice(start, start + height)
-        squares = lengths[block, None] + lengths - 2 * (rows[block] @ rows.T)
-        np.maximum(squares, 0, out=squares)
-        np.fill_diagonal(squares[:, start:], np.inf)
-        # Counts give many equal distances. Rounding, which varies with the unit, must not choose.
-        last = np.partition(squares, count - 1, axis=1)[:, count - 1, None]
-        rounding = 1e-6 * (last + 1e-3 * lengths[block, None])
-        order = np.where(np.abs(squares - last) <= rounding, np.arange(nodes), nodes)
-        order[squares < last - rounding] = -1
-        nearest[block] = np.argpartition(order, count - 1, axis=1)[:, :count]
-        distances[block] = np.sqrt(np.take_along_axis(squares, nearest[block], axis=1))
-    return nearest, distances
 
 
 def lowest_eigenpairs(laplacian: sparse.csr_array, count: int) -> tuple[Matrix, Matrix]:

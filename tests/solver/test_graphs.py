@@ -13,6 +13,7 @@ from solver.graphs import (
     lowest_eigenpairs,
     neighbor_graph,
     stationarity,
+    undirected,
 )
 
 
@@ -29,6 +30,12 @@ def test_equally_distant_neighbours_are_the_same_in_any_unit():
     counts = np.random.default_rng(0).poisson(0.2, (80, 30)).astype(np.float32)
     first, second = (neighbor_graph((counts * unit).astype(float), 5) for unit in (1, 0.37))
     np.testing.assert_allclose(first.toarray(), second.toarray(), atol=1e-5)
+
+
+def test_a_given_graph_loses_its_directions_loops_and_unit():
+    directed = sparse.csr_array(np.array([[9, 20, 0], [10, 0, 0], [0, 10, 0]]))
+    assert undirected(directed).toarray().tolist() == [[0, 1.5, 0], [1.5, 0, 0.5], [0, 0.5, 0]]
+    assert undirected(sparse.csr_array((3, 3))).nnz == 0
 
 
 def test_the_smoothest_vectors_tell_clusters_apart():
