@@ -42,7 +42,7 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     slow = f"for {', '.join(SLOW)} (default: 1)"
     add("--slow-seeds", "--tensorly-seeds", type=_positive, default=1, help=slow)
     add("--first-seed", type=int, default=0)
-    add("--defaults", action="store_true", help="run every method with its defaults")
+    add("--defaults", action="store_true", help="no tuned setting for robust_pca either")
     add("--jobs", type=_positive, default=min(os.cpu_count() or 1, 8), help="trials at once")
     args = parser.parse_args(argv)
     if args.data.is_file():

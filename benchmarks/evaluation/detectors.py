@@ -17,13 +17,8 @@ TENSORLY = "robust_pca"
 NAMES: tuple[str, ...] = (*get_args(Method), *PEERS, TENSORLY)
 SLOW = ("mstl", "traffic-anomaly", TENSORLY)
 
-TUNED: dict[tuple[str, str], dict[str, Any]] = {
-    ("1", "loss"): {"lambda_": 0.012, "gamma": 1000, "theta": 70, "beta": 0.0009},
-    ("1", "horpca"): {"lambda_": 0.012, "beta": 0.0009},
-    ("1", TENSORLY): {"reg_E": 0.028},
-    ("2", "logss"): {"lambda_": 0.1, "gamma": 0.1, "theta": 0.0001},
-}
-"""Settings by table and method, as the paper tunes each. All others run with their defaults."""
+TUNED: dict[tuple[str, str], dict[str, Any]] = {("1", TENSORLY): {"reg_E": 0.028}}
+"""Settings by table for a peer that cannot choose its own. Our methods never get any."""
 
 
 @dataclass(frozen=True)

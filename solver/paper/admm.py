@@ -9,11 +9,12 @@ has the same penalty ``beta`` and a scaled multiplier, here called a dual.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import TypeAlias
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
+from solver.checks import public_name
 from solver.paper.proximal import DifferenceSolver, soft_threshold
 from solver.result import Floats, Mask, Parameter, Progress
 from solver.tensor import norm
@@ -23,13 +24,14 @@ ModeStep: TypeAlias = Callable[[Floats, Floats], object]
 
 WORKING_SPREAD = 222.0
 """The standard deviation at which the methods see the data: that of the paper's experiments."""
-DEFAULT_MAX_ITER = 100
-DEFAULT_TOL = 1e-4
 
 
 @dataclass(frozen=True)
 class Decomposition:
-    """``L`` and ``S`` at the working scale, and how they were found."""
+    """``L`` and ``S`` at the working scale, and how they were found.
+
+    ``routine_in_S`` says that ``S`` may hold a part of normal traffic, the same every week.
+    """
 
     L: Floats
     S: Floats
@@ -38,23 +40,35 @@ class Decomposition:
     parameters: dict[str, Parameter]
     ranks: list[int] = field(default_factory=list)
     stationarity: list[float] = field(default_factory=list)
+    routine_in_S: bool = False
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The weights of the objective, the penalty of every constraint, and when to stop."""
+
+    lambda_: float
+    gamma: float
+    theta: float
+    beta: float
+    max_iter: int = 100
+    tol: float = 1e-4
+
+    def overridden(self, **given: Any) -> Self:
+        """With those of ``given`` that are not None."""
+        return replace(self, **{name: value for name, value in given.items() if value is not None})
 
 
 def solve(
     Y: Floats,
     mask: Mask,
     modes: Sequence[ModeStep],
-    *,
-    lambda_: float,
-    gamma: float,
-    beta: float,
-    max_iter: int,
-    tol: float,
+    settings: Settings,
     progress: Progress | None,
 ) -> Decomposition:
     """Iterate from zero until no constraint and no change in L or S exceeds ``tol * |Y|``."""
-    state = _State(Y, mask, modes, lambda_ / beta, gamma / beta)
-    limit = tol * norm(Y)
+    state = _State(Y, mask, modes, settings.lambda_ / settings.beta, settings.gamma / settings.beta)
+    limit, max_iter = settings.tol * norm(Y), settings.max_iter
     iterations, converged, misfit = 0, False, np.inf
     while iterations < max_iter and not converged:
         # The full test needs a copy of the state, so it waits until the cheap one passes.
@@ -67,8 +81,8 @@ def solve(
         )
         if progress:
             progress(iterations / max_iter)
-    used = {"lambda": lambda_, "gamma": gamma, "beta": beta, "max_iter": max_iter, "tol": tol}
-    return Decomposition(state.L, state.S, iterations, converged, {**used})
+    used = {public_name(name): value for name, value in asdict(settings).items()}
+    return Decomposition(state.L, state.S, iterations, converged, used)
 
 
 class _Persistence:

@@ -24,6 +24,8 @@ METHODS: dict[str, Callable[..., Decomposition]] = {
 }
 SHORT_HISTORY = 8
 
+_TIE_BREAK = np.float32(1e-4)
+
 
 def run(
     method: str,
@@ -38,7 +40,7 @@ def run(
     scaled = np.divide(Y, unit, out=np.empty_like(Y), dtype=np.float64, casting="same_kind")
     parts = METHODS[method](scaled, mask, **options)
     L, S = parts.L, parts.S
-    if method == "logss":
+    if parts.routine_in_S:
         _move_routine_to_normal(L, S, mask)
     residual = norm((scaled - L - S) * mask) / (norm(scaled) or 1)
 
@@ -88,8 +90,8 @@ def _working_unit(Y: Floats, mask: Mask) -> float:
 def _move_routine_to_normal(L: Floats, S: Floats, mask: Mask) -> None:
     """Move each fibre's median from ``S`` to ``L``, which changes neither their sum nor a score.
 
-    LOGSS smooths ``L`` across unlike hours and places, and leaves the difference in ``S`` week
-    after week. Left there, it would make a drop in a busy zone read as a rise.
+    The penalty on ``L`` shrinks it, or smooths it across unlike hours and places, and leaves the
+    difference in ``S`` week after week. There it would make a drop in a busy zone read as a rise.
     """
     routine = observed_median(S, mask, history_axis(S.ndim))
     routine[np.isinf(routine)] = 0
@@ -104,10 +106,14 @@ def _score(
     """The robust z value of ``S`` in its fibre, and the band that ``Y`` usually keeps around L."""
     axis = history_axis(Y.ndim)
     floor = scale_floor(Y, mask, axis)
-    _, noise = fit_envelope(Y, mask, axis, floor)
+    usual, noise = fit_envelope(Y, mask, axis, floor)
     centre, scale = fit_envelope(S, mask, axis, floor)
     # A sparse S is mostly zero, so its own scale says nothing of what is unusual.
-    scores = np.abs(S - centre) / np.maximum(scale, noise / 2) * mask
+    scores = np.abs(S - centre) / np.maximum(scale, noise / 2)
+    # The cells that it leaves at zero would tie. They go in the order of their own departure.
+    departure = np.abs(Y - usual)
+    scores += _TIE_BREAK * departure / (departure + noise)
+    scores *= mask
 
     _, scale = fit_envelope(Y - L, mask, axis, floor)
     reach: Floats = np.float32(threshold) * np.maximum(scale, noise / 2)

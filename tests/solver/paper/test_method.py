@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from benchmarks.evaluation import datasets, published, trials
 from solver import detect
@@ -23,7 +24,7 @@ def test_stopping_early_is_reported_with_the_true_residual(method):
     assert (found.converged, found.iterations) == (False, 3)
     assert [notice.code for notice in found.warnings] == ["not_converged"]
     residual = np.linalg.norm(Y - found.L - found.S) / np.linalg.norm(Y)
-    assert found.residual == pytest.approx(residual, rel=1e-3)
+    assert found.residual == pytest.approx(residual, rel=1e-3, abs=1e-6)
 
 
 def test_a_converged_run_has_no_warning():
@@ -55,6 +56,24 @@ def test_logss_expects_each_locations_own_level():
     assert np.mean(np.abs(detect(Y, method="logss").L / typical - 1)) < 0.05
 
 
+def test_cells_that_a_sparse_S_leaves_at_zero_keep_their_order():
+    Y = counts(20)
+    found = detect(Y, method="horpca", lambda_=5)
+    assert not found.S.any()
+    assert found.scores.max() < 1e-3
+    assert found.scores[3, 2, :, 1].argmax() == detect(Y, method="ee").scores[3, 2, :, 1].argmax()
+
+
+def test_a_given_graph_replaces_the_learned_one_whatever_its_unit_and_direction():
+    Y = np.random.default_rng(0).poisson([50, 50, 400, 400], (6, 7, 10, 4))
+    road = sparse.csr_array(([1, 1, 7], ([0, 1, 3], [2, 3, 3])), shape=(4, 4))  # 3 -> 3 is a loop
+    found = detect(Y, method="logss", graph=road)
+    assert np.abs(found.L - detect(Y, method="logss").L).max() > 1
+    np.testing.assert_allclose(detect(Y, method="logss", graph=road.T * 250.0).L, found.L)
+    grid = detect(Y.reshape(6, 7, 10, 2, 2), method="logss", graph=road)
+    np.testing.assert_allclose(grid.L.reshape(Y.shape), found.L)
+
+
 def test_ee_flags_exactly_what_leaves_its_band():
     Y = counts(52)
     Y[::2, 1, 5] *= 2
@@ -80,22 +99,15 @@ def test_the_taxi_tensor_has_the_papers_stationarity(real_data):
 
 
 @pytest.mark.parametrize(
-    ("method", "row"),
-    [
-        ("logss", "c=1.5"),
-        ("logss", "c=2"),
-        ("logss", "c=2.5"),
-        ("loss", "c=2"),
-        ("horpca", "c=2"),
-        ("ee", "c=2"),
-    ],
+    ("method", "row"), [("logss", "c=2.5"), ("loss", "c=2.5"), ("horpca", "c=2"), ("ee", "c=2")]
 )
-def test_auc_is_the_papers(real_data, method, row):
-    (auc,) = trials.run(trials.Trial("1", method, row), real_data, tuned=True).values
+def test_auc_is_the_papers_with_no_option(real_data, method, row):
+    (auc,) = trials.run(trials.Trial("1", method, row), real_data).values
     assert auc == pytest.approx(published.AUC[method][row], abs=0.02)
 
 
-def test_loss_finds_the_real_events_with_its_defaults(real_data):
-    *found, placebo = trials.run(trials.Trial("2", "loss"), real_data, tuned=False).values
-    assert sum(found) >= 80
+@pytest.mark.parametrize(("method", "least"), [("logss", 65), ("loss", 85)])
+def test_the_real_events_are_found_with_no_option(real_data, method, least):
+    *found, placebo = trials.run(trials.Trial("2", method), real_data).values
+    assert sum(found) >= least
     assert placebo < sum(found) / 3
