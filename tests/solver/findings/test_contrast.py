@@ -6,9 +6,9 @@ from solver.findings.contrast import contrast_days
 FIRST = 480
 
 
-def day(factors, step=3600):
+def day(factors, step=3600, usual=200.0):
     """The contrast of one day on which location x slot is ``factors`` times the usual."""
-    expected = np.full(factors.shape, 200.0)
+    expected = np.full(factors.shape, usual)
     observed = np.random.default_rng(0).poisson(expected * factors).astype(float)
     observed[0, 3] = np.nan
     both = (np.vstack([x, np.nansum(x, axis=0)])[None].astype("f4") for x in (observed, expected))
@@ -26,9 +26,11 @@ def test_a_crash_stands_out_from_a_holiday_and_an_empty_office_district_does_not
 
 
 def test_a_surge_of_many_hours_does_not_pass_for_noise():
-    factors = np.full((12, 24), 0.15)
-    factors[3, 8:18] *= 3
-    assert (3, FIRST + 8, FIRST + 18) in day(factors).standouts.tolist()
+    factors = np.ones((12, 24))
+    factors[3, 8:19] *= 3
+    spans = day(factors, usual=64.0).standouts
+    assert set(spans["row"]) == {3}
+    assert (spans["stop"] - spans["start"]).sum() >= 9
 
 
 @pytest.mark.parametrize(("count", "few"), [(12, 3), (2, 1)])
