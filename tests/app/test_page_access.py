@@ -47,7 +47,7 @@ def test_a_read_key_browses_and_downloads_and_only_a_write_key_submits(visit, se
     tab.choose("data", npz(Y=COUNTS))
     tab("#run").click()
     give_key(tab, "may only read", "write-secret")
-    expect(tab("#result-title")).to_contain_text("Job")
+    expect(tab("#result-title")).to_have_text("upload")
     tab.drawn()
     assert service.http.get("/v1/jobs").json()["total"] == 2
     assert not any("secret" in address for address in [*addresses, tab.page.url])

@@ -160,6 +160,15 @@ def test_one_location_with_no_dates_has_a_window_of_weeks(visit, shared):
     assert tab.link["to"] == f"t{5 * 168}"
 
 
+def test_days_that_begin_at_six_keep_their_clock(visit, shared):
+    city = demo_city(weeks=6, locations=2, events=False, gaps=False)
+    days = city.Y.T.reshape(2, -1, 24)[..., 6:].copy()
+    days[0, 16, 3:9] *= 6
+    fields = {"axes": "location,day,slot", "step": "1h", "day_start": "06:00", "start": city.start}
+    tab = visit(shared, shared.solve(npz(Y=days), **fields)["links"]["page"])
+    expect(tab(SELECTED)).to_contain_text("Wed 22 Jan 2025, 09:00 · 6 h")
+
+
 def test_5000_locations_come_a_page_at_a_time(visit, shared):
     many = demo_city(weeks=4, locations=5000, slots=2, events=False, gaps=False)
     job = shared.solve(npz(Y=many.Y, locations=many.locations, start=many.start))

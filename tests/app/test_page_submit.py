@@ -121,6 +121,24 @@ def test_a_warning_offers_its_fix(visit, shared, table):
     assert shared.job(tab.link["job"])["input"]["observed_cells"] == gappy.size - 200
 
 
+def test_several_files_make_one_result_and_a_warning_sets_all_that_it_names(visit, shared, table):
+    hourly, later = table[["Quay"]].iloc[:504], table[["Quay"]].iloc[504:]
+    quarters = later.resample("15min").ffill() // 4
+    tab = visit(shared, "/#new")
+    tab("#field-data").set_input_files(
+        [
+            {"name": name, "mimeType": "text/csv", "buffer": part.to_csv().encode()}
+            for name, part in [("<b>old.csv", hourly), ("new.csv", quarters)]
+        ]
+    )
+    tab("#run").click()
+    expect(tab("#result-title")).to_have_text("<b>old.csv and 1 more")
+    tab("#notices summary").click()
+    tab.page.get_by_role("button", name="Set step=1h and aggregate=sum").click()
+    expect(tab("#field-step")).to_have_value("1h")
+    expect(tab("#field-aggregate")).to_have_value("sum")
+
+
 def test_an_upload_can_be_cancelled(visit, shared, small):
     tab = visit(shared, "/#new")
     held = []

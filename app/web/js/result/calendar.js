@@ -22,9 +22,11 @@ const wallOf = (text) =>
 export class Calendar {
   /** From a job's `input` and the two ends of a series. The data covers [first, stop). */
   constructor(input, firstPoint, lastPoint) {
-    const slotAxis = input.axes ? input.axes.split(",").indexOf("slot") : 0;
     this.step = seconds(input.step);
-    this.slots = slotAxis < 0 ? Math.round(DAY / this.step) : input.shape[slotAxis];
+    // An array's slots need not be whole seconds. Then `step` is rounded, and one axis is a day.
+    const slots = DAY / this.step;
+    const nearest = (a, b) => (Math.abs(b - slots) < Math.abs(a - slots) ? b : a);
+    this.slots = Number.isInteger(slots) ? slots : input.shape.reduce(nearest);
     this.first = firstPoint.t;
     this.stop = lastPoint.t + 1;
     this.dated = firstPoint.time !== null;
