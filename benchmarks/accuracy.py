@@ -17,9 +17,9 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from benchmarks.evaluation import report, trials
-from benchmarks.evaluation.detectors import NAMES, SLOW
+from benchmarks.evaluation.detectors import DEFAULT, NAMES, TENSORLY
 from benchmarks.evaluation.peers import PEERS
-from benchmarks.evaluation.trials import TABLES, Figures, Trial
+from benchmarks.evaluation.trials import ABLATION, ABLATION_COLUMNS, TABLES, Figures, Trial
 
 
 def _positive(text: str) -> int:
@@ -35,19 +35,21 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
     add = parser.add_argument
     add("data", type=Path, help="the folder of data sets (docs/accuracy.md lists them)")
     add("--methods", nargs="+", choices=NAMES, default=NAMES)
-    add("--tables", nargs="+", choices=list(TABLES), default=list(TABLES))
+    add("--tables", nargs="+", choices=[*TABLES, ABLATION], default=[*TABLES, ABLATION])
     rows = list(dict.fromkeys(row for table in TABLES.values() for row in table.rows if row))
     add("--rows", nargs="+", choices=rows, default=[], help="only these, in tables that have them")
     add("--seeds", type=_positive, default=3, help="how many (default: 3)")
-    slow = f"for {', '.join(SLOW)} (default: 1)"
-    add("--slow-seeds", "--tensorly-seeds", type=_positive, default=1, help=slow)
+    add("--tensorly-seeds", type=_positive, default=1, help=f"for the slow {TENSORLY} (default: 1)")
     add("--first-seed", type=int, default=0)
     add("--defaults", action="store_true", help="no tuned setting for robust_pca either")
     add("--jobs", type=_positive, default=min(os.cpu_count() or 1, 8), help="trials at once")
     args = parser.parse_args(argv)
     if args.data.is_file():
         args.data = args.data.parent
-    needed = {name for table in args.tables for name in TABLES[table].files}
+    tables = [table for table in args.tables if table != ABLATION]
+    if ABLATION in args.tables:
+        tables += [table for table, _ in ABLATION_COLUMNS]
+    needed = {name for table in tables for name in TABLES[table].files}
     if absent := sorted(name for name in needed if not (args.data / name).is_file()):
         parser.error(f"{args.data} lacks {', '.join(absent)}; add them or choose other --tables")
     return args
@@ -55,11 +57,14 @@ def _arguments(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def _plan(args: argparse.Namespace, methods: Sequence[str]) -> Iterator[Trial]:
     for name in args.tables:
+        if name == ABLATION:
+            yield from trials.ablation(args.first_seed) if DEFAULT in methods else ()
+            continue
         table = TABLES[name]
         rows = [row for row in table.rows if row in args.rows] or table.rows
         for method in methods:
             if method in table.methods:
-                count = args.slow_seeds if method in SLOW else args.seeds
+                count = args.tensorly_seeds if method == TENSORLY else args.seeds
                 seeds = range(args.first_seed, args.first_seed + count) if table.seeded else [0]
                 yield from (Trial(name, method, row, seed) for row in rows for seed in seeds)
 

@@ -1,6 +1,7 @@
 """The detectors under test, behind one call."""
 
 import time
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Any, cast, get_args
 
@@ -10,12 +11,13 @@ from tensorly.decomposition import robust_pca
 from benchmarks.evaluation.datasets import timeline
 from benchmarks.evaluation.peers import PEERS
 from solver import detect
-from solver.result import Finding, Floats, Mask, Method
+from solver.layout import DAY
+from solver.result import Detection, Finding, Floats, Mask, Method
+from solver.stable import stable_logss
 
 DEFAULT = "stable-logss"
 TENSORLY = "robust_pca"
 NAMES: tuple[str, ...] = (*get_args(Method), *PEERS, TENSORLY)
-SLOW = ("mstl", "traffic-anomaly", TENSORLY)
 
 TUNED: dict[tuple[str, str], dict[str, Any]] = {("1", TENSORLY): {"reg_E": 0.028}}
 """Settings by table for a peer that cannot choose its own. Our methods never get any."""
@@ -56,8 +58,17 @@ def run(name: str, Y: Floats, mask: Mask, **options: Any) -> Outcome:
         signed = signed.reshape(Y.swapaxes(0, 2).shape).swapaxes(0, 2)
         threshold = PEERS[name].threshold
     else:
-        found = detect(Y, mask, method=cast(Method, name), **options)
-        seconds = time.process_time() - start
-        return Outcome(found.scores, Y < found.L, found.threshold, seconds, found.findings)
+        return _outcome(Y, detect(Y, mask, method=cast(Method, name), **options), start)
     scores = np.where(mask, np.abs(signed), 0).astype(np.float32)
     return Outcome(scores, signed < 0, threshold, time.process_time() - start)
+
+
+def run_without(parts: Collection[str], Y: Floats, mask: Mask) -> Outcome:
+    """Score with the default method, with those of ``solver.stable.PARTS`` switched off."""
+    start = time.process_time()
+    return _outcome(Y, stable_logss(Y * mask, mask, step=DAY // len(Y), without=parts), start)
+
+
+def _outcome(Y: Floats, found: Detection, start: float) -> Outcome:
+    seconds = time.process_time() - start
+    return Outcome(found.scores, Y < found.L, found.threshold, seconds, found.findings)

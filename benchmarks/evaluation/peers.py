@@ -26,16 +26,27 @@ def weekly_median(values: Series, slots: int) -> Series:
 
 
 def mstl(values: Series, slots: int) -> Series:
-    """The residual of statsmodels' MSTL with a daily and a weekly season. Gaps are interpolated."""
+    """The residual of statsmodels' robust MSTL, with a daily and a weekly season.
+
+    Hours and weekdays that are never read are left out, and other gaps are interpolated.
+    """
     from statsmodels.tsa.seasonal import MSTL
 
-    periods = [period for period in (slots, 7 * slots) if period > 1]
+    read = np.isfinite(values).any(axis=1).reshape(-1, 7, slots)
+    hours, days = read.any(axis=(0, 1)), read.any(axis=(0, 2))
+    clock = np.cumsum(np.broadcast_to(np.outer(days, hours), read.shape)) - 1
+    day = int(hours.sum())
+    periods = sorted({day, day * int(days.sum())} - {1})
+    jump = max(1, day // 6)  # smoothers are evaluated this far apart, as R's STL does, for speed
+    options = {"robust": True, "trend_jump": jump, "low_pass_jump": jump}
     residuals = np.full_like(values, np.nan)
     for series, residual in zip(values.T, residuals.T, strict=True):
-        seen = np.flatnonzero(np.isfinite(series))
-        if seen.size:
-            filled = np.interp(np.arange(seen[0], seen[-1] + 1), seen, series[seen])
-            residual[seen] = MSTL(filled, periods=periods).fit().resid[seen - seen[0]]
+        seen = np.isfinite(series)
+        if seen.any():
+            times = clock[seen] - clock[seen][0]
+            filled = np.interp(np.arange(times[-1] + 1), times, series[seen])
+            fit = MSTL(filled, periods=periods, stl_kwargs=dict(options)).fit()
+            residual[seen] = fit.resid[times]
     return _robust_z(residuals)
 
 

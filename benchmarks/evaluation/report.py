@@ -1,7 +1,7 @@
 """The trials' figures as Markdown, beside the paper's."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from statistics import fmean, stdev
 from typing import TypeAlias
 
@@ -10,6 +10,7 @@ from benchmarks.evaluation.detectors import TUNED
 from benchmarks.evaluation.measures import TOP_PERCENTS
 from benchmarks.evaluation.trials import Figures, Trial
 from solver.checks import public_name
+from solver.stable import PARTS
 
 Results: TypeAlias = Mapping[Trial, Figures]
 
@@ -27,6 +28,8 @@ def render(results: Results, tuned: bool) -> str:
         "poisson": _poisson,
         "seasons": _seasons,
     }
+    ablated = {trial: figures for trial, figures in results.items() if trial.without is not None}
+    results = {trial: figures for trial, figures in results.items() if trial.without is None}
     sections = []
     for table in dict.fromkeys(trial.table for trial in results):
         part = {trial: figures for trial, figures in results.items() if trial.table == table}
@@ -35,7 +38,28 @@ def render(results: Results, tuned: bool) -> str:
             if tuned and (options := TUNED.get((table, method))):
                 settings = (f"`{public_name(name)}={value:g}`" for name, value in options.items())
                 sections.append(f"`{method}` ran with {', '.join(settings)}.")
+    if ablated:
+        sections.append(_ablation(ablated))
     return "\n\n".join(sections)
+
+
+def _ablation(results: Results) -> str:
+    styles: dict[str, Callable[[Sequence[float]], str]] = {
+        "labelled": _slashed,
+        "1": lambda values: f"{values[0]:.3f}",
+        "freeway": lambda values: f"{values[0]:.3f}",
+        "2": lambda values: f"{sum(values[:-1]):.0f} ({values[-1]:.0f})",
+        "poisson": lambda values: f"{values[0]:.4%}",
+    }
+    titles = {"1": "Table 1, c=1.5", "2": "Table 2 (placebo)", "poisson": "false alarms"}
+    rows: dict[str, dict[str, str]] = {}
+    for trial, figures in results.items():
+        name = ", ".join(PARTS[part] for part in trial.without or ()) or "nothing"
+        column = titles.get(trial.table, trial.row or trial.table)
+        rows.setdefault(name, {})[column] = styles[trial.table](figures.values)
+    body = [[name, *cells.values()] for name, cells in rows.items()]
+    note = "The default method with one part switched off; one seed. Figures are as in each table."
+    return _section("Ablation", note, ["switched off", *next(iter(rows.values()))], body)
 
 
 def _labelled(results: Results) -> str:
@@ -55,8 +79,11 @@ def _triples(results: Results) -> tuple[list[str], list[list[str]]]:
 
 
 def _triple(results: Results, method: str, row: str) -> str:
-    means = (fmean(_values(results, method, row, index)) for index in range(3))
-    return " / ".join("-" if math.isnan(mean) else f"{mean:.2f}" for mean in means)
+    return _slashed([fmean(_values(results, method, row, index)) for index in range(3)])
+
+
+def _slashed(values: Sequence[float]) -> str:
+    return " / ".join("-" if math.isnan(value) else f"{value:.2f}" for value in values[:3])
 
 
 def _lasting(results: Results) -> str:

@@ -1,6 +1,6 @@
 """One detector on one data set. Each trial loads its own data, so that any process can run it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,22 +10,30 @@ import numpy as np
 
 from benchmarks.evaluation import brief, datasets, detectors, labelled, lasting, measures, planted
 from benchmarks.evaluation.detectors import DEFAULT, NAMES, TENSORLY, Outcome
+from benchmarks.evaluation.peers import PEERS
 from benchmarks.evaluation.published import SETTINGS
 from solver.result import Floats, Mask
+from solver.stable import PARTS
 
 POISSON_LEVELS = {"taxi counts": 1.0, "a hundredth of them": 0.01}
+
+_WITHOUT_EXTRA = tuple(name for name in NAMES if name not in PEERS or not PEERS[name].module)
 
 Detector: TypeAlias = Callable[[Floats, Mask], Outcome]
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One of ``TABLES``, with one of its methods and one of its rows."""
+    """One of ``TABLES``, with one of its methods and one of its rows.
+
+    In the ablation, ``without`` holds the parts of the default method that are switched off.
+    """
 
     table: str
     method: str
     row: str = ""
     seed: int = 0
+    without: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -39,7 +47,9 @@ class Figures:
 def run(trial: Trial, folder: Path, tuned: bool = True) -> Figures:
     """Without ``tuned``, the settings in ``detectors.TUNED`` are left out."""
     options = detectors.TUNED.get((trial.table, trial.method), {}) if tuned else {}
-    detector = partial(detectors.run, trial.method, **options)
+    detector: Detector = partial(detectors.run, trial.method, **options)
+    if trial.without is not None:
+        detector = partial(detectors.run_without, trial.without)
     return TABLES[trial.table].measure(detector, folder, trial.row, trial.seed)
 
 
@@ -120,7 +130,7 @@ class Table:
     files: Collection[str] = ("nyc_taxi_2018.npz",)
     rows: Collection[str] = ("",)
     seeded: bool = True
-    methods: Collection[str] = NAMES
+    methods: Collection[str] = _WITHOUT_EXTRA
 
 
 TABLES = {
@@ -129,6 +139,7 @@ TABLES = {
         [name for source in labelled.SETS.values() for name in source.files],
         labelled.SETS,
         seeded=False,
+        methods=NAMES,
     ),
     "freeway": Table(
         _freeway, ["freeway_2017.parquet", "freeway_incidents_2017.csv"], seeded=False
@@ -138,6 +149,22 @@ TABLES = {
     "planted": Table(_planted, [name for name, _ in planted.SOURCES.values()], planted.SOURCES),
     "brief": Table(_brief, rows=brief.ROWS),
     "lasting": Table(_lasting, rows=lasting.ROWS, methods=[DEFAULT]),
-    "poisson": Table(_poisson, rows=POISSON_LEVELS, methods=set(NAMES) - {TENSORLY}),
+    "poisson": Table(_poisson, rows=POISSON_LEVELS, methods=set(_WITHOUT_EXTRA) - {TENSORLY}),
     "seasons": Table(_seasons, rows=POISSON_LEVELS, methods=[DEFAULT]),
 }
+
+ABLATION = "ablation"
+ABLATION_COLUMNS = [
+    *(("labelled", row) for row in labelled.SETS),
+    ("1", "c=1.5"),
+    ("2", ""),
+    ("freeway", ""),
+    ("poisson", "taxi counts"),
+]
+"""The table and row that each column of the ablation repeats."""
+
+
+def ablation(seed: int) -> Iterator[Trial]:
+    """The default method whole, and then without each of its parts in turn."""
+    for without in [(), *((part,) for part in PARTS)]:
+        yield from (Trial(table, DEFAULT, row, seed, without) for table, row in ABLATION_COLUMNS)

@@ -4,11 +4,21 @@ import numpy as np
 import pytest
 
 from benchmarks import accuracy
-from benchmarks.evaluation import brief, datasets, detectors, lasting, measures, peers, trials
+from benchmarks.evaluation import (
+    brief,
+    datasets,
+    detectors,
+    lasting,
+    measures,
+    peers,
+    report,
+    trials,
+)
 from benchmarks.evaluation.datasets import Event, Setting
 from benchmarks.evaluation.labelled import Marked, Window, labelled
 from benchmarks.evaluation.planted import planted
 from solver.result import Finding
+from solver.stable import PARTS
 
 
 def test_the_generator_follows_its_setting():
@@ -147,11 +157,22 @@ def test_a_finding_must_have_the_cases_kind_place_and_time():
 
 def test_the_command_prints_every_table(real_data, capsys):
     rows = ["c=2", "ramp", "pedestrians", "one slot", "zeros", "taxi counts"]
-    flags = ["--methods", "ee", "stable-logss", "--seeds", "1", "--jobs", "1", "--rows", *rows]
-    accuracy.main([str(real_data), *flags])
+    flags = ["--seeds", "1", "--jobs", "1", "--rows", *rows]
+    for method, tables in [("ee", trials.TABLES), ("stable-logss", ["lasting", "seasons"])]:
+        accuracy.main([str(real_data), "--methods", method, "--tables", *tables, *flags])
     output = capsys.readouterr().out
     assert output.count("### ") == len(trials.TABLES)
     assert "| c=2 | 0.81" in output
+
+
+def test_the_ablation_has_a_row_for_each_part(real_data):
+    plan = [trial for trial in trials.ablation(seed=0) if trial.row == "subway by day"]
+    results = {trial: trials.run(trial, real_data) for trial in plan}
+    whole = trials.run(replace(plan[0], without=None), real_data)
+    assert results[plan[0]].values == whole.values
+    assert len({figures.values for figures in results.values()}) > 2
+    table = report.render(results, tuned=True)
+    assert all(f"| {part} | 0." in table for part in ["nothing", *PARTS.values()])
 
 
 def test_the_command_says_which_peer_is_absent(real_data, capsys, monkeypatch):
