@@ -98,10 +98,8 @@ class Service(AbstractContextManager["Service"]):
         self._start()
 
     def _start(self) -> None:
-        with self._log.open("wb") as output:
-            self.process = subprocess.Popen(
-                self._command, env=self._environment, stdout=output, stderr=output
-            )
+        self._log.write_bytes(b"")
+        self.process = self._spawn(self._command, self._environment, self._log)
         try:
             self.url = until(self._address)
         except BaseException:
@@ -109,6 +107,12 @@ class Service(AbstractContextManager["Service"]):
             self.process.wait()
             raise
         self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+
+    def _spawn(
+        self, command: list[str], environment: dict[str, str], log: Path
+    ) -> subprocess.Popen[bytes]:
+        with log.open("ab") as output:
+            return subprocess.Popen(command, env=environment, stdout=output, stderr=output)
 
     def _address(self) -> str | None:
         if self.process.poll() is not None:

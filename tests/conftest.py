@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 from app.service.demo import city_files
 from benchmarks.service import Service
 from solver import demo_city
+from tests.forked_service import ForkedService
 from tests.redis_server import RedisServer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
@@ -16,7 +17,9 @@ settings.load_profile("seeded")
 
 # Tests run side by side, and BLAS threads that wait for a busy core spin.
 threadpool_limits(1)
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+# Or each of the many processes that the tests start would compile the whole project.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -57,7 +60,7 @@ def serve(tmp_path):
     """Starts a service of the test's own, with one worker unless told otherwise."""
     with ExitStack() as stack:
         yield lambda *flags, **given: stack.enter_context(
-            Service(tmp_path, *flags, **{"workers": 1, "threads": 1, **given})
+            ForkedService(tmp_path, *flags, **{"workers": 1, "threads": 1, **given})
         )
 
 

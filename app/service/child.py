@@ -55,16 +55,19 @@ class Child:
     def start(self) -> None:
         self.before_start()
         self.started = False
-        self._process = subprocess.Popen(
+        self._process = self._spawn({**os.environ, **self.environment})
+        self._launched = time.monotonic()
+        log.debug("child started", extra={"role": self.role, "child": self._process.pid})
+
+    def _spawn(self, environment: dict[str, str]) -> subprocess.Popen[bytes]:
+        return subprocess.Popen(
             self.command,
-            env={**os.environ, **self.environment},
+            env=environment,
             stdin=subprocess.DEVNULL,
             start_new_session=True,
             pass_fds=self.keep_open,
             preexec_fn=partial(die_with, os.getpid()),
         )
-        self._launched = time.monotonic()
-        log.debug("child started", extra={"role": self.role, "child": self._process.pid})
 
     def keep_alive(self) -> None:
         """Start it again if it has died; after a pause that grows, if it keeps dying at once."""

@@ -7,7 +7,8 @@ from pathlib import Path
 import httpx
 import pytest
 
-from benchmarks.service import Service, until
+from benchmarks.service import until
+from tests.forked_service import ForkedService
 from tests.tools import free_port, program
 
 SHIPPED = Path(__file__).parents[2] / "deploy" / "nginx" / "logss.conf"
@@ -19,7 +20,7 @@ FOLDERS = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
 def proxies(tmp_path_factory):
     nginx, folder = program("nginx"), tmp_path_factory.mktemp("nginx")
     ports = {"shipped": free_port(), "stripping": free_port()}
-    with Service(folder, workers=1, root_path="/logss/", api_keys="a-key") as service:
+    with ForkedService(folder, workers=1, root_path="/logss/", api_keys="a-key") as service:
         (folder / "nginx.conf").write_text(f"""
             daemon off; master_process off; pid nginx.pid; events {{}}
             http {{

@@ -33,6 +33,7 @@ def test_a_full_store_refuses_until_a_job_is_deleted(serve, redis_server, city_n
     assert service.http.get(jobs[0]["links"]["events"]).status_code == 200
     service.http.delete(jobs[0]["links"]["self"])
     assert service.http.get("/readyz").status_code == 200
+    service.http.delete(jobs[1]["links"]["self"])
     problem(service.post(npz(Y=demo_city(weeks=80).Y)), 413)
 
 

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from benchmarks import faults
-from benchmarks.faults import is_gone, solving_child, start_solving
+from benchmarks.faults import is_gone, solving_child
 from benchmarks.service import LOGSS, until
 from tests.app.api.checks import problem
 from tests.redis_server import PASSWORD
@@ -26,9 +26,10 @@ def downloads(service, job):
 def check_survival(service, victim, data):
     finished = service.solve(data)
     before = downloads(service, finished)
-    running = start_solving(service, data)
+    running = service.hold_solving(data)
     queued = service.post(data).json()["id"]
     faults.kill(service, victim)
+    service.release()
     jobs = [service.ended(job_id) for job_id in (running, queued)]
     assert [job["status"] for job in jobs] == ["succeeded", "succeeded"]
     if victim not in ("the API", "the embedded server"):
@@ -52,23 +53,25 @@ def test_the_data_folder_survives_the_death_of(victim, serve, city_npz):
 
 def test_a_job_that_always_kills_its_worker_fails_after_three_tries(serve, redis_server, city_npz):
     service = serve(redis_url=redis_server.url)
-    job_id = start_solving(service, city_npz, max_iter=10_000)
+    job_id = service.hold_solving(city_npz)
     for attempt in (1, 2, 3):
         until(lambda attempt=attempt: service.job(job_id)["attempts"] == attempt)
         faults.kill(service, "the solving child")
     job = service.ended(job_id)
     assert (job["status"], job["attempts"]) == ("failed", 3)
     assert "3 tries" in job["error"]["detail"] and "signal 9" in job["error"]["detail"]
+    service.release()
     service.solve(city_npz)
 
 
 def test_a_job_that_ran_twice_has_one_result(serve, redis_server, city_npz):
     service = serve(redis_url=redis_server.url, workers=2)
-    job_id = start_solving(service, city_npz)
+    job_id = service.hold_solving(city_npz)
     child = solving_child(service)
     frozen = [child.parent(), child]
     for process in frozen:
         process.suspend()
+    service.release()
     job = service.ended(job_id)
     before = downloads(service, job)
     for process in frozen:
@@ -81,13 +84,14 @@ def test_a_job_that_ran_twice_has_one_result(serve, redis_server, city_npz):
 def test_everything_resumes_when_redis_is_back(serve, redis_server, city_npz):
     service = serve(redis_url=redis_server.url, workers=2)
     service.wait_for_workers(2)
-    job_id = start_solving(service, city_npz)
+    job_id = service.hold_solving(city_npz)
     redis_server.kill()
     for path in ("/readyz", "/v1/jobs", f"/v1/jobs/{job_id}"):
         assert service.http.get(path).headers["retry-after"]
     assert PASSWORD not in problem(service.post(city_npz), 503)["detail"]
     assert service.http.get("/healthz").status_code == 200
     assert "logss_redis_up 0" in service.http.get("/metrics").text
+    service.release()
     until(lambda: "waiting for Redis" in service.output)
     redis_server.start()
     assert service.ended(job_id)["status"] == "succeeded"
@@ -99,8 +103,9 @@ def test_everything_resumes_when_redis_is_back(serve, redis_server, city_npz):
 def test_everything_resumes_when_redis_has_room(serve, redis_server, city_npz):
     service = serve(redis_url=redis_server.url)
     finished = service.solve(city_npz, dataset="town")
-    job_id = start_solving(service, city_npz)
+    job_id = service.hold_solving(city_npz)
     redis_server.client.config_set("maxmemory", 1)
+    service.release()
     for refused in (service.post(city_npz), service.http.get("/readyz")):
         assert problem(refused, 503)["title"] == "Store full"
     until(lambda: "waiting for Redis" in service.output)
@@ -119,12 +124,16 @@ def test_everything_resumes_when_redis_has_room(serve, redis_server, city_npz):
 @pytest.mark.parametrize(("number", "attempts"), [(signal.SIGTERM, 1), (signal.SIGINT, 2)])
 def test_sigterm_drains_and_ctrl_c_hands_the_job_back(serve, city_npz, number, attempts):
     service = serve(drain_seconds=200)
-    job_id = start_solving(service, city_npz, max_iter=3000)
+    job_id = service.hold_solving(city_npz)
     everything = [*service.children(""), solving_child(service)]
     service.process.send_signal(number)
+    if number == signal.SIGTERM:
+        until(lambda: "draining" in service.output and not service.children("api_server"))
+        service.release()
     assert service.process.wait(240) == 0
     assert all(map(is_gone, everything))
     assert ("job succeeded" in service.output) == (number == signal.SIGTERM)
+    service.release()
     service.restart()
     job = service.ended(job_id)
     assert (job["status"], job["attempts"]) == ("succeeded", attempts)
@@ -133,9 +142,11 @@ def test_sigterm_drains_and_ctrl_c_hands_the_job_back(serve, city_npz, number, a
 
 def test_sigterm_to_every_process_drains_too(serve, city_npz):
     service = serve(drain_seconds=200)
-    start_solving(service, city_npz)
+    service.hold_solving(city_npz)
     for process in [*service.children(""), solving_child(service), service.process]:
         process.terminate()
+    until(lambda: "draining" in service.output)
+    service.release()
     assert service.process.wait(240) == 0
     assert "job succeeded" in service.output
 

@@ -1,12 +1,12 @@
 import os
 import re
 import subprocess
+import sys
 
+import numpy as np
 import pytest
 
-from benchmarks.faults import start_solving
 from benchmarks.service import LOGSS, Service, environment, npz, until
-from solver import demo_city
 from worker import machine
 
 
@@ -80,9 +80,9 @@ def test_a_folder_with_a_long_odd_name_works(tmp_path, city_npz):
 
 
 def test_the_folder_shrinks_when_jobs_go(serve):
-    service = serve()
-    data = npz(Y=demo_city(weeks=52, locations=200).Y)
-    jobs = [service.solve(data, method="ee") for _ in range(3)]
+    service = serve(workers=0)
+    data = npz(Y=np.ones((24, 7, 52, 600)))
+    jobs = [service.post(data).json() for _ in range(3)]
 
     def stored():
         listing = subprocess.run(["du", "-sk", service.data_dir], capture_output=True, text=True)
@@ -116,10 +116,11 @@ def test_a_child_that_can_never_start_ends_the_service(tmp_path, monkeypatch):
     assert "hunter2" not in message
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="holding a job needs a forked service")
 def test_a_job_takes_the_cores_that_others_leave(serve, city_npz):
     service = serve(workers=2, threads="")
     service.wait_for_workers(2)
-    start_solving(service, city_npz, max_iter=10_000)
-    service.solve(city_npz)
+    service.hold_solving(city_npz)
+    service.hold_solving(city_npz)
     threads = re.findall(r'"job started".*"threads":(\d+)', service.output)
     assert list(map(int, threads)) == [machine.cores(), max(machine.cores() // 2, 1)]
