@@ -149,12 +149,13 @@ class Result:
         """Format 1 stored nothing for episodes, so there it comes from the cells."""
         if stored := self.group(grouping.PREFIX):
             return grouping.Grouper.stored(stored, self.calendar, self.locations)
+        total = self.rows("observed", np.array([self.city_row]), 0, self.calendar.length)[0]
         context = grouping.context_of(
             lambda name, first, stop: self.rows(name, np.arange(self.city_row + 1), first, stop),
             self.calendar,
             self.events(),
             city_row=self.city_row,
-            end=int(self.health["last_reading"].max()) + 1,
+            end=int(np.flatnonzero(np.isfinite(total)).max(initial=-1)) + 1,
             graph=grouping.choose_graph(self.locations, self.table("daily_peak")),
         )
         return grouping.Grouper(context, (), self.calendar, self.locations)
