@@ -87,7 +87,9 @@ def pack(
         top_k=top_k,
         strong_floor=floor,
     )
-    return Packed(manifest, {**arrays, **(extra or {}), **cells}, threads)
+    # Small arrays go last, where they are read along with the manifest.
+    last = sorted(arrays.items(), key=lambda item: -item[1].nbytes)
+    return Packed(manifest, {**cells, **(extra or {}), **dict(last)}, threads)
 
 
 def _cells(data: Ingested, found: Detection) -> dict[str, Computed]:

@@ -1,6 +1,7 @@
 """Reading parts of a stored result, of any format."""
 
-from functools import cached_property, lru_cache
+from collections.abc import Sequence
+from functools import cached_property, lru_cache, partial
 from typing import Any, Self
 
 import numpy as np
@@ -21,13 +22,26 @@ from worker.results.writing import Packed
 
 __all__ = ["Indexes", "Result"]
 
+_TAIL_BYTES = 2**18
+
+
+def _read(
+    source: Source, start: int, tail: bytes, ranges: Sequence[tuple[int, int]]
+) -> list[bytes]:
+    """The many small arrays lie in ``tail``, which spares two round trips for each."""
+    if all(offset >= start for offset, _ in ranges):
+        return [tail[offset - start : offset - start + length] for offset, length in ranges]
+    return source(ranges)
+
 
 class Result:
     """The manifest of a result of ``size`` bytes, and its arrays on demand."""
 
     def __init__(self, source: Source, size: int) -> None:
-        head, tail = source([(0, LENGTH_BYTES), (size - LENGTH_BYTES, LENGTH_BYTES)])
-        length = int.from_bytes(tail if head == MAGIC else head, "little")
+        kept = min(size, _TAIL_BYTES)
+        head, tail = source([(0, LENGTH_BYTES), (size - kept, kept)])
+        source = partial(_read, source, size - kept, tail)
+        length = int.from_bytes(tail[-LENGTH_BYTES:] if head == MAGIC else head, "little")
         start = size - LENGTH_BYTES - length if head == MAGIC else LENGTH_BYTES
         self.manifest = Manifest.model_validate_json(source([(start, length)])[0])
         self._arrays = {

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 import numpy as np
@@ -58,12 +59,14 @@ class Packed:
         """The result's bytes. They are the same at each call, and with any number of threads."""
         yield MAGIC
         sections, offset = {}, len(MAGIC)
-        for name, array in self.arrays.items():
-            tile = tiles.tile_shape(array.shape, array.dtype.itemsize)
+        shapes = [tiles.tile_shape(a.shape, a.dtype.itemsize) for a in self.arrays.values()]
+        tasks = chain.from_iterable(map(_tasks, self.arrays.values(), shapes))
+        encoded = chain.from_iterable(in_order(tasks, self.threads))
+        for (name, array), tile in zip(self.arrays.items(), shapes, strict=True):
             lengths = [offset]
-            for encoded in in_order(_tasks(array, tile), self.threads):
-                lengths += map(len, encoded)
-                yield from encoded
+            for frame in islice(encoded, math.prod(tiles.grid(array.shape, tile))):
+                lengths.append(len(frame))
+                yield frame
             index = np.cumsum(lengths).astype(tiles.INDEX_DTYPE)
             yield index.tobytes()
             dtype = array.dtype.descr if array.dtype.names else array.dtype.str
@@ -95,7 +98,10 @@ def _tasks(
 
 def in_order(tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:
     """What the tasks return. Only a few run ahead of the reader, so that little piles up."""
-    if threads == 1:
+    rest = iter(tasks)
+    first = list(islice(rest, 2))
+    tasks = chain(first, rest)
+    if threads == 1 or len(first) < 2:
         yield from (task() for task in tasks)
         return
     with ThreadPoolExecutor(threads) as pool:
