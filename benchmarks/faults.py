@@ -1,5 +1,6 @@
 """Ways to kill the service while it solves, for the load benchmark and the tests."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -12,7 +13,15 @@ SLOW = {"method": "logss", "tol": 0, "max_iter": 2000}
 
 
 def solving_child(service: Service) -> psutil.Process:
-    return until(lambda: next((c for w in service.children("worker") for c in w.children()), None))
+    """A job's child leads a process group of its own, as a worker's scorer does not."""
+
+    def find() -> psutil.Process | None:
+        with suppress(ProcessLookupError):
+            children = [child for w in service.children("worker") for child in w.children()]
+            return next((child for child in children if os.getpgid(child.pid) == child.pid), None)
+        return None
+
+    return until(find)
 
 
 def start_solving(service: Service, data: bytes, **options: object) -> str:

@@ -1,7 +1,6 @@
 """What every route needs."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache, partial
 from typing import Annotated
 
 from anyio import CapacityLimiter
@@ -9,9 +8,7 @@ from fastapi import Depends, Request
 from redis import Redis
 
 from app.settings import Settings
-from worker.job import Blob
-from worker.results.unpacking import Result
-from worker.store import blobs
+from worker.live.dataset import Opener
 
 
 @dataclass
@@ -25,11 +22,7 @@ class Context:
     """An export holds whole arrays in memory, so only a few run at once."""
 
     def __post_init__(self) -> None:
-        # A result never changes, so its manifest is read once.
-        self.open_result = lru_cache(maxsize=32)(self._open_result)
-
-    def _open_result(self, blob: Blob) -> Result:
-        return Result(partial(blobs.read, self.redis, blob), blob.size)
+        self.opener = Opener(self.redis)
 
 
 async def _context(request: Request) -> Context:

@@ -17,7 +17,19 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.alerts.delivery import Courier
 from app.alerts.stale import watch_feeds
-from app.api import datasets, errors, jobs, metrics, operations, page, results, submit, webhooks
+from app.api import (
+    datasets,
+    errors,
+    jobs,
+    live,
+    metrics,
+    operations,
+    page,
+    readings,
+    results,
+    submit,
+    webhooks,
+)
 from app.api.access import AccessMiddleware
 from app.api.context import Context
 from app.api.proxy import ProxyMiddleware
@@ -63,7 +75,8 @@ def create_app(settings: Settings) -> FastAPI:
     api = APIRouter(dependencies=[Depends(bearer)])
     for router in (submit.router, jobs.router, datasets.router, *results.routers()):
         api.include_router(router)
-    api.include_router(webhooks.router)
+    for router in (readings.router, live.router, webhooks.router):
+        api.include_router(router)
     api.include_router(metrics.router)
     app.include_router(api)
     app.include_router(operations.router)

@@ -44,7 +44,7 @@ async def read_form(request: Request, limits: Limits) -> FormData:
     """Spool the body to unnamed temporary files, which the caller closes."""
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         raise InputError(f"Send the file `data` in a multipart form, {_EXAMPLE}.", field="data")
-    parser = _Parser(request.headers, _body(request, limits), max_files=MOST_FILES, max_fields=64)
+    parser = _Parser(request.headers, body(request, limits), max_files=MOST_FILES, max_fields=64)
     try:
         parts = await parser.parse()
     except MultiPartException as error:
@@ -55,7 +55,7 @@ async def read_form(request: Request, limits: Limits) -> FormData:
     return parts
 
 
-async def _body(request: Request, limits: Limits) -> AsyncGenerator[bytes, None]:
+async def body(request: Request, limits: Limits) -> AsyncGenerator[bytes, None]:
     size, stream = 0, request.stream()
     while True:
         try:

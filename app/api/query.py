@@ -4,8 +4,9 @@ import difflib
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import orjson
 from fastapi import Query, Request, Response
@@ -17,6 +18,7 @@ from app.views.selection import Selection
 from app.views.table import CodedTable, Page, Table
 from solver import InputError
 from worker.job import Record
+from worker.live.dataset import Dataset
 from worker.problems import ConflictError
 from worker.results.unpacking import Result
 
@@ -25,7 +27,7 @@ _LONG_BYTES = 2**16
 _FILTERS = ["from", "to", "location", "format", "limit", "offset"]
 _LOOKALIKES = [*_FILTERS, "threshold", "scope", "bucket", "k", "start", "end", "top_k", "step"]
 # Released routes ignore these, so they are refused only by a route that takes something like them.
-_NEWER = ["kind", "direction", "min_score", "sort", "episode"]
+_NEWER = ["kind", "direction", "min_score", "sort", "episode", "status", "horizon"]
 _MOMENT = "ISO 8601, in the city's time if it has no offset; epoch milliseconds; or `t81`."
 
 
@@ -41,24 +43,38 @@ class Filters:
 
 
 class Question:
-    """A request about the result of one job."""
+    """A request about the result of a job or a dataset. ``version`` names what that holds."""
 
-    def __init__(self, request: Request, service: Context, record: Record) -> None:
-        job = record.job
-        if record.result is None:
-            why = f" {job.error.detail}" if job.error else ""
-            advice = why if job.status.is_final else " Poll it, or send `Prefer: wait=60`."
-            raise ConflictError(f"The job has no result: its status is `{job.status}`.{advice}")
-        self._request, self._service, self._blob = request, service, record.result
-        self.job_id = job.id
-        asked = f"{_RELEASE} {record.result.name} {request.url.path} {request.url.query}"
+    def __init__(
+        self, request: Request, job_id: str, version: str, result: Callable[[], Result]
+    ) -> None:
+        self._request, self._result, self.job_id = request, result, job_id
+        asked = f"{_RELEASE} {version} {request.url.path} {request.url.query}"
         self._tag = f'"{hashlib.sha256(asked.encode(errors="replace")).hexdigest()[:32]}"'
         # The tag is weak, since the same reply may be compressed or not.
         self.headers = {"ETag": f"W/{self._tag}", "Cache-Control": "private, no-cache"}
 
+    @classmethod
+    def about_job(cls, request: Request, service: Context, record: Record) -> Self:
+        job, blob = record.job, record.result
+        if blob is None:
+            why = f" {job.error.detail}" if job.error else ""
+            advice = why if job.status.is_final else " Poll it, or send `Prefer: wait=60`."
+            raise ConflictError(f"The job has no result: its status is `{job.status}`.{advice}")
+        return cls(request, job.id, blob.name, partial(service.opener.result, blob))
+
+    @classmethod
+    def about(
+        cls, request: Request, dataset: Dataset, result: Callable[[], Result] | None = None
+    ) -> Self:
+        """About a dataset, or about a ``result`` that follows from it."""
+        job_id = dataset.record.job.id
+        version = f"{job_id} {dataset.stored.version}"
+        return cls(request, job_id, version, result or (lambda: dataset.served))
+
     @property
     def result(self) -> Result:
-        return self._service.open_result(self._blob)
+        return self._result()
 
     def check_parameters(self, taken: list[str]) -> None:
         """Dashboards add parameters of their own, but a filter must not be silently ignored."""

@@ -7,7 +7,7 @@ from typing import IO, Annotated, Any, Literal, get_args
 
 import anyio
 from fastapi import APIRouter, Depends, Query, Request, Response
-from fastapi.responses import StreamingResponse
+from fastapi.responses import JSONResponse, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from app.api import schemas
@@ -18,7 +18,9 @@ from app.api.query import Filters, Question
 from app.api.schemas import Listing
 from app.views import arrays, cells, episodes, events, overview
 from app.views.table import Sort
-from worker.store import datasets, records
+from worker.feed import EpisodeStatus
+from worker.problems import NotFoundError
+from worker.store import live, records
 
 BINARY_TYPES = {"npz": "application/octet-stream", "parquet": "application/vnd.apache.parquet"}
 
@@ -36,11 +38,11 @@ def _any_of(words: object) -> Any:
 
 
 def _about_job(job_id: str, request: Request, service: Service) -> Question:
-    return Question(request, service, records.get(service.redis, job_id))
+    return Question.about_job(request, service, records.get(service.redis, job_id))
 
 
 def _about_dataset(name: str, request: Request, service: Service) -> Question:
-    return Question(request, service, datasets.get(service.redis, name))
+    return Question.about(request, service.opener.dataset(name))
 
 
 def routers() -> list[APIRouter]:
@@ -66,6 +68,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         min_score: Annotated[
             float | None, Query(ge=0, le=1e30, description="The least peak score to list.")
         ] = None,
+        status: Annotated[list[str] | None, _any_of(EpisodeStatus)] = None,
         sort: Order = "rank",
         limit: Limit = 100,
     ) -> Response:
@@ -80,15 +83,26 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             scope=scope,
             direction=direction,
             min_score=min_score,
+            status=status,
             sort=sort,
         )
 
     @router.get("/episodes/{episode_id}", response_model=schemas.Episode)
     def get_episode(
-        question: Annotated[Question, Depends(about)], episode_id: str, threshold: Threshold = None
+        question: Annotated[Question, Depends(about)],
+        request: Request,
+        service: Service,
+        episode_id: str,
+        threshold: Threshold = None,
     ) -> Response:
         """One episode, of those at the same `threshold`."""
-        return question.answer_one(episodes.episode, episode_id, threshold=threshold)
+        try:
+            return question.answer_one(episodes.episode, episode_id, threshold=threshold)
+        except NotFoundError:
+            name = request.path_params.get("name")
+            if vanished := name and live.episode(service.redis, name, episode_id):
+                return JSONResponse(vanished)
+            raise
 
     @router.get("/events", response_model=Listing[schemas.Event], responses=rows)
     def get_events(

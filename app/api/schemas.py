@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from app.api.proxy import public
 from app.views import episodes
 from app.views.events import Scope
-from worker.feed import Pulse
+from worker.feed import EpisodeStatus, Pulse
 from worker.job import Job, Record
 
 Item = TypeVar("Item")
@@ -68,13 +68,15 @@ class Dataset(Pulse):
     @classmethod
     def of(cls, record: Record, pulse: Pulse) -> Self:
         name = record.dataset or ""
+        path = f"/v1/datasets/{name}"
+        own = {route: f"{path}/{route}" for route in ("readings", "forecast", "webhooks")}
         return cls(
             **dict(pulse),
             name=name,
             job_id=record.job.id,
             updated_at=max(filter(None, [record.job.finished_at, pulse.received_at]), default=None),
             job=JobReply.of(record),
-            links=_public({**result_links(f"/v1/datasets/{name}"), "page": f"/#dataset={name}"}),
+            links=_public({**result_links(path), **own, "page": f"/#dataset={name}"}),
         )
 
 
@@ -146,6 +148,8 @@ class Episode(BaseModel):
             "18:00; at the peak, Penn Station had 912 against 455 expected."
         ]
     )
+    status: EpisodeStatus = Field(description="What an operator has made of a dataset's episode.")
+    note: str | None = Field(examples=[None])
 
 
 class Point(BaseModel):
@@ -156,6 +160,14 @@ class Point(BaseModel):
     lower: float = Field(examples=[341.0])
     upper: float = Field(examples=[580.7])
     score: Score
+
+
+class Forecast(BaseModel):
+    time: Time
+    t: TimeIndex
+    expected: Expected
+    lower: float = Field(examples=[341.0])
+    upper: float = Field(examples=[580.7])
 
 
 class LocationSummary(BaseModel):

@@ -4,7 +4,8 @@ import time
 import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import IO, Any
+from typing import IO, Any, TypeVar
+from urllib.parse import quote
 
 import httpx
 from pydantic import ValidationError
@@ -12,11 +13,14 @@ from pydantic import ValidationError
 from app.api import schemas
 from app.views.table import Table
 from solver import LogssError
+from worker.feed import Batch
 from worker.ingest.upload import by_role, field_of
 from worker.job import Job, JobProgress, Status
 from worker.problems import Problem
 
 _FIELDS = {"events": schemas.Event.model_fields, "episodes": schemas.Episode.model_fields}
+Reply = TypeVar("Reply", Job, Batch)
+
 _PATIENCE_SECONDS = 60
 _BROKEN_OFF = (httpx.ReadError, httpx.WriteError, httpx.RemoteProtocolError)
 
@@ -71,14 +75,34 @@ class Client(AbstractContextManager["Client"]):
         names = items[0] if items else _FIELDS[route]
         return Table({name: [item[name] for item in items] for name in names}, total)
 
+    def append(self, dataset: str, **body: Any) -> Batch:
+        """Send a batch, and wait until it is scored. Sending one again does no harm."""
+        path, headers = f"/v1/datasets/{quote(dataset, safe='')}/readings", {"Prefer": "wait=30"}
+        batch = self._parsed(Batch, "POST", path, headers=headers, **body)
+        while not batch.status.is_final:
+            batch = self._parsed(Batch, "GET", f"{path}/{batch.id}", headers=headers)
+        if batch.error:
+            raise ServiceError(batch.error.detail)
+        return batch
+
+    def ongoing(self, dataset: str) -> list[dict[str, Any]]:
+        """Those of a dataset's newest episodes that have not ended."""
+        path = f"/v1/datasets/{quote(dataset, safe='')}/episodes"
+        with self._send("GET", path, params={"sort": "-time"}) as reply:
+            reply.read()
+        return [episode for episode in reply.json()["items"] if episode["ongoing"]]
+
     def download(self, job: Job, format: str, file: IO[bytes]) -> None:
         with self._send("GET", f"/v1/jobs/{job.id}/arrays", params={"format": format}) as reply:
             file.writelines(reply.iter_bytes())
 
     def _job(self, method: str, path: str, **request: Any) -> Job:
+        return self._parsed(Job, method, path, **request)
+
+    def _parsed(self, model: type[Reply], method: str, path: str, **request: Any) -> Reply:
         with self._send(method, path, **request) as reply:
             try:
-                return Job.model_validate_json(reply.read())
+                return model.model_validate_json(reply.read())
             except ValidationError:
                 raise ServiceError(f"{self.url} is not a LOGSS service. Check --url.") from None
 

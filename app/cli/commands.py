@@ -1,4 +1,4 @@
-"""The four commands."""
+"""The commands."""
 
 import io
 import sys
@@ -21,7 +21,9 @@ from app.views.table import Page
 from solver import InputError, LogssError
 from worker import machine
 from worker.ingest import Upload
+from worker.input_options import InputOptions
 from worker.limits import Limits
+from worker.live.readings import DATASET_FIELDS
 from worker.options import Options
 from worker.results.unpacking import Result
 from worker.run import runner
@@ -35,6 +37,7 @@ cli = typer.Typer(
 )
 
 _KEYS = ("api_keys", "api_key", "read_keys")  # A flag would show them in the list of processes.
+_URL = "http://127.0.0.1:8000"
 _FILE: dict[str, Any] = {"exists": True, "dir_okay": False}
 
 Data = Annotated[
@@ -59,6 +62,10 @@ EpisodesShown = Annotated[
     int | None, typer.Option("--episodes", min=1, help="Print this many episodes instead.")
 ]
 ListFormat = Annotated[display.Format | None, typer.Option(help="Print for a program to read.")]
+Url = Annotated[str, typer.Option(envvar="LOGSS_URL", help="The service.")]
+ApiKey = Annotated[
+    str | None, typer.Option(envvar="LOGSS_API_KEY", help="Better set in the environment.")
+]
 Threshold = Annotated[float | None, typer.Option(min=1e-9, help="The least score of an event.")]
 
 
@@ -144,12 +151,8 @@ def detect(
 @flags_from(Options, "Job options")
 def submit(
     data: Data,
-    url: Annotated[
-        str, typer.Option(envvar="LOGSS_URL", help="The service.")
-    ] = "http://127.0.0.1:8000",
-    api_key: Annotated[
-        str | None, typer.Option(envvar="LOGSS_API_KEY", help="Better set in the environment.")
-    ] = None,
+    url: Url = _URL,
+    api_key: ApiKey = None,
     mask: MaskFile = None,
     locations: PlacesFile = None,
     calendar: CalendarFile = None,
@@ -184,6 +187,28 @@ def submit(
     display.show_reading(job.input, job.warnings)
     for name, rows in found.items():
         display.show_list(name, rows, format)
+
+
+@cli.command()
+@flags_from(InputOptions, "How to read it, if not as the dataset's job did", skip=DATASET_FIELDS)
+def append(
+    data: Data,
+    dataset: Annotated[str, typer.Option(help="A dataset that a job has begun.")],
+    url: Url = _URL,
+    api_key: ApiKey = None,
+    **flags: Any,
+) -> None:
+    """Add a file's readings to a dataset, and print the episodes that are going on."""
+    with ExitStack() as stack:
+        paths = stack.enter_context(files.readable(data=data))
+        client = stack.enter_context(Client(url, api_key))
+        opened = [("data", stack.enter_context(path.open("rb"))) for path in paths.values()]
+        batch = client.append(dataset, files=opened, data=_fields(flags))
+        ongoing = client.ongoing(dataset)
+    display.show_note(f"Scored {batch.readings:,} reading(s); {batch.changed_cells:,} changed.")
+    display.show_reading(None, batch.warnings)
+    for episode in ongoing:
+        display.show_episode("Ongoing", episode)
 
 
 def _lists(

@@ -90,6 +90,10 @@ def show_list(name: str, rows: Rows, format: Format | None = None) -> None:
         )
 
 
+def show_episode(lead: str, episode: dict[str, Any]) -> None:
+    Console().print(_plain(f"{lead} ({episode['kind']}): {episode['text']}"), soft_wrap=True)
+
+
 def _show_episodes(console: Console, episodes: list[dict[str, Any]], total: int) -> None:
     if not episodes:
         console.print("No episodes: no score reaches the threshold.")

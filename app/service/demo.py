@@ -11,6 +11,7 @@ import numpy as np
 
 from app.cli import display
 from app.cli.client import Client
+from app.service import demo_feed
 from app.settings import Settings
 from solver import LogssError, demo_city
 from solver.synthetic import DemoCity, Happening
@@ -45,9 +46,10 @@ def _calendar(city: DemoCity, planned: list[Happening]) -> str:
 def main() -> None:
     settings = Settings.load()
     key = next(iter(settings.write_keys), None)
+    city = demo_city(happenings=True)
     try:
         with Client(settings.url, key, use_proxy=False) as client:
-            job = client.submit(city_files(demo_city(happenings=True)), {"dataset": DATASET})
+            job = client.submit(city_files(city), {"dataset": DATASET})
             job = client.follow(job, lambda progress: None)
             display.show_reading(job.input, job.warnings)
             display.show_list("episodes", client.listing(job, "episodes", 12))
@@ -62,6 +64,12 @@ def main() -> None:
     screen = sys.platform == "darwin" or os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")
     if settings.open_browser and screen and sys.stdout.isatty():
         webbrowser.open(page)
+    if settings.live:
+        try:
+            with Client(settings.url, key, use_proxy=False) as client:
+                demo_feed.feed(client, DATASET, city)
+        except LogssError as error:
+            display.show_error(f"The demo's feed has stopped. {error}")
 
 
 if __name__ == "__main__":

@@ -74,7 +74,7 @@ class _Supervisor:
             if not self._signals:
                 url = self._settings.url
                 print(f"LOGSS is running at {url} (API: {url}/docs). Ctrl-C stops it.", flush=True)
-                if self._settings.demo:
+                if self._settings.demo or self._settings.live:
                     self._demo.start()
             self._supervise_until(lambda: False)
         finally:

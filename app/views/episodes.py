@@ -1,7 +1,7 @@
 """Episodes at any threshold."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from app.views.selection import Selection
 from app.views.table import Page, Sort, Table, sorted_page
 from solver import InputError
 from solver.findings.episodes import KINDS, SCOPES
+from worker.feed import EpisodeStatus
 from worker.problems import NotFoundError
 from worker.results.describing import DIRECTIONS, describe
 from worker.results.grouping import Grouped
@@ -17,6 +18,8 @@ from worker.results.unpacking import Result
 Kind = Literal["incident", "shift", "fault", "planned"]
 Scope = Literal["location", "area", "city"]
 Direction = Literal["up", "down", "mixed"]
+
+_STATUSES = dict(enumerate(get_args(EpisodeStatus)))
 
 
 def episodes(
@@ -27,6 +30,7 @@ def episodes(
     scope: Sequence[str] | None = None,
     direction: Sequence[str] | None = None,
     min_score: float | None = None,
+    status: Sequence[str] | None = None,
     sort: Sort = "rank",
 ) -> Table:
     """The episodes that overlap the selection, whole. ``rank`` counts among those that match."""
@@ -41,6 +45,11 @@ def episodes(
     ):
         if codes := codes_of(field, asked or (), words):
             keep &= np.isin(table[field], codes)
+    if codes := codes_of("status", status or (), _STATUSES):
+        wanted = {_STATUSES[code] for code in codes}
+        marked = {i for i, said in grouped.remarks.items() if said.status != "open"}
+        listed = [i for i in marked if (grouped.remarks[i].status in wanted) != ("open" in wanted)]
+        keep &= np.isin(grouped.ids, np.array(listed, np.uint64), invert="open" in wanted)
     if min_score is not None:
         keep &= table["score"] >= np.float32(min_score)
     if selection.named is not None:
@@ -59,11 +68,15 @@ def episode(result: Result, episode_id: str, threshold: float | None = None) -> 
 def find(grouped: Grouped, episode_id: str) -> int:
     index = grouped.find(episode_id)
     if index is None:
-        raise NotFoundError(
-            f"There is no episode {episode_id[:80]!r}. `episodes` lists them; give the same "
-            "`threshold` here as there."
-        )
+        raise not_found(episode_id)
     return index
+
+
+def not_found(episode_id: str) -> NotFoundError:
+    return NotFoundError(
+        f"There is no episode {episode_id[:80]!r}. `episodes` lists them; give the same "
+        "`threshold` here as there."
+    )
 
 
 def codes_of(field: str, asked: Sequence[str], words: dict[int, str]) -> list[int]:

@@ -80,7 +80,7 @@ class CodedTable:
 
 
 def _spell(name: str, column: list[Any]) -> list[Any]:
-    if name in ("location", "name", "label", "text"):
+    if name in ("location", "name", "label", "text", "note"):
         return [_inert(cell) for cell in column]
     if name == "locations":  # An id may hold any separator, so the list stays JSON.
         return [orjson.dumps(cell).decode() for cell in column]

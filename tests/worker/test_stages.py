@@ -14,6 +14,7 @@ STAGES = [
     "worker.city",
     "worker.results",
     "worker.store",
+    "worker.live",
     "worker.run",
 ]
 # What every stage of a read may use, and which itself uses none of them.

@@ -2,6 +2,7 @@
 
 from worker.ingest.ingested import Ingested, Location
 from worker.ingest.reader import precheck, read
+from worker.ingest.unfolded import Unfolded, unfold
 from worker.ingest.upload import Upload
 
-__all__ = ["Ingested", "Location", "Upload", "precheck", "read"]
+__all__ = ["Ingested", "Location", "Unfolded", "Upload", "precheck", "read", "unfold"]

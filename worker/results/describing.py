@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from solver.findings.context import Indexes
 from solver.findings.episodes import FAULT, KINDS, PLANNED, SCOPES, SHIFT
 from solver.layout import DAY
+from worker.feed import Remark
 from worker.results.grouping import Grouped
 from worker.results.unpacking import Result
 from worker.results.wording import Facts, sentence
@@ -17,6 +18,7 @@ from worker.time.calendar import Calendar
 
 DIRECTIONS = {1: "up", -1: "down", 0: "mixed"}
 
+_UNREMARKED = Remark()
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
@@ -84,6 +86,9 @@ def describe(
         )
         for at, place in enumerate(places)
     ]
+    remarks = [grouped.remarks.get(number, _UNREMARKED) for number in grouped.ids[chosen].tolist()]
+    columns["status"] = [remark.status for remark in remarks]
+    columns["note"] = [remark.note for remark in remarks]
     return columns
 
 

@@ -1,8 +1,9 @@
 """A result's episodes: what is stored for them, and grouping its events at any threshold."""
 
 import hashlib
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, get_args
 
@@ -26,6 +27,7 @@ from solver.findings.graph import alike, nearby, strongest
 from solver.findings.timeline import spread
 from solver.layout import HOUR
 from solver.result import Finding, Floats
+from worker.feed import Remark
 from worker.ingest import Location
 from worker.time import wall_time
 from worker.time.calendar import Calendar
@@ -56,6 +58,7 @@ class Grouped:
     """The events at one threshold, in reading order, and their episodes.
 
     ``ids`` has a number for each episode, which comes from its place and time and not its rank.
+    A dataset also has ``remarks`` by id, and for each id that has ``merged`` the one that goes on.
     """
 
     events: Records
@@ -63,6 +66,8 @@ class Grouped:
     ids: NDArray[np.uint64]
     context: Context
     plan_names: Sequence[str]
+    remarks: Mapping[int, Remark] = field(default_factory=dict)
+    merged: Mapping[int, int] = field(default_factory=dict)
 
     def events_of(self, chosen: Indexes) -> tuple[Indexes, Indexes]:
         """The events of some episodes: a position in ``chosen`` and an index, for each."""
@@ -72,11 +77,11 @@ class Grouped:
 
     def find(self, spelled: str) -> int | None:
         """The index of the episode with this id."""
-        try:
-            found = np.flatnonzero(self.ids == np.uint64(int(spelled, 16)))
-        except (ValueError, OverflowError):
+        if not re.fullmatch("[0-9a-f]{16}", spelled):
             return None
-        return int(found[0]) if found.size and self.spell(found[:1]) == [spelled] else None
+        number = int(spelled, 16)
+        found = np.flatnonzero(self.ids == np.uint64(self.merged.get(number, number)))
+        return int(found[0]) if found.size else None
 
     def spell(self, chosen: Indexes) -> list[str]:
         """Ids as users see them."""

@@ -20,6 +20,9 @@ from worker.results.writing import Computed, Packed, in_order
 BYTES_PER_CELL = 13
 """What a result is expected to take, at most."""
 
+MODEL = "model/"
+"""Begins the name of each array of the model, which a dataset keeps to score new readings."""
+
 _TOP_CELLS = 1000
 _BLOCK_CELLS = 2**20
 _SUMMARY_BLOCK_CELLS = 2**18

@@ -43,15 +43,18 @@ class Result:
         source = partial(_read, source, size - kept, tail)
         length = int.from_bytes(tail[-LENGTH_BYTES:] if head == MAGIC else head, "little")
         start = size - LENGTH_BYTES - length if head == MAGIC else LENGTH_BYTES
-        self.manifest = Manifest.model_validate_json(source([(start, length)])[0])
+        self._take(Manifest.model_validate_json(source([(start, length)])[0]))
         self._arrays = {
             name: TiledArray(source, section, section.tile)
             if section.tile
             else PlainArray(source, section, start + length)
             for name, section in self.manifest.sections.items()
         }
-        self.calendar = self.manifest.calendar
-        self.locations = self.manifest.locations
+
+    def _take(self, manifest: Manifest) -> None:
+        self.manifest = manifest
+        self.calendar = manifest.calendar
+        self.locations = manifest.locations
         self.city_row = len(self.locations)
         self.whole_row = self.city_row if self.city_row > 1 else 0
         """The row that stands for the whole city: a lone location is its own city."""

@@ -1,9 +1,9 @@
 """One try at a job, in the child process that the worker forks for it."""
 
 import logging
-import tempfile
+import os
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
@@ -12,14 +12,16 @@ import pyarrow
 from redis import Redis, RedisError
 
 from solver import LogssError
-from worker.ingest import Upload
+from worker.ingest import Ingested, Upload
+from worker.ingest.formats import Budget
 from worker.job import Blob, Job, Record
 from worker.limits import LimitError, Limits
+from worker.live import refit
+from worker.live.dataset import Opener
 from worker.options import Options
-from worker.problems import problem_for
+from worker.problems import NotFoundError, problem_for
 from worker.results.writing import Packed
 from worker.run.pipeline import Analysis
-from worker.scratch import path_of
 from worker.store import blobs, capacity, lifecycle
 from worker.store.connection import patiently
 
@@ -27,6 +29,7 @@ log = logging.getLogger(__name__)
 
 _REPORT_SECONDS = 0.25
 _QUIET_SECONDS = 20
+_REFIT_NICENESS = 10
 _WAIT_FOR_ROOM_SECONDS = 300
 
 
@@ -51,9 +54,13 @@ class Attempt:
             analysis = Analysis(Options.parse(self.record.job.options), self._report, self._threads)
             with ExitStack() as stack:
                 paths = {
-                    role: self._download(blob, stack) for role, blob in self.record.uploads.items()
+                    role: blobs.download(self._redis, blob, stack)
+                    for role, blob in self.record.uploads.items()
                 }
-                packed = analysis.run(Upload.of(paths, self.record.job.files), self._limits)
+                if self.record.job.refit:
+                    packed = self._refit(analysis, paths)
+                else:
+                    packed = analysis.run(Upload.of(paths, self.record.job.files), self._limits)
             patiently(
                 partial(self._store, analysis, packed), seconds_if_full=_WAIT_FOR_ROOM_SECONDS
             )
@@ -66,15 +73,26 @@ class Attempt:
                 log.exception("fault", extra={"job": self.record.job.id})
             self._fail(error)
 
-    def _download(self, blob: Blob, stack: ExitStack) -> Path:
-        file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+    def _refit(self, analysis: Analysis, paths: dict[str, Path]) -> Packed:
+        """Fit what the dataset holds now. Scoring its new batches comes first."""
+        os.nice(_REFIT_NICENESS)
+        opener, limits = Opener(self._redis), analysis.limited(self._limits)
 
-        def fetch() -> None:
-            file.seek(0)
-            file.writelines(blobs.read_all(self._redis, blob))
+        def read() -> Ingested | None:
+            with suppress(NotFoundError):
+                dataset = opener.dataset(self.record.dataset or "")
+                if dataset.record.submitted_at == self.record.origin:
+                    return refit.history(dataset.result, limits, dataset.record.job)
+            return None
 
-        patiently(fetch)
-        return stack.enter_context(path_of(file))
+        data = patiently(read)
+        if data is None:  # The dataset has been deleted or replaced.
+            patiently(partial(lifecycle.cancel, self._redis, self.record.job.id))
+            raise _Superseded
+        with Budget(limits) as budget:
+            return analysis.solve(
+                data, budget, calendar=paths.get("calendar"), roads=paths.get("edges")
+            )
 
     def _job(self, analysis: Analysis) -> Job:
         return self.record.job.model_copy(

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,13 @@ from worker.ingest.formats import Budget
 from worker.job import Diagnostics, InputSummary, JobProgress
 from worker.limits import Limits
 from worker.options import SOLVER_FIELDS, Options
-from worker.results.packing import pack
+from worker.results.packing import MODEL, pack
 from worker.results.writing import Packed
 from worker.run.fault_warning import with_faults
 from worker.time.days_off import suggest_holidays
 
 _STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
+_WEEKS_AHEAD = 3  # for which a dataset knows what is planned, until its next refit
 
 # Peak memory of a large job in float32 copies of its tensor, rounded up from benchmarks.speed.
 _COPIES = {"stable-logss": 16, "logss": 24, "loss": 24, "horpca": 24, "ee": 16}
@@ -72,12 +74,23 @@ class Analysis:
     _began: dict[str, float] = field(default_factory=lambda: {"reading": time.perf_counter()})
 
     def run(self, upload: ingest.Upload, limits: Limits) -> Packed:
-        with Budget(_JobLimits(**dict(limits), copies=_COPIES[self.options.method])) as budget:
-            return self._run(upload, budget)
+        with Budget(self.limited(limits)) as budget:
+            data = ingest.read(upload, self.options, budget, self.stage("reading"))
+            return self.solve(data, budget, calendar=upload.calendar, roads=upload.edges)
 
-    def _run(self, upload: ingest.Upload, budget: Budget) -> Packed:
+    def limited(self, limits: Limits) -> Limits:
+        """The limits for making this job's tensor."""
+        return _JobLimits(**dict(limits), copies=_COPIES[self.options.method])
+
+    def solve(
+        self,
+        data: ingest.Ingested,
+        budget: Budget,
+        *,
+        calendar: Path | None = None,
+        roads: Path | None = None,
+    ) -> Packed:
         options = self.options
-        data = ingest.read(upload, options, budget, self.stage("reading"))
         self.warnings = list(data.warnings)
         self.input = InputSummary.model_validate(
             {
@@ -87,11 +100,11 @@ class Analysis:
                 "locations": len(data.locations),
             }
         )
-        plans = city.read_plans(upload.calendar, options, budget, data.calendar, data.locations)
+        weeks = data.calendar.weeks + (_WEEKS_AHEAD if options.dataset else 0)
+        planned = data.calendar.model_copy(update={"weeks": weeks})
+        plans = city.read_plans(calendar, options, budget, planned, data.locations)
         self.warnings += plans.warnings
-        edges = None
-        if upload.edges:
-            edges = city.read_edges(upload.edges, options, budget, data.locations)
+        edges = city.read_edges(roads, options, budget, data.locations) if roads else None
         if options.method == "stable-logss":  # It works location by location, as storing does.
             data = replace(data, Y=_by_location(data.Y), mask=_by_location(data.mask))
         found = detect(
@@ -120,8 +133,15 @@ class Analysis:
         self.stage("storing")
         if options.holidays is None:
             self.warnings += suggest_holidays(found.city, found.threshold, data.calendar)
+        model = found.model.arrays() if found.model and options.dataset else {}
         return pack(
-            data, found, top_k=options.top_k, threads=self.threads, plans=plans, edges=edges
+            data,
+            found,
+            top_k=options.top_k,
+            threads=self.threads,
+            plans=plans,
+            edges=edges,
+            extra={MODEL + name: array for name, array in model.items()},
         )
 
     def stage(self, name: str) -> Progress:

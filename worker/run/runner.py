@@ -5,7 +5,7 @@ import logging
 import os
 import signal
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from types import FrameType
 from typing import Any
@@ -23,6 +23,7 @@ from worker.limits import Limits
 from worker.problems import TimedOutError, problem_for
 from worker.run import attempt
 from worker.run.processes import describe_exit, die_with, keep_freed_memory
+from worker.run.scoring_process import ScoringProcess
 from worker.store import health, lifecycle, tickets
 from worker.store.connection import connect, patiently
 from worker.store.upkeep import Upkeep
@@ -53,7 +54,12 @@ class JobWorker(Worker):
     max_connection_wait_time = 1.0
 
     def __init__(
-        self, redis: Redis, limits: Limits, shutdown: Shutdown, threads: int | None
+        self,
+        redis: Redis,
+        limits: Limits,
+        shutdown: Shutdown,
+        threads: int | None,
+        scorer: ScoringProcess,
     ) -> None:
         super().__init__(
             [tickets.queue(redis)],
@@ -65,6 +71,7 @@ class JobWorker(Worker):
         )
         self._limits = limits
         self._threads = threads
+        self._scorer = scorer
         self._shutdown_state = shutdown
         self._upkeep = Upkeep(redis)
         self._crash: str | None = None
@@ -124,6 +131,7 @@ class JobWorker(Worker):
                 return
             tickets.renew_lease(self.connection, job.id)
             self.heartbeat()
+            self._scorer.keep_alive(self.connection)
 
     def setup_work_horse_signals(self) -> None:
         """A signal to the whole tree of processes is for the worker to act on, not its child."""
@@ -145,6 +153,7 @@ class JobWorker(Worker):
             pipe.execute()
 
     def run_maintenance_tasks(self) -> None:
+        self._scorer.keep_alive(self.connection)
         if self._upkeep.run_if_due():
             worker_registration.clean_worker_registry(self.queues[0])
 
@@ -167,7 +176,7 @@ def work(redis_url: str, limits: Limits, *, threads: int | None) -> None:
     threadpool_limits(1)  # BLAS threads spin while they wait for a core; a job starts its own.
     gc.freeze()  # Or each child's first collection would copy the libraries' pages.
     redis = connect(redis_url)
-    with suppress(StopRequested):
+    with closing(ScoringProcess(redis_url, limits)) as scorer, suppress(StopRequested):
         shutdown = Shutdown()
         while not shutdown.requested:
             shutdown.busy = False
@@ -175,6 +184,6 @@ def work(redis_url: str, limits: Limits, *, threads: int | None) -> None:
                 log.warning(warning)
             log.info("worker ready", extra={"cores": machine.cores()})
             with suppress(RedisError):
-                JobWorker(redis, limits, shutdown, threads).work()
+                JobWorker(redis, limits, shutdown, threads, scorer).work()
             time.sleep(0 if shutdown.requested else 1)
     log.info("worker stopped")

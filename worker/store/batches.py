@@ -17,8 +17,8 @@ from redis.client import Pipeline
 from worker.feed import Batch, BatchRecord
 from worker.job import Blob, Status
 from worker.limits import Limits
-from worker.problems import NotFoundError, QueueFullError
-from worker.store import blobs, capacity, counters, keys, records
+from worker.problems import NotFoundError, Problem, QueueFullError
+from worker.store import blobs, capacity, counters, keys, live, records
 from worker.store.connection import now, text, transact
 
 LEASE_SECONDS = 3
@@ -38,7 +38,7 @@ def accept(
     batch_id = secrets.token_hex(8)
     uploads = [Blob(name=f"{batch_id}-{n}", size=file.seek(0, 2)) for n, file in enumerate(files)]
     size = sum(blob.size for blob in uploads)
-    if redis.llen(keys.batches(name)) >= limits.max_queue:
+    if waiting(redis, name) >= limits.max_queue:
         raise QueueFullError(
             f"{limits.max_queue:,} batches of this dataset wait to be scored. "
             "Try again shortly, check that a worker runs, or raise LOGSS_MAX_QUEUE."
@@ -92,6 +92,10 @@ def first(redis: Redis, name: str) -> BatchRecord | None:
     return find(redis, text(batch_id)) if batch_id else None
 
 
+def waiting(redis: Redis, name: str) -> int:
+    return redis.llen(keys.batches(name))
+
+
 def count_try(redis: Redis, record: BatchRecord, by: int = 1) -> None:
     """Note that a scorer starts on a batch; ``by=-1`` that it has put it aside unharmed."""
 
@@ -124,6 +128,16 @@ def end(pipe: Pipeline, record: BatchRecord, batch: Batch) -> None:
     counters.count(pipe, "batches", batch.status)
 
 
+def fail(redis: Redis, record: BatchRecord, problem: Problem) -> None:
+    def attempt(pipe: Pipeline) -> None:
+        if watch_waiting(pipe, record):
+            outcome = {"status": Status.FAILED, "finished_at": now(pipe), "error": problem}
+            pipe.multi()
+            end(pipe, record, record.batch.model_copy(update=outcome))
+
+    transact(redis, attempt)
+
+
 def wake(pipe: Pipeline, name: str) -> None:
     """Within a transaction, have a scorer look at the dataset."""
     pipe.sadd(keys.DUE, name)
@@ -139,6 +153,20 @@ def sleep(redis: Redis, seconds: int) -> None:
 def due(redis: Redis) -> list[str]:
     """The datasets that may have a batch to score, or a refit to serve."""
     return [text(name) for name in redis.smembers(keys.DUE)]
+
+
+def rest(redis: Redis, name: str) -> None:
+    """Stop looking at a dataset, unless a batch has come meanwhile."""
+
+    def attempt(pipe: Pipeline) -> None:
+        if not waiting(pipe, name):
+            deleted = not pipe.hexists(keys.DATASETS, name)
+            pipe.multi()
+            pipe.srem(keys.DUE, name)
+            if deleted:
+                live.clear(pipe, name)
+
+    transact(redis, attempt, keys.batches(name), keys.live(name))
 
 
 def take_lease(redis: Redis, name: str) -> bool:

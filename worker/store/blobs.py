@@ -4,8 +4,11 @@ A blob is written as a draft that expires by itself, so a writer that dies leave
 transaction that saves its job's record makes it last.
 """
 
+import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
 
 from redis import Redis
 from redis.client import Pipeline
@@ -13,7 +16,9 @@ from redis.exceptions import OutOfMemoryError, RedisError
 
 from worker.job import Blob
 from worker.problems import NotFoundError
+from worker.scratch import path_of
 from worker.store import keys
+from worker.store.connection import patiently
 
 DRAFT_SECONDS = 40
 
@@ -92,3 +97,15 @@ def read(redis: Redis, blob: Blob, ranges: Sequence[tuple[int, int]]) -> list[by
 def read_all(redis: Redis, blob: Blob) -> Iterator[bytes]:
     for offset in range(0, blob.size, blob.chunk_size):
         yield from read(redis, blob, [(offset, min(blob.chunk_size, blob.size - offset))])
+
+
+def download(redis: Redis, blob: Blob, stack: ExitStack) -> Path:
+    """The blob as a file that lasts as long as ``stack``. An outage of Redis is sat out."""
+    file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+
+    def fetch() -> None:
+        file.seek(0)
+        file.writelines(read_all(redis, blob))
+
+    patiently(fetch)
+    return stack.enter_context(path_of(file))

@@ -13,12 +13,13 @@ from redis.client import Pipeline
 
 from worker.job import Blob, Job, JobProgress, Record, Status
 from worker.problems import ConflictError, CrashedError, Problem, problem_for
-from worker.store import blobs, counters, datasets, keys, outbox, records, tickets
+from worker.store import batches, blobs, counters, datasets, keys, live, outbox, records, tickets
 from worker.store.connection import now
 
 log = logging.getLogger(__name__)
 
 MAX_TRIES = 3
+_KEPT_FOR_REFITS = ("calendar", "edges")
 
 # A script, because a full Redis refuses transactions and deleting is how one makes room.
 _DELETE_IF_UNCHANGED = """
@@ -70,22 +71,26 @@ def report(redis: Redis, job: Job, ticket: str) -> bool:
 
 
 def succeed(redis: Redis, job: Job, ticket: str, result: Blob) -> None:
-    """Make the drafted result the job's, and its dataset's."""
+    """Make the drafted result the job's, and its dataset's. A scorer serves a refit."""
 
     def edit(pipe: Pipeline, record: Record) -> bool:
         if not record.runs_under(ticket):
             return False
         blobs.watch_whole(pipe, result)
-        previous = None
-        if record.dataset:
-            pipe.watch(keys.DATASETS)
-            previous = datasets.find(pipe, record.dataset)
+        name, previous, announced = record.dataset, None, []
+        if name and not job.refit:
+            pipe.watch(keys.DATASETS, keys.live(name))
+            previous, announced = datasets.find(pipe, name), live.open_episodes(pipe, name)
         moment = now(pipe)
+        record.given = record.job.options
         record.job = job.model_copy(update={"progress": JobProgress(stage="done", fraction=1)})
         record.result = result
         pipe.multi()
         _end(pipe, record, Status.SUCCEEDED, moment)
-        datasets.serve(pipe, record, previous, moment)
+        if name and not job.refit and datasets.serve(pipe, record, previous, moment):
+            live.clear(pipe, name)
+            for episode in announced:
+                outbox.queue_episode(pipe, name, "closed", episode | {"ongoing": False})
         return True
 
     _change_and_log(redis, job.id, edit)
@@ -179,9 +184,12 @@ def _end(pipe: Pipeline, record: Record, status: Status, moment: datetime) -> No
     record.job.status = status
     record.job.finished_at = moment
     record.job.expires_at = moment + timedelta(seconds=record.lifetime)
-    if names := keys.chunks(*record.uploads.values()):
+    kept = _KEPT_FOR_REFITS if record.dataset and status is Status.SUCCEEDED else ()
+    if names := keys.chunks(*(blob for role, blob in record.uploads.items() if role not in kept)):
         pipe.unlink(*names)
-    record.uploads = {}
+    record.uploads = {role: blob for role, blob in record.uploads.items() if role in kept}
+    if record.dataset and record.job.refit:
+        batches.wake(pipe, record.dataset)
     record.reserved = 0
     counters.count_ending(pipe, record.job)
     if status is Status.FAILED and record.dataset:

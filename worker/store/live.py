@@ -7,6 +7,7 @@ that have changed since. A writer watches the hash, and so builds on exactly wha
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import orjson
 from redis import Redis
@@ -17,7 +18,10 @@ from worker.job import FORMAT_VERSION
 from worker.store import keys, records
 from worker.store.connection import text
 
-_INDEX, PULSE, _REFIT = "index", "pulse", "refit"
+PULSE, OPEN = "pulse", "open"
+"""The parts that the store itself reads."""
+
+_INDEX, _REFIT, _EPISODE = "index", "refit", "episode:"  # Fields that are not parts.
 
 
 @dataclass(frozen=True)
@@ -97,3 +101,24 @@ def note_refit(pipe: Pipeline, name: str, job_id: str | None) -> None:
         pipe.hset(keys.live(name), _REFIT, job_id)
     else:
         pipe.hdel(keys.live(name), _REFIT)
+
+
+def open_episodes(redis: Redis, name: str) -> list[dict[str, Any]]:
+    """Those that were announced and are not closed yet, as they were last told."""
+    return list(orjson.loads(redis.hget(keys.live(name), OPEN) or b"{}").values())
+
+
+def keep_episodes(pipe: Pipeline, name: str, rows: Mapping[str, Mapping[str, Any] | None]) -> None:
+    """Keep episodes by id, to answer for them if the results lose them. None forgets one."""
+    for episode_id, row in rows.items():
+        if row is None:
+            pipe.hdel(keys.live(name), _EPISODE + episode_id)
+        else:
+            pipe.hset(keys.live(name), _EPISODE + episode_id, orjson.dumps(row))
+
+
+def episode(redis: Redis, name: str, episode_id: str) -> dict[str, Any] | None:
+    """An episode that the results no longer hold, as it was last seen."""
+    field = (_EPISODE + episode_id).encode(errors="replace")
+    stored = redis.hget(keys.live(name), field)
+    return orjson.loads(stored) | {"ongoing": False} if stored else None

@@ -2,6 +2,7 @@
 
 import secrets
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from solver import InputError, LogssError
 from worker.job import Blob, Idempotency, Job, Record
 from worker.limits import Limits
 from worker.options import Options
-from worker.store import blobs, capacity, keys, records, tickets
+from worker.store import blobs, capacity, keys, live, records, tickets
 from worker.store.connection import now, text, transact
 
 
@@ -30,8 +31,12 @@ def submit(
     result_bytes: int,
     names: Sequence[str] = (),
     idempotency: Idempotency | None = None,
+    origin: datetime | None = None,
 ) -> Record:
-    """Store and queue a job, or return the one that an earlier, equal request made."""
+    """Store and queue a job, or return the one that an earlier, equal request made.
+
+    With ``origin`` (see ``Record``) the job is a refit of the dataset that it names.
+    """
     if earlier := _earlier(redis, idempotency):
         return earlier
     job_id = secrets.token_hex(8)
@@ -64,8 +69,12 @@ def submit(
             uploads=uploads,
             reserved=result_bytes,
             idempotency=idempotency,
+            origin=origin,
         )
         pipe.multi()
+        if origin and record.dataset:
+            record.job.refit = True
+            live.note_refit(pipe, record.dataset, job_id)
         if idempotency:
             pipe.set(keys.idempotency(idempotency.key), job_id)
         records.save(pipe, record)

@@ -1,0 +1,45 @@
+"""What only a dataset answers: a forecast, and remarks on its episodes."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Query, Request, Response
+from fastapi.responses import JSONResponse
+
+from app.api import schemas
+from app.api.context import Service
+from app.api.errors import documented
+from app.api.paging import MOST_ITEMS, Limit
+from app.api.query import Filters, Question
+from app.views import episodes, forecast
+from worker.feed import Remark
+from worker.live import updates
+
+router = APIRouter(prefix="/v1/datasets/{name}", tags=["live datasets"])
+
+
+@router.get(
+    "/forecast",
+    response_model=schemas.Listing[schemas.Forecast],
+    responses={200: {"content": {"text/csv": {}}}, **documented(404)},
+)
+def get_forecast(
+    name: str,
+    request: Request,
+    service: Service,
+    filters: Annotated[Filters, Depends()],
+    horizon: Annotated[str, Query(description="Such as 90min or 24h; at most 7d.")] = "24h",
+    limit: Limit = MOST_ITEMS,
+) -> Response:
+    """What is expected after the last reading at one location; with none named, in the city."""
+    dataset, horizon = service.opener.dataset(name), horizon or "24h"
+    question = Question.about(request, dataset, lambda: forecast.ahead(dataset.result, horizon))
+    return question.answer(forecast.forecast, filters, limit, horizon=horizon)
+
+
+@router.patch("/episodes/{episode_id}", response_model=schemas.Episode, responses=documented(404))
+def remark_on_episode(name: str, episode_id: str, remark: Remark, service: Service) -> Response:
+    """Acknowledge, dismiss or annotate an episode. A field that is left out stays as it is."""
+    episode = updates.remark(service.redis, service.opener, name, episode_id, remark)
+    if episode is None:
+        raise episodes.not_found(episode_id)
+    return JSONResponse(episode)

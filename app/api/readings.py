@@ -1,0 +1,147 @@
+"""Appending readings to a dataset."""
+
+import tempfile
+from contextlib import AsyncExitStack
+from functools import partial
+from typing import IO, Any
+
+from fastapi import APIRouter, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from starlette.datastructures import UploadFile
+
+from app.api import form
+from app.api.context import Context, Service
+from app.api.errors import documented
+from app.api.waiting import Prefer, wait_for
+from solver import InputError
+from worker.feed import Batch
+from worker.input_options import InputOptions
+from worker.job import Record
+from worker.limits import LimitError
+from worker.live import readings
+from worker.live.dataset import check_live
+from worker.options import FILE_FIELDS, Options, unknown_field
+from worker.store import batches, capacity, datasets
+
+router = APIRouter(prefix="/v1/datasets/{name}/readings", tags=["live datasets"])
+
+_CHECKED_BYTES = 2**20  # A larger body is left to the scorer, as a file is.
+_MOST_JSON_BYTES = 2**27
+_FIELDS = [name for name in InputOptions.model_fields if name not in readings.DATASET_FIELDS]
+
+_READING = {
+    "type": "object",
+    "required": ["time"],
+    "properties": {
+        "time": {"type": "string", "examples": ["2025-04-28T08:00"]},
+        "location": {"type": "string", "examples": ["D01"]},
+        "value": {"type": ["number", "null"], "examples": [120]},
+    },
+}
+_BODIES: dict[str, Any] = {
+    "application/json": {"readings": {"type": "array", "items": _READING}},
+    "multipart/form-data": {"data": {"type": "string", "format": "binary"}},
+}
+_REQUEST = {
+    "required": True,
+    "content": {
+        kind: {"schema": {"type": "object", "required": [*fields], "properties": fields}}
+        for kind, fields in _BODIES.items()
+    },
+}
+
+
+@router.post(
+    "",
+    status_code=202,
+    responses=documented(404, 409, 413, 429),
+    openapi_extra={"requestBody": _REQUEST},
+)
+async def append_readings(
+    name: str, request: Request, reply: Response, service: Service, prefer: Prefer = None
+) -> Batch:
+    """Add readings, as JSON or as any file that a job takes. They replace the cells they cover."""
+    size = int(request.headers.get("content-length", 0))
+    record = await run_in_threadpool(_admit, service, name, size)
+    async with AsyncExitStack() as stack:
+        if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+            files, fields = await _form(request, service, stack)
+            accept = partial(
+                batches.accept, service.redis, name, files, service.settings, fields=fields
+            )
+        else:
+            accept = partial(_accept_json, service, record, await _json(request, service, stack))
+        batch = await run_in_threadpool(accept)
+    reply.headers["Location"] = f"/v1/datasets/{name}/readings/{batch.id}"
+    return await _wait(service, batch, prefer, reply)
+
+
+@router.get("/{batch_id}", responses=documented(404))
+async def get_batch(
+    name: str, batch_id: str, reply: Response, service: Service, prefer: Prefer = None
+) -> Batch:
+    """Whether a batch has been scored, or why it was refused."""
+    batch = await run_in_threadpool(batches.get, service.redis, name, batch_id)
+    reply.headers["Cache-Control"] = "no-store"
+    return await _wait(service, batch, prefer, reply)
+
+
+async def _wait(service: Context, batch: Batch, prefer: str | None, reply: Response) -> Batch:
+    fetch = partial(batches.get, service.redis, batch.dataset, batch.id)
+    return await wait_for(service, batch, fetch, lambda b: b.status.is_final, prefer, reply)
+
+
+def _admit(service: Context, name: str, size: int) -> Record:
+    """Refuse before the body is read."""
+    record = datasets.get(service.redis, name)
+    check_live(record)
+    form.check_size(service.settings, size)
+    if size > _CHECKED_BYTES:
+        capacity.check_room(service.redis, service.settings, size)
+    return record
+
+
+async def _form(
+    request: Request, service: Context, stack: AsyncExitStack
+) -> tuple[list[IO[bytes]], dict[str, str]]:
+    parts = await form.read_form(request, service.settings)
+    stack.push_async_callback(parts.close)
+    files: list[IO[bytes]] = []
+    fields: dict[str, str] = {}
+    for name, value in parts.multi_items():
+        if name == "data" and isinstance(value, UploadFile):
+            files.append(value.file)
+        elif name in _FIELDS and isinstance(value, str) and name not in fields:
+            fields |= {name: value} if value else {}
+        elif name in ("data", *_FIELDS):
+            raise InputError(
+                "Give `data` as files, and each other field once, as text.", field=name
+            )
+        elif name in (*FILE_FIELDS, *Options.field_names()):
+            raise InputError(
+                f"`{name}` is set by the dataset's job. A batch takes only `data` and the fields "
+                "that say how to read it.",
+                field=name,
+            )
+        else:
+            raise unknown_field(name, ["data", *_FIELDS])
+    if not files:
+        raise InputError("The file `data` is missing. Send it, or send JSON.", field="data")
+    readings.check_fields(fields)
+    return files, fields
+
+
+async def _json(request: Request, service: Context, stack: AsyncExitStack) -> IO[bytes]:
+    file = stack.enter_context(tempfile.SpooledTemporaryFile(_CHECKED_BYTES))  # noqa: SIM115
+    async for chunk in form.body(request, service.settings):
+        if file.tell() + len(chunk) > _MOST_JSON_BYTES:
+            raise LimitError(f"JSON may have {_MOST_JSON_BYTES:,} bytes. Send more as a file.")
+        file.write(chunk)
+    return file
+
+
+def _accept_json(service: Context, record: Record, file: IO[bytes]) -> Batch:
+    if file.tell() <= _CHECKED_BYTES:
+        file.seek(0)
+        readings.from_json(file.read(), readings.options_for(record))
+    return batches.accept(service.redis, record.dataset or "", [file], service.settings)

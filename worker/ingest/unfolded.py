@@ -1,0 +1,132 @@
+"""Files as a list of readings, for data too short to make a tensor of: a slot, or part of one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver import InputError, Notice
+from solver.layout import DAY
+from worker.ingest.fold.dated_times import Times
+from worker.ingest.fold.from_table import TableReader
+from worker.ingest.fold.overlaps import Overlaps
+from worker.ingest.fold.rows import Rows
+from worker.ingest.fold.window import Survey
+from worker.ingest.formats import Budget, open_files
+from worker.ingest.parse.missing import Values
+from worker.ingest.reader import read
+from worker.ingest.report import Report
+from worker.ingest.upload import Upload
+from worker.input_options import InputOptions
+from worker.limits import Limits
+from worker.time.wall_time import Integers
+
+# The other warnings about an array judge a long history, and say nothing of a few slots.
+_OF_READING = {
+    "outside_window",
+    "skipped_hour",
+    "clock_change",
+    "infinite_values",
+    "ignored_arrays",
+}
+
+
+@dataclass(frozen=True)
+class Unfolded:
+    """For each reading, its wall time, its location's index in ``ids``, and its value.
+
+    Attributes
+    ----------
+    values : None for trips. Running totals are float64, and an array's are its rises already.
+    step : if the readings are the cells of an array, the length of its slots.
+    named : false if the ids are made up, as the data has none.
+    columns : a table's names, in lower case.
+    """
+
+    walls: Integers
+    codes: NDArray[np.intp]
+    ids: list[str]
+    values: NDArray[np.floating] | None
+    step: int | None = None
+    named: bool = True
+    columns: set[str] = field(default_factory=set)
+    warnings: list[Notice] = field(default_factory=list)
+
+
+def unfold(paths: Sequence[Path], options: InputOptions, limits: Limits) -> Unfolded:
+    """The readings of the files `data`, without those that are missing. Raises ``InputError``."""
+    with Budget(limits) as budget:
+        contents = open_files(tuple(paths), (), options, budget)
+        if contents.tables:
+            report, values = Report(), Values(options)
+            reader = TableReader(contents, options, limits, values, report)
+            if not reader.plan.counted:
+                return _rows(reader, options, limits, values, report)
+    return _cells(Upload(tuple(paths)), options, limits)
+
+
+def _rows(
+    reader: TableReader, options: InputOptions, limits: Limits, values: Values, report: Report
+) -> Unfolded:
+    table, plan = reader.table, reader.plan
+    times = Times(table, plan, options, report)
+    rows = Rows(table, plan, times, options, limits, values, report)
+    walls, codes, numbers, count = [], [], [], 0
+    batches = rows.batches(*(window := times.window(options)))
+    if table.joined and plan.aggregate:  # Rows that two files share count once.
+        survey = Survey.of(((b.part, b.walls) for b in rows.keys(*window)), distinct=False)
+        batches = Overlaps(survey.shared, DAY, limits, report).once(batches)
+    for batch in batches:
+        series = 1 if batch.values is None else len(batch.values)
+        count += series * batch.walls.size
+        limits.check("max_batch_cells", count, "Readings in the batch", "Send it in parts")
+        walls.append(np.tile(batch.walls, series))
+        by_column = np.repeat(np.arange(series), batch.walls.size)
+        codes.append(by_column if batch.codes is None else batch.codes)
+        ones = np.ones(batch.walls.size, np.float32)
+        numbers.append(ones if batch.values is None else batch.values.ravel())
+    if table.widen():
+        raise InputError("A header further down adds columns. Send one table a file.", field="data")
+    rows.account(report)
+    if bad := [n for n in report.warnings if n.code in ("unreadable_times", "rows_without_time")]:
+        what = bad[0].message.removeprefix("Dropped ")
+        raise InputError(f"The batch has {what} Correct the times.", field="data")
+    read = np.concatenate(numbers)
+    if np.isinf(read).any() or np.isnan(read).all():
+        raise InputError(
+            "The batch has no value, or one beyond 3.4e38. Check it and `missing_values`.",
+            field="data",
+        )
+    sensors = [] if plan.location or plan.clocks else [table.names[c] for c in plan.values]
+    keep = ~np.isnan(read)
+    return Unfolded(
+        np.concatenate(walls)[keep],
+        np.concatenate(codes)[keep].astype(np.intp),
+        list(rows.labels.codes) or sensors or ["all"],
+        read[keep] if plan.values else None,
+        named=bool(plan.location) or len(sensors) > 1,
+        columns={name.casefold() for name in table.names},
+        warnings=report.warnings,
+    )
+
+
+def _cells(upload: Upload, options: InputOptions, limits: Limits) -> Unfolded:
+    data = read(upload, options, limits)
+    if data.calendar.start is None:
+        raise InputError(
+            "The batch has no dates. Set `start` to the time of its first slot.", field="start"
+        )
+    limits.check("max_batch_cells", int(data.mask.sum()), "Readings in the batch", "Send fewer")
+    slot, weekday, week, codes = np.nonzero(data.mask)
+    ids = [place.location for place in data.locations]
+    return Unfolded(
+        data.calendar.walls((week * 7 + weekday) * data.calendar.slots + slot),
+        codes,
+        ids,
+        data.Y[data.mask],
+        step=data.calendar.step,
+        named=ids != [str(number) for number in range(len(ids))],
+        warnings=[notice for notice in data.warnings if notice.code in _OF_READING],
+    )

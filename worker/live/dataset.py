@@ -1,0 +1,100 @@
+"""Opening a dataset: its job, its parts and its result, all of one moment."""
+
+import threading
+from collections import OrderedDict
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
+
+from redis import Redis
+
+from worker.job import Blob, Record
+from worker.live.result import Fit, LiveResult
+from worker.live.state import Changes
+from worker.options import SOLVER_FIELDS, Options
+from worker.problems import ConflictError
+from worker.results.unpacking import Result
+from worker.store import blobs, datasets, live
+
+_KEPT = 32
+
+
+@dataclass(frozen=True)
+class Dataset:
+    name: str
+    record: Record
+    stored: live.Stored
+    result: LiveResult
+
+    @property
+    def served(self) -> Result:
+        """What the routes answer from. Until something is added, that is the job's own result."""
+        return self.result if self.stored.job else self.result.fit.result
+
+    def changed(self, changes: Changes) -> "Dataset":
+        stored = self.stored.changed(self.record.job.id, changes)
+        return replace(self, stored=stored, result=LiveResult(self.result.fit, stored.parts))
+
+
+def options_of(record: Record) -> Options:
+    """What the dataset's job was given. Format 1 does not tell that from what the method chose."""
+    if record.given is not None:
+        return Options.parse(record.given)
+    chosen = {Options.model_fields[name].alias or name for name in SOLVER_FIELDS} - {"lambda"}
+    return Options.parse({k: v for k, v in record.job.options.items() if k not in chosen})
+
+
+def check_live(record: Record) -> None:
+    """Refuse readings for a dataset that cannot take any."""
+    if (method := record.job.options.get("method")) != "stable-logss":
+        raise ConflictError(
+            f"The dataset's method is `{method}`, which cannot score readings as they come. "
+            "Submit its job again without `method`."
+        )
+    if not getattr(record.job.input, "start", None):
+        raise ConflictError(
+            "The dataset has no dates, so a reading has no place in it. Submit its job again "
+            "with `start`."
+        )
+
+
+class Opener:
+    """Keeps what it has opened lately, and reads only what has changed since."""
+
+    def __init__(self, redis: Redis) -> None:
+        self._redis = redis
+        self._recent: OrderedDict[str, Dataset] = OrderedDict()
+        self._lock = threading.Lock()
+        self._fit = lru_cache(maxsize=_KEPT)(self._open_fit)
+
+    def _open_fit(self, blob: Blob) -> Fit:
+        return Fit(Result(partial(blobs.read, self._redis, blob), blob.size))
+
+    def result(self, blob: Blob) -> Result:
+        """A job's result. It never changes, so its manifest is read once."""
+        return self._fit(blob).result
+
+    def dataset(self, name: str) -> Dataset:
+        known = self._recent.get(name)
+        stored = known.stored if known else live.Stored()
+        while True:
+            record = datasets.get(self._redis, name)
+            stored = live.load(self._redis, name, stored)
+            if stored.job in (None, record.job.id):  # Or else a refit has just taken over.
+                break
+        if known and (known.record.job.id, known.stored.version) == (record.job.id, stored.version):
+            return self.keep(replace(known, record=record))
+        return self.keep(self.on(record, stored))
+
+    def on(self, record: Record, stored: live.Stored) -> Dataset:
+        """The dataset that ``stored`` makes on top of a job."""
+        assert record.result is not None
+        result = LiveResult(self._fit(record.result), stored.parts)
+        return Dataset(record.dataset or "", record, stored, result)
+
+    def keep(self, dataset: Dataset) -> Dataset:
+        with self._lock:
+            self._recent[dataset.name] = dataset
+            self._recent.move_to_end(dataset.name)
+            if len(self._recent) > _KEPT:
+                self._recent.popitem(last=False)
+        return dataset

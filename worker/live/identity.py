@@ -1,0 +1,131 @@
+"""Ids that last, though episodes are grouped anew whenever scores change.
+
+An id is remembered by its *marks*: where its episode's events, faults and shifts last lay. It goes
+to the episode that overlaps them most. An episode that several ids go to is a merger, and takes
+the most senior. Marks outlive their episode, so one that comes back, or parts again from another,
+has its old id.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.findings.context import Indexes, Records
+from solver.findings.episodes import FAULT, SHIFT
+from solver.findings.timeline import spread
+from solver.result import Mask
+from worker.results.grouping import Grouped
+
+MARK_DTYPE = np.dtype(
+    [
+        ("id", "<u8"),
+        ("seniority", "<i8"),
+        ("sort", "i1"),
+        ("row", "<i4"),
+        ("start", "<i4"),
+        ("stop", "<i4"),
+    ]
+)
+"""``row`` is -1 for the city, whose own number moves when a location is added. The lower
+``seniority`` wins: the revision that sent the episode's alert, or one of the two below."""
+
+SPLIT_OFF = 2**61
+"""It was part of an episode whose alert has been sent, and needs none of its own."""
+UNTOLD = 2**62
+
+_DROP, _RISE, _FAULT, _SHIFT = range(4)
+_SHIFT_HOURS = 48  # Shifts at one place may overlap, so each is known by its beginning.
+
+
+@dataclass(frozen=True)
+class Naming:
+    """For each episode its ``id``, ``seniority`` and whether it is ``new``; and each merged id."""
+
+    ids: NDArray[np.uint64]
+    seniority: NDArray[np.int64]
+    new: Mask
+    merged: dict[int, int]
+
+
+def marks_of(grouped: Grouped) -> tuple[Records, Indexes]:
+    """Marks with the episodes' present ids, and the episode of each."""
+    events, table, context = grouped.events, grouped.episodes.table, grouped.context
+    found = np.flatnonzero(np.isin(table["kind"], (FAULT, SHIFT)))
+    rows, starts, stops = (x[table["cause"][found]] for x in context.finding_spans)
+    shift, reach = table["kind"][found] == SHIFT, context.slots(_SHIFT_HOURS)
+    # A planned closure that reads nothing has neither events nor a finding of its own.
+    bare = np.setdiff1d(np.flatnonzero(table["events"] == 0), found)
+
+    episode = np.r_[grouped.episodes.of_event, found, bare]
+    marks = np.empty(episode.size, MARK_DTYPE)
+    marks["id"], marks["seniority"] = grouped.ids[episode], UNTOLD
+    marks["sort"] = np.r_[
+        np.where(events["direction"] > 0, _RISE, _DROP),
+        np.where(shift, _SHIFT, _FAULT),
+        np.full(bare.size, _FAULT),
+    ]
+    rows = np.r_[events["row"], rows, table["row"][bare]]
+    marks["row"] = np.where(rows == context.city_row, -1, rows)
+    marks["start"] = np.r_[events["start"], starts, table["start"][bare]]
+    stops = np.where(shift, starts + reach, stops)
+    marks["stop"] = np.r_[events["stop"], stops, table["stop"][bare]]
+    return marks, episode
+
+
+def name(grouped: Grouped, known: Records) -> Naming:
+    """Give the episodes the ids of the ``known`` marks. One that has none keeps its own."""
+    marks, episode = marks_of(grouped)
+    old, new, shared = _overlaps(known, marks)
+    count = grouped.ids.size
+    ids, seniority = grouped.ids.copy(), np.full(count, UNTOLD)
+    seniority[episode[new[known["seniority"][old] < UNTOLD]]] = SPLIT_OFF
+
+    # For each id, the episode with most of its marks.
+    claimed, claimant = np.unique(known["id"][old], return_inverse=True)
+    pairs, at, pair = np.unique(
+        claimant * count + episode[new], return_index=True, return_inverse=True
+    )
+    claimant, wanted = np.divmod(pairs, max(count, 1))
+    order = np.lexsort((wanted, -np.bincount(pair, shared), claimant))
+    best = order[np.unique(claimant[order], return_index=True)[1]]
+    wanted, claim = wanted[best], known[old[at[best]]]
+
+    order = np.lexsort((claimed, claim["start"], claim["seniority"], wanted))
+    winners = order[np.unique(wanted[order], return_index=True)[1]]
+    named = wanted[winners]
+    ids[named] = claimed[winners]
+    seniority[named] = claim["seniority"][winners]
+    is_new = np.ones(count, bool)
+    is_new[named] = False
+    # The part that has kept an id may have left behind the peak from which that id was made.
+    while (taken := is_new & np.isin(ids, known["id"])).any():
+        ids[taken] += np.uint64(1)
+    lost = np.setdiff1d(np.arange(claimed.size), winners)
+    merged = dict(zip(claimed[lost].tolist(), ids[wanted[lost]].tolist(), strict=True))
+    return Naming(ids, seniority, is_new, merged)
+
+
+def of_findings(marks: Records) -> Mask:
+    return np.asarray(marks["sort"] >= _FAULT)
+
+
+def renewed(known: Records, marks: Records) -> Records:
+    """``known``, with ``marks`` in place of those that have the same ids."""
+    return np.concatenate([known[~np.isin(known["id"], marks["id"])], marks])
+
+
+def _overlaps(known: Records, marks: Records) -> tuple[Indexes, Indexes, Indexes]:
+    """Pairs of one sort and row that overlap or touch, and their shared slots plus one."""
+
+    def on_one_line(some: Records, edge: str) -> Indexes:
+        line = (some["row"].astype(np.intp) + 1) * 4 + some["sort"]
+        return np.asarray(line * 2**32 + some[edge])
+
+    order = np.argsort(on_one_line(marks, "start"))
+    starts, stops = (on_one_line(marks, edge)[order] for edge in ("start", "stop"))
+    low, high = on_one_line(known, "start"), on_one_line(known, "stop")
+    firsts = np.searchsorted(np.maximum.accumulate(stops), low)
+    old, new = spread(firsts, np.maximum(np.searchsorted(starts, high, "right"), firsts))
+    shared = np.minimum(high[old], stops[new]) - np.maximum(low[old], starts[new]) + 1
+    return old[shared > 0], order[new[shared > 0]], shared[shared > 0]

@@ -1,0 +1,183 @@
+"""Reading a batch, JSON or files, in the way that its dataset's job read its own data."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import orjson
+
+from solver import InputError
+from worker import ingest
+from worker.ingest import Unfolded
+from worker.ingest.parse.ids import label
+from worker.ingest.parse.missing import Values
+from worker.ingest.report import quote
+from worker.input_options import InputOptions
+from worker.job import Record
+from worker.limits import Limits
+from worker.live.dataset import options_of
+from worker.live.placing import Joining
+from worker.options import Options
+from worker.time import wall_time
+
+_FOR_ARRAYS = ("key", "axes", "channel", "day_start")
+_LAYOUT_FIELDS = (*_FOR_ARRAYS, "time_column", "location_column", "value_column")
+"""They describe one file, and a batch need not look like the job's."""
+
+DATASET_FIELDS = ("timezone", "aggregate", "cumulative")
+"""They say what the dataset's cells mean, so a batch cannot set them."""
+
+_EXAMPLE = '{"readings": [{"time": "2024-03-01T08:00", "location": "A", "value": 12}]}'
+_STANDARD = {"time", "location", "value"}
+_LONGEST_ID = 500
+
+
+def options_for(record: Record, fields: Mapping[str, str] | None = None) -> InputOptions:
+    """The job's options and what it guessed, which a short batch could not; then ``fields``."""
+    read = record.job.input.model_dump() if record.job.input else {}
+    guessed = ["step", "timezone", "aggregate", "date_order", "decimal", "time_column"]
+    guessed += ["location_column", "value_column"] if read.get("location_column") else []
+    options = {name: read.get(name) for name in guessed}
+    if any(warning.code == "utc_times" for warning in record.job.warnings):
+        options["timezone"] = "UTC"
+    given = options_of(record).model_dump(include=set(InputOptions.model_fields), exclude_none=True)
+    options |= {**given, "start": None, "end": None, **(fields or {})}
+    return InputOptions.model_validate(options)
+
+
+def check_fields(fields: Mapping[str, str]) -> None:
+    Options.parse({"timezone": "UTC", **fields})
+
+
+def joining(record: Record) -> Joining:
+    read = record.job.input.model_dump() if record.job.input else {}
+    aggregate = "totals" if record.job.options.get("cumulative") else read.get("aggregate")
+    return Joining(aggregate, read.get("spacing"), read.get("rounded_to"))
+
+
+def from_files(
+    paths: Sequence[Path], options: InputOptions, fields: Mapping[str, str], limits: Limits
+) -> Unfolded:
+    """``options`` hold ``fields``, which the batch itself gives."""
+    unset = [name for name in (*_LAYOUT_FIELDS, "aggregate") if name not in fields]
+    plain = options.model_copy(update=dict.fromkeys(unset))
+    try:
+        readings = ingest.unfold(paths, options, limits)
+    except InputError as error:
+        if plain == options:
+            raise
+        try:
+            readings = ingest.unfold(paths, plain, limits)
+        except InputError as second:
+            other_kind = (error.field in _FOR_ARRAYS) != (second.field in _FOR_ARRAYS)
+            unlike_the_job = error.field in unset and (other_kind or second.field not in unset)
+            raise second if unlike_the_job else error from None
+        # Any column of trips could pass for values, so the first error stands.
+        counts = readings.step or readings.values is None or readings.columns == _STANDARD
+        if options.aggregate == "count" and not counts:
+            raise
+    if readings.values is None and options.aggregate != "count":
+        raise InputError("The batch has times but no values. Add a `value` column.", field="data")
+    if readings.values is None and readings.columns == _STANDARD:
+        readings = ingest.unfold(paths, plain, limits)  # These are counts, not trips.
+    return readings
+
+
+def from_json(body: bytes, options: InputOptions) -> Unfolded:
+    """A null value takes a reading back. In a dataset of trips, a reading with none is a trip."""
+    try:
+        listed = orjson.loads(body)["readings"]
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"The body is not JSON: {error}. Send {_EXAMPLE}.") from None
+    except (KeyError, TypeError):
+        listed = None
+    if not (isinstance(listed, list) and listed):
+        raise InputError(f"`readings` must list some, as in {_EXAMPLE}.", field="readings")
+    times: dict[object, int] = {}
+    places: dict[object, int] = {}
+    ids: dict[str, int] = {}
+    walls, codes, values = [], [], []
+    trips = options.aggregate == "count"
+    for number, reading in enumerate(listed):
+        if not isinstance(reading, dict):
+            raise InputError(f"`readings[{number}]` must be an object, as in {_EXAMPLE}.")
+        time, place = _field(reading, number, "time"), reading.get("location", "")
+        if time not in times:
+            times[time] = _wall(time, number, options)
+        if "location" in reading:
+            place = _field(reading, number, "location")
+        if place not in places:
+            places[place] = ids.setdefault(_id(place, number, "location" in reading), len(ids))
+        walls.append(times[time])
+        codes.append(places[place])
+        values.append(1 if trips and "value" not in reading else _value(reading, number))
+    if "" in ids and len(ids) > 1:
+        raise InputError("Some readings have no `location`. Give each its own.", field="location")
+    counted = trips and not any("value" in reading for reading in listed)
+    clean = Values(options).exact if options.cumulative else Values(options).clean
+    numbers = None if counted else clean(np.array(values, np.float64))
+    return Unfolded(np.array(walls, np.int64), np.array(codes, np.intp), list(ids), numbers)
+
+
+def _field(reading: dict[str, Any], number: int, name: str) -> str | float:
+    value = reading.get(name)
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise _refusal(number, name, reading.get(name), "give text or a number")
+    return value
+
+
+def _wall(time: str | float, number: int, options: InputOptions) -> int:
+    if not isinstance(time, str):
+        time = str(round(time * 1000 if abs(time) < 10**11 else time))
+    try:
+        moment = wall_time.parse_moment(time)
+        if not wall_time.FIRST_YEAR <= moment.year <= wall_time.LAST_YEAR:
+            raise ValueError(time)
+    except ValueError:
+        fix = "give ISO 8601, such as 2024-03-01T08:00, or epoch seconds"
+        raise _refusal(number, "time", time, fix) from None
+    if options.timezone is None:
+        return wall_time.to_seconds(moment)
+    wall = wall_time.moment_to_wall(moment, options.timezone)
+    if moment.tzinfo is None and options.source_timezone:
+        return int(
+            wall_time.convert(np.array([wall]), options.source_timezone, options.timezone)[0]
+        )
+    return wall
+
+
+def _id(place: object, number: int, given: bool) -> str:
+    name = label(place)
+    if given and not 0 < len(name) <= _LONGEST_ID:
+        raise _refusal(number, "location", place, f"an id has 1 to {_LONGEST_ID} characters")
+    return name
+
+
+def _value(reading: dict[str, Any], number: int) -> float:
+    value = reading.get("value", "")
+    if value is None:
+        return math.nan
+    if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > 3.4e38:
+        raise _refusal(number, "value", reading.get("value"), "give a number, or null for none")
+    return value
+
+
+def _refusal(number: int, name: str, value: object, fix: str) -> InputError:
+    found = "is missing" if value is None else f"cannot be {quote(value)}"
+    return InputError(f"`{name}` of `readings[{number}]` {found}: {fix}.", field=name)
+
+
+def with_known_ids(readings: Unfolded, known: Sequence[str]) -> Unfolded:
+    """Readings whose file names no locations take the dataset's, in their order."""
+    if readings.named or set(readings.ids) <= set(known) or set(known) < set(readings.ids):
+        return readings
+    if len(readings.ids) != len(known):
+        raise InputError(
+            f"The batch has {len(readings.ids):,} series without ids, and the dataset has "
+            f"{len(known):,} locations. Add a `location` column, or the array `locations`.",
+            field="data",
+        )
+    return replace(readings, ids=list(known))

@@ -1,0 +1,324 @@
+"""A live dataset as a ``Result``, so that every view answers for it as for a job."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import orjson
+from numpy.typing import NDArray
+
+from solver import find_events, rank_events, top_cells
+from solver.findings.context import Context, Contrast, Indexes, Records
+from solver.findings.contrast import joined
+from solver.findings.episodes import FAULT, SHIFT
+from solver.layout import HOUR
+from solver.result import Finding, Floats
+from worker.feed import Remark
+from worker.live import identity
+from worker.live.overlay import NAMES, Overlay
+from worker.live.state import CELLS, MARKS, NEW_MARKS, REMARKS, State, numbered, stretches
+from worker.results import grouping, health
+from worker.results.packing import signed_peaks
+from worker.results.unpacking import Result
+from worker.time.upload_layout import Layout
+
+_PAUSE_SECONDS = HOUR  # as long as an event may pause and go on
+_LATE_HOURS = 6  # for which an episode waits for its sensor's next reading
+
+
+class Fit:
+    """A job's result, with what a live dataset works out from it once."""
+
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+    @cached_property
+    def end(self) -> int:
+        """The slot after its last reading."""
+        return self.result.grouper.context.end
+
+    @cached_property
+    def marks(self) -> Records:
+        return identity.marks_of(self.result.episodes())[0]
+
+
+class LiveResult(Result):
+    """The result of ``fit`` with ``parts`` on top. It never changes: a batch makes another."""
+
+    def __init__(self, fit: Fit, parts: Mapping[str, bytes]) -> None:
+        self.fit, self.parts, self.state = fit, parts, State.of(parts)
+        base = self._base = fit.result
+        locations = [*base.locations, *self.state.locations]
+        self.overlay = Overlay(base, len(locations), numbered(parts, CELLS))
+        self._untouched = not (self.overlay.times.size or self.state.locations)
+        manifest = base.manifest
+        if not self._untouched:
+            first, stop = manifest.layout.span
+            span = int(self.overlay.times.min(initial=first)), max(stop, self.clock)
+            slots = base.calendar.slots
+            weeks = max(base.calendar.weeks, -(-span[1] // (7 * slots)))
+            update = {
+                "calendar": base.calendar.model_copy(update={"weeks": weeks}),
+                "layout": Layout(shape=(slots, 7, weeks, len(locations)), span=span),
+                "locations": locations,
+            }
+            manifest = manifest.model_copy(update=update)
+        self._take(manifest)
+
+    @property
+    def clock(self) -> int:
+        """The slot after the newest that is scored."""
+        return max(self.state.clock or 0, self.fit.end)
+
+    def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
+        if name in NAMES:
+            return self.overlay.rows(name, rows, first, stop)
+        if name == "daily_peak":
+            return self._daily_peaks[rows, first:stop]
+        return self._base.rows(name, rows, first, stop)
+
+    def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats:
+        return self.overlay.cells(name, rows, times)
+
+    def table(self, name: str) -> NDArray[Any]:
+        if name == "events":
+            return self._events
+        if name == "daily_peak":
+            return self._daily_peaks
+        return self._top if name == "top" else self._base.table(name)
+
+    def strong_cells(self, rows: Indexes) -> tuple[Indexes, Floats]:
+        floor, base = self.manifest.strong_floor, self._base
+        if floor is None:
+            return super().strong_cells(rows)
+        held = rows[(rows < base.city_row) | (rows == self.city_row)]
+        cells, scores = base.strong_cells(np.minimum(held, base.city_row))
+        cells, scores = self._with_own(cells, scores, np.unique(rows), floor)
+        order = np.argsort(cells, kind="stable")
+        return cells[order], scores[order]
+
+    @cached_property
+    def _top(self) -> Indexes:
+        """The best cells, down to the score of the last that the fit lists."""
+        base, cells = self._base, self._base.table("top")
+        if self._untouched or cells.size == 0:
+            return cells
+        scores = base.cells("score", *np.divmod(cells, base.calendar.length))
+        cells, scores = self._with_own(
+            cells, scores, np.arange(self.city_row), float(abs(scores[-1]))
+        )
+        return np.asarray(cells[top_cells(np.abs(scores), cells.size)])
+
+    def _with_own(
+        self, cells: Indexes, scores: Floats, rows: Indexes, floor: float
+    ) -> tuple[Indexes, Floats]:
+        """The fit's cells that still hold, and the newer ones of ``rows`` over ``floor``."""
+        row, time = np.divmod(cells, self._base.calendar.length)
+        holds = ~np.isin(time, self.overlay.times)
+        own = self.overlay.plane("score")[rows]
+        at, column = np.nonzero(np.abs(own) > np.float32(floor))
+        row = np.r_[self._moved(row[holds]), rows[at]]
+        time = np.r_[time[holds], self.overlay.times[column]]
+        return row * self.calendar.length + time, np.r_[scores[holds], own[at, column]]
+
+    def _moved(self, rows: Indexes) -> Indexes:
+        """Rows of the fit as they are numbered here: new locations come before the city."""
+        return np.where(rows == self._base.city_row, self.city_row, rows)
+
+    @cached_property
+    def _days(self) -> list[tuple[int, int]]:
+        """The runs of days that have slots of their own."""
+        return stretches(np.unique(self.overlay.times // self.calendar.slots), 1)
+
+    def _by_day(self, stored: NDArray[Any], rows: int) -> NDArray[Any]:
+        """The fit's row x day, with room for more of each."""
+        grown = np.zeros((rows, 7 * self.calendar.weeks), stored.dtype)
+        grown[self._moved(np.arange(len(stored))), : stored.shape[1]] = stored
+        return grown
+
+    @cached_property
+    def _daily_peaks(self) -> Floats:
+        slots, rows = self.calendar.slots, np.arange(self.city_row + 1)
+        peaks = self._by_day(self._base.table("daily_peak"), rows.size)
+        for first, stop in self._days:
+            scores = self.rows("score", rows, first * slots, stop * slots)
+            peaks[:, first:stop] = signed_peaks(scores, np.arange(stop - first) * slots)
+        return peaks
+
+    @cached_property
+    def health(self) -> dict[str, NDArray[np.integer]]:
+        slots, rows = self.calendar.slots, np.arange(self.city_row)
+        daily = self._by_day(self._base.health["daily_healthy"], rows.size)
+        for first, stop in self._days:
+            read = ~np.isnan(self.rows("observed", rows, first * slots, stop * slots))
+            good = health.healthy(read, rows, first * slots, self.faults, self.city_row)
+            daily[:, first:stop] = good.reshape(rows.size, -1, slots).sum(axis=2)
+        return {"daily_healthy": daily, "last_reading": self.last_readings}
+
+    @cached_property
+    def last_readings(self) -> Indexes:
+        """Each location's newest slot with a reading, or -1."""
+        read = ~np.isnan(self.overlay.plane("observed")[:-1])
+        last: Indexes = np.where(read, self.overlay.times, -1).max(axis=1, initial=-1)
+        fitted = last[: self._base.city_row]
+        np.maximum(fitted, self._base.health["last_reading"], out=fitted)
+        return last
+
+    @cached_property
+    def _found(self) -> tuple[NDArray[np.bool_], Records]:
+        """Which of the fit's events still hold, and those found in their place."""
+        calendar, stored = self.calendar, self._base.episodes().events
+        holds, own = np.ones(stored.size, bool), stored[:0]
+        rows, margin = np.arange(self.whole_row + 1), self.pause + 1
+        for first, stop in stretches(self.overlay.times, calendar.slots):
+            first, stop = max(first - margin, 0), min(stop + margin, calendar.length)
+            old = holds & (stored["stop"] > first) & (stored["start"] < stop)
+            again = own["stop"] > first
+            crossing = stored[old]
+            crossing["row"] = self._moved(crossing["row"])
+            crossing = np.concatenate([crossing, own[again]])
+            # An event that reaches out of the stretch is found again whole.
+            lows, highs = np.full(rows.size, first), np.full(rows.size, stop)
+            np.minimum.at(lows, crossing["row"], crossing["start"])
+            np.maximum.at(highs, crossing["row"], crossing["stop"])
+            wider = (lows < first) | (highs > stop)
+            found = [self._find(rows[part], lows[part], highs[part]) for part in (wider, ~wider)]
+            holds, own = holds & ~old, np.concatenate([own[~again], *found])
+        return holds, own
+
+    def _find(self, rows: Indexes, firsts: Indexes, stops: Indexes) -> Records:
+        first, stop = (int(firsts.min()), int(stops.max())) if rows.size else (0, 0)
+        times, scores = np.arange(first, stop), self.rows("score", rows, first, stop)
+        scores *= (times >= firsts[:, None]) & (times < stops[:, None])
+        events = find_events(scores, self.manifest.threshold, step=self.calendar.step)
+        events["row"] = rows[events["row"]]
+        for name in ("start", "stop", "peak"):
+            events[name] += first
+        return events
+
+    def events_with(self, fitted: NDArray[np.bool_] | bool) -> Records:
+        """The newer events, and the fit's that ``fitted`` picks and that still hold; unordered."""
+        holds, own = self._found
+        kept = self._base.episodes().events[holds & fitted]
+        kept["row"] = self._moved(kept["row"])
+        return np.concatenate([kept, own])
+
+    @cached_property
+    def _events(self) -> Records:
+        if self._untouched:
+            return self._base.events()
+        return rank_events(self.events_with(True), self.city_row)
+
+    @property
+    def pause(self) -> int:
+        """The normal slots after which an episode has ended."""
+        return _PAUSE_SECONDS // self.calendar.step
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """Shifts and faults. One that goes on lasts until the clock."""
+        replaced, clock = set(self.state.replaced), self.clock
+        fitted = self._base.grouper.context.findings
+        every = [*(f for at, f in enumerate(fitted) if at not in replaced), *self.state.findings]
+        return [replace(f, stop=clock) if f.ongoing and f.stop < clock else f for f in every]
+
+    @cached_property
+    def plans(self) -> Records:
+        plans = self._base.grouper.context.plans.copy()
+        plans["row"] = self._moved(plans["row"])
+        return plans
+
+    @cached_property
+    def grouper(self) -> grouping.Grouper:
+        fitted, slots = self._base.grouper, self.calendar.slots
+        if self._untouched:
+            return fitted
+        graph, rows = fitted.context.graph, np.arange(self.city_row + 1)
+        if graph and self.state.locations:
+            graph = replace(graph, links=graph.links.copy())
+            graph.links.resize((self.city_row, self.city_row))
+        days = np.unique(self.overlay.times // slots)
+        events = self.events_with(_touch(self._base.episodes().events, days, slots))
+        recent = grouping.context_of(
+            lambda name, first, stop: self.rows(name, rows, first, stop),
+            self.calendar,
+            events[_touch(events, days, slots)],
+            city_row=self.city_row,
+            end=self.clock,
+            graph=graph,
+            findings=self.findings,
+            plans=self.plans[_touch(self.plans, days, slots)],
+        )
+        contrast = _newest(fitted.context.contrast, recent.contrast, days, slots)
+        context = replace(recent, plans=self.plans, contrast=contrast)
+        return grouping.Grouper(context, fitted.plan_names, self.calendar, self.locations)
+
+    @cached_property
+    def marks(self) -> Records:
+        """Where each id that has been given lies."""
+        fitted, own = self.marks_by_part
+        return identity.renewed(fitted, own)
+
+    @property
+    def marks_by_part(self) -> tuple[Records, Records]:
+        stored = self.parts.get(MARKS)
+        fitted = self.fit.marks if stored is None else np.frombuffer(stored, identity.MARK_DTYPE)
+        return fitted, np.frombuffer(self.parts.get(NEW_MARKS, b""), identity.MARK_DTYPE)
+
+    @cached_property
+    def remarks(self) -> dict[int, Remark]:
+        stored = orjson.loads(self.parts.get(REMARKS, b"{}"))
+        return {int(spelled, 16): Remark(**remark) for spelled, remark in stored.items()}
+
+    def episodes(self, threshold: float | None = None) -> grouping.Grouped:
+        if threshold is None or threshold == self.manifest.threshold:
+            return self._lasting
+        return self.lasting(super().episodes(threshold), self.marks)[0]
+
+    @cached_property
+    def _lasting(self) -> grouping.Grouped:
+        grouped = self._base.episodes() if self._untouched else self.grouper.group(self._events)
+        return self.lasting(grouped, self.marks)[0]
+
+    def lasting(
+        self, grouped: grouping.Grouped, marks: Records
+    ) -> tuple[grouping.Grouped, identity.Naming]:
+        """Episodes with their lasting ids and remarks, and ongoing until they have surely ended."""
+        naming, table = identity.name(grouped, marks), grouped.episodes.table.copy()
+        if self.state.clock is not None:
+            table["ongoing"] |= self._may_go_on(table, grouped.context)
+        remarks = {kept: self.remarks[i] for i, kept in naming.merged.items() if i in self.remarks}
+        return replace(
+            grouped,
+            episodes=replace(grouped.episodes, table=table),
+            ids=naming.ids,
+            merged=naming.merged,
+            remarks=remarks | self.remarks,
+        ), naming
+
+    def _may_go_on(self, table: Records, context: Context) -> NDArray[np.bool_]:
+        heard = np.append(self.last_readings + 1, self.clock)[table["row"]]
+        heard = np.maximum(heard, self.clock - context.slots(_LATE_HOURS))
+        passing = ~np.isin(table["kind"], (FAULT, SHIFT))
+        return np.asarray(passing & (table["stop"] + self.pause >= heard))
+
+
+def _touch(spans: Records, days: Indexes, slots: int) -> NDArray[np.bool_]:
+    """Which spans lie, at least in part, on one of the ascending ``days``."""
+    first = np.searchsorted(days, spans["start"] // slots)
+    return np.asarray(first < np.searchsorted(days, -(-spans["stop"] // slots)))
+
+
+def _newest(fitted: Contrast, own: Contrast, days: Indexes, slots: int) -> Contrast:
+    """``own`` on ``days``, and ``fitted`` on all others."""
+
+    def on(contrast: Contrast, wanted: bool) -> Contrast:
+        narrow, spans = contrast.narrow, contrast.standouts
+        return Contrast(
+            narrow[np.isin(narrow // slots, days) == wanted],
+            spans[np.isin(spans["start"] // slots, days) == wanted],
+        )
+
+    return joined([on(fitted, False), on(own, True)])

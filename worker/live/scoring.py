@@ -1,0 +1,148 @@
+"""Running the fitted model forward: over cells that have changed, and over slots to come."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from solver.findings.context import Indexes
+from solver.layout import HOUR
+from solver.result import Finding, Floats, Mask
+from solver.stable import Model
+from worker.city.plans import Plans
+from worker.live import faults
+from worker.live.result import Fit, LiveResult
+from worker.live.state import CELLS, PLANES, Cells, Changes, State, stretches
+from worker.results.packing import MODEL
+
+_HINDSIGHT_SECONDS, _HINDSIGHT_SLOTS = 2 * HOUR, 4  # A reading bears on the scores before it.
+_LEAST_DAYS = 7
+
+
+@dataclass(frozen=True)
+class Scored:
+    """The new parts, how many cells changed, and the [first, stop) of what was scored again."""
+
+    changes: Changes
+    changed_cells: int
+    spans: list[tuple[int, int]]
+
+
+@lru_cache(maxsize=32)
+def model_of(fit: Fit) -> Model | None:
+    """None for format 1 and for the paper's methods."""
+    arrays = fit.result.group(MODEL)
+    return Model.from_arrays(arrays) if arrays else None
+
+
+@lru_cache(maxsize=32)
+def _judged(fit: Fit) -> Mask:
+    """The locations with enough history: a week, or half of what the others have."""
+    days = np.count_nonzero(fit.result.health["daily_healthy"], axis=1)
+    return np.asarray(days >= min(_LEAST_DAYS, days.max() / 2))
+
+
+def follow(result: LiveResult, observed: Floats, first: int) -> tuple[Floats, list[Finding]]:
+    """``PLANES`` x row x time for each location's readings from slot ``first``, and the faults."""
+    model, judged = model_of(result.fit), _judged(result.fit)
+    assert model is not None
+    count, stop = judged.size, first + observed.shape[1]
+    plans = Plans(result.fit.result.grouper.context.plans)
+    values = np.where(judged[:, None], observed[:count], np.float32(np.nan))
+    window = model.follow(values, first, plans.mask(count, first, stop))
+
+    planes = np.empty((len(PLANES), len(observed) + 1, stop - first), np.float32)
+    planes[0, :-1] = observed
+    # Where nothing is known yet, whatever is read counts as normal.
+    planes[1:4, count:-1], planes[4, count:-1] = np.nan_to_num(observed[count:]), 0
+    planes[1:, :count] = window.expected, window.lower, window.upper, window.scores
+    city = window.city
+    planes[:, -1] = city.observed, city.expected, city.lower, city.upper, city.scores
+    np.negative(planes[4], out=planes[4], where=planes[0] < planes[1])
+    return planes, [f for f in window.findings if f.location is None or judged[f.location]]
+
+
+def forecast(result: LiveResult, slots: int) -> Floats:
+    """``PLANES`` x row x time for the slots after the newest that is scored."""
+    rows, clock = np.arange(result.city_row + 1), result.clock
+    model = model_of(result.fit)
+    if model is None:
+        return np.stack([result.rows(name, rows, clock, clock + slots) for name in PLANES])
+    first = max(clock - model.context, 0)
+    observed = result.rows("observed", rows[:-1], first, clock + slots)
+    return follow(result, observed, first)[0][..., clock - first :]
+
+
+def score(result: LiveResult, cells: Cells, state: State) -> Scored:
+    """Put ``cells`` in, and score around those that differ. ``state`` is brought up to date."""
+    grown = LiveResult(result.fit, {**result.parts, **state.stored()})  # type: ignore[dict-item]
+    before = grown.cells("observed", cells.rows, cells.times)
+    differs = (before != cells.values) & ~(np.isnan(before) & np.isnan(cells.values))
+    cells = Cells(cells.rows[differs], cells.times[differs], cells.values[differs])
+    model, changes, spans = model_of(result.fit), Changes(), []
+    assert model is not None
+    state.clock = max(result.clock, int(cells.times.max(initial=0)) + 1)
+    back = max(_HINDSIGHT_SECONDS // result.calendar.step, _HINDSIGHT_SLOTS)
+    for low, high in stretches(np.unique(cells.times), 2 * (model.context + back)):
+        low, high = max(low - back, 0), min(high + model.context, state.clock)
+        if 0 < low - result.clock <= model.context:
+            low = result.clock
+        changes |= _score_span(grown, cells, state, max(low - model.context, 0), low, high, back)
+        spans.append((low, high))
+    return Scored(changes, cells.times.size, spans)
+
+
+def _score_span(
+    result: LiveResult, cells: Cells, state: State, first: int, low: int, high: int, back: int
+) -> Changes:
+    """Score the slots [low, high), given the readings from ``first``."""
+    rows = np.arange(result.city_row + 1)
+    here = (cells.times >= low) & (cells.times < high)
+    changed = cells.rows[here], cells.times[here]
+    observed = result.rows("observed", rows[:-1], first, high)
+    observed[changed[0], changed[1] - first] = cells.values[here]
+    planes, found = follow(result, observed, first)
+    planes = planes[..., low - first :]
+
+    # The fit saw the weeks on both sides of its slots, so they stay, but around a changed cell.
+    fitted = max(min(high, result.fit.end) - low, 0)
+    anew = np.ones(planes.shape[1:], bool)
+    anew[:, :fitted] = _around(*changed, low, (rows.size, fitted), back)
+    if anew[:, :fitted].any():
+        kept = np.stack([result.rows(name, rows, low, low + fitted) for name in PLANES])
+        planes[1:4, :, :fitted] = kept[1:4]
+        planes[4, :, :fitted] = _past_scores(result, observed, first)[:, low - first :][:, :fitted]
+        np.copyto(planes[..., :fitted], kept, where=~anew[:, :fitted])
+
+    def redone(found: Finding) -> bool:
+        row = -1 if found.location is None else found.location
+        return bool(anew[row, max(found.start - low, 0) : max(found.stop - low, 0)].any())
+
+    if high == state.clock:
+        found += faults.gone_silent(result, observed, first, _judged(result.fit))
+    faults.update(result, state, list(filter(redone, found)), observed, first, redone)
+    columns = np.ascontiguousarray(planes.transpose(2, 0, 1), "<f4")
+    parts = {f"{CELLS}{low + at}": columns[at].tobytes() for at in np.flatnonzero(anew.any(axis=0))}
+    return {name: part for name, part in parts.items() if part != result.parts.get(name)}
+
+
+def _past_scores(result: LiveResult, observed: Floats, first: int) -> Floats:
+    """The model expects today's levels, so older readings are scaled to those to be scored."""
+    rows, stop = np.arange(result.city_row), first + observed.shape[1]
+    today = follow(result, np.full_like(observed, np.nan), first)[0][1, :-1]
+    then = result.rows("expected", rows, first, stop)
+    known = (today > 0) & (then > 0) & (np.arange(first, stop) < result.fit.end)
+    scale = np.divide(today, then, out=np.ones_like(then), where=known).clip(0.1, 10)
+    scores: Floats = follow(result, observed * scale, first)[0][4]
+    return scores
+
+
+def _around(rows: Indexes, times: Indexes, first: int, shape: tuple[int, int], back: int) -> Mask:
+    """The cells of a window that are within ``back`` slots of a given one in it, and the city's."""
+    inside = times < first + shape[1]
+    edges = np.zeros((shape[0], shape[1] + 1), np.int32)
+    for shift, change in ((-back, 1), (back + 1, -1)):
+        np.add.at(edges, (rows[inside], (times[inside] - first + shift).clip(0, shape[1])), change)
+    near: Mask = edges.cumsum(axis=1)[:, :-1] > 0
+    near[-1] = near.any(axis=0)
+    return near

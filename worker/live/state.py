@@ -1,0 +1,74 @@
+"""The parts that a live dataset stores (see ``store.live``), and how each is spelled.
+
+| part | holds |
+|---|---|
+| ``state``, ``pulse`` | ``State`` and ``Pulse`` as JSON |
+| ``cells:T`` | slot T of the fit's time axis: float32, ``PLANES`` x (locations, then the city) |
+| ``rows:W`` | the trips or finer readings of the slot that opens at wall time W |
+| ``marks``, ``new_marks`` | where episodes lay at the last refit and since (see ``identity``) |
+| ``remarks``, ``open`` | JSON by episode id: what operators said; the alerts not yet closed |
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from solver.findings.context import Indexes
+from solver.result import Finding, Floats
+from worker.ingest import Location
+
+STATE, CELLS, ROWS = "state", "cells:", "rows:"
+MARKS, NEW_MARKS, REMARKS = "marks", "new_marks", "remarks"
+
+PLANES = ("observed", "expected", "lower", "upper", "score")
+
+Changes = dict[str, bytes | None]
+"""New contents by part; None removes one."""
+
+
+class State(BaseModel):
+    """Times are slots on the fit's axis, or wall times, which a refit does not move."""
+
+    revision: int = 0
+    received_at: datetime | None = None
+    clock: int | None = Field(None, description="The slot after the newest that is scored.")
+    latest: int | None = Field(None, description="The wall time of the newest reading.")
+    since: int | None = Field(None, description="The wall time at which the first job's data ends.")
+    earliest: int | None = Field(None, description="A wall time that the next refit must include.")
+    spacing: int | None = Field(None, description="Seconds between readings that a slot joins.")
+    locations: list[Location] = Field(default_factory=list, description="Those that the fit lacks.")
+    findings: list[Finding] = Field(default_factory=list, description="Found or changed since.")
+    replaced: list[int] = Field(default_factory=list, description="The fit's that no longer hold.")
+    ongoing: dict[str, str] = Field(default_factory=dict, description="Each such episode's kind.")
+
+    @classmethod
+    def of(cls, parts: Mapping[str, bytes]) -> Self:
+        return cls.model_validate_json(parts.get(STATE, b"{}"))
+
+    def stored(self) -> Changes:
+        return {STATE: self.model_dump_json().encode()}
+
+
+@dataclass(frozen=True)
+class Cells:
+    """New values, each cell at most once. NaN takes a reading back."""
+
+    rows: Indexes
+    times: Indexes
+    values: Floats
+
+
+def numbered(parts: Mapping[str, bytes], prefix: str) -> dict[int, bytes]:
+    """The parts of one sort by their number, ascending."""
+    found = {int(name[len(prefix) :]): parts[name] for name in parts if name.startswith(prefix)}
+    return dict(sorted(found.items()))
+
+
+def stretches(times: Indexes, gap: int) -> list[tuple[int, int]]:
+    """The [first, stop) of each run of ascending ``times`` that lie at most ``gap`` apart."""
+    runs = np.split(times, np.flatnonzero(np.diff(times) > gap) + 1) if times.size else []
+    return [(int(run[0]), int(run[-1]) + 1) for run in runs]
