@@ -1,0 +1,1 @@
+"""Live datasets: how fast, how accurate and how safe (see docs/live.md)."""

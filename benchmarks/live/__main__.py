@@ -1,0 +1,38 @@
+"""``python -m benchmarks.live [latency] [replay] [crashes] [--data FOLDER]``."""
+
+import argparse
+import os
+import tempfile
+from pathlib import Path
+
+from benchmarks.live import crashes, latency, replay
+
+PARTS = ("latency", "replay", "crashes")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.live", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
+    beside = Path(__file__).parents[3] / "shared" / "data"
+    data = os.environ.get("LOGSS_TEST_DATA", beside)
+    parser.add_argument("--data", type=Path, default=data, help="replay: holds labelled/")
+    parser.add_argument("--sets", nargs="+", default=replay.SETS, choices=replay.SETS)
+    parser.add_argument("--cities", nargs="+", default=[*latency.CITIES], choices=latency.CITIES)
+    parser.add_argument("--batches", type=int, default=2000, help="crashes: how many to send")
+    given = parser.parse_args()
+    if unknown := set(given.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()!r}")
+    for part in given.parts or PARTS:
+        print(f"\n{part}\n", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            if part == "latency":
+                lines = latency.report(Path(folder), given.cities)
+            elif part == "replay":
+                lines = replay.report(given.data, given.sets)
+            else:
+                lines = crashes.report(Path(folder), given.batches)
+            for line in lines:
+                print(line, flush=True)
+
+
+main()

@@ -1,0 +1,93 @@
+"""One slot from POST to scored: with a short and a long history, and while a refit runs."""
+
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from redis import Redis
+
+from benchmarks.live.feed import City, append
+from benchmarks.service import Service, until
+
+CITIES = {"zones": (81, 3600), "sensors": (1000, 300)}
+WEEKS = (8, 53)
+_BATCHES = 100
+_MOST_REFITS = 40
+
+
+class _Feed:
+    def __init__(self, service: Service, city: City, weeks: int) -> None:
+        self._service, self._city = service, city
+        self._redis = Redis(unix_socket_path=str((service.data_dir / "valkey.sock").resolve()))
+        self._t = city.begin(service, "city", weeks)
+        self._fitted = self._t
+
+    def _slot(self) -> tuple[float, int]:
+        """The seconds that the next slot takes, and the bytes that Redis is sent meanwhile."""
+        readings, self._t = self._city.readings(self._t), self._t + 1
+        written, began = self._written(), time.perf_counter()
+        append(self._service, "city", readings)
+        return time.perf_counter() - began, self._written() - written
+
+    def _written(self) -> int:
+        return int(self._redis.info("stats")["total_net_input_bytes"])
+
+    def _refitting(self) -> bool:
+        return bool(
+            self._service.http.get("/v1/jobs?limit=1").json()["items"][0]["status"] == "running"
+        )
+
+    def _served(self) -> str:
+        return str(self._service.http.get("/v1/datasets/city").json()["job_id"])
+
+    def _refit(self) -> Iterator[tuple[float, int]]:
+        """Complete the day, which starts a refit; then time slots for as long as that runs."""
+        served, stop = self._served(), self._fitted + self._city.slots
+        if stop > self._t:
+            append(self._service, "city", self._city.file(self._t, stop))
+        self._t = self._fitted = max(stop, self._t)
+        until(lambda: self._refitting() or self._served() != served)
+        while self._refitting() and self._t < self._fitted + self._city.slots - 1:
+            yield self._slot()
+            time.sleep(0.2 if self._city.slots > _BATCHES else 0)
+        until(lambda: self._served() != served, 1800)
+        job = self._service.http.get("/v1/datasets/city").json()["job"]
+        self._fitted = self._slot_of(job["input"]["end"])
+
+    def _slot_of(self, moment: str) -> int:
+        since = np.datetime64(moment.removesuffix("Z")) - np.datetime64(self._city.time(0))
+        return int(since // np.timedelta64(self._city.step, "s"))
+
+    def measure(self) -> tuple[list[tuple[float, int]], list[tuple[float, int]]]:
+        quiet: list[tuple[float, int]] = []
+        busy: list[tuple[float, int]] = []
+        for _ in range(_MOST_REFITS):
+            while len(quiet) < _BATCHES and self._t < self._fitted + self._city.slots - 1:
+                quiet.append(self._slot())
+            if len(quiet) >= _BATCHES and 2 * len(busy) >= _BATCHES:
+                break
+            busy += self._refit()
+        self._redis.close()
+        return quiet, busy
+
+
+def report(folder: Path, cities: Sequence[str]) -> Iterator[str]:
+    yield "| locations | weeks | median | 95th | kB written | in a refit: median | 95th | batches |"
+    yield "|---" * 8 + "|"
+    for name in cities:
+        locations, step = CITIES[name]
+        for weeks in WEEKS:
+            with Service(folder / f"{name}-{weeks}", workers=2) as service:
+                quiet, busy = _Feed(service, City(locations, step), weeks).measure()
+            times = [
+                " | ".join(
+                    f"{1000 * s:.0f} ms" for s in np.percentile(np.array(run)[:, 0], [50, 95])
+                )
+                for run in (quiet, busy)
+            ]
+            written = np.mean([size for _, size in quiet]) / 1000
+            yield (
+                f"| {locations:,} x {step // 60} min | {weeks} | {times[0]} | {written:,.0f} "
+                f"| {times[1]} | {len(quiet)} + {len(busy)} |"
+            )

@@ -1,0 +1,45 @@
+import numpy as np
+
+from solver import find_events
+from solver.findings.context import Context
+from worker.ingest import Location
+from worker.live import identity
+from worker.results.grouping import Grouper
+from worker.time.calendar import Calendar
+
+CALENDAR = Calendar(step=3600, slots=24, weeks=1)
+GROUPER = Grouper(Context(2, 3600, 168), (), CALENDAR, [Location(location=n) for n in "AB"])
+
+
+def grouped(*runs):
+    """Each run is (start, stop, score) at the first location."""
+    scores = np.zeros((3, 168), np.float32)
+    for start, stop, score in runs:
+        scores[0, start:stop] = score
+    return GROUPER.group(find_events(scores, 4.5, step=3600))
+
+
+def test_an_id_stays_when_the_peak_moves_but_not_when_the_direction_turns():
+    before = grouped((10, 12, 6))
+    known, after = identity.marks_of(before)[0], grouped((8, 13, 6), (13, 14, 9))
+    assert after.ids != before.ids and identity.name(after, known).ids == before.ids
+    turned = identity.name(grouped((10, 12, -6)), known)
+    assert turned.new.all() and turned.ids != before.ids
+
+
+def test_a_merger_takes_the_id_that_was_told_and_parts_get_theirs_back():
+    apart = grouped((10, 14, 9), (60, 62, 6))
+    known, (large, told) = identity.marks_of(apart)[0], apart.ids.tolist()
+    known["seniority"][known["id"] == told] = 7
+    naming = identity.name(grouped((10, 62, 6)), known)
+    assert (naming.ids.tolist(), naming.merged) == ([told], {large: told})
+    assert identity.name(apart, known).ids.tolist() == [large, told]
+
+
+def test_the_part_that_splits_off_has_a_new_id_and_needs_no_alert():
+    whole = grouped((10, 11, 9), (11, 70, 6))
+    known = identity.marks_of(whole)[0]
+    known["seniority"] = 1
+    naming = identity.name(grouped((10, 11, 9), (50, 70, 6)), known)
+    assert naming.ids[0] == whole.ids[0] != naming.ids[1]
+    assert naming.seniority.tolist() == [1, identity.SPLIT_OFF]
