@@ -88,7 +88,6 @@ class TableReader:
             self._make_plan()
             return self.fold(progress)
         rows.account(report)
-        self.table.describe(report)
         ids, given, rises = list(rows.labels.codes) or self._column_names(), options.step, None
         if options.cumulative:
             rises, given = self._rises(rows, survey, times.zone, (start, end))
@@ -128,6 +127,7 @@ class TableReader:
         ):
             gatherer.add(batch)
             progress(_SURVEY_SHARE + (1 - _SURVEY_SHARE) * rows.fraction)
+        self.table.describe(report)
         self.snap = rows.snap
         return gatherer.finish(open_start=start is None, open_end=end is None)
 

@@ -22,6 +22,9 @@ def drop_not_places(folded: Folded, report: Report) -> Folded:
     sample = np.sort(flat[:: len(flat) // _SAMPLE + 1], axis=0)
     distinct = np.count_nonzero(sample[1:] > sample[:-1], axis=0) + 1
     suspects = (distinct <= _FEW_VALUES) | np.isin(np.fmax.reduce(sample), (1, 100))
+    suspects |= (distinct == np.count_nonzero(~np.isnan(sample), axis=0)) & (
+        sample[0] == np.floor(sample[0])
+    )
     kinds = {int(i): _kind(Y[..., i]) for i in np.flatnonzero(suspects)}
     # A file that lists sensors with nothing to show may list one that is stuck, too.
     odd = ("code",) if "dead" in kinds.values() else ("code", "constant")
@@ -53,6 +56,8 @@ def _kind(series: Floats) -> str | None:
         return None
     if len(values) == 1:
         return "constant"
+    if counts.max() == 1 and (np.diff(values) == 1).all() and values[0] <= 1:  # a row's number
+        return "code"
     usual, mostly = values[counts.argmax()], counts.max() >= _MOSTLY * counts.sum()
     if mostly and usual == values[-1] and usual in (1, 100):  # a share that was observed
         return "code"

@@ -46,6 +46,10 @@ class _Row:
     def filled(self) -> int:
         return sum(map(bool, self.cells))
 
+    @property
+    def is_numbers(self) -> bool:
+        return self.filled > 1 and all(re.fullmatch(r"[-+\d.,]*", cell) for cell in self.cells)
+
     def cell(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
 
@@ -85,7 +89,8 @@ def _read(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Header] 
     header: _Row | None
     if column is None:
         header = first = next(
-            (row for row in rows if row.filled + (not row.cells[0]) >= filled), rows[0]
+            (row for row in rows if row.filled + (not row.cells[0]) >= filled or row.is_numbers),
+            rows[0],
         )
     else:
         header, first = _above_times(rows, column, filled)

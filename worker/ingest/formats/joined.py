@@ -8,7 +8,7 @@ import pyarrow as pa
 from worker.ingest import arrow
 from worker.ingest.formats.contents import SAMPLE_ROWS, Table, match_names
 from worker.ingest.formats.source import naming
-from worker.ingest.report import Report
+from worker.ingest.report import Report, plural
 from worker.limits import Limits
 
 _SAMPLED_TABLES = 12
@@ -135,22 +135,32 @@ class NumberedTable(Table):
     def __init__(self, table: Table, name: str) -> None:
         self.field, self.names, self._table = table.field, [name, *table.names], table
         self.delimiter, self.decimal = table.delimiter, table.decimal
+        self._empty_rows = 0
 
     def sample(self, column: int) -> pa.Array:
         return self._table.sample(column - 1) if column else _numbers(0, SAMPLE_ROWS)
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
-        done = 0
+        done = self._empty_rows = 0
         for arrays in self._table.batches([column - 1 for column in columns if column] or [0]):
             found, self.fraction = iter(arrays), self._table.fraction
             yield [next(found) if c else _numbers(done, len(arrays[0])) for c in columns]
             done += len(arrays[0])
+            if len(arrays) > 1 and all(array.null_count for array in arrays):
+                filled = np.any([arrow.raw(array.is_valid()) for array in arrays], axis=0)
+                self._empty_rows += int(np.count_nonzero(~filled))
 
     def check(self, columns: Sequence[int]) -> None:
         self._table.check([column - 1 for column in columns if column])
 
     def describe(self, report: Report) -> None:
         self._table.describe(report)
+        if self._empty_rows:
+            report.warn(
+                "empty_rows",
+                f"Took {plural(self._empty_rows, 'empty row')} for slots with no reading. If such "
+                "rows only separate others, remove them: they move all later times.",
+            )
 
 
 def _numbers(first: int, count: int) -> pa.Array:

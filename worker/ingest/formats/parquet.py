@@ -14,7 +14,7 @@ from worker.ingest import arrow
 from worker.ingest.formats.budget import Budget
 from worker.ingest.formats.contents import SAMPLE_ROWS, Contents, Table, unique_names
 from worker.ingest.formats.isolated import Decoder
-from worker.ingest.formats.parquet_pages import pages
+from worker.ingest.formats.parquet_pages import Chunk, footer_size, pages, row_groups
 from worker.ingest.formats.source import NoRowsError, Source, decoding
 from worker.ingest.report import quote
 from worker.input_options import InputOptions
@@ -24,6 +24,7 @@ _BATCH_CELLS = 2**21
 _BATCH_BYTES = 2**24
 _SAMPLE_BYTES = 2**21
 _LONG_TEXT = 256
+_FOOTER_GROWTH = 32  # as Python's objects
 
 
 def matches(head: bytes, members: Sequence[str]) -> bool:
@@ -63,7 +64,9 @@ class ParquetTable(Table):
             budget.limits.check("max_columns", len(self._names), "Columns", "Send fewer columns")
             leaves = map(file.schema.column, range(self._metadata.num_columns))
             self._leaves = {leaf.path: (i, leaf.physical_type) for i, leaf in enumerate(leaves)}
-            self._groups = list(map(self._metadata.row_group, range(self._metadata.num_row_groups)))
+        with decoding(self.field), source.path.open("rb") as raw:
+            budget.unpacking(_FOOTER_GROWTH * footer_size(raw))
+            self._groups = row_groups(raw)
         budget.claim_rows(source, self._metadata.num_rows)
         if self._metadata.num_rows <= 0 or not self._names:
             raise NoRowsError(f"`{self.field}` has no rows. Send some.", field=self.field)
@@ -100,7 +103,7 @@ class ParquetTable(Table):
     def check(self, columns: Sequence[int]) -> None:
         for column in filter(self._is_plain, columns):
             with decoding(self.field):
-                size = sum(chunk.total_uncompressed_size for chunk in self._chunks(column))
+                size = sum(chunk.size for chunk in self._chunks(column))
             self._budget.claim_bytes((self._source, column), size)
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
@@ -133,9 +136,9 @@ class ParquetTable(Table):
         wide = pa.types.is_fixed_size_binary(kind) and kind.byte_width > 64
         return not (wide or pa.types.is_nested(kind)) and self._names[column] in self._leaves
 
-    def _chunks(self, column: int) -> Iterator[pq.ColumnChunkMetaData]:
+    def _chunks(self, column: int) -> Iterator[Chunk]:
         leaf = self._leaves[self._names[column]][0]
-        return (group.column(leaf) for group in self._groups)
+        return (group[leaf] for group in self._groups)
 
     def _extent(self, column: int, rows: int) -> _Extent:
         """That of the pages which hold the first ``rows`` rows."""

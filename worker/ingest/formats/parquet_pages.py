@@ -1,16 +1,31 @@
-"""The headers of a Parquet column's pages: they, and not the footer, tell what unpacking takes."""
+"""Where a Parquet file's pages lie and what they unpack to, from its own Thrift headers.
 
+pyarrow does not show the headers of pages, which are what it allocates by, and its view of the
+footer ends the whole process if that is damaged.
+"""
+
+import io
 import os
 from collections.abc import Iterator
 from typing import IO, Any, NamedTuple
 
-import pyarrow.parquet as pq
-
 # The numbers of fields and encodings in parquet.thrift, and of types in Thrift's compact protocol.
+_ROW_GROUPS, _COLUMNS, _META_DATA = 4, 1, 3
+_CHUNK_VALUES, _CHUNK_SIZE, _DATA_OFFSET, _DICTIONARY_OFFSET = 5, 6, 9, 11
 _UNPACKED_SIZE, _STORED_SIZE, _DATA_PAGE, _DATA_PAGE_V2 = 2, 3, 5, 8
 _VALUES, _ENCODING, _ENCODING_V2 = 1, 2, 4
 _DELTA_LENGTH_BYTE_ARRAY, _DELTA_BYTE_ARRAY = 6, 7
-_BOOLEANS, _INTEGERS, _BINARY, _STRUCT = (1, 2), (4, 5, 6), 8, 12
+_BOOLEANS, _INTEGERS, _BINARY, _LISTS, _STRUCT = (1, 2), (4, 5, 6), 8, (9, 10), 12
+_FIXED_SIZES = {1: 1, 2: 1, 3: 1, 7: 8}
+_DEEPEST = 12
+
+
+class Chunk(NamedTuple):
+    """One column in one row group. ``size`` is what the footer says that it unpacks to."""
+
+    start: int
+    values: int
+    size: int
 
 
 class Page(NamedTuple):
@@ -30,11 +45,27 @@ class Page(NamedTuple):
         return self.encoding == _DELTA_BYTE_ARRAY
 
 
-def pages(file: IO[bytes], chunk: pq.ColumnChunkMetaData) -> Iterator[Page]:
-    """The pages of one column in one row group. Raises ValueError or LookupError if damaged."""
-    position, left = chunk.data_page_offset, chunk.num_values
-    if chunk.has_dictionary_page and 0 < chunk.dictionary_page_offset < position:
-        position = chunk.dictionary_page_offset
+def footer_size(file: IO[bytes]) -> int:
+    file.seek(-8, os.SEEK_END)
+    return int.from_bytes(file.read(4), "little")
+
+
+def row_groups(file: IO[bytes]) -> list[list[Chunk]]:
+    """Each row group's chunks, by leaf column. A damaged file raises any error."""
+    size = footer_size(file)
+    file.seek(-8 - size, os.SEEK_END)
+    groups = _struct(io.BytesIO(file.read(size)), 0)[_ROW_GROUPS]
+    return [[_chunk(column[_META_DATA]) for column in group[_COLUMNS]] for group in groups]
+
+
+def _chunk(fields: dict[int, Any]) -> Chunk:
+    start, dictionary = fields[_DATA_OFFSET], fields.get(_DICTIONARY_OFFSET, 0)
+    start = dictionary if 0 < dictionary < start else start
+    return Chunk(start, int(fields[_CHUNK_VALUES]), int(fields[_CHUNK_SIZE]))
+
+
+def pages(file: IO[bytes], chunk: Chunk) -> Iterator[Page]:
+    position, left = chunk.start, chunk.values
     while left > 0:
         file.seek(position)
         header = _struct(file, 0)
@@ -48,22 +79,31 @@ def pages(file: IO[bytes], chunk: pq.ColumnChunkMetaData) -> Iterator[Page]:
 
 
 def _struct(file: IO[bytes], depth: int) -> dict[int, Any]:
-    """The integers and inner structs of a struct, by the numbers of their fields."""
+    """The fields by their numbers. Only integers, lists and structs keep their values."""
     fields: dict[int, Any] = {}
     number = 0
     for _ in range(100):
         if not (byte := file.read(1)[0]):
             return fields
-        number, kind = number + (byte >> 4) if byte >> 4 else _integer(file), byte & 15
-        if kind in _INTEGERS:
-            fields[number] = _integer(file)
-        elif kind == _STRUCT and depth < 4:
-            fields[number] = _struct(file, depth + 1)
-        elif kind == _BINARY:
-            file.seek(_varint(file), os.SEEK_CUR)
-        elif kind not in _BOOLEANS:
-            break
-    raise ValueError("not the header of a page")
+        number = number + (byte >> 4) if byte >> 4 else _integer(file)
+        if byte & 15 not in _BOOLEANS:
+            fields[number] = _value(file, byte & 15, depth)
+    raise ValueError("an endless struct")
+
+
+def _value(file: IO[bytes], kind: int, depth: int) -> Any:
+    if kind in _INTEGERS:
+        return _integer(file)
+    if kind == _STRUCT and depth < _DEEPEST:
+        return _struct(file, depth + 1)
+    if kind in _LISTS and depth < _DEEPEST:
+        byte = file.read(1)[0]
+        count = _varint(file) if byte >> 4 == 15 else byte >> 4
+        return [_value(file, byte & 15, depth + 1) for _ in range(count)]
+    if size := _varint(file) if kind == _BINARY else _FIXED_SIZES[kind]:
+        file.seek(size - 1, os.SEEK_CUR)
+        file.read(1)[0]  # fails past the end, where a list could go on for ever
+    return None
 
 
 def _integer(file: IO[bytes]) -> int:

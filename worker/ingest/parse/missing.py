@@ -35,9 +35,12 @@ class Values:
         self._fills: Counter[float] = Counter()
 
     def exact(self, numbers: NDArray[Any]) -> NDArray[np.float64]:
-        """As ``clean``, for running totals, whose last digits float32 would lose."""
+        """As ``clean``, for running totals, whose last digits float32 would lose.
+
+        No counter comes near a fill value, so those are missing unasked.
+        """
         result = numbers.astype(np.float64)
-        result[np.isin(result, self.codes) | np.isinf(result)] = np.nan
+        result[np.isin(result, self.codes) | (np.abs(result) >= _FILL)] = np.nan
         return result
 
     def clean(self, numbers: NDArray[Any]) -> Floats:

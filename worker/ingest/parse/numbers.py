@@ -40,13 +40,14 @@ def _holds(array: pa.Array, mark: str) -> bool:
 
 
 class Numbers:
-    """Parses the value columns of one table, which share one decimal mark."""
+    """Parses the value columns of one table, which share one decimal mark in each file."""
 
     def __init__(
         self, table: Table, columns: list[int], decimal: str | None, words: set[str], report: Report
     ) -> None:
         self._table, self._columns, self._report = table, columns, report
         self._mark = _MARKS[decimal] if decimal else None
+        self._varies = table.joined and not decimal
         self._blanks = BLANKS | words
 
     def __call__(self, arrays: list[pa.Array], *, flags: bool = False) -> NDArray[Any]:
@@ -72,7 +73,7 @@ class Numbers:
         if self._mark is None and _holds_marked_number(texts):
             self._mark = self._decide(texts)
             self._report.note("decimal", "point" if self._mark == "." else "comma", guessed=True)
-        mark = self._mark or "."
+        mark = (_settled(texts) if self._varies and self._mark else None) or self._mark or "."
         readable = arrow.matches(texts, _grammar(mark))
         plain = pc.replace_substring(arrow.select(texts, readable), "\u2212", "-")
         plain = pc.replace_substring_regex(plain, f"^\\+|{_GROUPS}|[{'.,'.replace(mark, '')}]", "")
@@ -113,10 +114,10 @@ class Numbers:
             return self._table.decimal
         example, whole, large, padded = "", False, False, False
         for texts in self._all_texts(first):
-            point, comma = (arrow.matches(texts, _grammar(mark)) for mark in ".,")
-            if (point & ~comma).sum() != (comma & ~point).sum():
-                return "." if point.sum() > comma.sum() else ","
-            marked = point & comma & arrow.matches(texts, "[.,]")
+            if mark := _settled(texts):
+                return mark
+            marked = arrow.matches(texts, _grammar(".")) & arrow.matches(texts, _grammar(","))
+            marked &= arrow.matches(texts, "[.,]")
             example = example or next(iter(arrow.select(texts, marked)[:1].to_pylist()), "")
             whole |= bool(arrow.matches(texts, r"^-?[1-9]\d*$").any())
             large |= bool(arrow.matches(texts, r"^-?[1-9]\d{3,}$").any())
@@ -133,6 +134,12 @@ class Numbers:
             "and no row settles it. Set `decimal` to the decimal mark: point or comma.",
             field="decimal",
         )
+
+
+def _settled(texts: pa.Array) -> str | None:
+    """The decimal mark with which more of the texts are numbers, if there is one."""
+    point, comma = (arrow.matches(texts, _grammar(mark)).sum() for mark in ".,")
+    return None if point == comma else "." if point > comma else ","
 
 
 def _holds_marked_number(texts: pa.Array) -> bool:

@@ -80,6 +80,11 @@ def numeric_format(sample: pa.Array) -> str | None:
         has_year = 1970 <= middle / 10 ** (digits - 4) < 2100
         if has_year and np.mean(_from_numbers(numbers, name).seconds > EARLIEST) > 0.9:
             return name
+    # Of six digits, the last two are the day if they count up by one.
+    gaps = np.diff(np.unique(numbers))
+    if 1e5 < middle < 1e6 and len(gaps) > 1 and np.median(gaps) == 1:
+        dated = _from_numbers(numbers, "yymmdd").seconds > EARLIEST
+        return "yymmdd" if dated.all() else None
     for unit, size in PER_SECOND.items():
         if 3e8 < middle / size < 4.2e9:
             return f"epoch {unit}"
@@ -91,6 +96,8 @@ def _from_numbers(numbers: NDArray[Any], form: str) -> Stamps:
     blank = np.isnan(numbers)
     numbers = np.where(blank, 0, numbers).clip(-9e18, 9e18)
     offsets = NAIVE
+    if form == "yymmdd":
+        numbers, form = numbers + np.where(numbers < 7e5, 2e7, 1.9e7), "yyyymmdd"
     if form.startswith("epoch"):
         # The millisecond makes up for float64's rounding of nanoseconds.
         seconds = np.floor(numbers / PER_SECOND[form.split()[1]] + 1e-3).astype(np.int64)

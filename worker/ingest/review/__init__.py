@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from worker.ingest.review import exact_sums, gaps, names, series
 from worker.ingest.review.subject import Subject
 
@@ -14,11 +16,13 @@ CHECKS: tuple[Callable[[Subject], None], ...] = (
     series.spacing_changes,
     series.unlike_channels,
     names.unlike_measures,
+    series.unlike_values,
     exact_sums.total_as_location,
     names.similar_locations,
 )
 
 
 def review(subject: Subject) -> None:
-    for check in CHECKS:
-        check(subject)
+    with np.errstate(over="ignore", invalid="ignore"):  # Sums of fill values overflow.
+        for check in CHECKS:
+            check(subject)

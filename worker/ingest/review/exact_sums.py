@@ -28,7 +28,8 @@ def total_as_location(subject: Subject) -> None:
             f"{subject.show(totals)}. For example, {subject.show(totals[:1])} adds up "
             f"{subject.show(sums[totals[0]], 5)}.",
         )
-    named = [i for i, name in enumerate(subject.ids) if _TOTAL.search(name) and i not in sums]
+    known = {*sums, *(int(part) for parts in sums.values() for part in parts)}
+    named = [i for i, name in enumerate(subject.ids) if _TOTAL.search(name) and i not in known]
     if named and len(named) < len(subject.ids):
         subject.report.warn(
             "total_as_location",
@@ -37,7 +38,7 @@ def total_as_location(subject: Subject) -> None:
 
 
 def _exact_sums(flat: Floats) -> dict[int, NDArray[np.intp]]:
-    """Each total's parts. They are guessed from a sample of the rows, and then tried on all."""
+    """Each total's parts. They are guessed from a sample of the rows, and then tried on more."""
     count = flat.shape[1]
     if count < 3:
         return {}
@@ -48,14 +49,19 @@ def _exact_sums(flat: Floats) -> dict[int, NDArray[np.intp]]:
     for width in _WIDTHS if count > _WIDTHS[0] else _WIDTHS[:1]:
         for first in range(0, max(count - width // 3, 1), width * 2 // 3):
             for total, parts in _guesses(sample[:, first : first + width]):
-                if total + first not in sums and _adds_up(sample, total + first, parts + first):
+                if total + first not in sums and _adds_up(sample[:, first + np.r_[total, parts]]):
                     sums[total + first] = parts + first
     largest = int(np.nansum(sample, axis=0).argmax())
     others = np.setdiff1d(np.flatnonzero(np.nansum(sample, axis=0)), [largest, *sums])
-    if largest not in sums and len(others) > 1 and _adds_up(sample, largest, others):
+    if largest not in sums and len(others) > 1 and _adds_up(sample[:, [largest, *others]]):
         sums[largest] = others
-    wider = flat[rows[:: len(rows) * max(len(sums), 1) // _SAMPLED_CELLS + 1]] if sums else sample
-    return {total: parts for total, parts in sums.items() if _adds_up(wider, total, parts)}
+    return {
+        total: parts
+        for total, parts in sums.items()
+        if _adds_up(
+            flat[np.ix_(rows[:: len(rows) * len(parts) // _SAMPLED_CELLS + 1], [total, *parts])]
+        )
+    }
 
 
 def _guesses(block: Floats) -> Iterator[tuple[int, NDArray[np.intp]]]:
@@ -80,9 +86,9 @@ def _guesses(block: Floats) -> Iterator[tuple[int, NDArray[np.intp]]]:
                 yield int(total), np.sort(columns[~made][ones])
 
 
-def _adds_up(rows: Floats, total: int, parts: NDArray[np.intp]) -> bool:
-    """Publishers differ on whether a total has a value where a part has none."""
-    values, whole = rows[:, parts], rows[:, total]
+def _adds_up(rows: Floats) -> bool:
+    """Whether the first column is the sum of the others, wherever none is blank."""
+    whole, values = rows[:, 0], rows[:, 1:]
     judged = ~np.isnan(whole) & (whole != 0)
     agree = np.isclose(np.nansum(values, axis=1, dtype=float), whole, rtol=1e-5, atol=0)
     judged &= agree | ~np.isnan(values).any(axis=1)

@@ -8,7 +8,7 @@ from worker.ingest.review.subject import Subject
 
 _LEAST_MOVES = 12
 _ONE_WAY = 0.92
-_MOST_CHANNELS = 8
+_MOST_CHANNELS, _MOST_MEASURES = 8, 20
 _UNLIKE = 20
 _STEADY = 0.2
 
@@ -19,8 +19,8 @@ def running_totals(subject: Subject) -> None:
         return
     found = []
     for location, series in subject.series.items():
-        changes = np.diff(series[~np.isnan(series)])
-        up, down = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
+        read = series[~np.isnan(series)]
+        up, down = np.count_nonzero(read[1:] > read[:-1]), np.count_nonzero(read[1:] < read[:-1])
         if up + down >= _LEAST_MOVES and max(up, down) >= _ONE_WAY * (up + down):
             found.append(location)
     if found:
@@ -48,6 +48,36 @@ def spacing_changes(subject: Subject) -> None:
                 "spacing_changes", f"{change} at {subject.show([location])}. {change.advice()}"
             )
             return
+
+
+def unlike_values(subject: Subject) -> None:
+    """Beside whole counts, fractions that take another course, under names that tell nothing."""
+    if (
+        not 1 < len(subject.series) == len(subject.ids) <= _MOST_MEASURES
+        or not subject.in_city.all()
+    ):
+        return
+    series = np.array(list(subject.series.values()), float)
+    series = series[:, ~np.isnan(series).any(axis=0)]
+    if series.shape[1] < 4 * _LEAST_MOVES:
+        return
+    whole = np.mean(series % 1 == 0, axis=1)
+    counts, moving = whole > 0.9, np.ptp(series, axis=1) > 0
+    level = np.median(np.abs(series), axis=1)
+    if not (counts & (series.std(axis=1) > _STEADY * level)).any():
+        return
+    centred = series - series.mean(axis=1, keepdims=True)
+    centred /= np.where(moving, np.linalg.norm(centred, axis=1), 1)[:, None]
+    follows = (centred @ centred[counts].T).max(axis=1) > 0.5
+    share = (np.abs(series).max(axis=1) <= 1) & (level[counts].max() > _UNLIKE * level)
+    if (unlike := (whole < 0.5) & moving & (share | ~follows)).any():
+        subject.in_city &= ~unlike
+        subject.report.warn(
+            "mixed_measures",
+            f"By their values, these are not counts like the others, and so are left out of the "
+            f"city's total: {subject.show(np.flatnonzero(unlike))}. To leave them out altogether, "
+            "list the others in `value_column`.",
+        )
 
 
 def unlike_channels(subject: Subject) -> None:

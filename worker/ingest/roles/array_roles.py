@@ -30,7 +30,7 @@ def choose_data(arrays: dict[str, Array], options: InputOptions) -> Array:
         return arrays[key]
     if "Y" in arrays:
         return arrays["Y"]
-    others = [array for array in arrays.values() if array.name.lower() not in _EXTRAS]
+    others = [array for array in arrays.values() if _role(array) not in _EXTRAS]
     numeric = [array for array in others if array.dtype.kind in "iuf" and array.size > 1]
     if options.axes:
         fitting = [array for array in numeric if len(array.shape) == options.axes.count(",") + 1]
@@ -45,6 +45,10 @@ def choose_data(arrays: dict[str, Array], options: InputOptions) -> Array:
             field="key",
         )
     return found[0]
+
+
+def _role(array: Array) -> str:
+    return re.split(r"[/.]", array.name)[-1].lower()
 
 
 def name_axes(data: Array, options: InputOptions) -> tuple[str, ...]:
@@ -64,6 +68,8 @@ def name_axes(data: Array, options: InputOptions) -> tuple[str, ...]:
             field="axes",
         )
     axes = tuple(options.axes.split(","))
+    if len(data.shape) == 1 and len(axes) == 2:  # MATLAB's matrix of one column
+        axes = tuple(axis for axis in axes if axis != "location")
     if len(axes) != len(data.shape):
         raise InputError(
             f"{about}, but `axes` has {plural(len(axes), 'name')}. Give one for each axis.",
@@ -82,9 +88,11 @@ def find_extras(arrays: dict[str, Array], data: Array, report: Report) -> dict[s
     flags = [array for array in others if array.dtype == bool and array.shape == data.shape]
     observed = [array for array in flags if array.name.lower() == "observed"]
     extras = {"mask": observed[0]} if observed else {}
-    for array in sorted(others, key=lambda array: array.name):  # lower case comes last, and wins
-        if array.name.lower() in _EXTRAS:
-            extras[array.name.lower()] = array
+    folder = data.name.removesuffix(re.split(r"[/.]", data.name)[-1])
+    # Those in the data's own group or struct come last, as does lower case, and win.
+    for array in sorted(others, key=lambda array: (array.name.startswith(folder), array.name)):
+        if (role := array.name.removeprefix(folder).lower()) in _EXTRAS:
+            extras[role] = array
     if flags and "mask" not in extras:
         report.warn(
             "ignored_arrays",

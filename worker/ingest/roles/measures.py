@@ -21,26 +21,26 @@ _MEASURES = {
     "occupancy": "occupancy occ ocupacion belegung occupation",
     "density": "density",
     "travel time": "traveltime journey travel duration delay headway",
-    "temperature": "temperature temp temperatur temperatura",
+    "temperature": "temperature temp atemp temperatur temperatura",
     "precipitation": "rain rainfall precipitation precip prcp snow snowfall niederschlag",
-    "weather": "humidity wind windspeed pressure cloud clouds visibility weather",
-    COUNT: "count counts flow flows volume vol vehicles veh traffic trips entries exits value "
+    "weather": "humidity hum wind windspeed pressure cloud clouds visibility weather weathersit",
+    COUNT: "count counts cnt flow flows volume vol vehicles veh traffic trips entries exits value "
     "pedestrians bikes bicycles cyclists cars trucks intensity intensidad anzahl debit",
 }
 _MEASURE_OF = {word: measure for measure, words in _MEASURES.items() for word in words.split()}
 _ABOUT_QUALITY = frozenset(
     re.findall(
         r"\S+",
-        "flag flags status quality qc qa completeness coverage confidence reliability validity "
-        "samples version revision code latitude longitude lat lon lng battery qualitat calidad",
+        "flag flags status quality qual qc qa completeness coverage confidence reliability validity "
+        "health const constant samples version revision code latitude longitude lat lon lng battery qualitat calidad",
     )
 )
 # These also occur in the names of counts: `Direction 1`, `ID 501`, `Observed`.
 _MAYBE_ABOUT = frozenset(
     re.findall(
         r"\S+",
-        "id type kind index observed valid imputed error errors holiday weekend workingday season "
-        "lanes length interval district freeway direction class category limit elevation altitude",
+        "id number no num points type kind index observed valid imputed error errors holiday weekend workingday season "
+        "minutes seconds lanes length interval district freeway direction class category limit elevation altitude",
     )
 )
 _SHARES = frozenset({"%", "percent", "percentage", "pct"})
@@ -48,7 +48,7 @@ _QUALIFIERS = frozenset(
     re.findall(
         r"\S+",
         "mean avg average median min max minimum maximum total all sum of the in out per is time "
-        "data day hour hourly daily lane points number no num air road surface relative km mm deg "
+        "data day hour hourly daily lane score air road surface relative km mm deg "
         "north south east west northbound southbound eastbound westbound nb sb eb wb sensor "
         "detector station site link rate level percentile th firmware schema file record",
     )

@@ -18,7 +18,7 @@ from worker.input_options import InputOptions, parse_step, step_text
 
 _ROW_NUMBER = re.compile(r"|\(\d+\)|unnamed: \d+|__index_level_\d+__|index|_id|objectid|fid|#")
 _NOT_A_PLACE = re.compile(
-    r"year|month|week|weekday|day|day.?of.?(week|month|year)|dow|hour|minute"
+    r"year|yr|month|mnth|week|weekday|day|day.?of.?(week|month|year)|dow|hour|minute"
     r"|remarks?|notes?|comments?"
 )
 _MASK_LIKE = re.compile(r"(is.?)?(observed|missing|masked|valid|invalid)")

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from solver import InputError
+from solver.layout import DAY
 from worker.ingest.formats import Contents, Table
 from worker.ingest.formats.contents import match_names
 from worker.ingest.formats.joined import JoinedTable, NumberedTable
@@ -14,7 +15,7 @@ from worker.ingest.parse.timestamps import as_numbers
 from worker.ingest.report import Report
 from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.time_columns import choose_time
-from worker.input_options import InputOptions
+from worker.input_options import InputOptions, parse_step
 from worker.limits import LimitError, Limits
 from worker.time.written import TIME_NAME
 
@@ -45,10 +46,13 @@ def data_table(
             f"Not read, for lack of rows or of the data's time columns: {shown}. `key` picks one "
             "sheet, or one file of an archive.",
         )
-    for table in tables if matrix else ():
+    rows = [table.first_row() for table in tables]
+    for table, row in zip(tables, rows, strict=True) if matrix else ():
         _check_matrix(table, options, blanks)
-        if (row := table.first_row()) and _is_data(row, table):
+        if row and rows.count(row) == 1 and _is_data(row, table, options):
             table.unname()
+        elif row and not re.search(r"[^\W\d]", "".join(row)):
+            report.note("first_row", "ids", guessed=True)
     table = tables[0] if len(tables) == 1 else JoinedTable(tables, limits)
     if matrix:
         report.note("axes", "time,location", guessed=not options.axes)
@@ -127,8 +131,11 @@ def _for_arrays(option: str) -> InputError:
     )
 
 
-def _is_data(row: list[str], table: Table) -> bool:
-    """Whether a matrix's first row holds readings. Ids differ, and count up or stand out."""
+def _is_data(row: list[str], table: Table, options: InputOptions) -> bool:
+    """Whether a matrix's first row holds readings.
+
+    Ids all differ. They count up, or leave whole days of rows below them, or stand out.
+    """
     cells = [cell.strip().casefold() for cell in row]
     if not all(re.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?|nan?|", cell) for cell in cells):
         return False
@@ -139,6 +146,10 @@ def _is_data(row: list[str], table: Table) -> bool:
     counting = len(numbers) > 1 and all(b - a == 1 for a, b in pairwise(numbers))
     if counting and (len(numbers) > 2 or numbers[0] <= 1):
         return False
+    slots = DAY // parse_step(options.step or "1d")
+    spare = (sum(len(array) for (array,) in table.batches([0])) + 1) % slots
+    if slots > 2 and spare <= 1:
+        return spare == 0
     outside = 0
     for column, number in zip(ids, numbers, strict=True):
         below = as_numbers(table.sample(column))

@@ -64,7 +64,7 @@ def time_kind(columns: Columns, column: int, *, by_size: bool = True) -> Kind:
     if by_size and kind in ("number", "code"):
         form = numeric_format(columns.table.sample(column))
         if form:
-            return "date" if form in ("yyyymmdd", "spreadsheet") else "time"
+            return "date" if form in ("yyyymmdd", "yymmdd", "spreadsheet") else "time"
     return kind
 
 

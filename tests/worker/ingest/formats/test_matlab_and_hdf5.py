@@ -47,7 +47,9 @@ def test_matlab_7_3_has_its_axes_reversed(read):
 
 
 def test_arrays_in_hdf5(read):
-    content = hdf5({"city/flow": counts(), "city/speed": counts() * 2, "locations": list("xyz")})
+    content = hdf5(
+        {"city/flow": counts(), "city/speed": counts() * 2, "city/locations": list("xyz")}
+    )
     found = read(content, key="/city/flow", axes="time,location", step="1h", start="2024-01-08")
     assert is_standard(found) and ids(found) == ["x", "y", "z"]
 

@@ -48,6 +48,11 @@ def test_times_may_be_written_differently_in_each_file(read):
     assert is_standard(read([csv(numbers), frame[:100], texts]))
 
 
+def test_each_file_has_its_own_decimal_mark(read):
+    frame = wide().astype({"A": float})
+    assert is_standard(read([csv(frame[:99], sep=";", decimal=","), csv(frame[99:])]))
+
+
 def test_a_later_file_settles_the_order_of_day_and_month(read):
     files = [csv(part, date_format="%m/%d/%Y %H:%M") for part in (wide()[:48], wide()[48:])]
     assert is_standard(read(files))
@@ -104,7 +109,9 @@ def test_a_row_that_holds_a_columns_name_is_no_header(read):
 MATRIX = {"axes": "time,location", "step": "1h", "start": "2024-01-08"}
 
 
-@pytest.mark.parametrize("names", [["A", "B", "C"], [0, 1, 2], [400001, 400017, 400030]])
+@pytest.mark.parametrize(
+    "names", [["A", "B", "C"], [0, 1, 2], [400001, 400017, 400030], [101, 205, 307]]
+)
 def test_a_matrix_with_no_times(read, refusal, names):
     frame = pd.DataFrame(counts(), columns=list(map(str, names)))
     for content in (csv(frame), frame.to_csv(), [frame[:100], csv(frame[100:])]):
@@ -118,6 +125,16 @@ def test_a_matrix_with_no_times(read, refusal, names):
 def test_a_matrix_with_no_header_keeps_its_first_row(read, delimiter):
     found = read(csv(pd.DataFrame(counts() * 1.0), header=False, sep=delimiter), **MATRIX)
     assert is_standard(found) and "no_header" in warned(found)
+
+
+def test_gaps_in_a_matrix_keep_their_places(read):
+    frame = pd.DataFrame(counts() * 1.0)
+    frame.iloc[0, 1] = frame.iloc[5] = np.nan
+    found = read(csv(frame, header=False), **MATRIX)
+    assert (
+        at(found, "2024-01-08T06:00") == counts()[6, 0]
+        and "1 empty row" in warned(found)["empty_rows"]
+    )
 
 
 def trips(seed, count=4000):

@@ -190,6 +190,7 @@ def test_times_from_one_o_clock_without_24_00_stay(read):
 
 
 def test_years_of_two_digits(read):
+    assert is_standard(read(csv(with_columns(date=TIMES.strftime("%y%m%d"), hour=TIMES.hour))))
     assert is_standard(read(csv(with_columns(year=24, month=1, day=TIMES.day, hour=TIMES.hour))))
     assert is_standard(
         read(csv(with_columns(time=TIMES.strftime("%y-%m-%d %H:%M"))), date_order="ymd")

@@ -22,6 +22,7 @@ SPEED = RNG.normal(90, 3, 336).round(1)
         ("Guete", np.where(RARELY, 3, 15)),
         ("Erfasst", np.where(RARELY, RNG.uniform(0, 100, 336), 100)),
         ("Hoehe", 212.5),
+        ("instant", np.arange(1, 337)),
     ],
 )
 def test_a_column_that_is_no_place_is_left_out(read, name, values):
@@ -68,6 +69,14 @@ def test_unlike_measures_are_not_summed(read, counted, others):
     assert ids(found) == counted and others[1] in warned(found)["mixed_measures"]
     found = read(frame, value_column=f"{counted[0]},{others[0]}")
     assert found.in_city.tolist() == [True, False] and "mixed_measures" in warned(found)
+
+
+def test_unlike_values_under_names_that_tell_nothing(read):
+    found = read(
+        wide(names="qr").assign(v=SPEED, o=lambda f: f.q / 2000, scaled=lambda f: f.q * 1.07)
+    )
+    assert found.in_city.tolist() == [True, True, False, False, True]
+    assert "'v', 'o'" in warned(found)["mixed_measures"]
 
 
 def test_measures_as_the_locations_of_a_long_table(read):
