@@ -12,6 +12,7 @@ STAGES = [
     "worker.ingest.review",
     "worker.ingest.reader",
     "worker.city",
+    "worker.city",
     "worker.results",
     "worker.store",
     "worker.live",

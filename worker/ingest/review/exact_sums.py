@@ -59,7 +59,7 @@ def _exact_sums(flat: Floats) -> dict[int, NDArray[np.intp]]:
         total: parts
         for total, parts in sums.items()
         if _adds_up(
-            flat[np.ix_(rows[:: len(rows) * len(parts) // _SAMPLED_CELLS + 1], [total, *parts])]
+            flat[np.ix_(rows[:: len(rows) * len(parts) // _SAMPLED_CELLS + 1], np.r_[total, parts])]
         )
     }
 

@@ -16,6 +16,11 @@ from worker.ingest.roles.columns import Columns
 
 COUNT = "count"
 
+
+def _set_of(words: str) -> set[str]:
+    return set(words.split())
+
+
 _MEASURES = {
     "speed": "speed speeds velocity mph kmh kph geschwindigkeit vitesse velocidad snelheid vmed",
     "occupancy": "occupancy occ ocupacion belegung occupation",
@@ -28,30 +33,23 @@ _MEASURES = {
     "pedestrians bikes bicycles cyclists cars trucks intensity intensidad anzahl debit",
 }
 _MEASURE_OF = {word: measure for measure, words in _MEASURES.items() for word in words.split()}
-_ABOUT_QUALITY = frozenset(
-    re.findall(
-        r"\S+",
-        "flag flags status quality qual qc qa completeness coverage confidence reliability validity "
-        "health const constant samples version revision code latitude longitude lat lon lng battery qualitat calidad",
-    )
+_ABOUT_QUALITY = _set_of(
+    """flag flags status quality qual qc qa completeness coverage confidence reliability validity
+    health samples version revision code const constant latitude longitude lat lon lng battery
+    qualitat calidad"""
 )
 # These also occur in the names of counts: `Direction 1`, `ID 501`, `Observed`.
-_MAYBE_ABOUT = frozenset(
-    re.findall(
-        r"\S+",
-        "id number no num points type kind index observed valid imputed error errors holiday weekend workingday season "
-        "minutes seconds lanes length interval district freeway direction class category limit elevation altitude",
-    )
+_MAYBE_ABOUT = _set_of(
+    """id number no num points type kind index observed valid imputed error errors holiday weekend
+    workingday season minutes seconds lanes length interval district freeway direction class
+    category limit elevation altitude"""
 )
-_SHARES = frozenset({"%", "percent", "percentage", "pct"})
-_QUALIFIERS = frozenset(
-    re.findall(
-        r"\S+",
-        "mean avg average median min max minimum maximum total all sum of the in out per is time "
-        "data day hour hourly daily lane score air road surface relative km mm deg "
-        "north south east west northbound southbound eastbound westbound nb sb eb wb sensor "
-        "detector station site link rate level percentile th firmware schema file record",
-    )
+_SHARES = _set_of("% percent percentage pct")
+_QUALIFIERS = _set_of(
+    """mean avg average median min max minimum maximum total all sum of the in out per is time data
+    day hour hourly daily lane score air road surface relative km mm deg north south east west
+    northbound southbound eastbound westbound nb sb eb wb sensor detector station site link rate
+    level percentile th firmware schema file record"""
 )
 _KNOWN = _QUALIFIERS | _SHARES | _MAYBE_ABOUT | _ABOUT_QUALITY | set(_MEASURE_OF)
 _STREET = re.compile(

@@ -1,5 +1,6 @@
 """Which of an upload's tables hold the data, and how they make one."""
 
+from collections import Counter
 import re
 from itertools import pairwise
 
@@ -46,10 +47,11 @@ def data_table(
             f"Not read, for lack of rows or of the data's time columns: {shown}. `key` picks one "
             "sheet, or one file of an archive.",
         )
-    rows = [table.first_row() for table in tables]
-    for table, row in zip(tables, rows, strict=True) if matrix else ():
+    headers = Counter(tuple(table.names) for table in tables)
+    for table in tables if matrix else ():
         _check_matrix(table, options, blanks)
-        if row and rows.count(row) == 1 and _is_data(row, table, options):
+        row = table.first_row()
+        if row and headers[tuple(table.names)] == 1 and _is_data(row, table, options):
             table.unname()
         elif row and not re.search(r"[^\W\d]", "".join(row)):
             report.note("first_row", "ids", guessed=True)

@@ -103,27 +103,28 @@ import json, pathlib, resource, sys
 from solver import InputError
 from worker import ingest, input_options, limits
 resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
-resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
-options = input_options.InputOptions(**json.loads(sys.argv[2]))
-try:
-    ingest.read(ingest.Upload(pathlib.Path(sys.argv[1])), options, limits.Limits())
-except InputError as error:
-    print(error)
+resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
+for path, given in json.loads(sys.argv[1]):
+    options = input_options.InputOptions(**given)
+    try:
+        ingest.read(ingest.Upload(pathlib.Path(path)), options, limits.Limits())
+    except InputError as error:
+        print(error)
 """
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps a process's memory")
-@pytest.mark.parametrize("name", BOMBS)
-def test_a_small_file_with_a_huge_claim_is_refused_under_a_memory_cap(upload, name):
-    make, options, words = BOMBS[name]
-    path = upload(make()).data
-    assert path.stat().st_size < 2**22
-    command = [sys.executable, "-c", CAPPED, path, json.dumps(options)]
+def test_a_small_file_with_a_huge_claim_is_refused_under_a_memory_cap(upload):
+    paths = upload([make() for make, _, _ in BOMBS.values()]).data
+    assert max(path.stat().st_size for path in paths) < 2**22
+    given = [(str(path), bomb[1]) for path, bomb in zip(paths, BOMBS.values(), strict=True)]
+    command = [sys.executable, "-c", CAPPED, json.dumps(given)]
     # Each thread of these libraries reserves memory, and Arrow's own allocator a gigabyte.
     small = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | small)
     assert (done.returncode, done.stderr) == (0, "")
-    assert words in done.stdout
+    for (name, (_, _, words)), line in zip(BOMBS.items(), done.stdout.splitlines(), strict=True):
+        assert words in line, name
 
 
 def test_precheck_shows_a_known_shape(upload):
