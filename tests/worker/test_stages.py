@@ -12,7 +12,6 @@ STAGES = [
     "worker.ingest.review",
     "worker.ingest.reader",
     "worker.city",
-    "worker.city",
     "worker.results",
     "worker.store",
     "worker.live",

@@ -1,7 +1,7 @@
 """Which of an upload's tables hold the data, and how they make one."""
 
-from collections import Counter
 import re
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
