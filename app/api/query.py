@@ -10,8 +10,8 @@ from typing import Annotated, Literal, Self
 
 import orjson
 from fastapi import Query, Request, Response
-from isal import isal_zlib
 
+from app.api.compression import reply
 from app.api.context import Context
 from app.api.paging import Offset, next_page
 from app.views.selection import Selection
@@ -23,7 +23,6 @@ from worker.problems import ConflictError
 from worker.results.unpacking import Result
 
 _RELEASE = version("logss")
-_LONG_BYTES = 2**16
 _FILTERS = ["from", "to", "location", "format", "limit", "offset"]
 _LOOKALIKES = [*_FILTERS, "threshold", "scope", "bucket", "k", "start", "end", "top_k", "step"]
 # Released routes ignore these, so they are refused only by a route that takes something like them.
@@ -117,15 +116,12 @@ class Question:
         if following:
             paging["Link"] = f'<{following}>; rel="next"'
         if filters.format == "csv":
-            return self._reply(table.csv().encode(), self.attachment("csv") | paging, "text/csv")
-        return self._reply(table.json(following), self.headers | paging, "application/json")
-
-    def _reply(self, body: bytes, headers: dict[str, str], media_type: str) -> Response:
-        """The middleware's zlib would take longer over a long list than all the rest does."""
-        if len(body) > _LONG_BYTES and "gzip" in self._request.headers.get("accept-encoding", ""):
-            body = isal_zlib.compress(body, 1, wbits=31)
-            headers = {**headers, "Content-Encoding": "gzip"}
-        return Response(body, 200, headers, media_type)
+            return reply(
+                self._request, [table.csv().encode()], self.attachment("csv") | paging, "text/csv"
+            )
+        return reply(
+            self._request, table.json(following), self.headers | paging, "application/json"
+        )
 
     def answer_one(self, view: Callable[..., object], key: str, **own: object) -> Response:
         """Reply with the one item that ``view`` finds in the result under ``key``."""

@@ -13,6 +13,7 @@ from solver.result import Floats
 from worker.results.describing import numbers
 
 _COMMA = ord(",")
+_ROWS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True)
@@ -35,18 +36,21 @@ def cells(column: Column) -> list[Any]:
     return numbers(column)
 
 
-def json_rows(columns: Mapping[str, Column]) -> bytes | memoryview:
-    """An object for each row, with commas between them."""
+def json_rows(columns: Mapping[str, Column]) -> Iterator[memoryview]:
+    """An object for each row, with commas between them, about a megabyte at a time."""
     count = len(next(iter(columns.values())))
     if count == 0:
-        return b""
+        return
     texts, codes = zip(*_parts(columns, count), strict=True)
-    picks = np.empty((count, len(texts)), np.int32)
-    for number, first in enumerate(np.cumsum([0, *map(len, texts[:-1])])):
-        picks[:, number] = codes[number] + first
-    rows = pa.concat_arrays(texts).take(picks.ravel())
-    _, offsets, data = rows.buffers()
-    return memoryview(data)[: np.frombuffer(offsets, np.int64)[len(rows)] - 1]
+    every_text = pa.concat_arrays(texts)
+    firsts = np.cumsum([0, *map(len, texts[:-1])])
+    for start in range(0, count, _ROWS_AT_ONCE):
+        block = slice(start, start + _ROWS_AT_ONCE)
+        picks = np.column_stack([code[block] for code in codes]) + firsts
+        order = pa.Array.from_buffers(pa.int64(), picks.size, [None, pa.py_buffer(picks)])
+        _, offsets, data = every_text.take(order).buffers()
+        size = np.frombuffer(offsets, np.int64)[picks.size]
+        yield memoryview(data)[: size if block.stop < count else size - 1]
 
 
 def _parts(columns: Mapping[str, Column], count: int) -> Iterator[tuple[pa.Array, NDArray[Any]]]:
@@ -58,19 +62,27 @@ def _parts(columns: Mapping[str, Column], count: int) -> Iterator[tuple[pa.Array
         opening, closing = before[0] if number == 0 else b"", before[number + 1]
         if isinstance(column, Coded):
             texts = [opening + orjson.dumps(value) + closing for value in column.values]
-            yield pa.array(texts, pa.large_binary()), column.codes
+            yield _listed(texts), column.codes
             continue
         same = np.zeros(count, np.int32)
         if opening:
-            yield pa.array([opening], pa.large_binary()), same
+            yield _listed([opening]), same
         yield _spelled(column), 2 * np.arange(count) + 1
-        yield pa.array([closing], pa.large_binary()), same
+        yield _listed([closing]), same
 
 
 def _spelled(values: Floats) -> pa.Array:
     """A JSON list cut up: the odd items are its numbers, and the even ones its punctuation."""
     text = orjson.dumps(np.ascontiguousarray(values, np.float32), option=orjson.OPT_SERIALIZE_NUMPY)
     between = np.r_[0, np.flatnonzero(np.frombuffer(text, np.uint8) == _COMMA), len(text) - 1]
-    offsets = np.column_stack([between, between + 1]).astype(np.int64).ravel()
-    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(text)]
+    return _cut(text, np.column_stack([between, between + 1]).ravel())
+
+
+def _listed(texts: list[bytes]) -> pa.Array:
+    return _cut(b"".join(texts), np.cumsum([0, *map(len, texts)]))
+
+
+def _cut(text: bytes, offsets: NDArray[np.integer]) -> pa.Array:
+    """Built from buffers, since ``pa.array`` takes a second to import pandas if that is there."""
+    buffers = [None, pa.py_buffer(offsets.astype(np.int64)), pa.py_buffer(text)]
     return pa.Array.from_buffers(pa.large_binary(), offsets.size - 1, buffers)

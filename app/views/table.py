@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -47,9 +48,9 @@ class Table:
                 row[name] = value
         return rows
 
-    def json(self, following: str | None) -> bytes:
-        """The reply, given the address of the next page."""
-        return orjson.dumps({"items": self.items(), "total": self.total, "next": following})
+    def json(self, following: str | None) -> Iterator[bytes | memoryview]:
+        """The reply in pieces, given the address of the next page."""
+        yield orjson.dumps({"items": self.items(), "total": self.total, "next": following})
 
     def csv(self) -> str:
         columns = [_spell(name, column) for name, column in self.columns.items()]
@@ -71,9 +72,10 @@ class CodedTable:
         columns = {name: coded.cells(column) for name, column in self.columns.items()}
         return Table(columns, self.total)
 
-    def json(self, following: str | None) -> bytes:
-        rest = orjson.dumps({"total": self.total, "next": following})
-        return b"".join([b'{"items":[', coded.json_rows(self.columns), b"],", rest[1:]])
+    def json(self, following: str | None) -> Iterator[bytes | memoryview]:
+        yield b'{"items":['
+        yield from coded.json_rows(self.columns)
+        yield b"]," + orjson.dumps({"total": self.total, "next": following})[1:]
 
     def csv(self) -> str:
         return self.plain().csv()

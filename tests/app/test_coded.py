@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -25,7 +26,17 @@ def tables(draw):
     return CodedTable({name: column() for name in names}, rows)
 
 
+def parsed(table):
+    return json.loads(b"".join(table.json("/next")))
+
+
 @given(tables())
 def test_json_from_codes_is_the_json_of_the_cells(table):
-    assert json.loads(table.json(None)) == json.loads(table.plain().json(None))
-    assert json.loads(table.json("/next"))["items"] == table.plain().items()
+    expected = {"items": table.plain().items(), "total": table.total, "next": "/next"}
+    assert parsed(table) == parsed(table.plain()) == expected
+
+
+@pytest.mark.parametrize("rows", [8191, 8192, 8193, 16384])
+def test_a_long_list_is_whole(rows):
+    table = CodedTable({"n": np.arange(rows, dtype=np.float32)}, rows)
+    assert parsed(table)["items"] == [{"n": n} for n in range(rows)]

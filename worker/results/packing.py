@@ -26,6 +26,7 @@ MODEL = "model/"
 _TOP_CELLS = 1000
 _BLOCK_CELLS = 2**20
 _SUMMARY_BLOCK_CELLS = 2**18
+_SHORT_STRETCH = 8
 _STRONG_SHARE = 0.02
 _SAMPLE_CELLS = 2**15
 
@@ -34,8 +35,14 @@ Part = Callable[[slice, slice], Floats]
 
 def signed_peaks(scores: Floats, starts: NDArray[np.intp]) -> Floats:
     """For each row, the score largest in size within each stretch that opens at ``starts``."""
-    highest = np.maximum.reduceat(scores, starts, axis=1)
-    lowest = np.minimum.reduceat(scores, starts, axis=1)
+    lasts = np.r_[starts[1:], scores.shape[1]] - 1
+    longest = int((lasts - starts).max()) + 1
+    if longest > _SHORT_STRETCH:
+        highest = np.maximum.reduceat(scores, starts, axis=1)
+        lowest = np.minimum.reduceat(scores, starts, axis=1)
+    else:  # ``reduceat`` pays for each stretch, so a few passes over them all are faster.
+        nth = scores.take(np.minimum(starts + np.arange(longest)[:, None], lasts), axis=1)
+        highest, lowest = nth.max(axis=1), nth.min(axis=1)
     return np.where(highest >= -lowest, highest, lowest)
 
 
