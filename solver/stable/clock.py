@@ -8,10 +8,12 @@ from numpy.typing import NDArray
 
 from solver.layout import DAY, HOUR
 from solver.result import Finding, Floats
+from solver.stable.filters import quantile
 from solver.stable.panel import FAULTY, Panel
 from solver.stable.steps import best_split, find_steps
 
-_LEAST, _MOST = 0.7, 1.4  # hours by which the daily rhythm must seem to move
+_LEAST, _MOST = 0.8, 1.3  # hours by which the daily rhythm must seem to move
+_REFERENCE_WEEKS = 5
 _SUNDAY, _NIGHT_HOURS = 6, 4
 _ENOUGH = 50  # trips expected in an hour, for it to be plainly empty or doubled
 
@@ -41,31 +43,35 @@ def day_lags(panel: Panel, baseline: Floats, variance: Floats) -> Floats:
     return np.where(told, 2 * b / np.where(told, a, 1), np.nan).astype(np.float32)
 
 
-def find_jumps(
-    panel: Panel, lags: Floats, baseline: Floats, members: NDArray[np.intp], end: int
-) -> list[Finding]:
+def find_jumps(panel: Panel, lags: Floats, members: NDArray[np.intp], end: int) -> list[Finding]:
     """Days from which the rhythm comes an hour later or earlier. Each finding lasts one day."""
-    hour, found = panel.slots_in(1), []
+    found = []
     for step, _ in find_steps(lags, _LEAST, members):
-        if abs(step.size) > _MOST:
-            continue
-        rows = members if step.row is None else np.array([step.row])
-        first = max(step.first - 1, 0) * panel.slots
-        times = np.arange(first, min((step.first + 2) * panel.slots, baseline.shape[1]))
-        cells = np.ix_(rows, times)
-        usable, late = panel.status[cells] > FAULTY, int(np.sign(step.size))
-        traffic = (panel.values[cells] * usable).sum(axis=0)
-        before = round((step.old + step.new - late) / 2)
-        errors = []
-        for lag in (before, before + late):
-            moved = np.clip(times - lag * hour, 0, baseline.shape[1] - 1)
-            usual = (baseline[np.ix_(rows, moved)] * usable).sum(axis=0)
-            usual *= traffic.sum() / (usual.sum() + 1e-6)
-            errors.append((traffic - usual) / np.sqrt(np.abs(traffic) + np.abs(usual) + 1e-6))
-        start = first + best_split(*(np.square(error) for error in errors))
-        stop = min(start + panel.slots, max(end, start + 1))
-        found.append(Finding("fault", "clock", step.row, start, stop, late))
+        if abs(step.size) <= _MOST:
+            late = int(np.sign(step.size))
+            rows = members if step.row is None else np.array([step.row])
+            start = _jump_start(panel, rows, step.first, late * panel.slots_in(1))
+            stop = min(start + panel.slots, max(end, start + 1))
+            found.append(Finding("fault", "clock", step.row, start, stop, late))
     return found
+
+
+def _jump_start(panel: Panel, rows: NDArray[np.intp], day: int, lag: int) -> int:
+    """The slot near ``day`` from which the weeks before fit better if moved by ``lag``."""
+    last = panel.values.shape[1]
+    times = np.arange(max(day - 2, 0) * panel.slots, min((day + 3) * panel.slots, last))
+    back = panel.days * panel.slots * np.arange(1, _REFERENCE_WEEKS + 1)
+    errors, now = [], np.ix_(rows, times)
+    for moved in (times, times - lag):
+        earlier = moved[:, None] - back
+        cells = rows[:, None, None], np.maximum(earlier, 0)
+        known = (panel.status[cells] > FAULTY) & (earlier >= 0)
+        both = known.any(axis=2) & (panel.status[now] > FAULTY)
+        usual = (quantile(panel.values[cells], known) * both).sum(axis=0)
+        traffic = (panel.values[now] * both).sum(axis=0)
+        usual *= traffic.sum() / (usual.sum() + 1e-6)
+        errors.append(np.square(traffic - usual) / (np.abs(traffic) + np.abs(usual) + 1e-6))
+    return int(times[0]) + best_split(*errors)
 
 
 def find_odd_hours(panel: Panel, baseline: Floats, members: NDArray[np.intp]) -> list[Finding]:

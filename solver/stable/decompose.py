@@ -14,16 +14,16 @@ from solver.result import Floats
 from solver.stable import shared
 from solver.stable.filters import gain
 from solver.stable.fit import Baseline
-from solver.stable.noise import Noise
+from solver.stable.noise import Noise, Sample
 from solver.stable.panel import FAULTY, Panel
-from solver.stable.scoring import Rule, Scales
+from solver.stable.scoring import Residuals, Rule, Scales
 from solver.stable.settings import THRESHOLD, Settings
 from solver.stable.shared import Following
 
 _SAMPLE_CELLS = 2**18  # from which the rule is learned
 _FEWEST_FOR_GRAPH = 5
-_ENOUGH = 2  # readings behind a prediction; with fewer, its own error widens the noise
-_LARGEST = np.finfo(np.float32).max
+_LEAST_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
+_LARGEST = np.float32(3.4e38)
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,8 @@ class Decomposer:
             expected += (self.neighbours @ calm) * np.sqrt(variance)
             panel.possible(expected)
         variance = _variance(self.left, expected, doubt, self.least_share) * self.caution[:, slots]
-        return _scored(panel, expected, variance, self.scales, self.rule, self.threshold)
+        residuals = Residuals.of(panel, expected, variance)
+        return _scored(residuals, self.scales, self.rule, self.threshold)
 
 
 def decompose(
@@ -80,6 +81,7 @@ def decompose(
     """Also gives the graph of locations. The panel's and the baseline's arrays are used up."""
     expected, own, count = baseline.expected, baseline.noise, len(baseline.expected)
     doubt, calm = np.zeros_like(expected), np.empty_like(expected)
+    least_share = _LEAST_SHARE * settings.whole_city
     members = members if settings.uses("city") else members[:0]
     graph = settings.graph
     linked = settings.uses("neighbours") and (graph is not None or count >= _FEWEST_FOR_GRAPH)
@@ -101,7 +103,7 @@ def decompose(
     if linked and graph is None:
         graph = shared.learn_graph(calm, settings.neighbors, settings.rank)
     mean = shared.averaging(graph) if linked else sparse.csr_array((count, count), dtype=np.float32)
-    caution = np.maximum((1 + 1 / np.maximum(baseline.weeks - 1, 0.01)) / (1 + 1 / _ENOUGH), 1)
+    caution = baseline.caution
     gains = np.zeros((count, 1), np.float32)
 
     def follow_neighbours(rows: slice) -> tuple[Noise, Scales]:
@@ -112,21 +114,22 @@ def decompose(
             near *= gains[rows]
             near *= np.sqrt(own[rows].variance(means) + doubt[rows])
             block.possible(np.add(means, near, out=means))
-        noise = own[rows].refit(block, means, steps=3, cells=2500)
-        doubt[rows] = _variance(noise, means, doubt[rows], settings.least_share)
+        noise = own[rows].refit(Sample.of(block, means, cells=2000), steps=3, quiet=False)
+        doubt[rows] = _variance(noise, means, doubt[rows], least_share)
         block.by_week(doubt[rows])[:] *= caution[rows, None]
-        return noise, Scales.fit(block, means, doubt[rows])
+        return noise, Scales.fit(Residuals.of(block, means, doubt[rows]))
 
     noises, scaled = zip(*panel.map(follow_neighbours), strict=True)
-    scales, variance = Scales.join(scaled), doubt
+    left, scales, variance = Noise.join(noises), Scales.join(scaled), doubt
     some = np.s_[:: -(-expected.size // _SAMPLE_CELLS)]
-    rule = Rule.learn(panel[some], expected[some], variance[some], scales[some], settings)
+    sample = Residuals.of(panel[some], expected[some], variance[some])
+    rule = Rule.learn(sample, scales[some], settings)
+    del sample
     found = Scored(expected, lower=variance, upper=panel.values, scores=calm)
 
     def score(rows: slice) -> None:
-        part = _scored(
-            panel[rows], expected[rows], variance[rows], scales[rows], rule, settings.threshold
-        )
+        residuals = Residuals.of(panel[rows], expected[rows], variance[rows])
+        part = _scored(residuals, scales[rows], rule, settings.threshold)
         found.lower[rows], found.upper[rows], found.scores[rows] = (
             part.lower,
             part.upper,
@@ -135,8 +138,10 @@ def decompose(
 
     panel.map(score)
     neighbours = (sparse.diags_array(gains[:, 0]) @ mean).tocsr()
-    learned = (own, members, following, neighbours, Noise.join(noises), caution, scales, rule)
-    return found, Decomposer(*learned, settings.threshold, settings.least_share), graph
+    learned = (own, members, following, neighbours, left, caution, scales, rule)
+    if graph is not None and settings.graph is None:
+        graph = shared.beyond_chance(graph, expected.shape[1])
+    return found, Decomposer(*learned, settings.threshold, least_share), graph
 
 
 def _variance(noise: Noise, expected: Floats, doubt: Floats, least_share: float) -> Floats:
@@ -147,11 +152,11 @@ def _variance(noise: Noise, expected: Floats, doubt: Floats, least_share: float)
     return variance
 
 
-def _scored(
-    panel: Panel, expected: Floats, variance: Floats, scales: Scales, rule: Rule, threshold: float
-) -> Scored:
+def _scored(residuals: Residuals, scales: Scales, rule: Rule, threshold: float) -> Scored:
     """Score, and give ``expected`` (in place) and the band the data's unit."""
-    scores, lower, upper = rule.score(panel, expected, variance, scales, threshold)
+    panel, expected = residuals.panel, residuals.expected
+    scores = rule.score(residuals, scales)
+    lower, upper = rule.band(residuals, scales, threshold)
     faulty = panel.status == FAULTY
     if faulty.any():  # the run proves what a noisy location's single zeros cannot
         scores[faulty & (panel.values == 0) & (scores > 0) & (scores < THRESHOLD)] = THRESHOLD
@@ -160,4 +165,12 @@ def _scored(
             if panel.unit != 1:
                 part *= np.float32(panel.unit)
                 np.clip(part, -_LARGEST, _LARGEST, out=part)
-    return Scored(expected, lower, upper, scores)
+    return Scored(expected, _rounded(lower), _rounded(upper), _rounded(scores))
+
+
+def _rounded(values: Floats) -> Floats:
+    """To 16 significant bits, in place. The rest is noise, and would only take room to store."""
+    bits = values.view(np.uint32)
+    bits += np.uint32(0x80)
+    bits &= np.uint32(0xFFFFFF00)
+    return values

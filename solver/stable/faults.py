@@ -12,6 +12,7 @@ from solver.stable.noise import standardise
 from solver.stable.panel import FAULTY, SET_ASIDE, Panel
 
 _HOURS = 3
+_EMPTY = 1 / 3  # of the usual traffic
 _SILENT_HOURS = 6
 _SURPRISE = 16.0  # minus the log probability of a chance run: one in ten million
 _ZERO_SURPRISE = 25.0  # more, since real zeros come in spells
@@ -64,7 +65,7 @@ def find_frozen(
     zero = values == 0  # missing cells too, so that they do not break a run
     runs = _runs(zero, max(least, min(panel.slots, 2)))
     if runs[0].size:
-        surprise = _sums(np.square(expected) / variance * seen, runs)
+        surprise = _sums(_zero_surprise(panel, expected, variance, routine), runs)
         for row, start, stop in zip(*(a[surprise >= _ZERO_SURPRISE] for a in runs), strict=True):
             read = start + np.flatnonzero(seen[row, start:stop])
             if read.size >= least:
@@ -73,7 +74,7 @@ def find_frozen(
     repeats = np.zeros_like(zero)
     np.equal(values[:, 1:], values[:, :-1], out=repeats[:, 1:])
     repeats &= ~zero
-    runs = _runs(repeats, max(least - 1, 3))
+    runs = _runs(repeats, max(least - 1, 4))
     if runs[0].size:
         surprise = _sums(
             _repeat_surprise(panel, repeats if routine else None, expected, variance), runs
@@ -89,13 +90,25 @@ def find_frozen(
     return found
 
 
+def _zero_surprise(panel: Panel, expected: Floats, variance: Floats, routine: bool) -> Reals:
+    """Minus the log probability of a zero: by the noise, and by how often its slot has one."""
+    surprise = np.square(expected) / variance * panel.seen
+    if routine:
+        zeros = panel.by_day((panel.values == 0) & panel.seen)
+        alive = panel.by_day(panel.values).any(axis=2, keepdims=True)
+        others = np.maximum((zeros & alive).sum(axis=1, keepdims=True) - 1, 0.01)
+        rarity = np.log((alive.sum(axis=1, keepdims=True) + 1) / others).astype(np.float32)
+        np.minimum(panel.by_day(surprise), rarity, out=panel.by_day(surprise))
+    return surprise
+
+
 def _repeat_surprise(
     panel: Panel, repeats: Mask | None, expected: Floats, variance: Floats
 ) -> Reals:
     """Minus the log probability of each cell's value; nothing in a slot that usually repeats."""
     surprise = np.log(np.clip(divide(2 * np.pi * variance, np.square(panel.quantum)), 1, 1e6)) / 2
     surprise += np.minimum(
-        np.square(standardise(panel.values - expected, variance, panel.counting)) / 2, 3
+        np.square(standardise(panel.values - expected, variance, panel.counting)) / 2, 2
     )
     if repeats is not None:
         usable = panel.by_day(panel.usable)
@@ -143,6 +156,23 @@ def find_silent(panel: Panel, end: int) -> list[Finding]:
         last = end if stop == end else int(times[-1]) + 1
         found.append(Finding("fault", "silent", int(row), int(times[0]), last))
     return found
+
+
+def drop_closures(panel: Panel, faults: list[Finding], expected: Floats) -> list[Finding]:
+    """Leave out, and unmark, zeros at a time when the sound locations are nearly empty too."""
+    if not any(fault.label == "zeros" for fault in faults):
+        return faults
+    sound = panel.sound
+    traffic, usual = (np.einsum("lt,lt->t", part, sound) for part in (panel.values, expected))
+    kept = []
+    for fault in faults:
+        times = slice(fault.start, fault.stop)
+        if fault.label == "zeros" and 0 < traffic[times].sum() < _EMPTY * usual[times].sum():
+            status = panel.status[fault.location, times]
+            status[status == FAULTY] = SET_ASIDE
+        else:
+            kept.append(fault)
+    return kept
 
 
 def conclude(faults: list[Finding], ends: NDArray[np.intp]) -> list[Finding]:

@@ -57,7 +57,7 @@ def dot(left: Reals, right: Reals) -> Floats:
 
 def gain(target: Reals, predictor: Reals, weight: Reals, most: float = 1.0) -> Floats:
     """Each location's least-squares coefficient, from 0 to ``most``: 0 if it predicts nothing."""
-    weighted = predictor * weight
+    weighted = timeline(predictor) * timeline(weight)
     energy = dot(predictor, weighted)
     return divide(np.clip(dot(target, weighted), 0, most * energy), energy)
 
@@ -87,15 +87,12 @@ def window_sum(values: Reals, radius: int) -> Floats:
 
 def ordered(values: Reals, mask: Mask) -> tuple[Floats, NDArray[np.intp]]:
     """Sort along the last axis, the cells under ``mask`` first, and count those."""
-    if mask.all():
-        result, count = (
-            values.astype(np.float32, order="C"),
-            np.full(values.shape[:-1], values.shape[-1]),
-        )
-    else:
-        result = np.full(values.shape, np.inf, np.float32)
-        np.copyto(result, values, where=mask)
-        count = np.count_nonzero(mask, axis=-1)
+    result = values.astype(np.float32, order="C")
+    count = np.full(values.shape[:-1], values.shape[-1])
+    if not mask.all():
+        left_out = np.logical_not(mask, order="C")
+        np.putmask(result, left_out, np.inf)
+        count -= np.einsum("...i->...", left_out, dtype=np.int32)
     result.sort(axis=-1)
     return result, count
 
@@ -104,8 +101,11 @@ def pick(
     rows: Floats, count: NDArray[np.intp], share: Floats | float, upward: bool = False
 ) -> Floats:
     """The value nearest to a quantile of what ``ordered`` gave; 0 where there is none."""
-    at = (share * np.maximum(count - 1, 0) + (0.501 if upward else 0.499)).astype(np.intp)
-    return np.where(count > 0, np.take_along_axis(rows, at[..., None], -1)[..., 0], np.float32(0))
+    at = ((count - 1).astype(np.float32) * share + (0.51 if upward else 0.49)).astype(np.intp)
+    at += np.arange(0, rows.size, rows.shape[-1]).reshape(count.shape)
+    found: Floats = rows.ravel()[at]
+    found[count == 0] = 0
+    return found
 
 
 def quantile(values: Reals, mask: Mask, share: Floats | float = 0.5) -> Floats:
@@ -120,14 +120,14 @@ def median(values: Reals, mask: Mask) -> Floats:
 
 
 def every(length: int, wanted: int) -> slice:
-    """Leaves ``wanted`` of ``length`` times or more, from all slots and weekdays alike."""
+    """Leaves about ``wanted`` of ``length`` times, from all slots and weekdays alike."""
     stride = max(length // wanted, 1)
-    while math.gcd(stride, 2 * 3 * 5 * 7) > 1 and math.gcd(stride, length) > 1:
-        stride -= 1
+    while math.gcd(stride, 2 * 3 * 5 * 7, length) > 1:
+        stride += 1
     return np.s_[::stride]
 
 
 def spread(values: Reals, mask: Mask) -> Floats:
     """Each row's standard deviation around 0, as a column, whatever its outliers."""
-    some = every(values.shape[1], 1200)
+    some = every(values.shape[1], 800)
     return np.float32(_MAD) * quantile(np.abs(values[:, some]), mask[:, some])[:, None]

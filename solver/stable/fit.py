@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from solver.result import Finding, Floats, Mask
 from solver.stable import clock, faults, shifts
-from solver.stable.filters import CLIP, every
+from solver.stable.filters import CLIP, divide, every
 from solver.stable.history import History, drift, refit
 from solver.stable.level import day_ratios
-from solver.stable.noise import Noise
+from solver.stable.noise import Noise, Sample
 from solver.stable.panel import SET_ASIDE, USABLE, Panel
 from solver.stable.settings import Settings
 
@@ -25,14 +25,14 @@ class Baseline:
     Attributes
     ----------
     expected : location x time.
-    ahead, weeks : location x slot of the week: what is expected after the last reading, and how
-        many weeks that rests on.
+    ahead, caution : location x slot of the week: what is expected after the last reading, and
+        a factor on the variance where history is scant.
     noise : around ``expected``.
     """
 
     expected: Floats
     ahead: Floats
-    weeks: Floats
+    caution: Floats
     noise: Noise
     findings: list[Finding]
     shifts: list[shifts.Shift]
@@ -48,7 +48,7 @@ def fit_baseline(
     ends = faults.seen_until(panel.seen)
     end = int(ends.max())
     shape = (len(expected), expected.shape[1] // panel.slots)
-    ratios, lags = np.full((2, *shape), np.nan, np.float32)
+    lags = np.full(shape, np.nan, np.float32)
     looking, timed = settings.uses("findings"), clock.has_hours(panel)
 
     def survey(rows: slice) -> tuple[History, Noise, list[Finding], Mask]:
@@ -58,7 +58,7 @@ def fit_baseline(
         before = block.status.copy()
         if looking:
             faults.set_aside_stalls(block)
-        history, noise = History.start(block, np.zeros_like(ratios[rows]), settings)
+        history, noise = History.start(block, np.zeros_like(lags[rows]), settings)
         expected[rows] = history.baseline(block)
         if not looking:
             return history, noise, [], np.zeros(len(before), bool)
@@ -67,28 +67,41 @@ def fit_baseline(
         found = faults.find_frozen(block, expected[rows], variance)
         np.copyto(block.status, before, where=block.status == SET_ASIDE)
         found += faults.find_silent(block, end)
-        ratios[rows] = day_ratios(block, expected[rows]) + np.log(history.level)
+        if (changed := np.count_nonzero(started_with != block.usable, axis=1)).any():
+            touched = np.flatnonzero(changed)
+            history.ratios[touched] = day_ratios(block[touched], history.profile[touched])
         if timed:
             lags[rows] = clock.day_lags(block, expected[rows], variance)
-        changed = np.count_nonzero(started_with != block.usable, axis=1)
         return history, noise, faults.moved(found, rows.start), changed > 0.02 * before.shape[1]
 
     histories, noises, found, changed = zip(*panel.map(survey), strict=True)
     history, noise, again = History.join(histories), Noise.join(noises), np.concatenate(changed)
     del histories
-    findings = faults.conclude([fault for part in found for fault in part], ends)
-    steps, lasting = shifts.find_shifts(panel, ratios, history.profile, members, end)
+    findings = faults.drop_closures(panel, [fault for part in found for fault in part], expected)
+    findings = faults.conclude(findings, ends)
+    steps: list[shifts.Shift] = []
+    if looking:
+        steps, lasting = shifts.find_shifts(panel, history.ratios, history.profile, members, end)
+        findings += lasting
     jumps = []
     if looking and timed:
-        jumps = clock.find_jumps(panel, lags, expected, members, end)
+        jumps = clock.find_jumps(panel, lags, members, end)
         for odd in clock.find_odd_hours(panel, expected, members):
             status = panel.status[:, odd.start : odd.stop]
             np.minimum(status, SET_ASIDE, out=status)
             findings.append(odd)
     levels = shifts.levels(steps, shape)
-    again |= levels.any(axis=1) | clock.affected(jumps, len(again))
+    again |= clock.affected(jumps, len(again))
 
     def restart(block: slice) -> None:
+        part, stepped = history[block], levels[block].any(axis=1)
+        if stepped.any():
+            before, some = part.level[stepped], part[np.flatnonzero(stepped)]
+            some.relevel(levels[block][stepped])
+            part[np.flatnonzero(stepped)] = some
+            expected[block] = part.baseline(panel)
+            # The usual week was taken from the wrong level if that was far off on many days.
+            again[block][stepped] |= (np.abs(some.level / before - 1) > 0.15).mean(axis=1) > 0.1
         if (rows := block.start + np.flatnonzero(again[block])).size:
             history[rows], noise[rows] = History.start(panel[rows], levels[rows], settings)
             expected[rows] = history[rows].baseline(panel)
@@ -97,7 +110,7 @@ def fit_baseline(
         panel.map(restart)
         rounds, change = 0, math.inf
         while rounds < settings.max_iter and change > settings.tol:
-            change = _round(panel, history, noise, expected, settings)
+            change = _round(panel, history, noise, expected, settings, first=rounds == 0)
             rounds += 1
         last_day = (end - 1) // panel.slots
         ahead = np.concatenate(
@@ -111,9 +124,9 @@ def fit_baseline(
         rows = slice(None) if jump.location is None else slice(jump.location, jump.location + 1)
         ahead[rows] = np.roll(ahead[rows], int(jump.size) * panel.slots_in(1), axis=1)
     shifts.hold_back(steps, expected, panel.slots)
-    findings = sorted([*findings, *lasting, *jumps], key=lambda f: (f.start, f.location or 0))
+    findings = sorted([*findings, *jumps], key=lambda f: (f.start, f.location or 0))
     converged = change <= settings.tol
-    return Baseline(expected, ahead, history.weeks, noise, findings, steps, rounds, converged)
+    return Baseline(expected, ahead, history.caution, noise, findings, steps, rounds, converged)
 
 
 def _set_aside(panel: Panel, planned: Mask) -> None:
@@ -123,33 +136,40 @@ def _set_aside(panel: Panel, planned: Mask) -> None:
 
 
 def _round(
-    panel: Panel, history: History, noise: Noise, expected: Floats, settings: Settings
+    panel: Panel, history: History, noise: Noise, expected: Floats, settings: Settings, first: bool
 ) -> float:
-    """Refit in place, and return the root mean square change in units of the noise."""
+    """Refit in place, and return the mean location's root mean square change, in deviations.
+
+    The noise is held after the first round, so that it cannot chase the baseline.
+    """
     some = every(expected.shape[1], 500)
 
-    def work(rows: slice) -> tuple[float, int]:
+    def work(rows: slice) -> Floats:
         block = panel[rows]
         history[rows], new = refit(block, history[rows], noise[rows], expected[rows], settings)
-        noise[rows] = noise[rows].refit(block, new, steps=1)
+        if first:
+            noise[rows] = noise[rows].refit(Sample.of(block, new), steps=2)
         usable = block.status[:, some] == USABLE
         moved = np.square(new[:, some] - expected[rows, some]) / noise[rows].variance(new[:, some])
         expected[rows] = new
-        return float(np.minimum(moved, CLIP**2).sum(where=usable, dtype=float)), int(usable.sum())
+        return np.sqrt(
+            divide((np.minimum(moved, CLIP**2) * usable).sum(axis=1), usable.sum(axis=1))
+        )
 
-    squares, cells = np.sum(panel.map(work), axis=0)
-    return math.sqrt(squares / max(cells, 1))
+    return float(np.concatenate(panel.map(work)).mean())
 
 
 def _finish(
     panel: Panel, history: History, noise: Noise, expected: Floats, day: int, settings: Settings
 ) -> Floats:
     """Add the drift to ``expected``, and return the week that follows ``day``."""
-    ahead = history.profile * history.level[:, day, None]
+    week = slice(max(day - 6, 0), day + 1)  # the last day's own turn rests on one side only
+    turn = (history.level[:, week] / history.slow[:, week]).mean(axis=1, keepdims=True)
+    ahead = history.profile * history.slow[:, day, None] * turn
     if settings.uses("drift"):
         change, last = drift(panel, expected, noise, settings.stiffness, day)
         expected += change
-        ahead += np.tile(last, panel.days) * np.sqrt(noise.variance(ahead))
+        ahead += last * np.sqrt(noise.variance(ahead))
     if settings.restrict:
         weeks = expected.reshape(len(expected), -1, panel.days, panel.slots)
         weeks[:] = settings.restrict(weeks)

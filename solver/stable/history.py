@@ -4,7 +4,7 @@ No cell helps to predict itself, so residuals are honest errors of prediction ev
 weeks of history.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,22 +13,21 @@ from solver.result import Floats
 from solver.stable.filters import (
     CLIP,
     PerLocation,
-    Reals,
     divide,
-    every,
     gain,
     timeline,
     window_sum,
 )
 from solver.stable.level import day_ratios, slow_level, turns
-from solver.stable.noise import Noise, ordinariness, standardise
+from solver.stable.noise import Noise, Sample, ordinariness, standardise
 from solver.stable.panel import Panel
 from solver.stable.profile import Weeks, graph_prior
 from solver.stable.settings import Settings
 
 _TILT = 0.2  # the start may lie this far from the median, so events may fill 70% of a slot's weeks
 _WILD = 8.0  # standard deviations; even a tiny weight must not meet a huge value
-_DRIFT_DAYS = 10
+_ENOUGH = 2  # readings behind a prediction; with fewer, its own error widens the noise
+_DRIFT_DAYS, _DRIFT_WEEKS = 7, 4
 
 
 @dataclass(frozen=True)
@@ -37,36 +36,51 @@ class History(PerLocation):
 
     Attributes
     ----------
+    ratios : location x day: the log of each day's traffic over a median one's; NaN if unknown.
+    share : a column: the quantile at which the fit starts.
     slow, level : location x day: the level from running quantiles and shifts, and as refined.
-    profile, weeks : location x slot of the week: the usual week, and how many weeks it rests on.
+    profile, caution : location x slot of the week: the usual week, and a factor on the variance
+        where that rests on too few readings.
     """
 
+    ratios: Floats
+    share: Floats
     slow: Floats
     level: Floats
     profile: Floats
-    weeks: Floats
+    caution: Floats
 
     @classmethod
     def start(cls, panel: Panel, steps: Floats, settings: Settings) -> tuple[Self, Noise]:
         """Quantiles, on the side away from the events. ``steps`` is the log level due to shifts."""
-        usable = panel.by_week(panel.usable.astype(np.float32))
         level = np.exp(steps)
-        scaled = panel.by_week(panel.by_day(panel.values) / level[..., None])
-        mean = divide(np.einsum("lws,lws->ls", scaled, usable), usable.sum(axis=1))
-        del usable, scaled
-        level *= slow_level(day_ratios(panel, _product(panel, level, mean)))
+        usable = panel.by_week(panel.usable.astype(np.float32))
+        sums = np.einsum("lws,lws->ls", panel.by_week(panel.values), usable)
+        days = usable.reshape(len(level), -1, panel.days, panel.slots)
+        exposure = np.einsum("lwds,lwd->lds", days, level.reshape(days.shape[:3]))
+        del usable, days
+        level *= slow_level(day_ratios(panel, divide(sums, timeline(exposure))) - steps)
         weeks = Weeks(panel, level)
-        median = _product(panel, level, weeks.quantile(0.5))
-        noise = Noise.guess(panel, median).refit(panel, median, steps=3)
+        middle = weeks.quantile(0.5)
+        sample = Sample.of(panel, _product(panel, level, middle))
+        noise = Noise.guess(panel, sample).refit(sample, steps=2)
         share = np.full_like(noise.power, 0.5)
         if settings.uses("direction"):
-            share -= _TILT * _direction(panel, median, noise)
-        ratios = day_ratios(panel, median) + np.log(level) - steps
-        del median
+            share -= _TILT * _direction(sample, noise)
         profile = weeks.quantile(share)
-        # Over a day the noise of its slots cancels, but in daily data the level must lean too.
-        level = np.exp(steps) * slow_level(ratios, share)
-        return cls(level, level.copy(), profile, np.ones_like(profile)), noise
+        del weeks
+        # The median is the better start unless it lies in another mode.
+        apart = np.square(profile - middle) > 2 * noise.variance(middle)
+        profile = np.where(apart, profile, middle)
+        history = cls(
+            day_ratios(panel, middle), share, level, level.copy(), profile, np.ones_like(profile)
+        )
+        history.relevel(steps)
+        return history, noise.refit(Sample.of(panel, history.baseline(panel)), steps=1)
+
+    def relevel(self, steps: Floats) -> None:
+        """Start the level anew, from the day ratios and the log level due to shifts."""
+        self.level[:] = self.slow[:] = np.exp(steps) * slow_level(self.ratios - steps, self.share)
 
     def baseline(self, panel: Panel) -> Floats:
         return _product(panel, self.level, self.profile)
@@ -77,15 +91,11 @@ def _product(panel: Panel, level: Floats, profile: Floats) -> Floats:
     return timeline(days * profile.reshape(len(level), 1, panel.days, panel.slots))
 
 
-def _direction(panel: Panel, median: Floats, noise: Noise) -> Floats:
+def _direction(sample: Sample, noise: Noise) -> Floats:
     """A column, from 1 where events are rises to -1 where they are drops. In doubt, rises."""
-    some = every(median.shape[1], 2000)
-    z = standardise(
-        (panel.values - median)[:, some], noise.variance(median[:, some]), noise.counting
-    )
-    z *= panel.usable[:, some]
+    z = standardise(sample.residual, noise.variance(sample.size), noise.counting) * sample.telling
     up, down = (np.clip(side - 2, 0, _WILD).sum(axis=1, keepdims=True) for side in (z, -z))
-    leaning: Floats = np.clip(0.7 + 2 * (up - down) / (up + down + 0.02 * z.shape[1]), -1, 1)
+    leaning: Floats = np.clip(0.75 + 3 * (up - down) / (up + down + 0.02 * z.shape[1]), -1, 1)
     return leaning
 
 
@@ -94,6 +104,8 @@ def refit(
 ) -> tuple[History, Floats]:
     """One round: weigh the cells, then fit the usual week and the level to the ordinary ones."""
     variance = noise.variance(baseline)
+    if history.caution.max() > 1:
+        panel.by_week(variance)[:] *= history.caution[:, None]
     residual = panel.values - baseline
     weight = ordinariness(panel, standardise(residual, variance, noise.counting), panel.usable)
     limit = np.sqrt(variance)
@@ -122,34 +134,49 @@ def refit(
         traffic, expected = panel.daily(own, variance), panel.daily(slow, variance)
         del slow
         precision = divide(expected, expected.mean(axis=1, keepdims=True))
-        level = history.slow * turns(divide(traffic + 1e-6, expected + 1e-6) - 1, precision)
+        level = history.slow * turns(
+            divide(traffic + 1e-6, expected + 1e-6) - 1, precision, settings.stiffness
+        )
     del variance, weight
 
     others = np.subtract(sums[:, None], panel.by_week(own), out=panel.by_week(own))
     rest = np.subtract(weeks[:, None], panel.by_week(exposure), out=panel.by_week(exposure))
     others /= rest
     panel.by_day(others)[:] *= level[..., None]
-    return History(history.slow, level, profile, weeks), panel.possible(timeline(others))
+    behind = np.maximum(weeks - 1, np.maximum(worth, 0.01))
+    caution = np.maximum((1 + 1 / behind) / (1 + 1 / _ENOUGH), np.float32(1))
+    return replace(history, level=level, profile=profile, caution=caution), panel.possible(
+        timeline(others)
+    )
 
 
 def drift(
     panel: Panel, baseline: Floats, noise: Noise, stiffness: float, last_day: int
 ) -> tuple[Floats, Floats]:
-    """What the same hours of nearby days add to each cell, and to the days after ``last_day``.
+    """What the same hours of nearby days, and then of nearby weeks, add to each cell.
 
-    The first is in the data's unit, the second (location x slot) in standard deviations.
+    Also gives what they add to the week after ``last_day``, in standard deviations.
     """
     sigma = np.sqrt(noise.variance(baseline))
-    z: Reals = np.clip((panel.values - baseline) / sigma, -2 * CLIP, 2 * CLIP)
-    weight = ordinariness(panel, z, panel.usable)
+    z = panel.values - baseline
+    z /= sigma
+    weight = ordinariness(panel, np.clip(z, -2 * CLIP, 2 * CLIP, out=z), panel.usable)
     hour = panel.slots_in(1)
-    prior = np.float32((stiffness + 0.01) * 2 * _DRIFT_DAYS * (2 * hour + 1))
-    near = []
-    for cells in (z * weight, weight):
-        own = panel.by_day(window_sum(cells, hour))
-        near.append(window_sum(own, _DRIFT_DAYS) - own)
-    mean = timeline(np.divide(near[0], near[1] + prior, out=near[0]))
-    mean *= gain(z, mean, weight)
-    ahead = panel.by_day(mean)[:, last_day].copy()
-    mean *= sigma
-    return mean, ahead
+    mass, found = window_sum(weight, hour), np.zeros_like(z)
+    ahead = np.zeros((len(z), panel.days, panel.slots), np.float32)
+    for cut, radius in ((panel.by_day, _DRIFT_DAYS), (panel.by_week, _DRIFT_WEEKS)):
+        mean = _others(cut(window_sum(z * weight, hour)), radius)
+        mean /= _others(cut(mass), radius) + (stiffness + 0.01) * 2 * radius * (2 * hour + 1) + 1
+        mean *= gain(z, mean, weight)[..., None]
+        latest = mean[:, last_day * panel.slots // mean.shape[2]]
+        ahead += latest.reshape(len(z), -1, panel.slots)
+        found += timeline(mean)
+        z -= timeline(mean)
+    found *= sigma
+    return found, timeline(ahead)
+
+
+def _others(cells: Floats, radius: int) -> Floats:
+    sums = window_sum(cells, radius)
+    sums -= cells
+    return sums

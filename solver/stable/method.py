@@ -16,7 +16,7 @@ from solver.stable.modes import Modes, project
 from solver.stable.panel import Crew, Panel, spans, to_units
 from solver.stable.settings import Settings
 from solver.stable.shifts import local_shares
-from solver.stable.totals import LEAST_SHARE, Totals, lone_total
+from solver.stable.totals import Totals, lone_total
 
 _ENOUGH_WEEKS = 3
 _MOST_COMPONENTS = 64
@@ -139,7 +139,7 @@ def fit_total(
         totals.observed.reshape(folded).T, totals.reporting.reshape(folded).T > 0, step
     )
     panel = replace(panel, values=to_units(totals.whole(panel.signed)[None], panel.unit))
-    settings, itself = Settings(threshold, least_share=LEAST_SHARE), np.zeros(1, np.intp)
+    settings, itself = Settings(threshold, whole_city=True), np.zeros(1, np.intp)
     baseline = fit_baseline(panel, None if planned is None else planned.T, itself, settings)
     found, decomposer, _ = decompose(panel, baseline, itself, settings)
     return totals.series(found, panel.signed), _forecaster(panel, baseline, decomposer)

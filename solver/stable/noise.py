@@ -13,15 +13,38 @@ from solver.stable.filters import (
     divide,
     dot,
     every,
-    quantile,
     spread,
     window_sum,
 )
-from solver.stable.panel import Panel
+from solver.stable.panel import USABLE, Panel
 
 _LEAST_WEIGHT = 1e-3  # not 0, so that an hour that is odd every week still gets a baseline
 _KEPT_VARIANCE = 0.905  # the weighted variance of a standard normal law
+_SIDE_PRIOR = 5  # cells
 _POWER_PRIOR = 0.02  # holds the power near its last value where the mean hardly varies
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Some cells of each location: the size of their mean, their residual, and 1 if they tell.
+
+    A usable cell tells of the noise, unless it is an exact zero among continuous values.
+    """
+
+    size: Floats
+    residual: Floats
+    telling: Floats
+
+    @classmethod
+    def of(cls, panel: Panel, mean: Floats, cells: int = 800) -> Self:
+        some = every(mean.shape[1], cells)
+        values, mean = panel.values[:, some].copy(), mean[:, some].copy()
+        usable = panel.status[:, some] == USABLE
+        if not panel.quantum.all():
+            live = usable & (values != 0)
+            few = 50 * live.sum(axis=1, keepdims=True) < usable.sum(axis=1, keepdims=True)
+            usable &= live | few | (panel.quantum > 0)
+        return cls(np.abs(mean), values - mean, usable.astype(np.float32))
 
 
 @dataclass(frozen=True)
@@ -40,31 +63,32 @@ class Noise(PerLocation):
     counting: Floats
 
     @classmethod
-    def guess(cls, panel: Panel, mean: Floats) -> Self:
+    def guess(cls, panel: Panel, sample: Sample) -> Self:
         """A start for ``refit`` that outliers cannot inflate."""
-        some = every(mean.shape[1], 1000)
-        size, usable = np.abs(mean[:, some]), panel.usable[:, some]
-        offset = divide(dot(size, usable.astype(np.float32)), 20 * usable.sum(1, keepdims=True))
+        cells = sample.telling.sum(axis=1, keepdims=True)
+        offset = divide(dot(sample.size, sample.telling), 20 * cells)
         offset += 0.25 * panel.quantum + 1e-6
-        residual = np.abs(panel.values[:, some] - mean[:, some]) / np.sqrt(size + offset)
-        factor = np.square(quantile(residual, usable, 0.68))[:, None]
+        scaled = sample.residual / np.sqrt(sample.size + offset)
+        factor = np.square(spread(scaled, sample.telling > 0))
         floor = np.square(0.002 * offset) + 0.25 * panel.quantum**2 - 0.15 * panel.counting**2
         return cls(factor + floor / offset, offset, np.ones_like(offset), floor, panel.counting)
 
-    def refit(self, panel: Panel, mean: Floats, steps: int, cells: int = 1000) -> Self:
-        """Robust gamma regression of squared residuals on the log mean, on about ``cells``."""
-        some = every(mean.shape[1], cells)
-        usable, size = panel.usable[:, some], np.abs(mean[:, some])
-        squares = np.square(panel.values[:, some] - mean[:, some])
-        x = np.log(size + self.offset)
+    def refit(self, sample: Sample, steps: int, quiet: bool = True) -> Self:
+        """Robust gamma regression of squared residuals on the log of the mean.
+
+        With ``quiet``, the scale is that of the side with the smaller residuals, which events in
+        one direction cannot widen however often they come.
+        """
+        squares, above = np.square(sample.residual), (np.sign(sample.residual) + 1) / 2
+        x = np.log(sample.size + self.offset)
         factor, power = self.factor, self.power
-        least = self.counting * size + self.floor
+        least = self.counting * sample.size + self.floor
         for _ in range(steps):
             fitted = np.exp(power * x)
             fitted *= factor
             fitted += self.floor
-            weight = _weight(squares / np.maximum(fitted, least)) * usable
-            weight -= _LEAST_WEIGHT * usable.astype(np.float32)
+            weight = _weight(squares / np.maximum(fitted, least))
+            weight *= sample.telling
             mass = weight.sum(axis=1, keepdims=True) + np.float32(1e-3)
             pull = squares / fitted * weight
             ratio = (pull.sum(axis=1, keepdims=True) + 1e-3) / mass / _KEPT_VARIANCE
@@ -72,6 +96,11 @@ class Noise(PerLocation):
             away = x - centre
             turn = dot(away, pull) / (ratio * (dot(away * away, weight) + _POWER_PRIOR * mass))
             turn = np.clip(power + np.clip(turn, -0.5, 0.5), 0, 2) - power
+            if quiet:
+                pulls, masses = dot(pull, above) / _KEPT_VARIANCE, dot(weight, above)
+                rises = (pulls + _SIDE_PRIOR * ratio) / (masses + _SIDE_PRIOR)
+                drops = (ratio * (mass + _SIDE_PRIOR) - pulls) / (mass - masses + _SIDE_PRIOR)
+                ratio = np.minimum(rises, drops)
             factor, power = factor * np.clip(ratio, 0.1, 4) * np.exp(-turn * centre), power + turn
             factor = np.maximum(factor, 0.01 * self.floor * np.exp(-power * centre))
         return type(self)(factor, self.offset, power, self.floor, self.counting)
@@ -105,8 +134,12 @@ def standardise(residual: Floats, variance: Floats, counting: Floats) -> Floats:
 
 def reach(z: Floats, variance: Floats, counting: Floats) -> Floats:
     """The residual that ``standardise`` takes to ``z``."""
-    bend = z * (counting / 6)
-    return np.asarray(z * (bend + np.sqrt(np.square(bend) + variance)), np.float32)
+    bend = z * (counting / np.float32(6))
+    residual: Floats = np.square(bend) + variance
+    np.sqrt(residual, out=residual)
+    residual += bend
+    residual *= z
+    return residual
 
 
 def correlation(z: Floats, sums: Floats, width: int, mask: Mask) -> Floats:
@@ -127,6 +160,7 @@ def ordinariness(panel: Panel, z: Reals, mask: Mask) -> Floats:
         sums /= correlation(clipped, sums, 2 * radius + 1, mask)
         np.maximum(squares, np.square(sums, out=sums), out=squares)
     weight = _weight(squares)
+    weight += _LEAST_WEIGHT
     weight *= mask
     return weight
 
@@ -137,5 +171,4 @@ def _weight(squares: Floats) -> Floats:
     squares *= np.square(squares)
     squares += CLIP**6
     np.divide(np.float32(CLIP**6), squares, out=squares)
-    squares += _LEAST_WEIGHT
     return squares

@@ -18,7 +18,7 @@ MISSING, FAULTY, SET_ASIDE, USABLE = range(4)
 _SAMPLE = 50_000
 _OFTEN = 10
 _LARGEST = 1e9  # in units of a typical value; keeps sums of squares inside float32
-_BLOCK = 2**17  # cells
+_BLOCK, _LARGEST_BLOCK = 2**17, 2**19  # cells
 
 Rows: TypeAlias = slice | NDArray[np.intp]
 Result = TypeVar("Result")
@@ -159,7 +159,8 @@ def to_units(values: Floats, unit: float) -> Floats:
 
 def spans(length: int, cells: int) -> list[slice]:
     """Cut an axis of an array of ``cells`` cells into blocks of similar size."""
-    width = -(-length // -(-cells // _BLOCK))
+    block = min(max(cells // 24, _BLOCK), _LARGEST_BLOCK)
+    width = -(-length // -(-cells // block))
     return [slice(start, min(start + width, length)) for start in range(0, length, width)]
 
 

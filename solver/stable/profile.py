@@ -18,7 +18,7 @@ from solver.stable.filters import (
 from solver.stable.panel import Panel
 
 _WORKDAYS = 5
-_ENOUGH_WEEKS = 3
+_ENOUGH_WEEKS = 5
 _MOST_WEEKS = 100  # that the graphs' prediction can be worth
 
 
@@ -37,15 +37,13 @@ class Weeks:
                 self._similar[:, days] = pooled[:, None]
 
     def quantile(self, share: Floats | float) -> Floats:
-        """Location x slot of the week. Similar days decide where under three weeks were seen."""
+        """Location x slot of the week. With few weeks, similar days settle a tie."""
         found = pick(self._sorted, self._count, share)
         if self._similar is None:
             return found
-        similar, low, high = (
-            timeline(self._similar),
-            *(pick(self._sorted, self._count, end) for end in (0, 1)),
-        )
-        similar = np.where(self._count == 2, np.clip(similar, low, high), similar)
+        low, high = (pick(self._sorted, self._count, 0.5, upward) for upward in (False, True))
+        similar = timeline(self._similar)
+        similar = np.where(self._count > 1, np.clip(similar, low, high), similar)
         return np.where(self._count < _ENOUGH_WEEKS, similar, found)
 
 

@@ -1,7 +1,8 @@
 """From residuals to scores: a cell is anomalous on its own, or as part of a run."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -19,11 +20,14 @@ _LONGEST_HOURS = 8
 _LARGEST = 8.0  # in a run, so that a lone spike says little about its neighbours
 _PEAK = 4.0  # a window this far out counts when lengths are learned
 _ORDINARY = 2.0  # standard deviations, and the score, up to which nothing is weighed
-_CELL_BAR, _CELL_SHARE = (3.0, THRESHOLD), 0.015
-_RUN_BAR, _RUN_SHARE = (THRESHOLD, 8.0), 0.003
-_FALSE_SHARE = 0.1  # of the cells over a lowered bar, that normal noise may account for
-_LEAST_SIZE = 0.4
-_OWN, _JOB, _MX = 0.25, 0.15, 1.2
+_SIZES = (0.5, 2.0)
+_CELL_BARS = np.linspace(2.5, THRESHOLD, 41)
+_MOST_CELLS = 0.025  # the share that a lowered bar may let pass
+_CHANCE = 1 / 3  # the share of the lone ones among them that normal noise may account for
+_LONE = 0.75  # a cell is lone if its runs stay under this share of their bar
+_NORMAL_RUNS = 1.62  # the 90th percentile of runs in normal noise
+_RUN_MARGIN, _HIGHEST_RUN_BAR = 12.0, 8.0  # the bar rises by the first times the excess over that
+_SIDE_POWER = 0.12  # the rarer direction weighs its share of the other's events, to this power
 _ROUNDING = 1e-5
 
 
@@ -34,6 +38,28 @@ def widths(step: int) -> list[int]:
 
 
 @dataclass(frozen=True)
+class Residuals:
+    """A block's readings around L: their ``variance``, and ``z``."""
+
+    panel: Panel
+    expected: Floats
+    variance: Floats
+    z: Floats
+
+    @classmethod
+    def of(cls, panel: Panel, expected: Floats, variance: Floats) -> Self:
+        z = standardise(panel.values - expected, variance, panel.counting)
+        z *= panel.seen
+        return cls(panel, expected, variance, z)
+
+    def sums(self, largest: float = _LARGEST) -> Iterator[tuple[int, Floats]]:
+        """For each of ``widths``, the sum of z around each cell."""
+        z = np.clip(self.z, -largest, largest)
+        for width in widths(self.panel.step):
+            yield width, window_sum(z, width // 2)
+
+
+@dataclass(frozen=True)
 class Scales(PerLocation):
     """Each location's mean variance (a column), and the deviation of its sums of each width."""
 
@@ -41,23 +67,11 @@ class Scales(PerLocation):
     sums: Floats
 
     @classmethod
-    def fit(cls, panel: Panel, expected: Floats, variance: Floats) -> Self:
-        usable = panel.usable
-        z = _clipped(panel, expected, variance) * usable
-        deviations = [correlation(z, sums, width, usable) for width, sums in _sums(z, panel.step)]
-        mean = divide(np.vecdot(variance, usable.astype(np.float32)), usable.sum(axis=1))
-        return cls(mean[:, None] + np.float32(1e-20), np.hstack(deviations))
-
-
-def _clipped(panel: Panel, expected: Floats, variance: Floats) -> Floats:
-    z = standardise(panel.values - expected, variance, panel.counting)
-    z *= panel.seen
-    return np.clip(z, -_LARGEST, _LARGEST, out=z)
-
-
-def _sums(z: Floats, step: int) -> Iterator[tuple[int, Floats]]:
-    for width in widths(step):
-        yield width, window_sum(z, width // 2)
+    def fit(cls, residuals: Residuals) -> Self:
+        usable = residuals.panel.usable
+        sums = [correlation(residuals.z, sums, width, usable) for width, sums in residuals.sums()]
+        mean = divide(np.vecdot(residuals.variance, usable.astype(np.float32)), usable.sum(axis=1))
+        return cls(mean[:, None] + np.float32(1e-20), np.hstack(sums))
 
 
 @dataclass(frozen=True)
@@ -69,123 +83,164 @@ class Rule:
     lengths : the weight of each of ``widths``; they sum to 1.
     cell_bar, run_bar : the standard deviations at which a cell, and a run, score ``THRESHOLD``.
     variance : that of the job's typical cell; 0 to weigh all cells alike.
+    sides : the weight of drops and of rises: 1 for the commoner, and a little less for the other.
     """
 
     lengths: Floats
     cell_bar: float
     run_bar: float
     variance: float
+    sides: Floats
 
     @classmethod
-    def learn(
-        cls, panel: Panel, expected: Floats, variance: Floats, scales: Scales, settings: Settings
-    ) -> Self:
-        """Count the events of each length, and set the bars by how many cells pass them."""
-        slots = np.array(widths(panel.step), np.float32)
+    def learn(cls, residuals: Residuals, scales: Scales, settings: Settings) -> Self:
+        """Count the events of each length, and set the bars by the tails of the residuals."""
+        step, sound = residuals.panel.step, residuals.panel.sound
+        slots = np.array(widths(step), np.float32)
+        peaks = _count_peaks(residuals, scales)
+        sides = peaks.sum(axis=1) + 10
+        sides = (sides / sides.max()) ** _SIDE_POWER
         hours = settings.hours if settings.uses("runs") else 0
         if hours is not None:
-            wanted = np.clip(hours * HOUR / panel.step, 1, slots[-1])
+            wanted = np.clip(hours * HOUR / step, 1, slots[-1])
             lengths = np.exp(-np.square(np.log(slots / wanted))) * ((slots == 1) | (hours > 0))
         elif settings.uses("lengths"):
-            lengths = (_count_peaks(panel, expected, variance, scales) + 1) * np.sqrt(slots)
+            lengths = np.square(peaks.sum(axis=0) + 1) * slots
         else:
             lengths = np.ones_like(slots)
         typical = float(scales.variance.mean()) * settings.uses("size")
-        rule = cls((lengths / lengths.sum()).astype(np.float32), THRESHOLD, THRESHOLD, typical)
-        sound = panel.sound
+        if settings.whole_city:  # its typical cell has the largest size
+            typical /= _SIZES[1] ** 4
+        rule = cls(
+            (lengths / lengths.sum()).astype(np.float32), THRESHOLD, THRESHOLD, typical, sides
+        )
         if not settings.uses("bars") or not sound.any():
             return rule
 
-        z = np.abs(standardise(panel.values - expected, variance, panel.counting))
-        weighed = (_ORDINARY + (z - _ORDINARY) * rule._size(variance, scales))[sound]
-        bars = np.linspace(*_CELL_BAR, 31)
-        far = np.sort(weighed[weighed > bars[0]])
-        passing = (far.size - np.searchsorted(far, bars)) / weighed.size
-        fit = (passing <= _CELL_SHARE) & (2 * ndtr(-bars) <= _FALSE_SHARE * passing)
-        fit &= far.size * weighed.size > 0
-        cell_bar = bars[np.argmax(fit)] if fit.any() else THRESHOLD
-        pooled = rule._runs(panel, expected, variance, scales)[0][sound]
-        run_bar = np.clip(np.quantile(pooled, 1 - _RUN_SHARE), *_RUN_BAR)
-        return cls(rule.lengths, float(cell_bar), float(run_bar), typical)
+        runs = rule._runs(residuals, scales)[0][sound]
+        error = 4 / math.sqrt(runs.size * min(step / HOUR, 1))
+        unruly = max(float(np.quantile(runs, 0.9)) - _NORMAL_RUNS - error, 0)
+        run_bar = min(THRESHOLD + _RUN_MARGIN * unruly, _HIGHEST_RUN_BAR)
+        size = np.minimum(np.broadcast_to(rule._size(residuals, scales), sound.shape)[sound], 1)
+        cell_bar = _lowest_bar(np.abs(residuals.z[sound]), size, runs < _LONE * run_bar)
+        return replace(rule, cell_bar=cell_bar, run_bar=run_bar)
 
     def hours(self, step: int) -> float:
         """The mean length of a run."""
         return float(self.lengths @ np.array(widths(step))) * step / HOUR
 
-    def score(
-        self, panel: Panel, expected: Floats, variance: Floats, scales: Scales, threshold: float
-    ) -> tuple[Floats, Floats, Floats]:
-        """The scores, and the values below and above at which a lone cell scores ``threshold``."""
-        run, support = self._runs(panel, expected, variance, scales)
-        size = self._size(variance, scales)
-        slope = (THRESHOLD - _ORDINARY) / (self.run_bar - _ORDINARY)
-        excess = (run - _ORDINARY) * slope
-        np.minimum(excess, support * ((THRESHOLD - _ORDINARY) / _ORDINARY), out=excess)
-        excess *= size
-        np.clip(run, 0, _ORDINARY, out=run)
-        run += np.clip(excess, 0, np.inf, out=excess)
-        del excess, support
+    def score(self, residuals: Residuals, scales: Scales) -> Floats:
+        """The larger of a cell's score in a run, and on its own.
 
-        residual = panel.values - expected
-        alone = np.abs(standardise(residual, variance, panel.counting))
-        alone += np.clip(alone - _ORDINARY, 0, np.inf) * (size - 1)
-        alone /= self.cell_bar
-        alone *= np.clip(alone, 0, 1)
-        alone *= THRESHOLD
-        np.maximum(run, alone, out=run)
-        del alone
-        run *= (np.abs(residual, out=residual) > _ROUNDING * np.abs(expected)) & panel.seen
-        del residual
+        Each is linear up to ``_ORDINARY``, and from there to its bar. The size of the cell and the
+        job's direction weigh the second part. A size over 1 counts only past the threshold.
+        """
+        scores, support = self._runs(residuals, scales)
+        size = self._size(residuals, scales)
+        weight = (residuals.z > 0) * (self.sides[1] - self.sides[0])
+        weight += self.sides[0]
+        weight *= np.clip(size, 0, 1)
 
-        share = min(threshold / THRESHOLD, 1e6)
-        needed = self.cell_bar * max(share, share**0.5)
-        z = min(needed, _ORDINARY) + max(needed - _ORDINARY, 0) / size
-        lower, upper = (expected + reach(side, variance, panel.counting) for side in (-z, z))
-        return run, panel.possible(lower), upper
+        excess = scores - _ORDINARY
+        excess *= np.sqrt(weight)
+        excess /= self.run_bar - _ORDINARY
+        support /= _ORDINARY
+        np.clip(np.minimum(excess, support, out=excess), 0, np.inf, out=excess)
+        excess *= THRESHOLD - _ORDINARY
+        np.clip(scores, 0, _ORDINARY, out=scores)
+        scores += excess
 
-    def _size(self, variance: Floats, scales: Scales) -> Floats:
-        """How much traffic is at stake, next to the location's and the job's typical cell."""
+        alone = np.abs(residuals.z, out=support)
+        np.clip(np.subtract(alone, _ORDINARY, out=excess), 0, np.inf, out=excess)
+        np.clip(alone, 0, _ORDINARY, out=alone)
+        alone *= self._ordinary_cell / _ORDINARY
+        excess *= weight
+        excess *= (THRESHOLD - self._ordinary_cell) / (self.cell_bar - _ORDINARY)
+        alone += excess
+        np.maximum(scores, alone, out=scores)
+
+        np.clip(np.subtract(scores, THRESHOLD, out=excess), 0, np.inf, out=excess)
+        excess *= np.clip(size, 1, np.inf, out=size) - 1
+        scores += excess
+        panel, expected = residuals.panel, residuals.expected
+        differs = np.abs(np.subtract(panel.values, expected, out=alone), out=alone)
+        differs *= 1 / _ROUNDING
+        scores *= (differs > np.abs(expected, out=excess)) & panel.seen
+        return scores
+
+    def band(self, residuals: Residuals, scales: Scales, threshold: float) -> tuple[Floats, Floats]:
+        """The values below and above at which a cell on its own scores ``threshold``."""
+        size, knee = self._size(residuals, scales), self._ordinary_cell
+        needed: Floats | float = max(threshold - knee, 0)
+        if threshold > THRESHOLD:
+            needed = THRESHOLD - knee + min(threshold - THRESHOLD, 1e6) / np.clip(size, 1, np.inf)
+        excess = needed * (self.cell_bar - _ORDINARY) / (THRESHOLD - knee) / np.clip(size, 0, 1)
+        start = _ORDINARY * min(threshold / knee, 1)
+        lower, upper = (
+            reach(sign * (start + excess / side), residuals.variance, residuals.panel.counting)
+            + residuals.expected
+            for sign, side in zip((-1, 1), self.sides, strict=True)
+        )
+        return residuals.panel.possible(lower), upper
+
+    @property
+    def _ordinary_cell(self) -> float:
+        """The score of a lone cell at ``_ORDINARY``: in proportion, but less if runs are long."""
+        return THRESHOLD * _ORDINARY / self.cell_bar * (1 - 2 / 3 * float(self.lengths[-1]))
+
+    def _size(self, residuals: Residuals, scales: Scales) -> Floats:
+        """How much traffic is at stake: the noise over the location's and the job's typical one."""
         if not self.variance:
             return np.ones_like(scales.variance)
-        size: Floats = (
-            variance
-            / (scales.variance ** (_OWN / (_OWN + _JOB)) * self.variance ** (_JOB / (_OWN + _JOB)))
-        ) ** np.float32(_OWN + _JOB) * np.float32(_MX)
-        return np.clip(size, _LEAST_SIZE, 1, out=size)
+        size: Floats = residuals.variance / np.sqrt(scales.variance * np.float32(self.variance))
+        return np.clip(np.sqrt(size, out=size), *_SIZES, out=size)
 
-    def _runs(
-        self, panel: Panel, expected: Floats, variance: Floats, scales: Scales
-    ) -> tuple[Floats, Floats]:
+    def _runs(self, residuals: Residuals, scales: Scales) -> tuple[Floats, Floats]:
         """How far the windows that hold each cell stray, and how far the cell takes part.
 
         The first is a mean of fourth powers, over lengths and places, so the window that fits
         best counts most. The second is how far the cell's own hour strays their way.
         """
-        z = _clipped(panel, expected, variance)
-        pooled, centred, own = np.zeros_like(z), np.zeros_like(z), z
-        for index, (width, sums) in enumerate(_sums(z, panel.step)):
+        pooled, centred = np.zeros_like(residuals.z), np.zeros_like(residuals.z)
+        own = residuals.z
+        for index, (width, sums) in enumerate(residuals.sums()):
             sums /= scales.sums[:, index, None]
-            centred += sums * self.lengths[index]
-            if width * panel.step <= 1.25 * HOUR:
-                own = sums
-            fourth = np.square(np.square(sums))
-            fourth *= self.lengths[index] / width
-            pooled += window_sum(fourth, width // 2) if width > 1 else fourth
-        side = np.sign(z, out=z) if own is not z else np.sign(z)
-        centred *= 0.5
-        support = np.minimum(own * side, np.multiply(centred, side, out=centred), out=centred)
+            centred += sums * (self.lengths[index] / 2)
+            if 1 < width <= 1.25 * HOUR / residuals.panel.step:
+                own = sums.copy()
+            np.square(np.square(sums, out=sums), out=sums)
+            sums *= self.lengths[index] / width
+            pooled += window_sum(sums, width // 2) if width > 1 else sums
+        side = np.sign(residuals.z, out=sums)
+        centred *= side
+        support = np.minimum(np.multiply(side, own, out=side), centred, out=centred)
         return np.sqrt(np.sqrt(pooled, out=pooled), out=pooled), support
 
 
-def _count_peaks(panel: Panel, expected: Floats, variance: Floats, scales: Scales) -> Floats:
-    """For each width, the events that a window of that width fits best."""
-    z = standardise(panel.values - expected, variance, panel.counting)
-    z *= panel.sound
-    best, fittest = np.zeros_like(z), np.zeros(z.shape, np.uint8)
-    for index, (_, sums) in enumerate(_sums(z, panel.step)):
+def _count_peaks(residuals: Residuals, scales: Scales) -> Floats:
+    """For drops and rises, and each width, the events that a window of that width fits best."""
+    best, fittest = np.zeros_like(residuals.z), np.zeros(residuals.z.shape, np.uint8)
+    for index, (_, sums) in enumerate(residuals.sums(largest=1e6)):
         np.divide(np.abs(sums, out=sums), scales.sums[:, index, None], out=sums)
-        fittest[sums > best] = index
+        np.maximum(fittest, (sums > best) * np.uint8(index), out=fittest)
         np.maximum(best, sums, out=best)
-    lengths = widths(panel.step)
-    peaks: Mask = (best > _PEAK) & (best >= maximum_filter1d(best, lengths[-1], axis=1))
-    return np.bincount(fittest[peaks], minlength=len(lengths)).astype(np.float32)
+    lengths = widths(residuals.panel.step)
+    peaks = (best > _PEAK) & (best >= maximum_filter1d(best, lengths[-1], axis=1))
+    peaks &= residuals.panel.sound
+    kinds = fittest[peaks] + len(lengths) * (residuals.z[peaks] > 0)
+    return np.bincount(kinds, minlength=2 * len(lengths)).reshape(2, -1).astype(np.float32)
+
+
+def _lowest_bar(z: Floats, size: Floats, lone: Mask) -> float:
+    """The lowest bar that few cells pass, and clearly more lone ones than normal noise gives."""
+    far = z > _CELL_BARS[0]
+    weighed = _ORDINARY + (z[far] - _ORDINARY) * size[far]
+    passing, alone = (
+        part.size - np.searchsorted(np.sort(part), _CELL_BARS)
+        for part in (weighed, weighed[lone[far]])
+    )
+    sizes = np.quantile(size[:: size.size // 5000 + 1], np.linspace(0.025, 0.975, 20))
+    by_chance = 2 * ndtr(-_ORDINARY - (_CELL_BARS[:, None] - _ORDINARY) / sizes).mean(axis=1)
+    proven = alone - 3 * np.sqrt(alone)
+    fit = (passing <= _MOST_CELLS * z.size) & (by_chance * z.size <= _CHANCE * proven)
+    return float(_CELL_BARS[np.argmax(fit)]) if fit.any() else THRESHOLD

@@ -32,24 +32,24 @@ class Settings:
     Attributes
     ----------
     hours : the usual length of an anomalous run; None to learn it.
-    stiffness : how little each hour follows the same hour of nearby days.
+    stiffness : how little the baseline follows nearby days.
     neighbors, rank : of the graph of locations, and of the residual components it is built on.
     graph : a graph of locations to use in place of a learned one.
     max_iter, tol : the most rounds, and the change of L, in noise units, at which to stop.
-    least_share : the smallest standard deviation, as a share of the mean.
+    whole_city : whether the one series is the sum of many.
     restrict : applied to each block of the baseline, if given.
     without : names of ``PARTS`` to switch off.
     """
 
     threshold: float = THRESHOLD
     hours: float | None = None
-    stiffness: float = 0.1
+    stiffness: float = 0.02
     neighbors: int = 8
     rank: int = 8
     graph: sparse.csr_array | None = None
     max_iter: int = 10
-    tol: float = 0.15
-    least_share: float = 0.0
+    tol: float = 0.1
+    whole_city: bool = False
     restrict: Callable[[Floats], Floats] | None = None
     without: Collection[str] = ()
 

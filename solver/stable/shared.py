@@ -20,14 +20,14 @@ from solver.stable.filters import (
     window_sum,
 )
 from solver.stable.noise import Noise, ordinariness, standardise
-from solver.stable.panel import Panel, spans
+from solver.stable.panel import FAULTY, Panel, spans
 
-_MOST_MEMBERS = 256  # whose mean is as good as that of all
+_MOST_MEMBERS = 128  # whose mean is as good as that of all
 _MAJORITY = 5  # fewer locations make no safe majority
-_CROWD = 8  # with this many locations, L follows half of an unusual change
+_CROWD = 14  # with this many locations, L follows half of an unusual change
 _UNEVEN = 0.2  # locations differ by about this share in how they follow a shared change
 _LARGEST_RISE = 3.0  # as a share of the baseline
-_GRAPH_TIMES = 3000
+_GRAPH_TIMES = 2000
 
 
 def city_change(
@@ -38,7 +38,7 @@ def city_change(
     noise = noise[members]
 
     def work(times: slice) -> None:
-        means, sound = baseline[members, times], panel.status[members, times] > 1
+        means, sound = baseline[members, times], panel.status[members, times] > FAULTY
         size = np.abs(means) + noise.offset
         change = np.clip(
             (panel.values[members, times] - means) / size, -_LARGEST_RISE, _LARGEST_RISE
@@ -80,10 +80,10 @@ class Following(PerLocation):
 
     @classmethod
     def fit(cls, panel: Panel, baseline: Floats, noise: Noise, change: Floats) -> Self:
-        some = every(change.shape[1], 3000)
-        change, baseline = change[:, some], baseline[:, some]
-        known = panel.sound[:, some] & ~np.isnan(change)
-        change = np.nan_to_num(change)
+        some = every(change.shape[1], 2000)
+        change, baseline = change[:, some].copy(), baseline[:, some].copy()
+        known = (panel.status[:, some] > FAULTY) & ~np.isnan(change)
+        change[~known] = 0
         shift = change * (np.abs(baseline) + noise.offset)
         own = panel.values[:, some] - baseline
         variance = noise.variance(baseline) + np.square(_UNEVEN * shift)
@@ -105,7 +105,7 @@ class Following(PerLocation):
         unknown = np.isnan(change)
         change[unknown] = 0
         ordinary = np.minimum(np.maximum(change, -CLIP * self.usual), CLIP * self.usual)
-        shift = ordinary + (change - ordinary) * np.float32(members / (members + _CROWD))
+        shift = ordinary + (change - ordinary) * np.float32(members**2 / (members**2 + _CROWD**2))
         shift *= size
         doubt = np.square(_UNEVEN * change * size)
         if unknown.any():
@@ -141,8 +141,7 @@ def calm_residuals(panel: Panel, expected: Floats, variance: Floats) -> Floats:
 def learn_graph(residuals: Floats, neighbors: int, rank: int) -> sparse.csr_array:
     """Join locations whose residuals move together.
 
-    Candidates are the nearest in ``rank`` leading components. An edge weighs the square of the
-    correlation that chance does not explain.
+    Candidates are the nearest in ``rank`` leading components. An edge weighs the squared correlation.
     """
     sample = residuals[:, every(residuals.shape[1], _GRAPH_TIMES)]
     sample = divide(sample, np.linalg.norm(sample, axis=1, keepdims=True))
@@ -156,9 +155,15 @@ def learn_graph(residuals: Floats, neighbors: int, rank: int) -> sparse.csr_arra
     graph = neighbor_graph(places, neighbors).astype(np.float32)
     for row, (first, last) in enumerate(zip(graph.indptr, graph.indptr[1:], strict=False)):
         graph.data[first:last] = sample[graph.indices[first:last]] @ sample[row]
-    graph.data = np.square(np.maximum(graph.data - 3 / sample.shape[1] ** 0.5, 0))
-    graph.eliminate_zeros()
+    graph.data = np.square(np.maximum(graph.data, 0))
     return graph
+
+
+def beyond_chance(graph: sparse.csr_array, times: int) -> sparse.csr_array:
+    """The edges of a learned graph that noise would not give."""
+    kept = graph.multiply(graph > 4**2 / min(times, _GRAPH_TIMES)).tocsr()
+    kept.eliminate_zeros()
+    return kept
 
 
 def averaging(graph: sparse.csr_array) -> sparse.csr_array:

@@ -10,7 +10,7 @@ from solver.result import Finding, Floats
 from solver.stable.panel import SET_ASIDE, Panel
 from solver.stable.steps import LASTING, Step, best_split, find_steps
 
-_LEAST = math.log(1.28)
+_LEAST = math.log(1.3)
 _LONG_GAP = 28  # days; across more, a new level may be a new season
 
 
@@ -47,6 +47,7 @@ def find_shifts(
         shifts.append(shift)
         status = panel.by_day(panel.status[rows])[:, day : max(step.settled, step.first + 1)]
         np.minimum(status, SET_ASIDE, out=status)
+        ratios[rows, day : day + status.shape[1]] = np.nan
 
         earlier = standing.setdefault(step.row, [])
         undone = [abs(step.new - other.step.old) < abs(other.step.size) / 2 for other in earlier]
@@ -56,7 +57,7 @@ def find_shifts(
                 findings.append(_finding(other, start, ongoing=False))
             del earlier[undone.index(True) :]
         elif not step.returns and step.gap <= _LONG_GAP:
-            shift.normal = max(start + LASTING * panel.slots, step.settled * panel.slots)
+            shift.normal = max(start + LASTING * panel.slots, (step.until - 1) * panel.slots)
             earlier.append(shift)
     findings += [_finding(s, end, ongoing=True) for left in standing.values() for s in left]
     return shifts, findings

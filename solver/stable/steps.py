@@ -4,16 +4,17 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from solver.result import Floats
-from solver.stable.filters import median, quantile
+from solver.stable.filters import Reals, median, quantile
 
 LASTING = 7
 """The days for which a new value must hold."""
 
 _SIGNIFICANT = 3.5  # a step over the noise of a day; five deviations of the weeks' difference
+_MAJORITY = 3
+_BEYOND = 0.9
 _LAG = 3  # days over which noise is measured, so that a spell of weather counts as noise
 
 
@@ -22,7 +23,8 @@ class Step:
     """A series leaves ``old`` on the day ``first``, and is at ``new`` from the day ``settled``.
 
     ``row`` is None if most locations do so. ``returns`` says that it goes back to where it was
-    in the weeks before. ``gap`` counts the days without a value just before it.
+    in the weeks before. ``since`` and ``until`` take in a week of known days on either side, and
+    ``gap`` counts the unknown days just before it.
     """
 
     row: int | None
@@ -31,6 +33,8 @@ class Step:
     old: float
     new: float
     returns: bool
+    since: int
+    until: int
     gap: int
 
     @property
@@ -46,52 +50,84 @@ def find_steps(
     Those of the city, which ``members`` make up, come first.
     """
     found, series = [], series.copy()
+    city = _city(series[members])
     if len(members) > 1:
-        known = ~np.isnan(series[members].T)
-        middle = median(series[members].T, known)
-        city = np.where(2 * known.sum(axis=1) > known.any(axis=0).sum(), middle, np.nan)
-        for step in _steps(city[None].astype(np.float32), least):
-            before = series[:, max(step.first - LASTING, 0) : step.first]
-            after = series[:, step.settled : step.settled + LASTING]
-            has = [~np.isnan(part) for part in (before, after)]
-            told = np.asarray(has[0].any(axis=1) & has[1].any(axis=1))
-            if not told[members].any():
-                continue
-            sizes = np.where(told, quantile(after, has[1]) - quantile(before, has[0]), step.size)
-            if np.mean((sizes / step.size)[members][told[members]] > 0.5) > 0.5:
-                found.append((replace(step, row=None), sizes.astype(np.float32)))
+        for step in _steps(city, least):
+            sizes = _change(series, step)
+            told = sizes[members][~np.isnan(sizes[members])]
+            if 2 * np.count_nonzero(told / step.size > 0.5) > told.size:
+                found.append((replace(step, row=None), np.nan_to_num(sizes, nan=step.size)))
         for step, sizes in found:
             series[:, step.first : step.settled] = np.nan
             series[:, step.settled :] -= sizes[:, None]
-    return found + [(step, np.array([step.size], np.float32)) for step in _steps(series, least)]
+        city = _city(series[members]) if found else city
+    # Where many locations move somewhat, as in the holidays, one must move further.
+    shared = None
+    days = np.flatnonzero(~np.isnan(city[0]))
+    if len(members) >= _MAJORITY and days.size >= 2 * LASTING:
+        medians = _weekly_medians(city[:, days])[0]
+        jumps = medians[LASTING:] - medians[:-LASTING]
+        shared = np.interp(np.arange(city.shape[1]), days[LASTING : 1 - LASTING], jumps, 0, 0)
+    local = _steps(series, least, shared)
+    return found + [(step, np.array([step.size], np.float32)) for step in local]
 
 
-def _steps(series: Floats, least: float) -> list[Step]:
-    """Compare the median of each week with that of the week before, skipping unknown days."""
+def _city(series: Floats) -> Floats:
+    """One row: the median, on days for which most rows have a value."""
+    known = ~np.isnan(series.T)
+    most = 2 * known.sum(axis=1) > known.any(axis=0).sum()
+    return np.where(most, median(series.T, known), np.float32(np.nan))[None]
+
+
+def _change(series: Floats, step: Step) -> Floats:
+    """Each row's median in the week after the step, less that in the week before; NaN if none."""
+    weeks = series[:, step.since : step.first], series[:, step.settled : step.until]
+    before, after = (
+        np.where(np.isnan(week).all(axis=1), np.nan, quantile(week, ~np.isnan(week)))
+        for week in weeks
+    )
+    return after - before
+
+
+def _steps(series: Floats, least: float, shared: Reals | None = None) -> list[Step]:
+    """Compare the median of each week with that of the week before, skipping unknown days.
+
+    ``shared`` is the city's jump on each day.
+    """
     if series.shape[1] < 2 * LASTING:
         return []
     days = np.argsort(np.isnan(series), axis=1, kind="stable")
     packed = np.take_along_axis(series, days, axis=1)
     changes = np.abs(packed[:, _LAG:] - packed[:, :-_LAG])
     noise = quantile(changes, ~np.isnan(changes), 0.75) / np.float32(1.15 * 2**0.5)
-    bars = np.maximum(least, _SIGNIFICANT * noise)
-    wide = np.fmax.reduce(packed, axis=1) - np.fmin.reduce(packed, axis=1) > bars
+    medians = _weekly_medians(packed)
+    jumps = medians[:, LASTING:] - medians[:, :-LASTING]
+    sides = np.zeros((len(series), jumps.shape[1] + 2), np.int8)
+    sides[:, 1:-1] = (jumps > 0) * 2 - 1
+    sides[:, 1:-1] *= np.abs(jumps) > np.maximum(least, _SIGNIFICANT * noise)[:, None]
     found = []
-    for row in np.flatnonzero(wide).tolist():
-        values = packed[row, : np.count_nonzero(~np.isnan(packed[row]))]
-        if values.size < 2 * LASTING:
+    edges = np.argwhere(sides[:, 1:] != sides[:, :-1]).tolist()
+    for (row, begin), (_, end) in pairwise(edges):
+        if not (side := sides[row, begin + 1]):
             continue
-        weeks = sliding_window_view(values, LASTING)
-        medians = np.sort(weeks)[:, LASTING // 2]
-        jumps = medians[LASTING:] - medians[:-LASTING]
-        sides = np.r_[0, np.sign(jumps) * (np.abs(jumps) > bars[row]), 0]
-        edges = np.flatnonzero(np.diff(sides)).tolist()
-        for begin, end in pairwise(edges):
-            if sides[begin + 1] and (
-                step := _date(values, medians, begin, end, float(noise[row]), days[row])
-            ):
-                found.append(replace(step, row=row))
+        if shared is not None:
+            own = jumps[row, begin:end] - shared[days[row, begin + LASTING : end + LASTING]]
+            if (side * own).mean() < _BEYOND * least:
+                continue
+        values = packed[row, : np.count_nonzero(~np.isnan(packed[row]))]
+        if step := _date(values, medians[row], begin, end, float(noise[row]), days[row]):
+            found.append(replace(step, row=row))
     return found
+
+
+def _weekly_medians(series: Floats) -> Floats:
+    """Of every seven days in a row, by bubbling the four largest up; NaN if one is."""
+    days = [series[:, day : series.shape[1] - LASTING + 1 + day] for day in range(LASTING)]
+    for top in range(LASTING - 1, LASTING // 2 - 1, -1):
+        for day in range(top):
+            low, high = days[day], days[day + 1]
+            days[day], days[day + 1] = np.minimum(low, high), np.maximum(low, high)
+    return days[LASTING // 2]
 
 
 def _date(
@@ -117,9 +153,15 @@ def _date(
         first -= 1
     while settled < min(end + LASTING, len(values) - 1) and progress[settled] < 1 - margin:
         settled += 1
-    earlier = float(np.median(progress[max(first - 4 * LASTING, 0) : first]))
+    earlier = float(np.median(progress[max(first - 8 * LASTING, 0) : first]))
+    old = float(medians[max(first - LASTING, 0)])
+    new = float(medians[min(settled, len(values) - LASTING)])
+    if (new - old) * (values[split : split + LASTING].mean() - old) <= 0:
+        return None
     gap = int(days[first] - days[first - 1]) - 1
-    return Step(None, int(days[first]), int(days[settled]), old, new, earlier > 0.5, gap)
+    since, until = days[max(first - LASTING, 0)], days[min(settled + LASTING, len(values)) - 1] + 1
+    dates = int(days[first]), int(days[settled])
+    return Step(None, *dates, old, new, earlier > 0.5, int(since), int(until), gap)
 
 
 def best_split(before: Floats, after: Floats) -> int:

@@ -9,9 +9,6 @@ from solver.result import CitySeries, Floats, Mask
 from solver.stable.decompose import Scored
 from solver.stable.filters import divide
 
-LEAST_SHARE = 0.015
-"""A large sum is so steady that a change too small to matter would stand out."""
-
 
 @dataclass(frozen=True)
 class Totals:
@@ -20,7 +17,8 @@ class Totals:
     Attributes
     ----------
     observed, reported, everywhere : of the readings, of L where there is one, and of all L.
-    anomaly, anomalous, reporting : of S, and the locations that have S, and a reading.
+    anomaly, beneath : of S, and of L where there is S.
+    anomalous, reporting : the locations that have S, and a reading.
     shifted : the part of ``everywhere`` that is due to shifts of single locations.
     """
 
@@ -28,6 +26,7 @@ class Totals:
     reported: Floats
     everywhere: Floats
     anomaly: Floats
+    beneath: Floats
     anomalous: Floats
     reporting: Floats
     shifted: Floats
@@ -35,20 +34,28 @@ class Totals:
     @classmethod
     def of(cls, Y: Floats, L: Floats, S: Floats, mask: Mask, shifted: Floats) -> Self:
         """The first axis is the location, and the others are time. ``Y`` is 0 where missing."""
+        flagged = S != 0
         return cls(
             observed=Y.sum(axis=0).ravel(),
             reported=np.einsum("l...,l...->...", L, mask).ravel(),
             everywhere=L.sum(axis=0).ravel(),
             anomaly=S.sum(axis=0).ravel(),
-            anomalous=(S != 0).sum(axis=0, dtype=np.float32).ravel(),
+            beneath=np.einsum("l...,l...->...", L, flagged).ravel(),
+            anomalous=flagged.sum(axis=0, dtype=np.float32).ravel(),
             reporting=mask.sum(axis=0, dtype=np.float32).ravel(),
             shifted=shifted,
         )
 
     @property
     def local(self) -> Floats:
-        """The sum of S, but 0 where most locations are anomalous together."""
+        """The sum of S, but 0 where it is the tip of a change that the whole city shares.
+
+        It is so if most locations are anomalous, or the others stray a third as far the same way.
+        """
         widespread = (self.anomalous > 1) & (2 * self.anomalous > self.reporting)
+        rest = (self.observed - self.reported - self.anomaly).astype(float) * np.sign(self.anomaly)
+        share = np.abs(self.anomaly, dtype=float) * np.abs(self.reported - self.beneath)
+        widespread |= 3 * rest * np.abs(self.beneath) > share
         return self.anomaly * ~widespread
 
     def _root(self, signed: bool) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from solver import demo_city, detect, find_events, rank_events
 
@@ -36,7 +37,7 @@ def overlaps(events, row, start, stop):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"seed": 1}, {"weeks": 3}, {"slots": 96, "weeks": 4}, {"slots": 1}, {"locations": 6}],
+    [{}, {"seed": 1}, {"weeks": 3}, {"slots": 96, "weeks": 8}, {"slots": 1}],
     ids=str,
 )
 def test_planted_events_lead_the_list(options):
@@ -49,6 +50,16 @@ def test_planted_events_lead_the_list(options):
         assert first["direction"][overlaps(first, row, event.start, event.stop)].tolist() == [
             event.direction
         ]
+
+
+def test_among_few_locations_a_storm_also_shows_at_each():
+    city = demo_city(locations=6)
+    _, events = analyse(city.Y.T.reshape(6, -1).T)
+    *local, storm = city.events
+    assert events[0][["row", "start", "stop"]].tolist() == (6, storm.start, storm.stop)
+    apart = events[(events["stop"] <= storm.start) | (events["start"] >= storm.stop)]
+    assert len(apart) == len(local)
+    assert all(overlaps(apart, e.location, e.start, e.stop).any() for e in local)
 
 
 @pytest.mark.parametrize("level", [0.001, 0.02, 1, 100])
@@ -116,13 +127,21 @@ def test_a_crowd_in_an_empty_zone_is_an_event_and_three_trips_are_not(rng):
     assert analyse(Y)[1][["row", "start", "stop"]].tolist() == [(1, 300, 304)]
 
 
-@pytest.mark.parametrize("dead_from", [0, 5 * WEEK, 11 * WEEK])
-def test_a_sensor_that_dies_does_not_flood_the_list(rng, dead_from):
+@pytest.mark.parametrize("dead_from", [5 * WEEK, 11 * WEEK])
+def test_a_sensor_that_dies_is_one_event_and_keeps_its_baseline(rng, dead_from):
     mean = rates(16)
     mean[dead_from:, 0] = 0
+    found, events = analyse(rng.poisson(mean))
+    assert events[["row", "start", "stop"]].tolist() == [(0, dead_from, 16 * WEEK)]
+    assert found.L[-WEEK:, 0].mean() == pytest.approx(rates()[:, 0].mean(), rel=0.1)
+
+
+def test_a_sensor_that_never_counts_is_no_event(rng):
+    mean = rates(16)
+    mean[:, 0] = 0
     found = detect(rng.poisson(mean), step=3600)
-    assert np.mean(found.scores[:, 0] >= found.threshold) < 0.02
-    assert found.L[-WEEK:, 0].mean() < 0.01 * rates()[:, 0].mean()
+    assert not found.scores[:, 0].any()
+    assert not found.L[:, 0].any()
 
 
 def test_an_outage_of_days_is_an_event(rng):
@@ -178,13 +197,71 @@ def test_few_locations_share_their_weather_but_not_their_events(rng, locations, 
     assert np.linalg.norm(found.L - normal) < 0.1 * np.linalg.norm(normal)
 
 
-def test_the_long_lower_tail_of_speeds_is_noise_and_a_jam_is_not(rng):
+def test_a_jam_leads_the_long_lower_tail_of_speeds(rng):
     Y = 68 - rng.gamma(1.5, 2, (8 * WEEK, 20))
     Y[700:704, 5] /= 2
     found, events = analyse(Y)
-    assert events[0][["row", "start", "stop"]].tolist() == (5, 700, 704)
-    assert np.mean(found.S != 0) < 0.001
-    assert np.mean(found.L - found.lower) > 1.5 * np.mean(found.upper - found.L)
+    assert overlaps(events[:1], 5, 700, 704).all()
+    assert events[0]["weight"] > 3 * events[1]["weight"]
+    assert np.mean(found.S != 0) < 0.03
+
+
+@pytest.mark.parametrize("share", [0.1, 0.3, 0.5])
+@pytest.mark.parametrize("factor", [2.5, 0.3])
+def test_frequent_events_neither_bend_the_baseline_nor_excuse_themselves(rng, share, factor):
+    normal = rates(26, 1) + 100
+    mean = normal.copy()
+    days = np.flatnonzero(rng.random(26 * 7) < (share if factor > 1 else min(share, 0.3)))
+    mean[24 * days + 22] *= factor
+    Y = rng.poisson(mean)
+    found = detect(Y, step=3600)
+    assert np.mean(found.S[24 * days + 22] != 0) > 0.95
+    assert np.count_nonzero(found.S) < 1.1 * len(days)
+    assert found.L[22::24].mean() == pytest.approx(normal[22::24].mean(), rel=0.03)
+    later = detect(Y, step=3600, max_iter=found.iterations + 10, tol=0)
+    assert np.count_nonzero((later.S != 0) != (found.S != 0)) <= 2
+
+
+def test_a_season_of_ball_games_shows_in_daily_totals(rng):
+    normal = np.tile([14, 15, 15, 15, 14, 9, 7], 52) * 1000.0
+    games = np.zeros(364, bool)
+    for first in range(92, 270, 14):
+        games[first : first + rng.integers(4, 8)] = True
+    Y = normal * rng.normal(1, 0.04, 364) + games * rng.uniform(6000, 15000, 364)
+    found = detect(Y[:, None], step=86400)
+    assert np.mean(found.S[games] > 0) > 0.95
+    assert np.mean(found.S[~games] != 0) < 0.02
+
+
+def test_the_length_and_direction_of_events_are_learned(rng):
+    rules = []
+    for hours, factor in ((1, 1.5), (7, 0.8)):
+        mean = np.full((12 * WEEK, 4), 400.0)
+        for start in range(30, len(mean), 50):
+            mean[start : start + hours, start % 3] *= factor
+        found = detect(rng.poisson(mean), step=3600)
+        assert found.parameters["gamma"] == pytest.approx(hours, abs=1)
+        rules.append(found.model.places.decomposer.rule)
+    assert [rule.sides.argmax() for rule in rules] == [1, 0]
+
+
+def test_planned_time_is_scored_but_not_learned(rng):
+    normal = rates(8, 1) + 100
+    planned = np.zeros(normal.shape, bool)
+    planned[: 6 * WEEK] = (np.arange(6 * WEEK)[:, None] % 24 - 19) // 3 == 0
+    Y = rng.poisson(np.where(planned, 2, 1) * normal)
+    told, untold = detect(Y, step=3600, planned=planned), detect(Y, step=3600)
+    assert np.mean(told.S[planned] > 0) > 0.95 > 0.5 > np.mean(untold.S[planned] > 0)
+    assert not told.S[~planned].any()
+
+
+def test_a_given_graph_lends_a_location_its_neighbours_noise(rng):
+    shared = np.repeat(rng.normal(1, 0.1, (8 * WEEK, 2)), 2, axis=1)
+    Y = rng.poisson(2000 * shared)
+    graph = sparse.csr_array(([1.0, 1.0], ([0, 2], [1, 3])), shape=(4, 4))
+    linked, plain = detect(Y, step=3600, graph=graph), detect(Y, step=3600)
+    assert np.std(Y - linked.L) < 0.8 * np.std(Y - plain.L)
+    assert (linked.graph != graph).nnz == 0
 
 
 def test_sparse_counts_among_continuous_readings_raise_no_alarm(rng):

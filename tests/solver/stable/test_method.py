@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solver import demo_city, detect
-from solver.stable import panel
+from solver.stable import PARTS, panel, stable_logss
 
 
 @pytest.fixture(scope="module")
@@ -81,6 +81,31 @@ def test_scores_do_not_depend_on_the_unit(counts, found, unit):
 def test_blocks_do_not_change_the_result(counts, found, monkeypatch):
     monkeypatch.setattr(panel, "_BLOCK", 2000)
     np.testing.assert_allclose(detect(counts).scores, found.scores, atol=0.01)
+
+
+def test_threads_do_not_change_the_result(counts, monkeypatch):
+    monkeypatch.setattr(panel, "_BLOCK", 2000)
+    one, three = detect(counts), detect(counts, threads=3)
+    for name in ("L", "S", "scores", "lower", "upper"):
+        assert np.array_equal(getattr(one, name), getattr(three, name))
+    assert one.findings == three.findings
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_each_part_can_be_switched_off(part):
+    rng = np.random.default_rng(0)
+    Y = demo_city(weeks=10, locations=8, happenings=True, gaps=False).Y
+    Y = rng.poisson(Y * rng.lognormal(0, 0.1, Y.shape) * np.linspace(1, 1.2, 10)[:, None])
+    Y[20, :, ::3] *= 2
+    Y, mask = Y.astype(np.float32), np.ones(Y.shape, bool)
+    whole, without = (stable_logss(Y, mask, step=3600, without=off) for off in ((), [part]))
+    assert not np.array_equal(whole.scores, without.scores)
+
+
+def test_locations_outside_the_city_do_not_count_in_its_total(counts):
+    Y = np.concatenate([counts, np.nansum(counts, axis=3, keepdims=True)], axis=3)
+    city = detect(Y, in_city=np.arange(19) < 18).city
+    assert np.array_equal(city.observed, Y[..., 18].T.ravel())
 
 
 @pytest.mark.parametrize("value", [0, 7, 3.3, -2, 1e6])
