@@ -4,7 +4,7 @@
 readings.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from solver.result import Floats
 from solver.stable import shared
-from solver.stable.filters import gain
+from solver.stable.filters import Scalar, gain, timeline
 from solver.stable.fit import Baseline
 from solver.stable.noise import Noise, Sample
 from solver.stable.panel import FAULTY, Panel
@@ -121,10 +121,7 @@ def decompose(
 
     noises, scaled = zip(*panel.map(follow_neighbours), strict=True)
     left, scales, variance = Noise.join(noises), Scales.join(scaled), doubt
-    some = np.s_[:: -(-expected.size // _SAMPLE_CELLS)]
-    sample = Residuals.of(panel[some], expected[some], variance[some])
-    rule = Rule.learn(sample, scales[some], settings)
-    del sample
+    rule = Rule.learn(*_sample(panel, expected, variance, scales), settings)
     found = Scored(expected, lower=variance, upper=panel.values, scores=calm)
 
     def score(rows: slice) -> None:
@@ -142,6 +139,20 @@ def decompose(
     if graph is not None and settings.graph is None:
         graph = shared.beyond_chance(graph, expected.shape[1])
     return found, Decomposer(*learned, settings.threshold, least_share), graph
+
+
+def _sample(
+    panel: Panel, expected: Floats, variance: Floats, scales: Scales
+) -> tuple[Residuals, Scales]:
+    """Evenly spaced locations and, if they are still too many cells, evenly spaced weeks."""
+    rows = np.s_[:: -(-expected.size // _SAMPLE_CELLS)]
+    weeks = np.s_[:: max(expected.shape[1] // _SAMPLE_CELLS, 1)]
+
+    def some(cells: NDArray[Scalar]) -> NDArray[Scalar]:
+        return timeline(panel.by_week(cells[rows])[:, weeks])
+
+    few = replace(panel[rows], values=some(panel.values), status=some(panel.status))
+    return Residuals.of(few, some(expected), some(variance)), scales[rows]
 
 
 def _variance(noise: Noise, expected: Floats, doubt: Floats, least_share: float) -> Floats:

@@ -157,22 +157,23 @@ def drift(
 
     Also gives what they add to the week after ``last_day``, in standard deviations.
     """
-    sigma = np.sqrt(noise.variance(baseline))
     z = panel.values - baseline
-    z /= sigma
+    z /= np.sqrt(noise.variance(baseline))
     weight = ordinariness(panel, np.clip(z, -2 * CLIP, 2 * CLIP, out=z), panel.usable)
     hour = panel.slots_in(1)
     mass, found = window_sum(weight, hour), np.zeros_like(z)
     ahead = np.zeros((len(z), panel.days, panel.slots), np.float32)
     for cut, radius in ((panel.by_day, _DRIFT_DAYS), (panel.by_week, _DRIFT_WEEKS)):
-        mean = _others(cut(window_sum(z * weight, hour)), radius)
+        mean = window_sum(z * weight, hour)
+        mean = _others(cut(mean), radius)
         mean /= _others(cut(mass), radius) + (stiffness + 0.01) * 2 * radius * (2 * hour + 1) + 1
         mean *= gain(z, mean, weight)[..., None]
         latest = mean[:, last_day * panel.slots // mean.shape[2]]
         ahead += latest.reshape(len(z), -1, panel.slots)
         found += timeline(mean)
         z -= timeline(mean)
-    found *= sigma
+        del mean, latest
+    found *= np.sqrt(noise.variance(baseline))
     return found, timeline(ahead)
 
 

@@ -17,7 +17,7 @@ _LEAST = 1e-3
 
 
 def day_ratios(panel: Panel, profile: Floats) -> Floats:
-    """Location x day: the log of the traffic over the usual week's; NaN for a day that does not tell."""
+    """Location x day: the log of the traffic over a usual day's; NaN if it does not tell."""
     usable = panel.usable.astype(np.float32)
     traffic = panel.daily(panel.values, usable)
     weeks = usable.reshape(len(usable), -1, panel.days, panel.slots)

@@ -161,23 +161,27 @@ def _sparse_part(
     Y: Floats, L: Floats, scores: Floats, mask: Mask, threshold: float, crew: Crew
 ) -> tuple[Floats, float]:
     """S, and ``|Y - L - S| / |Y|`` over the observed cells."""
-    S = np.empty_like(L)
+    S = np.zeros_like(L)
 
     def work(rows: slice) -> tuple[float, float]:
         values = np.ascontiguousarray(Y.T[rows])
-        left = (values - L.T[rows]) * mask.T[rows]
-        S.T[rows] = np.where(scores.T[rows] >= threshold, left, np.float32(0))
+        left = values - L.T[rows]
+        left *= mask.T[rows]
+        np.copyto(S.T[rows], left, where=scores.T[rows] >= threshold)
         left -= S.T[rows]
-        noise, whole = left.astype(np.float64).ravel(), values.astype(np.float64).ravel()
-        return float(noise @ noise), float(whole @ whole)
+        return _squares(left), _squares(values)
 
     noise, whole = np.sum(crew.map(work, spans(Y.shape[3], Y.size)), axis=0)
     return S, float(np.sqrt(noise / whole)) if whole else 0.0
 
 
+def _squares(values: Floats) -> float:
+    return float(np.einsum("ijkl,ijkl->", values, values, dtype=np.float64))
+
+
 def _history_notices(mask: Mask) -> list[Notice]:
     """Warn of locations whose typical hour of the week was seen fewer than three times."""
-    repeats = np.count_nonzero(mask, axis=2)
+    repeats = mask.sum(axis=2, dtype=np.int32)
     hours = np.count_nonzero(repeats, axis=(0, 1))
     short = np.count_nonzero(2 * np.count_nonzero(repeats >= _ENOUGH_WEEKS, axis=(0, 1)) < hours)
     if not short:

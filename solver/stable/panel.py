@@ -159,7 +159,7 @@ def to_units(values: Floats, unit: float) -> Floats:
 
 def spans(length: int, cells: int) -> list[slice]:
     """Cut an axis of an array of ``cells`` cells into blocks of similar size."""
-    block = min(max(cells // 24, _BLOCK), _LARGEST_BLOCK)
+    block = min(max(cells // 32, _BLOCK), _LARGEST_BLOCK)
     width = -(-length // -(-cells // block))
     return [slice(start, min(start + width, length)) for start in range(0, length, width)]
 

@@ -54,9 +54,8 @@ class Residuals:
 
     def sums(self, largest: float = _LARGEST) -> Iterator[tuple[int, Floats]]:
         """For each of ``widths``, the sum of z around each cell."""
-        z = np.clip(self.z, -largest, largest)
         for width in widths(self.panel.step):
-            yield width, window_sum(z, width // 2)
+            yield width, window_sum(self.z, width // 2, largest)
 
 
 @dataclass(frozen=True)
@@ -211,7 +210,8 @@ class Rule:
             np.square(np.square(sums, out=sums), out=sums)
             sums *= self.lengths[index] / width
             pooled += window_sum(sums, width // 2) if width > 1 else sums
-        side = np.sign(residuals.z, out=sums)
+            del sums
+        side = np.sign(residuals.z)
         centred *= side
         support = np.minimum(np.multiply(side, own, out=side), centred, out=centred)
         return np.sqrt(np.sqrt(pooled, out=pooled), out=pooled), support

@@ -141,7 +141,7 @@ def calm_residuals(panel: Panel, expected: Floats, variance: Floats) -> Floats:
 def learn_graph(residuals: Floats, neighbors: int, rank: int) -> sparse.csr_array:
     """Join locations whose residuals move together.
 
-    Candidates are the nearest in ``rank`` leading components. An edge weighs the squared correlation.
+    Candidates are the nearest in ``rank`` leading components. Weights are squared correlations.
     """
     sample = residuals[:, every(residuals.shape[1], _GRAPH_TIMES)]
     sample = divide(sample, np.linalg.norm(sample, axis=1, keepdims=True))
