@@ -12,7 +12,8 @@ import pytest
 import yaml
 
 from app.service.demo import city_files
-from benchmarks.service import Service, npz
+from benchmarks.service import npz
+from tests.forked_service import ForkedService
 
 FOLDER = Path(__file__).parents[2] / "deploy" / "grafana"
 DASHBOARD = json.loads((FOLDER / "dashboards" / "logss.json").read_text(encoding="utf-8"))
@@ -33,7 +34,7 @@ YEARS = ("2020-01-01T00:00:00.000Z", "2030-01-01T00:00:00.000Z")
 @pytest.fixture(scope="module")
 def service(tmp_path_factory, city):
     folder = tmp_path_factory.mktemp("grafana")
-    with Service(folder, workers=1, api_keys="writer", read_keys="reader") as running:
+    with ForkedService(folder, workers=1, api_keys="writer", read_keys="reader") as running:
         running.http.headers["Authorization"] = "Bearer writer"
         files = {role: file.getvalue() for role, file in city_files(city).items()}
         running.solve(**files, dataset="city", timezone="America/New_York")

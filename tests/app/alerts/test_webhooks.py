@@ -11,9 +11,10 @@ from standardwebhooks import Webhook
 
 from app.alerts.delivery import retry_delay
 from app.alerts.hosts import allowed_url
-from benchmarks.service import LOGSS, Service, environment, npz, until
+from benchmarks.service import LOGSS, environment, npz, until
 from solver import InputError, demo_city
 from tests.app.api.checks import items, problem
+from tests.forked_service import ForkedService
 from tests.receiver import Receiver
 from tests.redis_server import RedisServer
 from worker.feed import Pulse
@@ -47,7 +48,7 @@ def service(server, proxy, tmp_path_factory):
             patch.setenv(name, proxy.url)
         for name in ("no_proxy", "NO_PROXY"):
             patch.delenv(name, raising=False)
-        api = Service(tmp_path_factory.mktemp("alerts"), workers=0, **settings)
+        api = ForkedService(tmp_path_factory.mktemp("alerts"), workers=0, **settings)
     with api, subprocess.Popen([*LOGSS, "worker"], env=environment(redis_url=server.url)) as worker:
         yield api
         worker.terminate()

@@ -3,8 +3,8 @@ import socket
 
 import pytest
 
-from benchmarks.service import Service
 from tests.app.api.checks import problem
+from tests.forked_service import ForkedService
 from tests.redis_server import PASSWORD
 
 WRITE, READ = ({"Authorization": f"Bearer {key}"} for key in ("second-writer", "only-reader"))
@@ -13,7 +13,7 @@ WRITE, READ = ({"Authorization": f"Bearer {key}"} for key in ("second-writer", "
 @pytest.fixture(scope="module")
 def locked(tmp_path_factory):
     keys = {"api_keys": "first-writer, second-writer", "read_keys": "only-reader"}
-    with Service(
+    with ForkedService(
         tmp_path_factory.mktemp("locked"), workers=0, log_level="debug", **keys
     ) as service:
         yield service
