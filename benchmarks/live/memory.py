@@ -8,7 +8,8 @@ from worker.ingest import Ingested, Location
 from worker.ingest.formats import Budget
 from worker.limits import Limits
 from worker.live import refit, scoring
-from worker.live.result import Fit, LiveResult
+from worker.live.fit import Fit
+from worker.live.result import LiveResult
 from worker.live.state import Cells, Changes
 from worker.options import Options
 from worker.results.unpacking import Result

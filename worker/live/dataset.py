@@ -8,7 +8,8 @@ from functools import lru_cache, partial
 from redis import Redis
 
 from worker.job import Blob, Record
-from worker.live.result import Fit, LiveResult
+from worker.live.fit import Fit
+from worker.live.result import LiveResult
 from worker.live.state import Changes
 from worker.options import SOLVER_FIELDS, Options
 from worker.problems import ConflictError
@@ -64,14 +65,11 @@ class Opener:
         self._redis = redis
         self._recent: OrderedDict[str, Dataset] = OrderedDict()
         self._lock = threading.Lock()
-        self._fit = lru_cache(maxsize=_KEPT)(self._open_fit)
+        # A job's result never changes, so its manifest is read once.
+        self.result = lru_cache(maxsize=_KEPT)(self._open_result)
 
-    def _open_fit(self, blob: Blob) -> Fit:
-        return Fit(Result(partial(blobs.read, self._redis, blob), blob.size))
-
-    def result(self, blob: Blob) -> Result:
-        """A job's result. It never changes, so its manifest is read once."""
-        return self._fit(blob).result
+    def _open_result(self, blob: Blob) -> Result:
+        return Result(partial(blobs.read, self._redis, blob), blob.size)
 
     def dataset(self, name: str) -> Dataset:
         known = self._recent.get(name)
@@ -88,8 +86,11 @@ class Opener:
     def on(self, record: Record, stored: live.Stored) -> Dataset:
         """The dataset that ``stored`` makes on top of a job."""
         assert record.result is not None
-        result = LiveResult(self._fit(record.result), stored.parts)
-        return Dataset(record.dataset or "", record, stored, result)
+        name = record.dataset or ""
+        known = self._recent.get(name)
+        same = known and known.record.job.id == record.job.id
+        fit = known.result.fit if known and same else Fit(self.result(record.result))
+        return Dataset(name, record, stored, LiveResult(fit, stored.parts))
 
     def keep(self, dataset: Dataset) -> Dataset:
         with self._lock:

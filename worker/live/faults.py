@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.layout import HOUR
-from solver.result import Finding, Floats, Mask
+from solver.result import Finding, Floats
 from worker.live.result import LiveResult
 from worker.live.state import State
 
@@ -14,8 +14,9 @@ _SILENT_SECONDS, _SILENT_SLOTS = 6 * HOUR, 2
 _USUALLY = 0.9
 
 
-def gone_silent(result: LiveResult, observed: Floats, first: int, judged: Mask) -> list[Finding]:
+def gone_silent(result: LiveResult, observed: Floats, first: int) -> list[Finding]:
     """Locations that have missed hours which most others read, and which they read a week ago."""
+    judged = result.fit.judged
     read = ~np.isnan(observed[: judged.size])
     least = max(_SILENT_SECONDS // result.calendar.step, _SILENT_SLOTS)
     length, week = read.shape[1], 7 * result.calendar.slots

@@ -35,12 +35,10 @@ class Filled:
     waiting: Indexes
 
 
-def spacing_of(walls: Integers) -> int | None:
-    """The steady time between readings, if they keep one."""
-    minutes = np.unique((walls + MINUTE // 2) // MINUTE)
-    gaps = (minutes[1:] - minutes[:-1]) * MINUTE
-    least = int(gaps.min()) if gaps.size else 0
-    return least if least > MINUTE and not np.any(gaps % least) else None
+def spacing_of(walls: Integers, step: int) -> int | None:
+    """The time between readings, if they keep to the same whole minutes in each slot."""
+    spacing = int(np.gcd.reduce(np.r_[walls - walls[0], step]))
+    return spacing if np.ptp(walls) and spacing % MINUTE == 0 else None
 
 
 def fill_with_readings(

@@ -6,22 +6,21 @@ import numpy as np
 
 from solver import InputError, Notice
 from solver.findings.context import Indexes, Records
-from solver.layout import DAY, MINUTE, WEEK
+from solver.layout import DAY, MINUTE
 from solver.result import Floats
 from worker.ingest import Location, Unfolded
 from worker.ingest.report import listing, plural, quote
 from worker.input_options import step_text
 from worker.limits import Limits
 from worker.live import filling
+from worker.live.clock import check_times, latest_wall, spelled, usable
 from worker.live.result import LiveResult
 from worker.live.state import ROWS, Cells, Changes, State
 from worker.time import wall_time
 from worker.time.calendar import Calendar
-from worker.time.wall_time import Integers
 
 _HELD_SECONDS = 2 * DAY
 _COUNTER_SLOTS = 8  # on either side, which show how a counter runs
-_LONGEST_JUMP = 14 * DAY
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,8 @@ class Joining:
     Attributes
     ----------
     aggregate : as the option, or ``totals`` for running totals.
-    spacing, rounding : the seconds between rows if steady, and to which it rounded their times.
+    spacing : the seconds between rows; 0 if they keep no pace, and None in format 1.
+    rounding : the seconds to which it rounded their times.
     """
 
     aggregate: str | None
@@ -56,41 +56,9 @@ class TooEarly(Exception):
         self.wall = wall
 
 
-def latest_wall(result: LiveResult) -> int:
-    return result.state.latest or int(result.calendar.walls(result.clock - 1)[0])
-
-
 def held_from(latest: int, calendar: Calendar) -> int:
     """The wall time from which slots keep their own rows."""
     return latest - max(_HELD_SECONDS, (_COUNTER_SLOTS + 1) * calendar.step)
-
-
-def check_times(walls: Integers, latest: int, now: int, limits: Limits) -> None:
-    """Refuse a jump ahead that is more likely a wrong clock than a gap in the feed.
-
-    ``now`` is in UTC. The city's clock is never as much as a day ahead of that.
-    """
-    history = limits.history_weeks * WEEK
-    ahead = np.r_[latest, np.unique(walls[walls > latest])]
-    for at in np.flatnonzero(np.diff(ahead) > DAY).tolist():
-        wall, jump = int(ahead[at + 1]), int(ahead[at + 1] - ahead[at])
-        resumes = jump <= _LONGEST_JUMP or (wall > now - _LONGEST_JUMP and 2 * jump <= history)
-        stray = 10 * np.count_nonzero(walls >= wall) < walls.size and jump > 2 * DAY
-        if wall > now + DAY or stray or not resumes:
-            raise InputError(
-                f"A reading is dated {_spelled(wall)}, {plural(jump // DAY, 'day')} after the one "
-                f"before it ({_spelled(wall - jump)}). If its time is wrong, correct it or leave "
-                "it out. If it is right, send the readings in between first, or begin anew with a "
-                "job that names the dataset.",
-                field="time",
-            )
-    if int(walls.max()) < latest - history:
-        raise InputError(
-            f"The newest reading is of {_spelled(int(walls.max()))}, and the dataset keeps the "
-            f"{limits.history_weeks} weeks before {_spelled(latest)}. Check the times, or raise "
-            "LOGSS_HISTORY_WEEKS.",
-            field="time",
-        )
 
 
 def place(
@@ -99,15 +67,13 @@ def place(
     """Raises ``InputError``, or ``TooEarly``."""
     calendar, state = result.calendar, result.state.model_copy(deep=True)
     placed = Placed(_no_cells(), state, warnings=list(readings.warnings))
-    aggregate, state.spacing = joining.aggregate, state.spacing or joining.spacing
-    steady = aggregate is None or (state.spacing and aggregate in ("sum", "mean"))
+    aggregate, spacing = joining.aggregate, joining.spacing
+    steady = aggregate is None or (spacing and aggregate in ("sum", "mean"))
     # A logger's clock may wander.
-    unit = joining.rounding or (
-        MINUTE if steady and (state.spacing or calendar.step) > MINUTE else 1
-    )
+    unit = joining.rounding or (MINUTE if steady and (spacing or calendar.step) > MINUTE else 1)
     walls = (readings.walls + unit // 2) // unit * unit
-    check_times(walls, latest_wall(result), now, limits)
-    keep = _usable(walls, result, limits, placed.warnings)
+    check_times(readings, walls, result, now, limits)
+    keep = usable(walls, result, limits, placed.warnings)
     if (earliest := int(walls[keep].min())) < calendar.origin:
         raise TooEarly(earliest)
 
@@ -116,10 +82,11 @@ def place(
     new["row"] = _rows_of(readings.ids, readings.codes[keep], result, placed, limits)
     new["value"] = 1 if readings.values is None else readings.values[keep]
     times = calendar.locate(new["wall"])
+    slots = np.unique(times).size
     count = result.fit.result.city_row + len(state.locations)
     limits.check(
         "max_batch_cells",
-        np.unique(times).size * count,
+        slots * count,
         "Slots x locations in the batch",
         "Send it in parts",
     )
@@ -130,9 +97,9 @@ def place(
     if aggregate is None:
         placed.cells = _single(new, times, calendar, [*result.ids[:-1], *_ids(state, result)])
     elif aggregate == "totals" and readings.step is None:
-        _fill(new, result, aggregate, placed)
+        _fill(new, result, joining, placed)
     elif readings.step == calendar.step or (
-        on_the_slot and readings.values is not None and (aggregate == "count" or np.ptp(times))
+        on_the_slot and readings.values is not None and (aggregate == "count" or slots > 2)
     ):
         joined = _joined(new, calendar, mean=aggregate == "mean")
         placed.cells = Cells(
@@ -141,7 +108,7 @@ def place(
             joined["value"].astype(np.float32),
         )
     else:
-        _fill(_joined(new, calendar, mean=aggregate == "mean"), result, aggregate, placed)
+        _fill(_joined(new, calendar, mean=aggregate == "mean"), result, joining, placed)
     return placed
 
 
@@ -152,23 +119,6 @@ def _no_cells() -> Cells:
 def _ids(state: State, result: LiveResult) -> list[str]:
     """Of the locations that this batch adds."""
     return [place.location for place in state.locations[len(result.state.locations) :]]
-
-
-def _usable(
-    walls: Integers, result: LiveResult, limits: Limits, warnings: list[Notice]
-) -> np.ndarray:
-    calendar = result.calendar
-    old = walls < max(latest_wall(result), int(walls.max())) - limits.history_weeks * WEEK
-    skipped = ~old & ~calendar.exists(calendar.locate(walls))
-    for code, dropped, why in (
-        ("outside_window", old, f"older than the {limits.history_weeks} weeks that are kept"),
-        ("skipped_hour", skipped, "at times that the spring clock change skips"),
-    ):
-        if (old | skipped).all() and dropped.any():
-            raise InputError(f"No reading is left: they are {why}. Check the times.", field="time")
-        if dropped.any():
-            warnings.append(Notice(code, f"Dropped {plural(int(dropped.sum()), 'reading')} {why}."))
-    return np.asarray(~(old | skipped))
 
 
 def _rows_of(
@@ -203,7 +153,7 @@ def _single(new: Records, times: Indexes, calendar: Calendar, ids: list[str]) ->
         raise InputError(
             f"Readings with different values ({others[at]:.7g} and {values[at]:.7g}) fall in one "
             f"slot of {step_text(calendar.step)}: {quote(ids[new['row'][at]])} at "
-            f"{_spelled(int(calendar.walls(times[at])[0]))}. Send one, or begin the dataset with a "
+            f"{spelled(int(calendar.walls(times[at])[0]))}. Send one, or begin the dataset with a "
             "job that sets `aggregate`.",
             field="value",
         )
@@ -229,14 +179,15 @@ def _joined(new: Records, calendar: Calendar, *, mean: bool) -> Records:
         times = calendar.locate(rows["wall"])
         stretch = np.maximum(_stretch(times, calendar), 1)
         # Readings show a repeat by coming twice. Trips hold both hours if they go on past them.
-        both = (times > times[0]) & (times < times[-1]) & (filling.spacing_of(rows["wall"]) is None)
+        irregular = filling.spacing_of(rows["wall"], calendar.step) in (None, MINUTE)
+        both = (times > times[0]) & (times < times[-1]) & irregular
         rows["value"] /= np.where(both, stretch, np.minimum(stretch, count))
     return rows
 
 
-def _fill(new: Records, result: LiveResult, aggregate: str, placed: Placed) -> None:
-    calendar, state = result.calendar, placed.state
-    assert state.latest is not None
+def _fill(new: Records, result: LiveResult, joining: Joining, placed: Placed) -> None:
+    calendar, state, aggregate = result.calendar, placed.state, joining.aggregate
+    assert aggregate and state.latest and state.since
     times = np.unique(calendar.locate(new["wall"]))
     if state.latest > latest_wall(result):  # The slot that was filling may now be over.
         times = np.union1d(times, calendar.locate(np.array([latest_wall(result)])))
@@ -250,12 +201,14 @@ def _fill(new: Records, result: LiveResult, aggregate: str, placed: Placed) -> N
         values = result.rows(name, np.arange(result.city_row + 1), slots[0], slots[-1] + 1)
         return np.insert(values, [-1] * (count - result.city_row), np.nan, axis=0)
 
-    if aggregate in ("sum", "mean"):
-        state.spacing = state.spacing or filling.spacing_of(np.r_[held["wall"], new["wall"]])
+    spacing = joining.spacing
+    if spacing is None and aggregate in ("sum", "mean"):
+        seen = filling.spacing_of(np.r_[held["wall"], new["wall"]], calendar.step)
+        spacing = state.spacing = min(filter(None, [seen, state.spacing]), default=None)
     if aggregate == "totals":
         filled = filling.fill_with_totals(new, held, calendar)
-    elif state.spacing and aggregate != "count":
-        spacing, mean = min(state.spacing, calendar.step), aggregate == "mean"
+    elif spacing and aggregate != "count":
+        spacing, mean = min(spacing, calendar.step), aggregate == "mean"
         filled = filling.fill_with_readings(
             new, held, calendar, state.latest, spacing=spacing, mean=mean
         )
@@ -266,13 +219,13 @@ def _fill(new: Records, result: LiveResult, aggregate: str, placed: Placed) -> N
         filled = filling.fill_with_trips(
             new, held, calendar, state.latest, aggregate=aggregate, read=read
         )
-    placed.cells = filled.cells
+    placed.cells = _without_unfinished(filled, result, state.since)
     if filled.waiting.size:
         placed.warnings.append(
             Notice(
                 "slot_filling",
                 f"Not whole, and so not judged: cells of {plural(filled.waiting.size, 'slot')}, "
-                f"the last at {_spelled(int(calendar.walls(filled.waiting[-1])[0]))}.",
+                f"the last at {spelled(int(calendar.walls(filled.waiting[-1])[0]))}.",
             )
         )
     opens = calendar.walls(filled.times)
@@ -284,5 +237,17 @@ def _fill(new: Records, result: LiveResult, aggregate: str, placed: Placed) -> N
             placed.changes[name] = part
 
 
-def _spelled(wall: int) -> str:
-    return f"{wall_time.to_datetime(wall):%Y-%m-%d %H:%M}"
+def _without_unfinished(filled: filling.Filled, result: LiveResult, since: int) -> Cells:
+    """The job's last slot is missing if it came out as a drop, and rows of it are still coming."""
+    cells, (last,) = filled.cells, result.calendar.locate(np.array([since - 1]))
+    if last not in filled.waiting or last in cells.times:
+        return cells
+    city = np.array([result.whole_row]), np.array([last])
+    if not result.cells("observed", *city) < result.cells("lower", *city):
+        return cells
+    rows = np.arange(result.city_row)
+    return Cells(
+        np.r_[cells.rows, rows],
+        np.r_[cells.times, np.full(rows.size, last)],
+        np.r_[cells.values, np.full(rows.size, np.nan, np.float32)],
+    )

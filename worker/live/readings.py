@@ -55,7 +55,8 @@ def check_fields(fields: Mapping[str, str]) -> None:
 def joining(record: Record) -> Joining:
     read = record.job.input.model_dump() if record.job.input else {}
     aggregate = "totals" if record.job.options.get("cumulative") else read.get("aggregate")
-    return Joining(aggregate, read.get("spacing"), read.get("rounded_to"))
+    spacing = read["spacing"] or 0 if "spacing" in read else None
+    return Joining(aggregate, spacing, read.get("rounded_to"))
 
 
 def from_files(

@@ -7,8 +7,9 @@ from worker.ingest import Ingested
 from worker.job import Job, Record
 from worker.limits import Limits
 from worker.live import identity, scoring, tracking
+from worker.live.clock import latest_wall
 from worker.live.dataset import Dataset, Opener
-from worker.live.placing import held_from, latest_wall
+from worker.live.placing import held_from
 from worker.live.result import LiveResult
 from worker.live.state import CELLS, MARKS, NEW_MARKS, ROWS, Cells, Changes, numbered
 from worker.live.updates import Update
@@ -30,7 +31,7 @@ def is_due(result: LiveResult) -> bool:
 
 def is_needed(result: LiveResult) -> bool:
     """Whether batches must wait for a refit: there is no model, or no room for the next one."""
-    return scoring.model_of(result.fit) is None or result.state.earliest is not None
+    return result.fit.model is None or result.state.earliest is not None
 
 
 def history(result: LiveResult, limits: Limits, job: Job | None = None) -> Ingested:
@@ -62,7 +63,7 @@ def history(result: LiveResult, limits: Limits, job: Job | None = None) -> Inges
     reading |= dict(zip(("start", "end"), calendar.format(span), strict=True))
     reading.pop("rows", None)
     in_city = None
-    if model := scoring.model_of(result.fit):
+    if model := result.fit.model:
         rows = np.arange(count)
         in_city = np.isin(rows, model.members) | (rows >= result.fit.result.city_row)
     layout = Layout(shape=Y.shape, span=span)
@@ -72,7 +73,8 @@ def history(result: LiveResult, limits: Limits, job: Job | None = None) -> Inges
 
 def take_over(old: Dataset, refit: Record, opener: Opener) -> Update:
     """The dataset on ``refit``, with the readings that came while it ran scored again."""
-    before, fit = old.result, opener.on(refit, old.stored).result.fit.result
+    assert refit.result is not None
+    before, fit = old.result, opener.result(refit.result)
     shift = int(before.calendar.locate(np.array([fit.calendar.origin]))[0])
     state = before.state.model_copy(
         update={

@@ -14,9 +14,10 @@ from solver.findings.context import Context, Contrast, Indexes, Records
 from solver.findings.contrast import joined
 from solver.findings.episodes import FAULT, SHIFT
 from solver.layout import HOUR
-from solver.result import Finding, Floats
+from solver.result import Finding, Floats, Mask
 from worker.feed import Remark
 from worker.live import identity
+from worker.live.fit import Fit
 from worker.live.overlay import NAMES, Overlay
 from worker.live.state import CELLS, MARKS, NEW_MARKS, REMARKS, State, numbered, stretches
 from worker.results import grouping, health
@@ -26,22 +27,6 @@ from worker.time.upload_layout import Layout
 
 _PAUSE_SECONDS = HOUR  # as long as an event may pause and go on
 _LATE_HOURS = 6  # for which an episode waits for its sensor's next reading
-
-
-class Fit:
-    """A job's result, with what a live dataset works out from it once."""
-
-    def __init__(self, result: Result) -> None:
-        self.result = result
-
-    @cached_property
-    def end(self) -> int:
-        """The slot after its last reading."""
-        return self.result.grouper.context.end
-
-    @cached_property
-    def marks(self) -> Records:
-        return identity.marks_of(self.result.episodes())[0]
 
 
 class LiveResult(Result):
@@ -167,7 +152,7 @@ class LiveResult(Result):
         return last
 
     @cached_property
-    def _found(self) -> tuple[NDArray[np.bool_], Records]:
+    def _found(self) -> tuple[Mask, Records]:
         """Which of the fit's events still hold, and those found in their place."""
         calendar, stored = self.calendar, self._base.episodes().events
         holds, own = np.ones(stored.size, bool), stored[:0]
@@ -198,7 +183,7 @@ class LiveResult(Result):
             events[name] += first
         return events
 
-    def events_with(self, fitted: NDArray[np.bool_] | bool) -> Records:
+    def events_with(self, fitted: Mask | bool) -> Records:
         """The newer events, and the fit's that ``fitted`` picks and that still hold; unordered."""
         holds, own = self._found
         kept = self._base.episodes().events[holds & fitted]
@@ -298,14 +283,14 @@ class LiveResult(Result):
             remarks=remarks | self.remarks,
         ), naming
 
-    def _may_go_on(self, table: Records, context: Context) -> NDArray[np.bool_]:
+    def _may_go_on(self, table: Records, context: Context) -> Mask:
         heard = np.append(self.last_readings + 1, self.clock)[table["row"]]
         heard = np.maximum(heard, self.clock - context.slots(_LATE_HOURS))
         passing = ~np.isin(table["kind"], (FAULT, SHIFT))
         return np.asarray(passing & (table["stop"] + self.pause >= heard))
 
 
-def _touch(spans: Records, days: Indexes, slots: int) -> NDArray[np.bool_]:
+def _touch(spans: Records, days: Indexes, slots: int) -> Mask:
     """Which spans lie, at least in part, on one of the ascending ``days``."""
     first = np.searchsorted(days, spans["start"] // slots)
     return np.asarray(first < np.searchsorted(days, -(-spans["stop"] // slots)))

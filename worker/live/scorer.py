@@ -35,6 +35,7 @@ class Scorer:
     def __init__(self, redis: Redis, limits: Limits) -> None:
         self._redis, self._limits = redis, limits
         self._opener = Opener(redis)
+        self._unfit: set[str] = set()
         self._leased: str | None = None
 
     def run(self, wanted: Callable[[], bool]) -> None:
@@ -82,9 +83,8 @@ class Scorer:
             return True
         if started and started.origin != dataset.record.submitted_at:
             started = None  # A job has replaced the data that it fitted.
-        if started and started.result:
-            self._commit(refit.take_over(dataset, started, self._opener))
-            log.info("refit served", extra={"dataset": name, "job": started.job.id})
+        if started and started.result and started.job.id not in self._unfit:
+            self._serve(dataset, started)
             return True
 
         running = started is not None and not started.job.status.is_final
@@ -99,6 +99,17 @@ class Scorer:
         elif not running:
             batches.rest(self._redis, name)
         return bool(batch) or not running
+
+    def _serve(self, dataset: Dataset, job: Record) -> None:
+        extra = {"dataset": dataset.name, "job": job.job.id}
+        try:
+            if self._commit(refit.take_over(dataset, job, self._opener)):
+                log.info("refit served", extra=extra)
+        except RedisError:
+            raise
+        except Exception:  # It counts as failed, and batches go on with the old fit.
+            log.exception("fault", extra=extra)
+            self._unfit.add(job.job.id)
 
     def _score(self, record: BatchRecord) -> None:
         """Outages of Redis are sat out here, so that they do not count as tries."""
@@ -160,7 +171,11 @@ class Scorer:
         """Start the refit that ``batch`` needs; or end the batch, if there can be none."""
         try:
             if failed and failed.job.created_at >= batch.batch.created_at:
-                why = failed.job.error.detail if failed.job.error else "It was cancelled."
+                why = (
+                    failed.job.error.detail
+                    if failed.job.error
+                    else "It was cancelled, or see the log."
+                )
                 raise ConflictError(f"The batch needs a refit, which did not succeed. {why}")
             self._start_refit(dataset)
         except (ConflictError, LimitError) as error:

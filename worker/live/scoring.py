@@ -1,22 +1,18 @@
 """Running the fitted model forward: over cells that have changed, and over slots to come."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from solver.findings.context import Indexes
 from solver.layout import HOUR
 from solver.result import Finding, Floats, Mask
-from solver.stable import Model
 from worker.city.plans import Plans
 from worker.live import faults
-from worker.live.result import Fit, LiveResult
+from worker.live.result import LiveResult
 from worker.live.state import CELLS, PLANES, Cells, Changes, State, stretches
-from worker.results.packing import MODEL
 
 _HINDSIGHT_SECONDS, _HINDSIGHT_SLOTS = 2 * HOUR, 4  # A reading bears on the scores before it.
-_LEAST_DAYS = 7
 
 
 @dataclass(frozen=True)
@@ -28,23 +24,9 @@ class Scored:
     spans: list[tuple[int, int]]
 
 
-@lru_cache(maxsize=32)
-def model_of(fit: Fit) -> Model | None:
-    """None for format 1 and for the paper's methods."""
-    arrays = fit.result.group(MODEL)
-    return Model.from_arrays(arrays) if arrays else None
-
-
-@lru_cache(maxsize=32)
-def _judged(fit: Fit) -> Mask:
-    """The locations with enough history: a week, or half of what the others have."""
-    days = np.count_nonzero(fit.result.health["daily_healthy"], axis=1)
-    return np.asarray(days >= min(_LEAST_DAYS, days.max() / 2))
-
-
 def follow(result: LiveResult, observed: Floats, first: int) -> tuple[Floats, list[Finding]]:
     """``PLANES`` x row x time for each location's readings from slot ``first``, and the faults."""
-    model, judged = model_of(result.fit), _judged(result.fit)
+    model, judged = result.fit.model, result.fit.judged
     assert model is not None
     count, stop = judged.size, first + observed.shape[1]
     plans = Plans(result.fit.result.grouper.context.plans)
@@ -65,7 +47,7 @@ def follow(result: LiveResult, observed: Floats, first: int) -> tuple[Floats, li
 def forecast(result: LiveResult, slots: int) -> Floats:
     """``PLANES`` x row x time for the slots after the newest that is scored."""
     rows, clock = np.arange(result.city_row + 1), result.clock
-    model = model_of(result.fit)
+    model = result.fit.model
     if model is None:
         return np.stack([result.rows(name, rows, clock, clock + slots) for name in PLANES])
     first = max(clock - model.context, 0)
@@ -79,7 +61,7 @@ def score(result: LiveResult, cells: Cells, state: State) -> Scored:
     before = grown.cells("observed", cells.rows, cells.times)
     differs = (before != cells.values) & ~(np.isnan(before) & np.isnan(cells.values))
     cells = Cells(cells.rows[differs], cells.times[differs], cells.values[differs])
-    model, changes, spans = model_of(result.fit), Changes(), []
+    model, changes, spans = result.fit.model, Changes(), []
     assert model is not None
     state.clock = max(result.clock, int(cells.times.max(initial=0)) + 1)
     back = max(_HINDSIGHT_SECONDS // result.calendar.step, _HINDSIGHT_SLOTS)
@@ -119,7 +101,7 @@ def _score_span(
         return bool(anew[row, max(found.start - low, 0) : max(found.stop - low, 0)].any())
 
     if high == state.clock:
-        found += faults.gone_silent(result, observed, first, _judged(result.fit))
+        found += faults.gone_silent(result, observed, first)
     faults.update(result, state, list(filter(redone, found)), observed, first, redone)
     columns = np.ascontiguousarray(planes.transpose(2, 0, 1), "<f4")
     parts = {f"{CELLS}{low + at}": columns[at].tobytes() for at in np.flatnonzero(anew.any(axis=0))}

@@ -39,7 +39,7 @@ class State(BaseModel):
     latest: int | None = Field(None, description="The wall time of the newest reading.")
     since: int | None = Field(None, description="The wall time at which the first job's data ends.")
     earliest: int | None = Field(None, description="A wall time that the next refit must include.")
-    spacing: int | None = Field(None, description="Seconds between readings that a slot joins.")
+    spacing: int | None = Field(None, description="Between readings, if the job does not say.")
     locations: list[Location] = Field(default_factory=list, description="Those that the fit lacks.")
     findings: list[Finding] = Field(default_factory=list, description="Found or changed since.")
     replaced: list[int] = Field(default_factory=list, description="The fit's that no longer hold.")

@@ -13,8 +13,8 @@ from redis.client import Pipeline
 
 from worker.feed import Batch, BatchRecord, Pulse, Remark
 from worker.live import identity, tracking
+from worker.live.clock import latest_wall
 from worker.live.dataset import Dataset, Opener
-from worker.live.placing import latest_wall
 from worker.live.state import REMARKS, Changes, State
 from worker.live.tracking import Row
 from worker.store import batches, datasets, keys, live, outbox, records

@@ -144,6 +144,7 @@ def test_a_bad_batch_is_refused_whole(service, feed):
         ({**good[0], "time": feed.city.time(feed.t + 24 * 60)}, "60 days after"),
     ):
         assert cause in feed.refused([*good, bad])["detail"]
+    assert "5 days after" in feed.refused(feed.city.readings(feed.t + 24 * 5)[:1])["detail"]
     assert "weeks before" in feed.refused([{**good[0], "time": "2001-01-01"}])["detail"]
     assert "'value'" in feed.refused(csv("time,location,value", [(time, "S1", "many")]))["detail"]
     rows = [(time, "S0001", 1), (time, "S0002", 1), ("never", "S0003", 1)]
@@ -280,3 +281,21 @@ def test_running_totals_give_a_slot_its_rise_once_the_next_is_read(service):
         feed.send([{"time": city.time(n), "location": "S0001", "value": int(totals[n, 1])}])
     observed = [point["observed"] for point in feed.items("series", location="S0001")[t:]]
     assert observed == counts[t : t + 3, 1].tolist()
+
+
+def test_a_feed_may_resume_after_a_gap(feed):
+    feed.send(feed.city.readings(feed.t + 24 * 9))
+    assert feed.point("S0001", feed.t + 24 * 8)["observed"] is None
+    assert feed.point("S0001", feed.t + 24 * 8)["expected"] > 0
+    assert feed.point("S0001", feed.t + 24 * 9)["score"] < 4
+
+
+def test_the_hour_that_a_job_left_unfinished_is_no_drop_once_the_feed_goes_on(service):
+    feed, fine = Feed(service, weeks=0), City(3, 900)
+    stop = 3 * 7 * 96 + 41
+    rows = [(fine.time(t), *counts) for t, counts in enumerate(fine.counts(0, stop))]
+    table = csv(",".join(["time", *fine.ids]), rows)
+    service.solve(table, dataset=feed.name, step="1h", aggregate="sum")
+    feed.send([reading for t in range(stop, stop + 7) for reading in fine.readings(t)])
+    assert feed.point("S0000", stop // 4)["observed"] is None
+    assert feed.items("events", **{"from": fine.time(stop - 1)}) == []

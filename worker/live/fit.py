@@ -1,0 +1,40 @@
+"""The job's result under a live dataset, with what is worked out from it once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from solver.findings.context import Records
+from solver.result import Mask
+from solver.stable import Model
+from worker.live import identity
+from worker.results.packing import MODEL
+from worker.results.unpacking import Result
+
+_LEAST_DAYS = 7
+
+
+class Fit:
+    def __init__(self, result: Result) -> None:
+        self.result = result
+
+    @cached_property
+    def end(self) -> int:
+        """The slot after its last reading."""
+        return self.result.grouper.context.end
+
+    @cached_property
+    def model(self) -> Model | None:
+        """None for format 1 and for the paper's methods."""
+        arrays = self.result.group(MODEL)
+        return Model.from_arrays(arrays) if arrays else None
+
+    @cached_property
+    def judged(self) -> Mask:
+        """The locations with enough history: a week, or half of what the others have."""
+        days = np.count_nonzero(self.result.health["daily_healthy"], axis=1)
+        return np.asarray(days >= min(_LEAST_DAYS, days.max() / 2))
+
+    @cached_property
+    def marks(self) -> Records:
+        return identity.marks_of(self.result.episodes())[0]
