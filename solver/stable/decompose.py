@@ -22,7 +22,8 @@ from solver.stable.shared import Following
 
 _SAMPLE_CELLS = 2**18  # from which the rule is learned
 _FEWEST_FOR_GRAPH = 5
-_LEAST_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
+_LEAST_SHARE = 1e-4  # the smallest deviation, as a share of the mean: well above rounding
+_CITY_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
 _LARGEST = np.float32(3.4e38)
 
 
@@ -81,7 +82,7 @@ def decompose(
     """Also gives the graph of locations. The panel's and the baseline's arrays are used up."""
     expected, own, count = baseline.expected, baseline.noise, len(baseline.expected)
     doubt, calm = np.zeros_like(expected), np.empty_like(expected)
-    least_share = _LEAST_SHARE * settings.whole_city
+    least_share = _CITY_SHARE if settings.whole_city else _LEAST_SHARE
     members = members if settings.uses("city") else members[:0]
     graph = settings.graph
     linked = settings.uses("neighbours") and (graph is not None or count >= _FEWEST_FOR_GRAPH)
@@ -157,8 +158,8 @@ def _sample(
 
 def _variance(noise: Noise, expected: Floats, doubt: Floats, least_share: float) -> Floats:
     variance = noise.variance(expected)
-    if least_share:
-        np.maximum(variance, np.square(least_share * expected), out=variance)
+    least = expected * np.float32(least_share)
+    np.maximum(variance, np.square(least, out=least), out=variance)
     variance += doubt
     return variance
 

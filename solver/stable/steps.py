@@ -115,7 +115,8 @@ def _steps(series: Floats, least: float, shared: Reals | None = None) -> list[St
             if (side * own).mean() < _BEYOND * least:
                 continue
         values = packed[row, : np.count_nonzero(~np.isnan(packed[row]))]
-        if step := _date(values, medians[row], begin, end, float(noise[row]), days[row]):
+        step = _date(values, medians[row], begin, end, float(noise[row]), days[row])
+        if step and side * step.size >= least:
             found.append(replace(step, row=row))
     return found
 
@@ -156,8 +157,6 @@ def _date(
     earlier = float(np.median(progress[max(first - 8 * LASTING, 0) : first]))
     old = float(medians[max(first - LASTING, 0)])
     new = float(medians[min(settled, len(values) - LASTING)])
-    if (new - old) * (values[split : split + LASTING].mean() - old) <= 0:
-        return None
     gap = int(days[first] - days[first - 1]) - 1
     since, until = days[max(first - LASTING, 0)], days[min(settled + LASTING, len(values)) - 1] + 1
     dates = int(days[first]), int(days[settled])
