@@ -25,7 +25,7 @@ from solver.stable.panel import FAULTY, Panel, spans
 _MOST_MEMBERS = 128  # whose mean is as good as that of all
 _MAJORITY = 5  # fewer locations make no safe majority
 _CROWD = 14  # with this many locations, L follows half of an unusual change
-_UNEVEN = 0.2  # locations differ by about this share in how they follow a shared change
+_UNEVEN = 1 / 6  # locations differ by about this share in how they follow a shared change
 _LARGEST_RISE = 3.0  # as a share of the baseline
 _GRAPH_TIMES = 2000
 
