@@ -174,6 +174,8 @@ def unique_names(names: Sequence[str]) -> list[str]:
 
 def match_names(names: Sequence[str], known: Sequence[str]) -> list[int | None]:
     """Each name's place in ``known``: spelled the same, or else but for case and word breaks."""
+    if list(names) == list(known):
+        return list(range(len(names)))
     exact = {name: place for place, name in enumerate(known)}
     free = {loose_name(name): exact[name] for name in reversed(known)}
     taken = {exact[name] for name in names if name in exact}

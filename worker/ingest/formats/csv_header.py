@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -42,7 +43,7 @@ class _Row:
     first_line: int
     next_line: int
 
-    @property
+    @cached_property
     def filled(self) -> int:
         return sum(map(bool, self.cells))
 
@@ -64,7 +65,8 @@ def find_header(text: str, delimiters: str = DELIMITERS) -> Header | None:
         lines[0] = ""
     elif delimiters == DELIMITERS and all(map(_SPACED_NUMBERS.fullmatch, filter(None, lines[:5]))):
         delimiters = " "
-    readings = [_read(lines, delimiter) for delimiter in (declared[1] if declared else delimiters)]
+    used = [d for d in delimiters if d == delimiters[-1] or any(d in line for line in lines)]
+    readings = [_read(lines, delimiter) for delimiter in (declared[1] if declared else used)]
     found = [reading for reading in readings if reading]
     best = max(found, key=lambda reading: reading[0], default=None)
     return best[1] if best else None

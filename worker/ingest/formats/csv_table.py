@@ -40,6 +40,7 @@ class CsvTable(Table):
         self._check_width(header.width)
         self._header, self.delimiter = header, header.delimiter
         self.names = unique_names(header.names or _numbered(header.width))
+        self._finder = LaterHeaders(header)
         self._short = self._headers = 0
         self._later: dict[str, pa.Array] = {}
         self._lacking: dict[int, str] = {}
@@ -55,7 +56,7 @@ class CsvTable(Table):
     def _sample(self) -> list[pa.Array]:
         header = self._header
         body = _after(self._start.head(header.lines + SAMPLE_ROWS), header.lines)
-        stretches = (text for _, text in LaterHeaders(header).split(body) if text.strip())
+        stretches = (text for _, text in self._finder.split(body) if text.strip())
         first = next(stretches, "") + "\n"
         arrays = self._parse(first, range(header.width), header.width, header.lines)[0]
         if not len(arrays[0]):
@@ -63,13 +64,13 @@ class CsvTable(Table):
         return [array[:SAMPLE_ROWS] for array in arrays]
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
-        header, finder = self._header, LaterHeaders(self._header)
+        header = self._header
         names, rows, short, part = self.names[: header.width], 0, 0, 0
         places = {column: column for column in range(header.width)}
         line, skip = header.lines, header.lines
         for block in self._text.blocks():
             block, skip = _after(block, skip), max(skip - block.count("\n"), 0) if skip else 0
-            for following, text in finder.split(block):
+            for following, text in self._finder.split(block):
                 if following:
                     part, line, names = part + 1, line + 1, following
                     places = self._places(names, line)
@@ -122,7 +123,7 @@ class CsvTable(Table):
     def unname(self) -> None:
         header = self._header
         self._header = replace(header, names=None, lines=header.lines - 1)
-        self.names = _numbered(header.width)
+        self.names, self._finder = _numbered(header.width), LaterHeaders(self._header)
         self.__dict__.pop("_sample", None)
 
     def describe(self, report: Report) -> None:

@@ -11,7 +11,7 @@ from worker.ingest.formats.source import naming
 from worker.ingest.report import Report, plural
 from worker.limits import Limits
 
-_SAMPLED_TABLES = 12
+_SAMPLED_TABLES, _SAMPLED_COLUMNS = 4, 100
 
 
 class JoinedTable(Table):
@@ -24,7 +24,8 @@ class JoinedTable(Table):
         self.size = sum(table.size for table in tables)
         self.delimiter = next((table.delimiter for table in tables if table.delimiter), None)
         self.decimal = next((table.decimal for table in tables if table.decimal), None)
-        spread = np.linspace(0, len(tables) - 1, min(len(tables), _SAMPLED_TABLES))
+        count = min(len(tables), _SAMPLED_TABLES, _SAMPLED_COLUMNS // len(tables[0].names) + 1)
+        spread = np.linspace(0, len(tables) - 1, count)
         self._sampled: list[int] = spread.round().astype(int).tolist()
         self._match()
 

@@ -24,6 +24,7 @@ _BATCH_CELLS = 2**21
 _BATCH_BYTES = 2**24
 _SAMPLE_BYTES = 2**21
 _LONG_TEXT = 256
+_ALL_ROWS = 2**63
 _FOOTER_GROWTH = 32  # as Python's objects
 
 
@@ -115,7 +116,7 @@ class ParquetTable(Table):
                     field=self.field,
                 )
             if column not in self._extents:
-                self._extents[column] = self._extent(column, self._metadata.num_rows)
+                self._extents[column] = self._extent(column, _ALL_ROWS)
             self._budget.claim_bytes((self._source, column), self._extents[column].size)
         extents = {column: self._extents[column] for column in columns}
         widest = max(extent.row_size for extent in extents.values())
@@ -146,8 +147,12 @@ class ParquetTable(Table):
         texts = self._leaves[self._names[column]][1] == "BYTE_ARRAY"
         texts = texts and not pa.types.is_decimal(kind)
         extent, worst = _Extent(dictionary=texts), 0
+        with decoding(self.field):
+            chunks = list(self._chunks(column))
+        if not texts and rows == _ALL_ROWS and all(chunk.lightly_packed for chunk in chunks):
+            return _Extent(sum(chunk.size for chunk in chunks))
         with decoding(self.field), self._source.path.open("rb") as file:
-            for page in (page for chunk in self._chunks(column) for page in pages(file, chunk)):
+            for page in (page for chunk in chunks for page in pages(file, chunk)):
                 extent.size += page.size
                 if texts and page.values:
                     extent.row_size = max(extent.row_size, page.size // page.values)
