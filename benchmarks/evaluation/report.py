@@ -48,6 +48,7 @@ def _ablation(results: Results) -> str:
         "labelled": _slashed,
         "1": lambda values: f"{values[0]:.3f}",
         "freeway": lambda values: f"{values[0]:.3f}",
+        "planted": lambda values: f"{values[0]:.3f}",
         "2": lambda values: f"{sum(values[:-1]):.0f} ({values[-1]:.0f})",
         "poisson": lambda values: f"{values[0]:.4%}",
     }

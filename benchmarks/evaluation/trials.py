@@ -159,6 +159,8 @@ ABLATION_COLUMNS = [
     ("1", "c=1.5"),
     ("2", ""),
     ("freeway", ""),
+    ("planted", "pedestrians"),
+    ("planted", "bicycles"),
     ("poisson", "taxi counts"),
 ]
 """The table and row that each column of the ablation repeats."""

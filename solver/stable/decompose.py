@@ -12,7 +12,7 @@ from scipy import sparse
 
 from solver.result import Floats
 from solver.stable import shared
-from solver.stable.filters import Scalar, gain, timeline
+from solver.stable.filters import Scalar, divide, dot, gain, timeline
 from solver.stable.fit import Baseline
 from solver.stable.noise import Noise, Sample
 from solver.stable.panel import FAULTY, Panel
@@ -22,6 +22,7 @@ from solver.stable.shared import Following
 
 _SAMPLE_CELLS = 2**18  # from which the rule is learned
 _FEWEST_FOR_GRAPH = 5
+_FAIR_SHARE = 0.1  # of the variance; neighbours that explain this much are followed by half
 _LEAST_SHARE = 1e-4  # the smallest deviation, as a share of the mean: well above rounding
 _CITY_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
 _LARGEST = np.float32(3.4e38)
@@ -112,6 +113,9 @@ def decompose(
         if mean.indptr[rows.start] < mean.indptr[rows.stop]:
             near = mean[rows] @ calm
             gains[rows] = gain(calm[rows], near, block.usable.astype(np.float32), most=1.5)
+            # Neighbours share events too, so they must explain a fair share of the noise.
+            explained = divide(dot(near, calm[rows]) * gains[rows], dot(calm[rows], calm[rows]))
+            gains[rows] *= explained / (explained + _FAIR_SHARE)
             near *= gains[rows]
             near *= np.sqrt(own[rows].variance(means) + doubt[rows])
             block.possible(np.add(means, near, out=means))

@@ -185,7 +185,7 @@ class Rule:
     @property
     def _ordinary_cell(self) -> float:
         """The score of a lone cell at ``_ORDINARY``: in proportion, but less if runs are long."""
-        return THRESHOLD * _ORDINARY / self.cell_bar * (1 - 2 / 3 * float(self.lengths[-1]))
+        return THRESHOLD * _ORDINARY / self.cell_bar * (1 - 0.9 * float(self.lengths[-1]))
 
     def _size(self, residuals: Residuals, scales: Scales) -> Floats:
         """How much traffic is at stake: the noise over the location's and the job's typical one."""
