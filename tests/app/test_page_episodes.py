@@ -3,6 +3,7 @@
 import csv
 import re
 import struct
+import zipfile
 import zlib
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from math import asinh, pi, radians, tan
@@ -17,6 +18,7 @@ from app.service.demo import city_files
 from benchmarks.service import npz
 from solver import demo_city
 from tests.app.api.checks import items
+from tests.stored_jobs import restore, snapshot_path
 
 pytest_plugins = ["tests.app.browser"]
 pytestmark = pytest.mark.browser
@@ -176,6 +178,17 @@ def test_warnings_fold_into_one_line(visit, shared):
     tab("#notices summary").click()
     for warning in job["warnings"]:
         expect(tab("#notices li").get_by_text(warning["message"].replace("`", ""))).to_be_visible()
+
+
+def test_a_result_of_the_first_release_shows_its_episodes(visit, serve, redis_server):
+    with zipfile.ZipFile(snapshot_path(1)) as archive:
+        restore(archive, redis_server.client)
+    service = serve(redis_url=redis_server.url, workers=0)
+    tab = visit(service, "/#dataset=kept&threshold=2")
+    tab.drawn()
+    query = {"kind": "incident,shift", "threshold": 2, "limit": 50}
+    expect_rows(tab, items(service, "/v1/datasets/kept/episodes", **query))
+    tab.page.close()  # Before its Redis goes.
 
 
 def png(rgb):

@@ -28,8 +28,8 @@ def small():
 def table(small):
     """One column a sensor: two with a burst, and a dead one that a warning names."""
     series = small.Y.T.reshape(3, -1).copy()
-    series[0, 400:406] = series[0].max() * 4
-    series[1, 700:706] = series[1].max() * 4
+    series[0, 400:406] += series[0].max() * 4
+    series[1, 700:706] += series[1].max() * 4
     times = pd.date_range(small.start, periods=series.shape[1], freq="h", name="when")
     columns = {MARKUP: series[0], FORMULA: series[1], "Quay": series[2], "<i>dead</i>": 0}
     return pd.DataFrame(columns, times)

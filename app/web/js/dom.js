@@ -43,6 +43,25 @@ export function showScreen(id, title) {
   }
 }
 
+let press = Promise.resolve();
+
+/** Resolves once no button is held down. An element that is replaced in mid-click loses the click. */
+export const released = () => press;
+
+addEventListener("pointerdown", ({ button, target }) => {
+  if (button !== 0 || !target.closest("button")) return;
+  press = new Promise((resolve) => {
+    const ended = new AbortController();
+    const end = () => {
+      ended.abort();
+      setTimeout(resolve); // The click comes first.
+    };
+    for (const type of ["pointerup", "pointercancel", "blur"]) {
+      addEventListener(type, end, { signal: ended.signal });
+    }
+  });
+});
+
 let toastTimer;
 
 export function toast(text) {

@@ -62,7 +62,7 @@ export const side = (direction) => SIDES[direction];
 
 /** A ratio of observed to expected. */
 export function difference(ratio) {
-  if (ratio >= 2) return `${amount(Number(ratio.toFixed(1)))} times normal`;
+  if (ratio >= 3) return `${amount(Number(ratio.toFixed(1)))} times normal`;
   return `${Math.abs(Math.round((ratio - 1) * 100))}% ${ratio > 1 ? "above" : "below"} normal`;
 }
 

@@ -14,6 +14,7 @@ from app.alerts.hosts import allowed_url
 from benchmarks.service import LOGSS, environment, npz, until
 from solver import InputError, demo_city
 from tests.app.api.checks import items, problem
+from tests.app.live.feed import Feed
 from tests.forked_service import ForkedService
 from tests.receiver import Receiver
 from tests.redis_server import RedisServer
@@ -123,36 +124,49 @@ def test_retries_keep_their_id_and_their_order_and_hold_up_no_other_episode(serv
     assert all(Webhook(hook["secret"]).verify(call.body, call.headers) for call in receiver.calls)
 
 
-def test_a_feed_that_stops_is_told_once_for_each_silence_and_shows_in_the_metrics(
-    service, server, name
-):
-    def fed(hours_ago):
-        received = datetime.now(UTC) - timedelta(hours=hours_ago)
-        pulse = Pulse(step=3600, last_reading=received, received_at=received, open_episodes=2)
-        server.client.hset(keys.live(name), live.PULSE, pulse.model_dump_json())
-        return received
-
+def test_a_feed_tells_its_episode_and_each_silence_once_and_shows_in_the_metrics(service):
+    feed = Feed(service)
     with Receiver() as usual, Receiver() as eager:
-        register(service, name, usual.url)
-        register(service, name, eager.url, stale_after=60)
-        for told, hours_ago in enumerate([2, 4], 1):
-            received = fed(hours_ago)
-            eager.wait_for(told)
-        (call,) = usual.wait_for(1)
-        register(service, name, f"{usual.url}/later")  # Its message marks a further round.
-        usual.wait_for(2)
-        drained(service, name)
-    assert (len(usual.calls), len(eager.calls)) == (2, 2)
-    assert (call.type, call.data["dataset"]) == ("dataset.stale", name)
-    assert datetime.fromisoformat(call.data["received_at"]) == received
+        register(service, feed.name, usual.url, kind=["incident"], min_score=8)
+        register(service, feed.name, eager.url, kind=["planned"], stale_after=0.01)
+        for silences in (1, 2):
+            feed.send(feed.city.readings(feed.t + silences - 1, [5, *[1] * 7]))
+            eager.wait_for(silences)
+        register(service, feed.name, f"{eager.url}/later", stale_after=0.01)
+        eager.wait_for(3)  # So the feeds have been looked at once more.
+        drained(service, feed.name)
+    assert [call.type for call in usual.calls] == ["episode.opened", "episode.updated"]
+    assert usual.calls[1].data == feed.get(f"/episodes/{usual.calls[0].data['id']}")
+    assert [(call.type, call.path) for call in eager.calls] == [
+        ("dataset.stale", path) for path in ("/", "/", "/later")
+    ]
+    dataset, stale = feed.get(), eager.calls[1].data
+    assert (stale["dataset"], stale["received_at"]) == (feed.name, dataset["received_at"])
     gauges = {
         sample.name.removeprefix("logss_dataset_"): sample.value
         for family in text_string_to_metric_families(service.http.get("/metrics").text)
         for sample in family.samples
-        if sample.labels == {"dataset": name}
+        if sample.labels == {"dataset": feed.name}
     }
-    assert gauges["last_reading_timestamp_seconds"] == received.timestamp()
-    assert (gauges["open_episodes"], gauges["step_seconds"]) == (2, 3600)
+    last = datetime.fromisoformat(feed.city.time(feed.t + 1)).replace(tzinfo=UTC)
+    assert gauges["last_reading_timestamp_seconds"] == last.timestamp()
+    assert (gauges["open_episodes"], gauges["step_seconds"]) == (1, 3600)
+
+
+def test_by_default_a_feed_is_stale_after_three_slots(service, server, name):
+    def fed(hours_ago):
+        pulse = Pulse(step=3600, received_at=datetime.now(UTC) - timedelta(hours=hours_ago))
+        server.client.hset(keys.live(name), live.PULSE, pulse.model_dump_json())
+
+    with Receiver() as usual, Receiver() as eager:
+        register(service, name, usual.url)
+        register(service, name, eager.url, stale_after=60)
+        fed(2.9)
+        eager.wait_for(1)
+        fed(3.1)
+        eager.wait_for(2)
+        drained(service, name)
+    assert [call.data["stale_after"] for call in usual.calls] == [3 * 3600]
 
 
 def test_delays_double_up_to_ten_minutes_for_a_day():
@@ -197,6 +211,20 @@ def test_a_receiver_that_hangs_holds_up_nothing_else(service, server, name):
         hung = items(service, f"/v1/datasets/{name}/webhooks")[0]
         assert (hung["waiting"], hung["last_try"]) == (12, None)
         assert len(slow.wait_for(4)) == 4
+
+
+def test_a_full_redis_still_drains_its_outbox(service, server, name):
+    with Receiver(lambda call: 503) as receiver:
+        register(service, name, receiver.url)
+        tell(server, name, ("opened", "a", "incident", 5), ("closed", "a", "incident", 5))
+        receiver.wait_for(1)
+        server.client.config_set("maxmemory", 1)
+        try:
+            receiver.answer = lambda call: 200
+            until(lambda: not outbox.lanes(server.client))
+        finally:
+            server.client.config_set("maxmemory", 0)
+    assert receiver.calls[-1].type == "episode.closed"
 
 
 def test_a_redirect_is_not_followed(service, server, name):

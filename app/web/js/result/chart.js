@@ -127,6 +127,15 @@ function markTimes(chart) {
     shade(chosen, tone, 0.08);
     shade(chosen, tone, 1, bbox.top, bar);
   }
+  const next = points.find(({ ahead }) => ahead);
+  if (next) {
+    shade({ t: next.t, slots: 0 }, colour("muted"), 1);
+    const font = FONT.replace("12px", `${11 * devicePixelRatio}px`);
+    Object.assign(ctx, { font, textAlign: "left", textBaseline: "top" });
+    const room = bbox.left + bbox.width - x(next.t);
+    if (ctx.measureText("Forecast").width < room)
+      ctx.fillText("Forecast", x(next.t) + bar, bbox.top);
+  }
   ctx.restore();
 }
 

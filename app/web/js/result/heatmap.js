@@ -21,7 +21,8 @@ export async function showHeatmap(view) {
   const mine = ++turn;
   const { source, place, episode, state } = view;
   if (followed.path !== source.path) [find.value, page] = ["", 0];
-  const usual = episode && state.episode !== undefined ? "selection" : "window";
+  // A result opens on its whole period, unless it is live or the link names an episode.
+  const usual = source.live || (episode && state.episode) ? "selection" : "window";
   const periods = view.at === null ? ["window"] : ["selection", "window"];
   const period = [state.heat, usual].find((name) => periods.includes(name));
   const [first, stop] = period === "selection" ? view.near : [view.first, view.stop];

@@ -116,7 +116,7 @@ function draw() {
     const shade = tile.faulty >= 0.5 ? "fault" : shadeName(tile, view.threshold);
     const [calm, hollow] = [shade === "calm", tile.missing >= 0.5 && tile.score < view.threshold];
     dot.radius = calm ? size * 0.8 : size + Math.min(tile.score / view.threshold, 4) * 0.6;
-    const tone = calm ? (streets.tiles ? "muted" : "dot") : shade;
+    const tone = calm ? (streets.tiles ? "control" : "dot") : shade;
     // What else scored in those hours is no part of the episode, and stands back.
     context.globalAlpha = calm || !members.size || own.has(dot.place) ? 1 : 0.3;
     context.fillStyle = colour(hollow ? "card" : tone);

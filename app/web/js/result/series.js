@@ -10,6 +10,7 @@ import { tags, where } from "./rows.js";
 import { within } from "./source.js";
 
 const MOST_MARKS = 2000;
+const HORIZONS = { day: "4h", week: "24h", month: "4d" };
 
 export async function showSeries(view) {
   const { place, source } = view;
@@ -42,16 +43,14 @@ export async function showSeries(view) {
   });
 }
 
-/** What is expected next, if a live dataset is shown up to its last reading. */
+/** What is expected next, if a live dataset is shown closely and up to its last reading. */
 async function forecast(view) {
   const { source, calendar, place, zoom } = view;
-  if (!source.live || view.near[1] < calendar.stop || !["day", "week"].includes(zoom)) return [];
-  const horizon = zoom === "day" ? "3h" : "12h";
-  if (calendar.step > 3 * 3600) return [];
+  const horizon = HORIZONS[zoom];
+  if (!source.live || view.near[1] < calendar.stop || !horizon) return [];
   const { items } = await view.ask("forecast", { location: place.location, horizon });
-  return items
-    .map((point) => ({ ...point, t: calendar.indexOf(point.time), observed: null, ahead: true }))
-    .filter(({ t }) => t >= calendar.stop);
+  const ahead = items.filter(({ t }) => t >= calendar.stop);
+  return ahead.map((point) => ({ ...point, observed: null, ahead: true }));
 }
 
 function showWords(view) {

@@ -2,6 +2,7 @@
 
 import { $, el, fill, prose } from "../dom.js";
 import { ago, amount, count, duration, label } from "../format.js";
+import { encode } from "../link.js";
 import { inputOf } from "../submit/fields.js";
 import { amend, holdsFilesOf } from "../submit/form.js";
 
@@ -39,7 +40,10 @@ export function showPulse({ calendar }, dataset) {
   const late = Date.now() - Date.parse(received) > LATE_SLOTS * calendar.step * 1000;
   const when = reading ? `${calendar.moment(calendar.indexOf(reading))}, ` : "";
   pulse.classList.toggle("late", late);
-  pulse.querySelector("strong").textContent = late ? "Feed stopped" : "Live";
+  Object.assign(pulse.querySelector("a"), {
+    textContent: late ? "Feed stopped" : "Live",
+    href: `#${encode({ dataset: dataset.name })}`,
+  });
   pulse.querySelector("span").textContent = `Last reading ${when}received ${ago(received)}`;
 }
 

@@ -1,6 +1,6 @@
 // What the address asks to see of a result, and the ways to move on from there.
 
-import { toast } from "../dom.js";
+import { released, toast } from "../dom.js";
 import { clamp } from "../format.js";
 import * as link from "../link.js";
 import { within } from "./source.js";
@@ -57,6 +57,7 @@ export class View {
   /** Throws if the user has moved on meanwhile, so that a late answer is never drawn. */
   async ask(route, query) {
     const answer = await this.source.ask(route, query);
+    if (this.unasked) await released();
     this.signal.throwIfAborted();
     return answer;
   }
