@@ -3,6 +3,7 @@
 import time
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from urllib.parse import urlsplit
 
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -75,8 +76,10 @@ class ProxyMiddleware:
         return path if f"{path}/".startswith(f"{self._root}/") else self._root + path
 
     def _amend(self, headers: MutableHeaders) -> None:
-        if headers.get("location", "").startswith("/"):
-            headers["location"] = self._rooted(headers["location"])
+        if self._root and "location" in headers:
+            # With our own host in it, nginx would put the prefix on a second time.
+            target = urlsplit(headers["location"])._replace(scheme="", netloc="")
+            headers["location"] = target._replace(path=self._rooted(target.path)).geturl()
         # A 304 must vary as its 200 does, though it has no body to compress.
         if "etag" in headers and "accept-encoding" not in headers.get("vary", "").lower():
             headers.add_vary_header("Accept-Encoding")

@@ -76,6 +76,8 @@ def test_every_address_keeps_the_prefix(proxy, submitted):
         assert all(link.startswith("/logss/") for link in links.values())
         for name in ("self", "events", "arrays", "page"):
             assert proxy.get(links[name], headers=KEY).status_code == 200
+    moved = proxy.get("/logss/v1/jobs/?limit=1", headers=KEY)
+    assert moved.headers["location"] == "/logss/v1/jobs?limit=1"
     first = proxy.get(job["links"]["top"], params={"limit": 2}, headers=KEY)
     assert first.json()["next"] == first.links["next"]["url"]
     assert proxy.get(first.json()["next"], headers=KEY).json()["items"][0]["rank"] == 3
