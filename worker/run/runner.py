@@ -27,6 +27,7 @@ from worker.run.scoring_process import ScoringProcess
 from worker.store import health, lifecycle, tickets
 from worker.store.connection import connect, patiently
 from worker.store.upkeep import Upkeep
+from worker.time.wall_time import zone_names
 
 log = logging.getLogger(__name__)
 
@@ -174,6 +175,7 @@ def work(redis_url: str, limits: Limits, *, threads: int | None) -> None:
     parent that has used OpenMP hangs its children.
     """
     threadpool_limits(1)  # BLAS threads spin while they wait for a core; a job starts its own.
+    zone_names()  # Or each job with a time zone would list them anew.
     gc.freeze()  # Or each child's first collection would copy the libraries' pages.
     redis = connect(redis_url)
     with closing(ScoringProcess(redis_url, limits)) as scorer, suppress(StopRequested):

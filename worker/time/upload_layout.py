@@ -11,6 +11,7 @@ from worker.time.wall_time import Integers
 
 TENSOR_AXES = ("slot", "weekday", "week", "location")
 SLOWEST_FIRST = ("week", "weekday", "day", "slot", "time", "location")
+_BLOCK_CELLS = 2**16
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
@@ -61,10 +62,11 @@ class Layout(BaseModel):
         slots, _, weeks, locations = shape
         flat = array.transpose(self._order()).reshape(-1, locations)
         tensor = np.full(shape, fill, array.dtype)
-        rows = tensor_rows(t, slots, weeks)
-        for first in range(0, len(t), slots):
-            day = slice(first, first + slots)
-            tensor.reshape(-1, locations)[rows[day]] = flat[positions[day]]
+        size = max(_BLOCK_CELLS // locations, 1)
+        for first in range(0, len(t), size):
+            block = slice(first, first + size)
+            rows = tensor_rows(t[block], slots, weeks)
+            tensor.reshape(-1, locations)[rows] = flat[positions[block]]
         return tensor
 
     def index(self, t: ArrayLike, location: ArrayLike) -> Integers:

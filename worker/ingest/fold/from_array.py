@@ -174,8 +174,8 @@ class ArrayReader:
             raise InputError("`end` needs dates. Set `start` to the first one.", field="start")
         step, slots, begins = self._days(slots, start)
         check_length(length)
-        day, slot = np.divmod(np.arange(length), slots)
-        walls = day * DAY + slot * step
+        days = np.arange(-(-length // slots))
+        walls = np.add.outer(days * DAY, np.arange(slots) * step).ravel()[:length]
         if begins is not None:
             walls, slots = walls + begins, DAY // step
             start = start and start.replace(hour=0, minute=0, second=0, microsecond=0)
@@ -216,6 +216,7 @@ class ArrayReader:
         )
         check_size(calendar, math.prod(self._grid), self._budget.limits)
         t = calendar.locate(walls)
+        del walls  # For one long series, each of these is twice the tensor.
         # The autumn change gives a slot twice; the first stands.
         fresh = np.r_[True, t[1:] > np.maximum.accumulate(t)[:-1]]
         if not fresh.all():
@@ -223,7 +224,8 @@ class ArrayReader:
                 "clock_change",
                 f"Left out {plural(int((~fresh).sum()), 'time')} that the clock repeats.",
             )
-        return calendar, self._lay_out(calendar, positions[fresh], t[fresh])
+            positions, t = positions[fresh], t[fresh]
+        return calendar, self._lay_out(calendar, positions, t)
 
     def _within(self, walls: Integers, first: int | None, stop: int | None) -> Integers:
         inside = np.ones(len(walls), bool) if first is None else walls >= first

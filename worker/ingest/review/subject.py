@@ -1,5 +1,6 @@
 """What a check looks at."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,6 @@ from solver.result import Floats, Mask
 from worker.ingest.ingested import Folded
 from worker.ingest.report import Report, listing
 from worker.input_options import InputOptions
-from worker.time.upload_layout import tensor_rows
 from worker.time.wall_time import Integers
 
 _SAMPLED_CELLS = 2**21
@@ -51,8 +51,8 @@ class Subject:
     @cached_property
     def rows(self) -> Integers:
         """The row of ``flat`` for each time index."""
-        calendar = self.folded.calendar
-        return tensor_rows(np.arange(calendar.length), calendar.slots, calendar.weeks)
+        shape = self.folded.Y.shape[:3]
+        return np.arange(math.prod(shape)).reshape(shape).T.ravel()
 
     @cached_property
     def series(self) -> dict[int, Floats]:
