@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import psutil
 from redis import Redis
 
 from benchmarks.live.feed import City, append
@@ -16,6 +18,10 @@ _BATCHES = 100
 _MOST_REFITS = 40
 
 
+Sample = tuple[float, float, int]
+"""A batch's seconds, the service's CPU seconds meanwhile, and the bytes that Redis was sent."""
+
+
 class _Feed:
     def __init__(self, service: Service, city: City, weeks: int) -> None:
         self._service, self._city = service, city
@@ -23,12 +29,12 @@ class _Feed:
         self._t = city.begin(service, "city", weeks)
         self._fitted = self._t
 
-    def _slot(self) -> tuple[float, int]:
-        """The seconds that the next slot takes, and the bytes that Redis is sent meanwhile."""
+    def _slot(self) -> Sample:
         readings, self._t = self._city.readings(self._t), self._t + 1
-        written, began = self._written(), time.perf_counter()
+        processes = psutil.Process(self._service.process.pid).children(recursive=True)
+        written, used, began = self._written(), _cpu(processes), time.perf_counter()
         append(self._service, "city", readings)
-        return time.perf_counter() - began, self._written() - written
+        return time.perf_counter() - began, _cpu(processes) - used, self._written() - written
 
     def _written(self) -> int:
         return int(self._redis.info("stats")["total_net_input_bytes"])
@@ -41,7 +47,7 @@ class _Feed:
     def _served(self) -> str:
         return str(self._service.http.get("/v1/datasets/city").json()["job_id"])
 
-    def _refit(self) -> Iterator[tuple[float, int]]:
+    def _refit(self) -> Iterator[Sample]:
         """Complete the day, which starts a refit; then time slots for as long as that runs."""
         served, stop = self._served(), self._fitted + self._city.slots
         if stop > self._t:
@@ -59,9 +65,9 @@ class _Feed:
         since = np.datetime64(moment.removesuffix("Z")) - np.datetime64(self._city.time(0))
         return int(since // np.timedelta64(self._city.step, "s"))
 
-    def measure(self) -> tuple[list[tuple[float, int]], list[tuple[float, int]]]:
-        quiet: list[tuple[float, int]] = []
-        busy: list[tuple[float, int]] = []
+    def measure(self) -> tuple[list[Sample], list[Sample]]:
+        quiet: list[Sample] = []
+        busy: list[Sample] = []
         for _ in range(_MOST_REFITS):
             while len(quiet) < _BATCHES and self._t < self._fitted + self._city.slots - 1:
                 quiet.append(self._slot())
@@ -72,9 +78,17 @@ class _Feed:
         return quiet, busy
 
 
+def _cpu(processes: list[psutil.Process]) -> float:
+    total = 0.0
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            total += sum(process.cpu_times()[:2])
+    return total
+
+
 def report(folder: Path, cities: Sequence[str]) -> Iterator[str]:
-    yield "| locations | weeks | median | 95th | kB written | in a refit: median | 95th | batches |"
-    yield "|---" * 8 + "|"
+    yield "| locations | weeks | median | 95th | CPU | sent | in a refit: median | 95th | batches |"
+    yield "|---" * 9 + "|"
     for name in cities:
         locations, step = CITIES[name]
         for weeks in WEEKS:
@@ -86,8 +100,8 @@ def report(folder: Path, cities: Sequence[str]) -> Iterator[str]:
                 )
                 for run in (quiet, busy)
             ]
-            written = np.mean([size for _, size in quiet]) / 1000
+            _, cpu, written = np.mean(quiet, axis=0)
             yield (
-                f"| {locations:,} x {step // 60} min | {weeks} | {times[0]} | {written:,.0f} "
-                f"| {times[1]} | {len(quiet)} + {len(busy)} |"
+                f"| {locations:,} x {step // 60} min | {weeks} | {times[0]} "
+                f"| {1000 * cpu:.0f} ms | {written / 1000:,.0f} kB | {times[1]} | {len(quiet)} + {len(busy)} |"
             )
