@@ -75,6 +75,10 @@ class _Store(Collector):
         failed = CounterMetricFamily("logss_job_failures", "Failed jobs.", labels=["reason"])
         for reason, count in totals["failed"].items():
             failed.add_metric([reason], count)
+        batches = CounterMetricFamily("logss_batches", "Batches of readings.", labels=["status"])
+        for status in (Status.SUCCEEDED, Status.FAILED):
+            batches.add_metric([status], totals["batches"].get(status, 0))
+        yield batches
         crashes = CounterMetricFamily(
             "logss_worker_crashes", "Tries whose worker died.", totals["crashes"].get("all", 0)
         )

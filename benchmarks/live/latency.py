@@ -103,5 +103,6 @@ def report(folder: Path, cities: Sequence[str]) -> Iterator[str]:
             _, cpu, written = np.mean(quiet, axis=0)
             yield (
                 f"| {locations:,} x {step // 60} min | {weeks} | {times[0]} "
-                f"| {1000 * cpu:.0f} ms | {written / 1000:,.0f} kB | {times[1]} | {len(quiet)} + {len(busy)} |"
+                f"| {1000 * cpu:.0f} ms | {written / 1000:,.0f} kB "
+                f"| {times[1]} | {len(quiet)} + {len(busy)} |"
             )

@@ -1,4 +1,5 @@
 import io
+import re
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -156,6 +157,9 @@ def test_a_bad_batch_is_refused_whole(service, feed):
         reply = service.http.post(f"{feed.path}/readings", files={"data": b""}, data={field: "x"})
         problem(reply, 422)
     assert feed.get() == before
+    assert re.search(
+        r'logss_batches_total\{status="failed"\} [1-9]', service.http.get("/metrics").text
+    )
     problem(post(service, "absent", good), 404)
     problem(service.http.get(f"{feed.path}/readings/{'0' * 16}"), 404)
 
