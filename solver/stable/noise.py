@@ -132,6 +132,17 @@ def standardise(residual: Floats, variance: Floats, counting: Floats) -> Floats:
     return z
 
 
+def lean(counting: Floats, mean: Floats, variance: Floats) -> Floats | float:
+    """How far below 0 ``standardise`` puts low counts on average, which adds up over a run."""
+    if not counting.any():
+        return 0.0
+    scale = variance + counting**2 / 4
+    scale *= np.sqrt(scale)
+    np.divide(mean, scale, out=scale)
+    scale *= counting**2 / 6
+    return scale
+
+
 def reach(z: Floats, variance: Floats, counting: Floats) -> Floats:
     """The residual that ``standardise`` takes to ``z``."""
     bend = z * (counting / np.float32(6))

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from solver.layout import HOUR
 from solver.result import Floats, Mask
 from solver.stable.filters import PerLocation, divide, window_sum
-from solver.stable.noise import correlation, reach, standardise
+from solver.stable.noise import correlation, lean, reach, standardise
 from solver.stable.panel import Panel
 from solver.stable.settings import THRESHOLD, Settings
 
@@ -26,7 +26,7 @@ _MOST_CELLS = 0.025  # the share that a lowered bar may let pass
 _CHANCE = 1 / 3  # the share of the lone ones among them that normal noise may account for
 _LONE = 0.75  # a cell is lone if its runs stay under this share of their bar
 _NORMAL_RUNS = 1.62  # the 90th percentile of runs in normal noise
-_RUN_MARGIN, _HIGHEST_RUN_BAR = 12.0, 8.0  # the bar rises by the first times the excess over that
+_RUN_MARGIN, _HIGHEST_RUN_BAR = 7.0, 8.0  # the bar rises by the first times the excess over that
 _SIDE_POWER = 0.12  # the rarer direction weighs its share of the other's events, to this power
 _ROUNDING = 1e-5
 
@@ -49,6 +49,7 @@ class Residuals:
     @classmethod
     def of(cls, panel: Panel, expected: Floats, variance: Floats) -> Self:
         z = standardise(panel.values - expected, variance, panel.counting)
+        z += lean(panel.counting, expected, variance)
         z *= panel.seen
         return cls(panel, expected, variance, z)
 
@@ -175,9 +176,15 @@ class Rule:
             needed = THRESHOLD - knee + min(threshold - THRESHOLD, 1e6) / np.clip(size, 1, np.inf)
         excess = needed * (self.cell_bar - _ORDINARY) / (THRESHOLD - knee) / np.clip(size, 0, 1)
         start = _ORDINARY * min(threshold / knee, 1)
+        counting, expected, variance = (
+            residuals.panel.counting,
+            residuals.expected,
+            residuals.variance,
+        )
+        offset = lean(counting, expected, variance)
         lower, upper = (
-            reach(sign * (start + excess / side), residuals.variance, residuals.panel.counting)
-            + residuals.expected
+            expected
+            + reach(sign * np.maximum(start + excess / side - sign * offset, 0), variance, counting)
             for sign, side in zip((-1, 1), self.sides, strict=True)
         )
         return residuals.panel.possible(lower), upper
