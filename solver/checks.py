@@ -24,9 +24,9 @@ _RANGES = {
 
 
 def observed_tensor(Y: ArrayLike, mask: ArrayLike | None) -> tuple[Floats, Mask]:
-    """Return float32 data with 0 in missing cells, and a new mask, both in the data's order.
+    """Return float32 data with 0 in missing cells, and its mask, both in the data's order.
 
-    The data is the caller's own array if that needs no change.
+    Each is the caller's own array if that needs no change.
     """
     values = _numbers(Y, "data")
     if values.ndim < 2 or values.size == 0:
@@ -39,7 +39,10 @@ def observed_tensor(Y: ArrayLike, mask: ArrayLike | None) -> tuple[Floats, Mask]
     if isinstance(Y, np.ma.MaskedArray):
         observed &= ~np.ma.getmaskarray(Y)
     if mask is not None:
-        observed &= _flags(mask, values.shape)
+        flags = _flags(mask, values.shape)
+        observed &= flags
+        if observed.strides == flags.strides and np.array_equal(observed, flags):
+            observed = flags
     if not observed.any():
         raise InputError(
             "No cell is observed: every value is masked or not finite. "

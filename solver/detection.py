@@ -130,6 +130,8 @@ def detect(
             folding.fold(values), folding.fold(observed), step=folding.step, **used
         )
         found = folding.restore(folded)
+    if mask is not None and np.may_share_memory(found.mask, mask):
+        found = replace(found, mask=found.mask.copy("K"))  # Only now, when there is room for it.
     if progress:
         progress(1.0)
     return replace(found, warnings=[*notices, *found.warnings])

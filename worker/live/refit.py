@@ -50,7 +50,7 @@ def history(result: LiveResult, limits: Limits, job: Job | None = None) -> Inges
         "max_cells", calendar.length * count, "Cells in the refit", "Lower LOGSS_HISTORY_WEEKS"
     )
 
-    Y = np.empty((old.slots, 7, calendar.weeks, count), np.float32)
+    Y = np.empty((old.slots, 7, calendar.weeks, count), np.float32, order="F")
     first = max(first, 0)
     for block in row_blocks(count, calendar.length):
         rows = np.arange(block.start, block.stop)

@@ -15,7 +15,7 @@ from worker.ingest import Ingested
 from worker.results import grouping, health
 from worker.results.manifest import Manifest
 from worker.results.tiles import TILE_ROWS
-from worker.results.writing import Computed, Packed, in_order
+from worker.results.writing import Computed, Encoded, Packed, in_order
 
 BYTES_PER_CELL = 13
 """What a result is expected to take, at most."""
@@ -25,7 +25,7 @@ MODEL = "model/"
 
 _TOP_CELLS = 1000
 _BLOCK_CELLS = 2**20
-_SUMMARY_BLOCK_CELLS = 2**18
+_SUMMARY_BLOCK_CELLS = 2**17
 _SHORT_STRETCH = 8
 _STRONG_SHARE = 0.02
 _SAMPLE_CELLS = 2**15
@@ -64,6 +64,8 @@ def pack(
 ) -> Packed:
     """``extra`` holds further arrays of any shape, which ``Result.table`` gives back by name."""
     cells = _cells(data, found)
+    # S is mostly zeros. Once it is in tiles, its memory is free for the buffers that storing needs.
+    anomaly = Encoded.of(cells.pop("anomaly"), threads)
     listed = max(top_k, _TOP_CELLS)
     floor = _strong_floor(found.scores, listed)
     arrays = _summaries(cells["score"], data, found.threshold, floor, threads)
@@ -99,17 +101,18 @@ def pack(
     )
     # Small arrays go last, where they are read along with the manifest.
     last = sorted(arrays.items(), key=lambda item: -item[1].nbytes)
-    return Packed(manifest, {**cells, **(extra or {}), **dict(last)}, threads)
+    return Packed(manifest, {**cells, "anomaly": anomaly, **(extra or {}), **dict(last)}, threads)
 
 
 def _cells(data: Ingested, found: Detection) -> dict[str, Computed]:
     city, count = found.city, len(data.locations)
+    sources = found.scores, data.Y, found.L
 
     def observed(rows: slice, times: slice) -> Floats:
         return np.where(_part(data.mask, rows, times), _part(data.Y, rows, times), np.nan)
 
     def score(rows: slice, times: slice) -> Floats:
-        return _signed(*(_part(tensor, rows, times) for tensor in (found.scores, data.Y, found.L)))
+        return _signed(*(_part(tensor, rows, times) for tensor in sources))
 
     def with_city(part: Part, city_row: Floats) -> Computed:
         def both(rows: slice, times: slice) -> Floats:

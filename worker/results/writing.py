@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,11 +32,28 @@ class Computed:
 
 
 @dataclass(frozen=True)
+class Encoded:
+    """An array that is in tiles already."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    frames: list[bytes]
+
+    @classmethod
+    def of(cls, array: Computed, threads: int) -> Self:
+        tasks = _tasks(array, tiles.tile_shape(array.shape, array.dtype.itemsize))
+        return cls(array.shape, array.dtype, list(chain.from_iterable(in_order(tasks, threads))))
+
+
+Array = NDArray[Any] | Computed | Encoded
+
+
+@dataclass(frozen=True)
 class Packed:
     """A result ready to store. ``pieces`` lists ``arrays`` in the manifest as it writes them."""
 
     manifest: Manifest
-    arrays: Mapping[str, NDArray[Any] | Computed]
+    arrays: Mapping[str, Array]
     threads: int = 1
 
     @cached_property
@@ -77,10 +94,11 @@ class Packed:
         yield len(text).to_bytes(LENGTH_BYTES, "little")
 
 
-def _tasks(
-    array: NDArray[Any] | Computed, tile: tuple[int, int]
-) -> Iterator[Callable[[], list[bytes]]]:
+def _tasks(array: Array, tile: tuple[int, int]) -> Iterator[Callable[[], list[bytes]]]:
     """Each encodes some whole rows of tiles, or a part of one."""
+    if isinstance(array, Encoded):
+        yield array.frames.copy
+        return
     rows, columns = tiles.as_matrix(array.shape)
     matrix = array if isinstance(array, Computed) else array.reshape(rows, columns)
     height = tile[0] * max(_TILES_IN_A_TASK // max(tiles.grid(array.shape, tile)[1], 1), 1)

@@ -23,13 +23,14 @@ from worker.options import SOLVER_FIELDS, Options
 from worker.results.packing import MODEL, pack
 from worker.results.writing import Packed
 from worker.run.fault_warning import with_faults
+from worker.run.processes import return_freed_memory
 from worker.time.days_off import suggest_holidays
 
 _STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
 _WEEKS_AHEAD = 3  # for which a dataset knows what is planned, until its next refit
 
 # Peak memory of a large job in float32 copies of its tensor, rounded up from benchmarks.speed.
-_COPIES = {"stable-logss": 16, "logss": 24, "loss": 24, "horpca": 24, "ee": 16}
+_COPIES = {"stable-logss": 10, "logss": 24, "loss": 24, "horpca": 24, "ee": 16}
 
 
 class _JobLimits(Limits):
@@ -76,6 +77,9 @@ class Analysis:
     def run(self, upload: ingest.Upload, limits: Limits) -> Packed:
         with Budget(self.limited(limits)) as budget:
             data = ingest.read(upload, self.options, budget, self.stage("reading"))
+            if self.options.method == "stable-logss":  # It works by location, as storing does.
+                data = replace(data, Y=_by_location(data.Y), mask=_by_location(data.mask))
+            return_freed_memory()
             return self.solve(data, budget, calendar=upload.calendar, roads=upload.edges)
 
     def limited(self, limits: Limits) -> Limits:
@@ -105,8 +109,6 @@ class Analysis:
         plans = city.read_plans(calendar, options, budget, planned, data.locations)
         self.warnings += plans.warnings
         edges = city.read_edges(roads, options, budget, data.locations) if roads else None
-        if options.method == "stable-logss":  # It works location by location, as storing does.
-            data = replace(data, Y=_by_location(data.Y), mask=_by_location(data.mask))
         found = detect(
             data.Y,
             data.mask,
@@ -119,7 +121,7 @@ class Analysis:
             threads=self.threads,
             **{name: getattr(options, name) for name in SOLVER_FIELDS},
         )
-        data = replace(data, mask=found.mask)  # One of the two will do.
+        found = replace(found, mask=data.mask)  # They are equal, and one will do.
         self.warnings = with_faults(self.warnings, found.findings, data) + found.warnings
         self.parameters = dict(found.parameters)  # type: ignore[arg-type]  # lists are invariant
         self.diagnostics = Diagnostics(
@@ -131,6 +133,7 @@ class Analysis:
             threshold=found.threshold,
         )
         self.stage("storing")
+        return_freed_memory()
         if options.holidays is None:
             self.warnings += suggest_holidays(found.city, found.threshold, data.calendar)
         model = found.model.arrays() if found.model and options.dataset else {}

@@ -6,7 +6,7 @@ import signal
 import sys
 
 _PR_SET_PDEATHSIG = 1
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 DIES_WITH_PARENT = _libc is not None
@@ -25,6 +25,13 @@ def keep_freed_memory(largest: int = 16 * 2**20) -> None:
     if _libc and hasattr(_libc, "mallopt"):
         _libc.mallopt(_M_TRIM_THRESHOLD, 3 * largest)
         _libc.mallopt(_M_MMAP_THRESHOLD, largest)
+        _libc.mallopt(_M_ARENA_MAX, 1)  # Or each thread would keep a store of its own.
+
+
+def return_freed_memory() -> None:
+    """Give the system what one stage of a job has kept for reuse, before the next adds its own."""
+    if _libc and hasattr(_libc, "malloc_trim"):
+        _libc.malloc_trim(0)
 
 
 def describe_exit(code: int) -> str:
