@@ -63,7 +63,7 @@ def find_frozen(
     values, seen, least = panel.values, panel.seen, panel.slots_in(_HOURS)
     found = []
     zero = values == 0  # missing cells too, so that they do not break a run
-    runs = _runs(zero, max(least, min(panel.slots, 2)))
+    runs = _runs(zero, max(least, 1))
     if runs[0].size:
         surprise = _sums(_zero_surprise(panel, expected, variance, routine), runs)
         for row, start, stop in zip(*(a[surprise >= _ZERO_SURPRISE] for a in runs), strict=True):
@@ -96,7 +96,7 @@ def _zero_surprise(panel: Panel, expected: Floats, variance: Floats, routine: bo
     if routine:
         zeros = panel.by_day((panel.values == 0) & panel.seen)
         alive = panel.by_day(panel.values).any(axis=2, keepdims=True)
-        others = np.maximum((zeros & alive).sum(axis=1, keepdims=True) - 1, 0.01)
+        others = np.maximum((zeros & alive).sum(axis=1, keepdims=True) - 1, 1e-12)
         rarity = np.log((alive.sum(axis=1, keepdims=True) + 1) / others).astype(np.float32)
         np.minimum(panel.by_day(surprise), rarity, out=panel.by_day(surprise))
     return surprise
@@ -158,8 +158,10 @@ def find_silent(panel: Panel, end: int) -> list[Finding]:
     return found
 
 
-def drop_closures(panel: Panel, faults: list[Finding], expected: Floats) -> list[Finding]:
-    """Leave out, and unmark, zeros at a time when the sound locations are nearly empty too."""
+def drop_closures(
+    panel: Panel, faults: list[Finding], expected: Floats, planned: Mask | None
+) -> list[Finding]:
+    """Leave out, and unmark, zeros that were planned, or that come with a nearly empty city."""
     if not any(fault.label == "zeros" for fault in faults):
         return faults
     sound = panel.sound
@@ -167,12 +169,22 @@ def drop_closures(panel: Panel, faults: list[Finding], expected: Floats) -> list
     kept = []
     for fault in faults:
         times = slice(fault.start, fault.stop)
-        if fault.label == "zeros" and 0 < traffic[times].sum() < _EMPTY * usual[times].sum():
+        empty = 0 < traffic[times].sum() < _EMPTY * usual[times].sum()
+        if fault.label == "zeros" and (empty or _fills_plan(fault, planned)):
             status = panel.status[fault.location, times]
             status[status == FAULTY] = SET_ASIDE
         else:
             kept.append(fault)
     return kept
+
+
+def _fills_plan(fault: Finding, planned: Mask | None) -> bool:
+    """Whether it and a stretch of planned time each cover most of the other."""
+    if planned is None:
+        return False
+    _, starts, stops = _runs(planned[fault.location].reshape(1, -1), 1)
+    shared = np.minimum(stops, fault.stop) - np.maximum(starts, fault.start)
+    return bool((2 * shared > np.maximum(stops - starts, fault.stop - fault.start)).any())
 
 
 def conclude(faults: list[Finding], ends: NDArray[np.intp]) -> list[Finding]:

@@ -77,7 +77,9 @@ def fit_baseline(
     histories, noises, found, changed = zip(*panel.map(survey), strict=True)
     history, noise, again = History.join(histories), Noise.join(noises), np.concatenate(changed)
     del histories
-    findings = faults.drop_closures(panel, [fault for part in found for fault in part], expected)
+    findings = faults.drop_closures(
+        panel, [fault for part in found for fault in part], expected, planned
+    )
     findings = faults.conclude(findings, ends)
     steps: list[shifts.Shift] = []
     if looking:

@@ -89,6 +89,22 @@ def test_zeros_in_a_blizzard_are_no_fault(rng):
     assert detect(rng.poisson(mean), step=3600).findings == []
 
 
+@pytest.mark.parametrize(("hours", "labels"), [(30, []), (600, ["zeros"])])
+def test_a_planned_closure_is_no_fault_but_a_long_plan_hides_none(rng, hours, labels):
+    mean = rates()
+    planned = np.zeros(mean.shape, bool)
+    mean[900:930, 0], planned[900 : 900 + hours, 0] = 0, True
+    found = detect(rng.poisson(mean), step=3600, planned=planned)
+    assert [f.label for f in found.findings] == labels
+    assert found.S[900:930, 0].all()
+
+
+def test_one_empty_day_among_daily_totals_is_a_fault(rng):
+    Y = rng.poisson(2000, (140, 1))
+    Y[70] = 0
+    assert facts(detect(Y, step=86400)) == [("zeros", 0, 70, 71, False)]
+
+
 @pytest.mark.parametrize("late", [1, -1])
 @pytest.mark.parametrize("place", [0, None])
 def test_a_clock_that_jumps_is_followed(rng, late, place):
