@@ -38,12 +38,20 @@ def find_events(signed_scores: Floats, threshold: float, *, step: int) -> NDArra
     Records of ``EVENT_DTYPE`` by row, then time. ``stop`` is excluded, ``score`` is the one at
     ``peak``, and a larger ``weight`` matters more.
     """
+    cells = np.flatnonzero(np.abs(signed_scores) >= np.float32(threshold))
+    rows, times = np.divmod(cells, signed_scores.shape[1])
+    return events_of_cells(rows, times, signed_scores[rows, times], threshold, step=step)
+
+
+def events_of_cells(
+    rows: NDArray[np.intp], times: NDArray[np.intp], signed: Floats, threshold: float, *, step: int
+) -> NDArray[np.void]:
+    """The same from cells listed by row and time, which include all that reach the threshold."""
     limit = max(np.float32(threshold), np.finfo(np.float32).tiny)
-    cells = np.flatnonzero(np.abs(signed_scores) >= limit)
+    cells = np.flatnonzero(np.abs(signed) >= limit)
     if cells.size == 0:
         return np.empty(0, EVENT_DTYPE)
-    rows, times = np.divmod(cells, signed_scores.shape[1])
-    signed = signed_scores[rows, times]
+    rows, times, signed = rows[cells], times[cells], signed[cells]
     scores, rising = np.abs(signed), signed > 0
 
     opens = np.ones(cells.size, bool)

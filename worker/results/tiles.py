@@ -114,8 +114,16 @@ class TiledArray:
         columns = range(first // width, -(-stop // width))
         bands = _groups(rows // height)
         tiles = self._tiles([band * self._across + column for band in bands for column in columns])
-        for members in bands.values():
-            inside = rows[members] % height
+        # Rows that follow each other are copied as slices, which is several times as fast.
+        in_turn = bool(np.all(np.diff(rows) == 1))
+        for band, positions in bands.items():
+            members: Indexes | slice = positions
+            if in_turn:
+                top = int(rows[positions[0]]) - band * height
+                inside: Indexes | slice = slice(top, top + positions.size)
+                members = slice(positions[0], positions[-1] + 1)
+            else:
+                inside = rows[positions] % height
             for column in columns:
                 left = column * width
                 low, high = max(first, left), min(stop, left + width)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from solver import find_events, rank_events
 from solver.findings.context import Records
 from solver.findings.episodes import Episodes
-from solver.findings.events import EVENT_DTYPE
+from solver.findings.events import EVENT_DTYPE, events_of_cells
 from solver.result import Floats
 from worker.ingest import Location
 from worker.results import grouping, health
@@ -128,28 +128,21 @@ class Result:
         wanted = np.isin(cells // self.calendar.length, rows)
         return cells[wanted], scores[wanted]
 
-    def scores_from(self, threshold: float, rows: Indexes) -> Floats:
-        """Whole rows of ``score``, ascending, in which a cell under ``threshold`` may be 0."""
-        length, floor = self.calendar.length, self.manifest.strong_floor
-        if floor is None or np.float32(threshold) <= floor:
-            return self.rows("score", rows, 0, length)
-        cells, scores = self.strong_cells(rows)
-        reaching = np.abs(scores) >= np.float32(threshold)
-        row, time = np.divmod(cells[reaching], length)
-        found = np.zeros((rows.size, length), np.float32)
-        found[np.searchsorted(rows, row), time] = scores[reaching]
-        return found
-
     def events(self, threshold: float | None = None) -> Records:
         """All events, in reading order; by default at the job's own threshold."""
         if threshold is None or threshold == self.manifest.threshold:
             return self.table("events")
-        rows = np.arange(self.whole_row + 1)
+        rows, floor = np.arange(self.whole_row + 1), self.manifest.strong_floor
+        if floor is not None and np.float32(threshold) > floor:
+            cells, scores = self.strong_cells(rows)
+            row, time = np.divmod(cells, self.calendar.length)
+            found = events_of_cells(row, time, scores, threshold, step=self.calendar.step)
+            return rank_events(found, self.city_row)
         peaks = self.rows("daily_peak", rows, 0, self.calendar.weeks * 7)
         rows = rows[np.abs(peaks).max(axis=1) >= np.float32(threshold)]
         parts = [np.empty(0, EVENT_DTYPE)]
         for block in row_blocks(rows.size, self.calendar.length):
-            scores = self.scores_from(threshold, rows[block])
+            scores = self.rows("score", rows[block], 0, self.calendar.length)
             part = find_events(scores, threshold, step=self.calendar.step)
             part["row"] = rows[block][part["row"]]
             parts.append(part)

@@ -18,6 +18,8 @@ from worker.results.manifest import LENGTH_BYTES, MAGIC, Manifest, Section
 T = TypeVar("T")
 
 _TILES_IN_A_TASK = 32
+# Enough to keep the threads at work while Redis syncs a chunk to its disk.
+_TASKS_AHEAD = 12
 # What a tile of noise, and an entry in the manifest, can add to the plain bytes.
 _SPARE_BYTES = 512
 
@@ -126,6 +128,6 @@ def in_order(tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:
         begun: deque[Future[T]] = deque()
         for task in tasks:
             begun.append(pool.submit(task))
-            if len(begun) > 2 * threads:
+            if len(begun) > max(2 * threads, _TASKS_AHEAD):
                 yield begun.popleft().result()
         yield from (future.result() for future in begun)

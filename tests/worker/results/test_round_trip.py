@@ -64,13 +64,18 @@ def test_summaries_agree_with_the_cells(result):
 
 
 @pytest.mark.parametrize("factor", [0.5, 1, 1.001, 2, 1000])
+def test_strong_cells_give_the_same_events_as_all_cells(result, factor):
+    threshold = result.manifest.strong_floor * factor
+    events = find_events(result.table("score"), threshold, step=3600)
+    np.testing.assert_array_equal(result.events(threshold), rank_events(events, result.city_row))
+
+
 @pytest.mark.parametrize("rows", [range(41), [3], [0, 9, 10, 40]])
-def test_strong_cells_give_the_same_events_as_all_cells(result, factor, rows):
-    threshold, rows = result.manifest.strong_floor * factor, np.array(rows)
-    np.testing.assert_array_equal(
-        find_events(result.scores_from(threshold, rows), threshold, step=3600),
-        find_events(result.table("score")[rows], threshold, step=3600),
-    )
+def test_strong_cells_are_those_over_the_floor(result, rows):
+    scores = result.table("score")
+    wanted = np.isin(np.arange(len(scores)), rows)[:, None]
+    cells = np.flatnonzero(wanted & (np.abs(scores) > result.manifest.strong_floor))
+    np.testing.assert_equal(result.strong_cells(np.array(rows)), (cells, scores.take(cells)))
 
 
 @given(st.lists(st.tuples(st.integers(0, 40), st.integers(0, 2687), st.integers(0, 1500))))
