@@ -140,6 +140,7 @@ class Contents:
     ----------
     key : the sheet, variable or member of an archive that was read, if there was just one.
     skipped : the titles of files and sheets that hold no table.
+    main : an archive's only CSV file, which is the data whatever lies beside it.
     """
 
     format: str
@@ -148,6 +149,7 @@ class Contents:
     compression: str | None = None
     key: str | None = None
     skipped: list[str] = field(default_factory=list)
+    main: Table | None = None
 
 
 class Format(Protocol):

@@ -167,6 +167,8 @@ class _Opener:
         contents.compression = "zip"
         for table in contents.tables:
             table.optional = True
+        plain = [member.title for member in sources if _suffix(member) in (".csv", ".tsv")]
+        contents.main = next((table for table in contents.tables if [table.title] == plain), None)
         return contents
 
 

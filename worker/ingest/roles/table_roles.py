@@ -38,13 +38,15 @@ def data_table(
         )
     tables = contents.tables
     matrix = bool(options.axes) or _is_matrix(tables[0], options, blanks)
-    if not matrix and len(tables) > 1 and any(table.optional for table in tables):
+    if main := contents.main:
+        tables = [table for table in tables if _continues(table, main, options, blanks)]
+    elif not matrix and len(tables) > 1 and any(table.optional for table in tables):
         tables = _alike(tables, options, blanks)
     if left := contents.skipped + [t.title for t in contents.tables if t not in tables]:
         shown = ", ".join(left[:10]) + (f" and {len(left) - 10:,} more" if len(left) > 10 else "")
         report.warn(
             "ignored_files",
-            f"Not read, for lack of rows or of the data's time columns: {shown}. `key` picks one "
+            f"Not read, for lack of rows or of the data's columns: {shown}. `key` picks one "
             "sheet, or one file of an archive.",
         )
     headers = Counter(tuple(table.names) for table in tables)
@@ -85,6 +87,15 @@ def _time_names(table: Table, options: InputOptions, blanks: set[str]) -> list[s
     except InputError:
         return []
     return [table.names[column] for column in chosen]
+
+
+def _continues(table: Table, main: Table, options: InputOptions, blanks: set[str]) -> bool:
+    """Whether a table has the main one's times, and over three quarters of its columns."""
+    if table is main:
+        return True
+    absent = match_names(main.names, table.names).count(None)
+    timed = None not in match_names(_time_names(main, options, blanks), table.names)
+    return timed and 4 * absent < len(main.names)
 
 
 def _alike(tables: list[Table], options: InputOptions, blanks: set[str]) -> list[Table]:

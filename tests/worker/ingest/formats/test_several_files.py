@@ -82,6 +82,12 @@ def test_other_tables_of_an_archive_are_left_out(read):
     assert is_standard(found) and "'stations.csv'" in warned(found)["ignored_files"]
 
 
+def test_an_archives_only_csv_file_is_the_data(read):
+    others = {"late.parquet": parquet(ROWS[400:]), "weather.parquet": parquet(wide(hours(9000)))}
+    found = read(zipped({"early.csv": csv(EARLY), **others}))
+    assert is_standard(found) and "'weather.parquet'" in warned(found)["ignored_files"]
+
+
 def test_arrays_are_not_joined(refusal):
     assert "Only tables" in str(refusal([npz(Y=counts())] * 2, at_once=True))
 
