@@ -11,7 +11,7 @@ _PAUSE_HOURS, _CITY_PAUSE_HOURS, _NIGHT_HOURS = 2, 12, 16
 _LENGTH_RATIO = 12
 _ALWAYS_WHOLE, LARGEST_AREA = 8, 12
 _BLOCK = 2**14  # events whose links are sought at once
-_HOPS = {"edges": 8, "coordinates": 2, "data": 2}
+_HOPS = {"edges": 6, "coordinates": 2, "data": 2}
 
 
 def join(line: Timeline, chosen: Indexes, context: Context) -> Indexes:

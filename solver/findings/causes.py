@@ -1,4 +1,4 @@
-"""Which events a fault, a shift, a plan or a city-wide happening explains.
+"""Which events a fault, a shift or a plan explains.
 
 Each function yields *claims*: pairs of arrays that say which cause takes which event.
 """
@@ -18,8 +18,6 @@ Claims: TypeAlias = Iterator[tuple[Indexes, Indexes]]
 
 _SETTLING_HOURS = 7 * 24  # for which a new level may still score
 _LONG_PLAN_HOURS = 4 * 24
-_ECHO_HOURS = 3
-_LOUDEST_ECHO = 3  # times the weight of the city's event
 _USUAL_SCORES = 2.5  # times the median within a long plan; beyond it, something else happened
 _FEWEST_KEEPERS = 3
 _RECURRING = 0.25  # of a long plan's days
@@ -145,7 +143,8 @@ def by_days_off(line: Timeline, context: Context, wide: Mask, own: Mask) -> Clai
     during &= ((effect > 0) | (keepers >= min(_FEWEST_KEEPERS, context.city_row / 2)))[which]
     # A festival on the calendar that leaves the city as it is can only have meant something local.
     during |= ~plans["holiday"][which] & (effect[which] == 0)
-    yield plans["entry"][which[during]], events[during]
+    for chosen in (during & wide[events], during):
+        yield plans["entry"][which[chosen]], events[chosen]
 
     which, events = line.peaking(plans["reach_start"], plans["reach_stop"])
     around = wide[events] & (line.weight[events] < effect[which])
@@ -178,32 +177,6 @@ def by_long_plans(line: Timeline, context: Context) -> Claims:
     usual = line.score[events] <= _USUAL_SCORES * median[place]
     usual &= recurs | (plans["row"][which] != context.city_row)
     yield plans["entry"][which[usual]], events[usual]
-
-
-def by_city(line: Timeline, context: Context, city: Indexes, own: Mask) -> Claims:
-    """Each of the ``city`` events takes its echoes: local ones that go its way while it lasts."""
-    for margin in (0, context.slots(_ECHO_HOURS)):
-        starts, stops = line.start[city] - margin, line.stop[city] + margin
-        which, events = line.peaking(starts, stops)
-        echo = (line.direction[events] == line.direction[city[which]]) & ~own[events]
-        echo &= line.weight[events] <= _LOUDEST_ECHO * line.weight[city[which]]
-        echo &= line.share_within(events, starts[which], stops[which]) >= 25
-        yield city[which[echo]], events[echo]
-
-
-def by_locations(line: Timeline, context: Context, city: Indexes) -> Claims:
-    """A few busy locations can move the city's total. The heaviest of them takes its event.
-
-    Whatever moved the total shows at least half as clearly at its own location.
-    """
-    margin = context.slots(_ECHO_HOURS)
-    which, events = line.peaking(line.start[city] - margin, line.stop[city] + margin)
-    total = city[which]
-    fits = (line.row[events] < context.city_row) & (line.direction[events] == line.direction[total])
-    fits &= (line.start[events] < line.stop[total]) & (line.start[total] < line.stop[events])
-    fits &= 2 * line.score[events] >= line.score[total]
-    order = np.argsort(-line.weight[events[fits]], kind="stable")
-    yield events[fits][order], total[fits][order]
 
 
 def are_days_off(context: Context) -> Mask:

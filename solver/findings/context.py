@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from solver.layout import HOUR
-from solver.result import Finding
+from solver.result import Finding, Mask
 
 Indexes: TypeAlias = NDArray[np.intp]
 Records: TypeAlias = NDArray[np.void]
 GraphSource: TypeAlias = Literal["edges", "coordinates", "data"]
+
+_MOST_PATHS = 6  # of two links, from the average location
 
 SPAN_DTYPE = np.dtype([("row", np.int64), ("start", np.int64), ("stop", np.int64)])
 PLAN_DTYPE = np.dtype(
@@ -39,9 +41,26 @@ class Graph:
     source: GraphSource
 
     @cached_property
+    def reach(self) -> sparse.csr_array:
+        """The links, and along sparse roads the next but one: a sensor in a queue may miss it."""
+        links = sparse.csr_array(self.links, dtype=bool)
+        paths = np.diff(links.indptr)[links.indices].sum()
+        if self.source != "edges" or paths > _MOST_PATHS * links.shape[0]:
+            return links
+        onward = sparse.triu(both := links @ links, 1) + sparse.tril(both, -1)
+        return sparse.csr_array(links + onward)
+
+    @cached_property
     def pairs(self) -> sparse.csr_array:
-        """Each link once, whichever way it runs."""
-        return sparse.csr_array(sparse.triu(self.links + self.links.T, 1))
+        """Each pair within reach once, whichever way it runs."""
+        return sparse.csr_array(sparse.triu(self.reach + self.reach.T, 1))
+
+    def feeds(self, groups: Indexes, rows: Indexes) -> Mask:
+        """Which of ``rows`` have another of their group within reach downstream."""
+        which, onward = self.reach[rows].nonzero()
+        keys = groups * self.reach.shape[0]
+        inner = np.isin(keys[which] + onward, keys + rows)
+        return np.bincount(which, inner, rows.size) > 0
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.findings import areas, causes
+from solver.findings import areas, causes, citywide
 from solver.findings.context import Context, Indexes, Records
-from solver.findings.timeline import Timeline, spread
+from solver.findings.timeline import Timeline
 from solver.layout import HOUR
 from solver.result import Mask
 
@@ -37,6 +37,7 @@ _SURE_SCORE = 9
 _URGENCY = np.array([1, 1, 0.25, 0.25])  # by kind: what is explained can wait
 _ONE_WAY = 0.8  # of the weight; with less, an episode is mixed
 _SHIFT_WEIGHT = 4
+_ONSET_HOURS = 0.75  # by which the start of an event may be off
 
 
 @dataclass(frozen=True)
@@ -64,12 +65,11 @@ def group_events(events: Records, context: Context) -> Episodes:
     A fault or a shift is an episode even with no events. The cost is that of sorting the events.
     """
     line = Timeline(events)
-    wide = line.row == context.city_row
-    narrow = np.flatnonzero(wide)[np.isin(line.peak[wide], context.contrast.narrow)]
-    for _, echoes in causes.by_locations(line, context, narrow):
-        wide[echoes] = False
+    own = citywide.standing_out(line, context)
+    wide = citywide.wide_events(line, context, own)
+    own |= (line.row == context.city_row) & ~wide
     findings = _finding_owners(line, context)
-    owner = _assign(line, context, wide, findings)
+    owner = _assign(line, context, wide, own, findings)
     owners, episode = np.unique(np.r_[owner, findings], return_inverse=True)
     table, members = _summarise(line, context, wide, owners, episode)
 
@@ -91,15 +91,15 @@ def _finding_owners(line: Timeline, context: Context) -> Indexes:
     return np.where(entries < 0, line.size + causes.join_findings(context), planned)
 
 
-def _assign(line: Timeline, context: Context, wide: Mask, findings: Indexes) -> Indexes:
-    """The owner of each event. The more particular a cause, the sooner it may claim."""
+def _assign(line: Timeline, context: Context, wide: Mask, own: Mask, findings: Indexes) -> Indexes:
+    """The owner of each event. The more particular a cause, the sooner it may claim.
+
+    ``wide`` marks the events of the whole city, and ``own`` those that it does not explain.
+    """
     owner = np.full(line.size, -1)
     first_entry = line.size + len(context.findings)
     entries = first_entry + np.arange(context.plans["entry"].max(initial=-1) + 1)
     local = line.row < context.city_row
-    spans = context.contrast.standouts
-    own = ~local & ~wide
-    own[line.overlapping(spans["row"], spans["start"], spans["stop"])[1]] = True
 
     def grant(claims: causes.Claims, owners: Indexes) -> None:
         for claimants, events in claims:
@@ -115,16 +115,20 @@ def _assign(line: Timeline, context: Context, wide: Mask, findings: Indexes) -> 
     if context.plans.size:
         grant(causes.by_entries(line, context), entries)
         venues = local & (owner >= first_entry)
-        grant(causes.by_days_off(line, context, wide, own), entries)
+        for claim in causes.by_days_off(line, context, wide, own):
+            grant(iter([claim]), entries)
+            # Days off in a row may be one event of the city, which then has the echoes of them all.
+            kept = np.flatnonzero(wide & (owner >= first_entry))
+            grant(citywide.by_city(line, context, kept, own), owner)
         grant(causes.by_long_plans(line, context), entries)
     join(wide)
-    grant(causes.by_city(line, context, np.flatnonzero(wide), own), owner)
+    grant(citywide.by_city(line, context, np.flatnonzero(wide), own), owner)
     if venues.any() and context.graph and context.graph.source != "data":
         # The crowd of a match spills into the streets around the one that the calendar names.
         chosen = np.flatnonzero(venues | (local & (owner < 0)))
         grant(iter([(areas.join(line, chosen, context), chosen)]), owner)
     join(local)
-    grant(causes.by_locations(line, context, np.flatnonzero(owner < 0)), owner)
+    grant(citywide.by_locations(line, context, np.flatnonzero(owner < 0)), owner)
     return owner
 
 
@@ -168,10 +172,10 @@ def _summarise(
     table["score"] = scores
 
     # The city's row is a member only where the whole city is affected, or nothing else is.
-    row, citywide = np.r_[line.row, rows], np.zeros(count, bool)
-    citywide[episode[np.r_[wide, rows == city_row]]] = True
-    citywide |= np.bincount(episode, row < city_row, count) == 0
-    counts = (row < city_row) | citywide[episode]
+    row, everywhere = np.r_[line.row, rows], np.zeros(count, bool)
+    everywhere[episode[np.r_[wide, rows == city_row]]] = True
+    everywhere |= np.bincount(episode, row < city_row, count) == 0
+    counts = (row < city_row) | everywhere[episode]
     pairs, pair = np.unique((episode * (city_row + 1) + row)[counts], return_inverse=True)
     members = np.empty(pairs.size, MEMBER_DTYPE)
     members["episode"], members["row"] = np.divmod(pairs, city_row + 1)
@@ -179,8 +183,8 @@ def _summarise(
     members = members[np.lexsort((-heft, members["episode"]))]
     sizes = np.bincount(members["episode"], minlength=count)
     table["row"] = members["row"][np.cumsum(sizes) - sizes]
-    citywide |= sizes > max(areas.LARGEST_AREA, city_row / 2)
-    table["scope"] = np.where(citywide, CITY, np.where(sizes > 1, AREA, LOCATION))
+    everywhere |= sizes > max(areas.LARGEST_AREA, city_row / 2)
+    table["scope"] = np.where(everywhere, CITY, np.where(sizes > 1, AREA, LOCATION))
 
     leads = np.full(count, -1)
     there = np.flatnonzero(line.row == table["row"][of_event])
@@ -222,13 +226,9 @@ def _move_to_origins(table: Records, line: Timeline, of_event: Indexes, context:
     )
     began = np.full(table.size, np.iinfo(np.int64).max)
     np.minimum.at(began, of_event[events], line.start[events])
-    events = events[line.start[events] <= began[of_event[events]] + max(context.slots(0.25), 1)]
+    soon = max(context.slots(_ONSET_HOURS), 1)
+    events = events[line.start[events] <= began[of_event[events]] + soon]
     episodes, rows = of_event[events], line.row[events]
-
-    links = context.graph.links
-    which, at = spread(links.indptr[rows], links.indptr[rows + 1])
-    keys = episodes * context.city_row
-    inner = np.isin(keys[which] + links.indices[at], keys + rows)
-    feeds_another = np.bincount(which, inner, events.size) > 0
+    feeds_another = context.graph.feeds(episodes, rows)
     order = np.lexsort((-line.weight[events], line.start[events], feeds_another))[::-1]
     table["row"][episodes[order]] = rows[order]

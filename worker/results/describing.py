@@ -71,7 +71,7 @@ def describe(
         sentence(
             Facts(
                 kind=columns["kind"][at],
-                label=labels[at],
+                plans=_plan_names(grouped, table[at]) if kinds[at] == PLANNED else (),
                 direction=columns["direction"][at],
                 place=place.name or place.location,
                 others=0 if rows[at] == result.city_row else len(columns["locations"][at]) - 1,
@@ -133,6 +133,17 @@ def _measure(
     peaks[which[leads]] = grouped.events["peak"][events[leads]]
     values = zip(observed[leads].tolist(), expected[leads].tolist(), strict=True)
     return seen - due, change, peaks, dict(zip(which[leads].tolist(), values, strict=True))
+
+
+def _plan_names(grouped: Grouped, episode: np.void) -> list[str]:
+    """A planned episode's own name, and for the city those of other holidays that it runs over."""
+    entries = [int(episode["cause"])]
+    if episode["row"] == grouped.context.city_row:
+        days = grouped.holidays
+        middles = (days["start"] + days["stop"]) // 2
+        within = days["entry"][(episode["start"] <= middles) & (middles < episode["stop"])].tolist()
+        entries = within if entries[0] in within else entries
+    return list(dict.fromkeys(grouped.plan_names[entry] for entry in entries))
 
 
 def _members(result: Result, grouped: Grouped, chosen: Indexes) -> list[list[str]]:

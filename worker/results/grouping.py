@@ -88,6 +88,11 @@ class Grouped:
         return [f"{number:016x}" for number in self.ids[chosen].tolist()]
 
     @cached_property
+    def holidays(self) -> Records:
+        """The plans that are public holidays, in order of time."""
+        return np.asarray(self.context.plans[self.context.plans["holiday"]])
+
+    @cached_property
     def _by_episode(self) -> tuple[Indexes, Indexes]:
         order = np.argsort(self.episodes.of_event, kind="stable")
         return order, np.r_[0, np.cumsum(self.episodes.table["events"])]
@@ -218,11 +223,17 @@ def context_of(
     changes = [
         change
         for change in clock_changes(calendar, events)
-        if not any(known.start < change.stop and change.start < known.stop for known in clocks)
+        if not any(_accounts_for(known, change) for known in clocks)
     ]
     context = Context(city_row, calendar.step, end, graph, (*findings, *changes), plans)
     days = events[events["row"] == city_row], plans[causes.are_days_off(context)]
     return replace(context, contrast=contrast_of(read, calendar, days))
+
+
+def _accounts_for(known: Finding, change: Finding) -> bool:
+    """A wrong clock does if it meets the change. An odd hour must also cover the hours after."""
+    meets = known.start < change.stop and change.start < known.stop
+    return meets and (known.size != 0 or change.stop <= known.stop)
 
 
 def contrast_of(read: ReadCells, calendar: Calendar, spans: Iterable[Records]) -> Contrast:
@@ -235,15 +246,17 @@ def contrast_of(read: ReadCells, calendar: Calendar, spans: Iterable[Records]) -
     found, batch = [], []
     for week in np.unique(days // 7).tolist():
         here = days[days // 7 == week]
-        span = int(here[0]) * calendar.slots, int(here[-1] + 1) * calendar.slots
-        both = np.stack([read(name, *span) for name in ("observed", "expected")])
-        both = both.reshape(2, both.shape[1], -1, calendar.slots).swapaxes(1, 2)
-        batch.append((here, both[:, here - here[0]]))
-        if here[-1] == days[-1] or sum(cells.size for _, cells in batch) > _BATCH_CELLS:
+        first, stop = int(here[0]) * calendar.slots, int(here[-1] + 1) * calendar.slots
+        away = 7 * calendar.slots * (-1 if week else min(1, calendar.weeks - 1))
+        asked = ("observed", 0), ("expected", 0), ("expected", away)
+        cells = np.stack([read(name, first + by, stop + by) for name, by in asked])
+        cells = cells.reshape(*cells.shape[:2], -1, calendar.slots).swapaxes(1, 2)
+        batch.append((here, cells[:, here - here[0]]))
+        if here[-1] == days[-1] or sum(part.size for _, part in batch) > _BATCH_CELLS:
             chosen, parts = zip(*batch, strict=True)
-            observed, expected = np.concatenate(parts, axis=1)
+            observed, expected, usual = np.concatenate(parts, axis=1)
             firsts = np.concatenate(chosen) * calendar.slots
-            found.append(contrast_days(observed, expected, firsts, calendar.step))
+            found.append(contrast_days(observed, expected, usual, firsts, calendar.step))
             batch = []
     return joined(found)
 

@@ -1,5 +1,6 @@
 """Numbers, lengths of time and episodes in words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from solver.layout import DAY, HOUR, WEEK
@@ -12,6 +13,7 @@ class Facts:
 
     Attributes
     ----------
+    plans : the names of what was planned, in order.
     place, others : the peak or origin, and how many more locations there are.
     began : when, in words. ``seconds`` is how long it lasted.
     change : observed over expected, less 1; NaN if that means nothing.
@@ -19,7 +21,7 @@ class Facts:
     """
 
     kind: str
-    label: str | None
+    plans: Sequence[str]
     direction: str
     place: str
     others: int
@@ -42,13 +44,16 @@ def sentence(facts: Facts) -> str:
     if facts.finding and facts.kind == "fault":
         return f"{where}: {_fault(facts.finding, when)}."
     if facts.kind == "shift":
-        return f"{where}: a lasting change to {_departure(facts, 'the earlier level')} {when}."
+        level = _departure(facts, "the earlier level")
+        if facts.ongoing:
+            return f"{where}: a lasting change, {level} {when}."
+        return f"{where}: {level} {when}, and then back."
     text = f"{where}: {_departure(facts, 'normal')} {when}"
     if facts.peak:
         observed, expected = map(amount, facts.peak)
         there = f"{facts.place} had " if facts.others else ""
         text += f"; at the peak, {there}{observed} against {expected} expected"
-    return f"{text}. Planned: {facts.label}." if facts.label else f"{text}."
+    return f"{text}. Planned: {', then '.join(facts.plans)}." if facts.plans else f"{text}."
 
 
 def _rounded(seconds: int) -> int:

@@ -6,13 +6,17 @@ from solver.findings.contrast import contrast_days
 FIRST = 480
 
 
-def day(factors, step=3600, usual=200.0):
-    """The contrast of one day on which location x slot is ``factors`` times the usual."""
+def day(factors, step=3600, usual=200.0, followed=1):
+    """The contrast of one day on which location x slot is ``factors`` times the usual.
+
+    The method expects ``followed`` times the usual of the locations, but not of their total.
+    """
     expected = np.full(factors.shape, usual)
     observed = np.random.default_rng(0).poisson(expected * factors).astype(float)
     observed[0, 3] = np.nan
-    both = (np.vstack([x, np.nansum(x, axis=0)])[None].astype("f4") for x in (observed, expected))
-    return contrast_days(*both, np.array([FIRST]), step)
+    parts = (observed, observed), (expected * followed, expected), (expected, expected)
+    cells = (np.vstack([x, np.nansum(total, axis=0)])[None].astype("f4") for x, total in parts)
+    return contrast_days(*cells, np.array([FIRST]), step)
 
 
 def test_a_crash_stands_out_from_a_holiday_and_an_empty_office_district_does_not():
@@ -33,12 +37,19 @@ def test_a_surge_of_many_hours_does_not_pass_for_noise():
     assert (spans["stop"] - spans["start"]).sum() >= 9
 
 
-@pytest.mark.parametrize(("count", "few"), [(12, 3), (2, 1)])
+@pytest.mark.parametrize(("count", "few"), [(12, 3), (12, 8), (2, 1)])
 def test_a_total_is_narrow_where_a_few_locations_moved_it(count, few):
     factors = np.ones((count, 24))
     factors[:few, 10:13] = 4
     factors[:, 18:21] = 1.5
     narrow = set(day(factors).narrow - FIRST)
+    assert {10, 11, 12} <= narrow and not narrow & {18, 19, 20}
+
+
+def test_what_a_method_follows_of_the_change_does_not_decide_how_wide_it_is():
+    factors = np.ones((12, 24))
+    factors[:6, 10:13] = factors[:, 18:21] = 0.3
+    narrow = set(day(factors, followed=factors**0.8).narrow - FIRST)
     assert {10, 11, 12} <= narrow and not narrow & {18, 19, 20}
 
 

@@ -65,6 +65,33 @@ def test_the_days_of_a_closure_join_and_two_rush_hours_do_not():
     assert parts(group(*days, event(9, 7, 9), event(9, 17, 19))) == [[0, 1, 2], [3], [4]]
 
 
+def test_a_queue_is_one_episode_past_a_sensor_that_missed_it():
+    queue = event(8, 10, 16, -6), event(6, 11, 16, -12), event(5, 12, 16, -9)
+    (only,) = group(*queue, source="edges").table
+    assert only["row"] == 8
+
+
+def test_a_queue_that_moves_the_total_keeps_its_head_and_a_storm_has_none():
+    rest = event(7, 12, 16, -6), event(CITY, 12, 16, -40)
+    (queue,) = group(event(8, 10, 16, -6), *rest, source="edges", standouts=[(8, 10, 12)]).table
+    assert (queue["row"], SCOPES[queue["scope"]]) == (8, "area")
+    (storm,) = group(event(8, 12, 16, -6), *rest, source="edges").table
+    assert storm["row"] == CITY
+
+
+def test_two_areas_that_move_the_total_stay_two_however_faint_each_location_is():
+    faint = [event(row, 10, 14, -6) for row in (3, 4, 20, 21)]
+    found = group(*faint, event(CITY, 10, 14, -40), narrow=[12])
+    assert [SCOPES[scope] for scope in found.table["scope"]] == ["area", "area"]
+
+
+def test_holidays_in_a_row_that_are_one_event_of_the_city_are_one_episode():
+    plans = [plan(CITY, DAY * n, DAY * (n + 1), n, holiday=True) for n in range(2)]
+    echoes = [event(row, DAY + 8, DAY + 20, -6) for row in (3, 12, 20)]
+    found = group(event(CITY, 2, 2 * DAY - 4, -40), *echoes, plans=plans)
+    assert kinds(found) == ["planned"] * 4 and found.table.size == 1
+
+
 def test_a_diversion_is_one_mixed_episode():
     (only,) = group(event(3, 10, 16, -8), event(4, 10, 16)).table
     assert only["direction"] == 0
