@@ -16,6 +16,5 @@ def city_series(
     The sum is compared with its own history, so a storm shows even if ``L`` has absorbed it.
     ``L`` only stands in for missing readings. The band ends where the score is ``threshold``.
     """
-    nothing = np.zeros((1, *Y.T.shape[1:]), np.float32)
-    totals = Totals.of(Y.T, L.T, nothing, mask.T, shifted=nothing.ravel())
+    totals = Totals.of(Y, L, mask, np.arange(Y.shape[3]), np.zeros(Y[..., 0].size, np.float32))
     return fit_total(totals, Y.shape[:3], step, threshold)[0]

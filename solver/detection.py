@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -129,9 +128,9 @@ def detect(
         folded = stable_logss(
             folding.fold(values), folding.fold(observed), step=folding.step, **used
         )
-        found = folding.restore(folded)
+        found = folded if values.ndim == 4 else folding.restore(folded)
     if mask is not None and np.may_share_memory(found.mask, mask):
-        found = replace(found, mask=found.mask.copy("K"))  # Only now, when there is room for it.
+        found = found.changed(mask=found.mask.copy("K"))  # Only now, when there is room for it.
     if progress:
         progress(1.0)
-    return replace(found, warnings=[*notices, *found.warnings])
+    return found.changed(warnings=[*notices, *found.warnings])

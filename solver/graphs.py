@@ -52,9 +52,9 @@ def graph_basis(
     """
     nodes = len(rows)
     weights = neighbor_graph(rows, neighbors) if graph is None else undirected(graph)
-    laplacian = csgraph.laplacian(weights)
     if nodes <= DENSE_LIMIT:
-        frequencies, vectors = np.linalg.eigh(laplacian.toarray())
+        dense = weights.toarray()
+        frequencies, vectors = np.linalg.eigh(np.diag(dense.sum(axis=0)) - dense)
     else:
         most = max(MAX_DEFAULT_RANK, rows.shape[1])
         if rank is not None and rank > most:
@@ -64,7 +64,7 @@ def graph_basis(
                 field="ranks",
             )
         rank = rank or min(MAX_DEFAULT_RANK, rows.shape[1])  # a basis no larger than the data
-        frequencies, vectors = lowest_eigenpairs(laplacian.tocsr(), rank)
+        frequencies, vectors = lowest_eigenpairs(csgraph.laplacian(weights).tocsr(), rank)
     frequencies = np.maximum(frequencies, 0)
     rank = rank or default_rank(frequencies)
     return GraphBasis(vectors[:, :rank].copy(), frequencies[:rank], stationarity(rows, vectors))
@@ -85,9 +85,9 @@ def neighbor_graph(rows: Matrix, neighbors: int) -> sparse.csr_array:
         return sparse.csr_array((nodes, nodes))
     nearest, distances = nearest_rows(rows, count)
     weights = np.exp(-((distances / (distances.mean() or 1)) ** 2))
-    starts = np.arange(nodes + 1) * count
-    directed = sparse.csr_array((weights.ravel(), nearest.ravel(), starts), shape=(nodes, nodes))
-    return (directed + directed.T) / 2
+    ends = np.repeat(np.arange(nodes), count), nearest.ravel()
+    both_ways = np.concatenate(ends), np.concatenate(ends[::-1])
+    return sparse.csr_array((np.tile(weights.ravel() / 2, 2), both_ways), shape=(nodes, nodes))
 
 
 def lowest_eigenpairs(laplacian: sparse.csr_array, count: int) -> tuple[Matrix, Matrix]:

@@ -17,7 +17,7 @@ ALL_PAIRS_LIMIT = 6000
 """The most rows for which comparing all pairs is faster than importing scikit-learn."""
 
 _TREE_FEATURES = 10  # with more, a k-d tree visits nearly every row
-_BLOCK = 2**20  # distances held at once
+_BLOCK = 2**18  # distances held at once
 
 
 def nearest_rows(rows: Matrix, count: int) -> tuple[Indexes, Matrix]:

@@ -1,12 +1,14 @@
 """What every method returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+
+from solver.sparse_cells import SparseCells, Unpacking
 
 if TYPE_CHECKING:
     from solver.stable import Model
@@ -104,3 +106,16 @@ class Detection:
     findings: list[Finding] = field(default_factory=list)
     graph: sparse.csr_array | None = None
     model: "Model | None" = None
+
+    @property
+    def packed_S(self) -> Floats | SparseCells:
+        """``S`` as it is held, which spares a whole array if nobody has asked for that."""
+        held: Floats | SparseCells = vars(self)["S"]
+        return held
+
+    def changed(self, **changes: Any) -> Self:
+        """Like ``dataclasses.replace``, but leaves ``S`` packed."""
+        return replace(self, **{"S": self.packed_S, **changes})
+
+
+Detection.S = Unpacking("S")  # type: ignore[misc, assignment]

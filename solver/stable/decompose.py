@@ -126,8 +126,9 @@ def decompose(
 
     noises, scaled = zip(*panel.map(follow_neighbours), strict=True)
     left, scales, variance = Noise.join(noises), Scales.join(scaled), doubt
+    calm = calm[:0].copy()  # makes room
     rule = Rule.learn(*_sample(panel, expected, variance, scales), settings)
-    found = Scored(expected, lower=variance, upper=panel.values, scores=calm)
+    found = Scored(expected, lower=variance, upper=panel.values, scores=np.empty_like(expected))
 
     def score(rows: slice) -> None:
         residuals = Residuals.of(panel[rows], expected[rows], variance[rows])
@@ -139,8 +140,8 @@ def decompose(
         )
 
     panel.map(score)
-    neighbours = (sparse.diags_array(gains[:, 0]) @ mean).tocsr()
-    learned = (own, members, following, neighbours, left, caution, scales, rule)
+    mean.data *= np.repeat(gains[:, 0], np.diff(mean.indptr))
+    learned = (own, members, following, mean, left, caution, scales, rule)
     if graph is not None and settings.graph is None:
         graph = shared.beyond_chance(graph, expected.shape[1])
     return found, Decomposer(*learned, settings.threshold, least_share), graph

@@ -1,5 +1,6 @@
 """Stable LOGSS from options to result."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
@@ -9,7 +10,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from solver.result import CitySeries, Detection, Floats, Mask, Notice, Progress
+from solver.sparse_cells import SparseCells
 from solver.stable.decompose import Decomposer, Scored, decompose
+from solver.stable.filters import timeline
 from solver.stable.fit import Baseline, fit_baseline
 from solver.stable.model import Forecaster, Model
 from solver.stable.modes import Modes, project
@@ -91,11 +94,10 @@ def stable_logss(
         part.reshape(Y.T.shape).T
         for part in (found.expected, found.lower, found.upper, found.scores)
     )
-    S, residual = _sparse_part(Y, L, scores, mask, settings.threshold, crew)
+    S, residual = _sparse_part(Y, found, mask, settings.threshold, crew)
     shifted, share = local_shares(baseline.shifts, found.expected, members)
     if len(members) > 1:
-        rows = slice(None) if in_city is None else members
-        totals = Totals.of(Y.T[rows], L.T[rows], S.T[rows], mask.T[rows], shifted)
+        totals = Totals.of(Y, L, mask, members, shifted, S)
         everywhere = None if planned is None else np.asarray(planned.all(axis=3, keepdims=True))
         city, total = fit_total(totals, Y.shape[:3], step, settings.threshold, everywhere)
     else:
@@ -158,25 +160,26 @@ def _fill_unseen_locations(found: Scored, reporting: NDArray[np.bool_]) -> None:
 
 
 def _sparse_part(
-    Y: Floats, L: Floats, scores: Floats, mask: Mask, threshold: float, crew: Crew
-) -> tuple[Floats, float]:
+    Y: Floats, found: Scored, mask: Mask, threshold: float, crew: Crew
+) -> tuple[SparseCells, float]:
     """S, and ``|Y - L - S| / |Y|`` over the observed cells."""
-    S = np.zeros_like(L)
 
-    def work(rows: slice) -> tuple[float, float]:
-        values = np.ascontiguousarray(Y.T[rows])
-        left = values - L.T[rows]
-        left *= mask.T[rows]
-        np.copyto(S.T[rows], left, where=scores.T[rows] >= threshold)
-        left -= S.T[rows]
-        return _squares(left), _squares(values)
+    def work(rows: slice) -> tuple[NDArray[np.intp], Floats, float, float]:
+        values = timeline(Y.T[rows])
+        left = values - found.expected[rows]
+        left *= timeline(mask.T[rows])
+        cells = np.flatnonzero(found.scores[rows] >= threshold)
+        anomalies = left.ravel()[cells]
+        left.ravel()[cells] = 0
+        return cells + rows.start * left.shape[1], anomalies, _squares(left), _squares(values)
 
-    noise, whole = np.sum(crew.map(work, spans(Y.shape[3], Y.size)), axis=0)
-    return S, float(np.sqrt(noise / whole)) if whole else 0.0
+    cells, values, noise, whole = zip(*crew.map(work, spans(Y.shape[3], Y.size)), strict=True)
+    S = SparseCells(Y.shape, np.concatenate(cells), np.concatenate(values))
+    return S, math.sqrt(sum(noise) / sum(whole)) if sum(whole) else 0.0
 
 
 def _squares(values: Floats) -> float:
-    return float(np.einsum("ijkl,ijkl->", values, values, dtype=np.float64))
+    return float(np.einsum("lt,lt->", values, values, dtype=np.float64))
 
 
 def _history_notices(mask: Mask) -> list[Notice]:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from solver.layout import DAY
 from solver.result import CitySeries, Finding, Floats, Mask
+from solver.sparse_cells import SparseCells
 from solver.stable import faults
 from solver.stable.decompose import Decomposer, Scored
 from solver.stable.panel import SET_ASIDE, USABLE, Panel, to_units
@@ -87,12 +88,10 @@ class Model:
         if self.total is None:
             city = lone_total(values[rows[0]], seen[rows[0]], found, rows[0])
         else:
-            L, anomalous = (
-                found.expected[rows],
-                found.scores[rows] >= self.total.decomposer.threshold,
-            )
-            S = (values[rows] - L) * anomalous
-            totals = Totals.of(values[rows], L, S, seen[rows], self.shifted[rows] @ L)
+            Y, L = values.T[:, None, None], found.expected.T[:, None, None]
+            cells = np.flatnonzero(found.scores >= self.total.decomposer.threshold)
+            S = SparseCells(Y.shape, cells, (values - found.expected).ravel()[cells])
+            totals = Totals.of(Y, L, seen.T[:, None, None], rows, self.shifted @ found.expected, S)
             whole, reporting = totals.whole(self.total.signed)[None], totals.reporting[None] > 0
             city = totals.series(
                 self.total.score(whole, reporting, first, None)[0], self.total.signed

@@ -136,7 +136,7 @@ def lean(counting: Floats, mean: Floats, variance: Floats) -> Floats | float:
     """How far below 0 ``standardise`` puts low counts on average, which adds up over a run."""
     if not counting.any():
         return 0.0
-    scale: Floats = variance + np.square(counting) / np.float32(4)
+    scale: Floats = np.add(variance, np.square(counting) / 4, dtype=np.float32)
     scale *= np.sqrt(scale)
     np.divide(mean, scale, out=scale)
     scale *= counting**2 / 6

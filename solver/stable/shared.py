@@ -13,6 +13,7 @@ from solver.stable.filters import (
     CLIP,
     PerLocation,
     divide,
+    dot,
     every,
     gain,
     median,
@@ -144,17 +145,19 @@ def learn_graph(residuals: Floats, neighbors: int, rank: int) -> sparse.csr_arra
     Candidates are the nearest in ``rank`` leading components. Weights are squared correlations.
     """
     sample = residuals[:, every(residuals.shape[1], _GRAPH_TIMES)]
-    sample = divide(sample, np.linalg.norm(sample, axis=1, keepdims=True))
+    sample = np.ascontiguousarray(sample)
+    lengths = np.sqrt(dot(sample, sample)) + np.float32(1e-6)
     basis = np.random.default_rng(0).standard_normal((len(sample), rank + 4), np.float32)
     for _ in range(3):
-        basis = np.linalg.qr(sample @ (sample.T @ basis)).Q
-    projected = (basis.T @ sample).astype(np.float64)
+        basis = np.linalg.qr(sample @ (sample.T @ (basis / lengths)) / lengths).Q
+    projected = ((basis / lengths).T @ sample).astype(np.float64)
     energies, rotation = np.linalg.eigh(projected @ projected.T)
     places = (basis @ rotation * np.sqrt(np.maximum(energies, 0)))[:, -rank:]
     places /= np.linalg.norm(places, axis=1, keepdims=True) + 1e-12
     graph = neighbor_graph(places, neighbors).astype(np.float32)
     for row, (first, last) in enumerate(zip(graph.indptr, graph.indptr[1:], strict=False)):
-        graph.data[first:last] = sample[graph.indices[first:last]] @ sample[row]
+        graph.data[first:last] = sample[graph.indices[first:last]] @ sample[row] / lengths[row]
+    graph.data /= lengths[graph.indices, 0]
     graph.data = np.square(np.maximum(graph.data, 0))
     return graph
 
@@ -168,7 +171,10 @@ def beyond_chance(graph: sparse.csr_array, times: int) -> sparse.csr_array:
 
 def averaging(graph: sparse.csr_array) -> sparse.csr_array:
     """The matrix that takes the weighted mean of each location's neighbours, both ways."""
-    both = (graph + graph.T).astype(np.float64)
-    both = both - sparse.diags_array(both.diagonal())
-    mean = sparse.diags_array(1 / (both.sum(axis=1) + 1e-12)) @ both
-    return mean.astype(np.float32).tocsr()
+    edges = graph.tocoo()
+    apart = edges.row != edges.col
+    ends = edges.row[apart], edges.col[apart]
+    rows, columns = np.concatenate(ends), np.concatenate(ends[::-1])
+    weights = np.tile(edges.data[apart], 2)
+    weights = weights / (np.bincount(rows, weights, graph.shape[0])[rows] + 1e-12)
+    return sparse.csr_array((weights.astype(np.float32), (rows, columns)), shape=graph.shape)

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.result import CitySeries, Floats, Mask
+from solver.sparse_cells import SparseCells
 from solver.stable.decompose import Scored
 from solver.stable.filters import divide
 
@@ -32,17 +34,32 @@ class Totals:
     shifted: Floats
 
     @classmethod
-    def of(cls, Y: Floats, L: Floats, S: Floats, mask: Mask, shifted: Floats) -> Self:
-        """The first axis is the location, and the others are time. ``Y`` is 0 where missing."""
-        flagged = S != 0
+    def of(
+        cls,
+        Y: Floats,
+        L: Floats,
+        mask: Mask,
+        members: NDArray[np.intp],
+        shifted: Floats,
+        S: SparseCells | None = None,
+    ) -> Self:
+        """Sum the ``members`` of slot x weekday x week x location. ``Y`` is 0 where missing."""
+        counts = np.zeros(Y.shape[3], np.float32)
+        counts[members] = 1
+        anomaly, beneath, anomalous = np.zeros((3, shifted.size), np.float32)
+        if S is not None:
+            rows, times = np.divmod(S.cells, shifted.size)
+            normal = L.T[np.unravel_index(S.cells, L.T.shape)]
+            for sums, values in ((anomaly, S.values), (beneath, normal), (anomalous, 1)):
+                sums[:] = np.bincount(times, values * counts[rows], shifted.size)
         return cls(
-            observed=Y.sum(axis=0).ravel(),
-            reported=np.einsum("l...,l...->...", L, mask).ravel(),
-            everywhere=L.sum(axis=0).ravel(),
-            anomaly=S.sum(axis=0).ravel(),
-            beneath=np.einsum("l...,l...->...", L, flagged).ravel(),
-            anomalous=flagged.sum(axis=0, dtype=np.float32).ravel(),
-            reporting=mask.sum(axis=0, dtype=np.float32).ravel(),
+            observed=np.einsum("l...,l->...", Y.T, counts).ravel(),
+            reported=np.einsum("l...,l...,l->...", L.T, mask.T, counts).ravel(),
+            everywhere=np.einsum("l...,l->...", L.T, counts).ravel(),
+            anomaly=anomaly,
+            beneath=beneath,
+            anomalous=anomalous,
+            reporting=np.einsum("l...,l->...", mask.T, counts).ravel(),
             shifted=shifted,
         )
 

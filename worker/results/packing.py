@@ -10,12 +10,13 @@ from scipy import sparse
 
 from solver import Detection, find_events, rank_events, top_cells
 from solver.result import Floats
+from solver.sparse_cells import SparseCells
 from worker.city import Plans
 from worker.ingest import Ingested
 from worker.results import grouping, health
 from worker.results.manifest import Manifest
 from worker.results.tiles import TILE_ROWS
-from worker.results.writing import Computed, Encoded, Packed, in_order
+from worker.results.writing import Computed, Packed, in_order
 
 BYTES_PER_CELL = 13
 """What a result is expected to take, at most."""
@@ -64,8 +65,6 @@ def pack(
 ) -> Packed:
     """``extra`` holds further arrays of any shape, which ``Result.table`` gives back by name."""
     cells = _cells(data, found)
-    # S is mostly zeros. Once it is in tiles, its memory is free for the buffers that storing needs.
-    anomaly = Encoded.of(cells.pop("anomaly"), threads)
     listed = max(top_k, _TOP_CELLS)
     floor = _strong_floor(found.scores, listed)
     arrays = _summaries(cells["score"], data, found.threshold, floor, threads)
@@ -101,7 +100,7 @@ def pack(
     )
     # Small arrays go last, where they are read along with the manifest.
     last = sorted(arrays.items(), key=lambda item: -item[1].nbytes)
-    return Packed(manifest, {**cells, "anomaly": anomaly, **(extra or {}), **dict(last)}, threads)
+    return Packed(manifest, {**cells, **(extra or {}), **dict(last)}, threads)
 
 
 def _cells(data: Ingested, found: Detection) -> dict[str, Computed]:
@@ -110,6 +109,12 @@ def _cells(data: Ingested, found: Detection) -> dict[str, Computed]:
 
     def observed(rows: slice, times: slice) -> Floats:
         return np.where(_part(data.mask, rows, times), _part(data.Y, rows, times), np.nan)
+
+    def anomaly(rows: slice, times: slice) -> Floats:
+        S = found.packed_S
+        if isinstance(S, SparseCells):
+            return S.part(range(count)[rows], times)
+        return _part(S, rows, times)
 
     def score(rows: slice, times: slice) -> Floats:
         return _signed(*(_part(tensor, rows, times) for tensor in sources))
@@ -126,7 +131,7 @@ def _cells(data: Ingested, found: Detection) -> dict[str, Computed]:
         "score": with_city(score, _signed(city.scores, city.observed, city.expected)),
         "observed": with_city(observed, city.observed),
         "expected": with_city(partial(_part, found.L), city.expected),
-        "anomaly": with_city(partial(_part, found.S), np.zeros_like(city.expected)),
+        "anomaly": with_city(anomaly, np.zeros_like(city.expected)),
         "lower": with_city(partial(_part, found.lower), city.lower),
         "upper": with_city(partial(_part, found.upper), city.upper),
     }

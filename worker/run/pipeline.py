@@ -121,7 +121,7 @@ class Analysis:
             threads=self.threads,
             **{name: getattr(options, name) for name in SOLVER_FIELDS},
         )
-        found = replace(found, mask=data.mask)  # They are equal, and one will do.
+        found = found.changed(mask=data.mask)  # They are equal, and one will do.
         self.warnings = with_faults(self.warnings, found.findings, data) + found.warnings
         self.parameters = dict(found.parameters)  # type: ignore[arg-type]  # lists are invariant
         self.diagnostics = Diagnostics(

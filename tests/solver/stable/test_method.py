@@ -1,5 +1,8 @@
 """What the default method promises of its result, whatever the data."""
 
+import pickle
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -63,6 +66,15 @@ def test_the_demo_result_is_consistent_and_sparse(counts, found):
     assert found.ranks == [24, 7, 6, 8]
     assert [0 < value <= 1 for value in found.stationarity] == [True] * 4
     assert found.warnings == []
+
+
+def test_s_is_packed_until_it_is_read(counts):
+    found = detect(counts)
+    packed = found.changed(threshold=5).packed_S
+    part = packed.part(range(2, 9), slice(100, 700))
+    assert part.any()
+    assert np.array_equal(part, found.S.T.reshape(18, -1)[2:9, 100:700])
+    assert np.array_equal(pickle.loads(pickle.dumps(detect(counts))).S, asdict(found)["S"])
 
 
 def test_a_second_run_is_identical_and_the_input_is_untouched(counts, found):
