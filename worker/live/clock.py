@@ -1,5 +1,7 @@
 """Which times a dataset takes: its clock is that of its readings, and no stray one may move it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solver import InputError, Notice
@@ -17,6 +19,20 @@ _SHORT_GAP, _LONG_GAP, _RESUMING_SLOTS = 3 * DAY, 14 * DAY, 12
 
 def latest_wall(result: LiveResult) -> int:
     return result.state.latest or int(result.calendar.walls(result.clock - 1)[0])
+
+
+def without_strays(trips: Unfolded, warnings: list[Notice]) -> Unfolded:
+    """Every file of trips has a few from a meter whose date is wrong. A job drops them too."""
+    walls = np.sort(trips.walls)
+    few = max(walls.size // 200, min(5, walls.size // 10))
+    gaps = np.flatnonzero(walls[1:] > walls[:-1] + DAY) + 1
+    first = gaps[gaps <= few].max(initial=0)
+    stop = gaps[gaps >= walls.size - few].min(initial=walls.size)
+    keep = (trips.walls >= walls[first]) & (trips.walls <= walls[stop - 1])
+    if strays := walls.size - int(keep.sum()):
+        message = f"Dropped {plural(strays, 'trip')} dated over a day from all the others."
+        warnings.append(Notice("stray_dates", message))
+    return replace(trips, walls=trips.walls[keep], codes=trips.codes[keep])
 
 
 def check_times(

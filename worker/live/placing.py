@@ -13,9 +13,10 @@ from worker.ingest.report import listing, plural, quote
 from worker.input_options import step_text
 from worker.limits import Limits
 from worker.live import filling
-from worker.live.clock import check_times, latest_wall, spelled, usable
+from worker.live.clock import check_times, latest_wall, spelled, usable, without_strays
 from worker.live.result import LiveResult
 from worker.live.state import ROWS, Cells, Changes, State
+from worker.live.trips import fill_with_trips
 from worker.time import wall_time
 from worker.time.calendar import Calendar
 
@@ -71,6 +72,8 @@ def place(
     steady = aggregate is None or (spacing and aggregate in ("sum", "mean"))
     # A logger's clock may wander.
     unit = joining.rounding or (MINUTE if steady and (spacing or calendar.step) > MINUTE else 1)
+    if readings.values is None:
+        readings = without_strays(readings, placed.warnings)
     walls = (readings.walls + unit // 2) // unit * unit
     check_times(readings, walls, result, now, limits)
     keep = usable(walls, result, limits, placed.warnings)
@@ -216,8 +219,8 @@ def _fill(new: Records, result: LiveResult, joining: Joining, placed: Placed) ->
         new = new[~np.isnan(new["value"])]
         if new.size == 0:
             return
-        filled = filling.fill_with_trips(
-            new, held, calendar, state.latest, aggregate=aggregate, read=read
+        filled = fill_with_trips(
+            new, held, calendar, latest_wall(result), aggregate=aggregate, read=read
         )
     placed.cells = _without_unfinished(filled, result, state.since)
     if filled.waiting.size:

@@ -270,6 +270,13 @@ def test_trips_count_once_their_slot_is_over(service):
     corrected = trips(t, t + 1)
     send(corrected)
     assert feed.point("A", t)["observed"] == in_a(corrected)
+
+    before = [point["observed"] for point in feed.items("series", location="A")]
+    stragglers = [trips(t - hours, t - hours + 1)[0][0] for hours in (-5, 3, 200)]
+    batch = send([*((time, "A") for time in stragglers), *trips(t + 6.2, t + 6.9)])
+    assert "stray_dates" in [warning["code"] for warning in batch["warnings"]]
+    before[t + 5] += 1
+    assert [point["observed"] for point in feed.items("series", location="A")] == before
     feed.send(csv("time,location,value", [(feed.city.time(t + 2), "A", 48)]))
     assert feed.point("A", t + 2)["observed"] == 48
 
@@ -303,3 +310,20 @@ def test_the_hour_that_a_job_left_unfinished_is_no_drop_once_the_feed_goes_on(se
     feed.send([reading for t in range(stop, stop + 7) for reading in fine.readings(t)])
     assert feed.point("S0000", stop // 4)["observed"] is None
     assert feed.items("events", **{"from": fine.time(stop - 1)}) == []
+
+
+def test_trips_that_are_reported_when_they_end_are_all_counted(service):
+    feed, rng, t = Feed(service, weeks=0), np.random.default_rng(0), 3 * 168
+    began = np.sort(rng.choice((t + 5) * 3600, (t + 5) * 100, replace=False))
+    ended, zones = began + rng.gamma(2, 450, began.size), rng.choice([*"ABC"], began.size)
+    times = np.datetime64("2024-01-01") + began.astype("timedelta64[s]")
+
+    def file(chosen):
+        return csv("pickup,zone", zip(times[chosen], zones[chosen], strict=True))
+
+    service.solve(file(began < t * 3600), dataset=feed.name, aggregate="count")
+    for part in range(3 * t, 3 * t + 18):
+        if (chosen := ended // 1200 == part).any():
+            feed.send(file(chosen))
+    counted = [point["observed"] for point in feed.items("series")[t - 1 : t + 4]]
+    assert counted == np.bincount(began // 3600)[t - 1 : t + 4].tolist()
