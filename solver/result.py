@@ -118,4 +118,4 @@ class Detection:
         return replace(self, **{"S": self.packed_S, **changes})
 
 
-Detection.S = Unpacking("S")  # type: ignore[misc, assignment]
+Detection.S = Unpacking("S")  # type: ignore[assignment]

@@ -21,7 +21,7 @@ from solver.stable.filters import (
 from solver.stable.level import day_ratios, slow_level, turns
 from solver.stable.noise import Noise, Sample, ordinariness, standardise
 from solver.stable.panel import Panel
-from solver.stable.profile import Weeks, graph_prior
+from solver.stable.profile import Weeks, graph_prior, similar_days
 from solver.stable.settings import Settings
 
 _TILT = 0.2  # the start may lie this far from the median, so events may fill 70% of a slot's weeks
@@ -69,8 +69,10 @@ class History(PerLocation):
             share -= _TILT * _direction(sample, noise)
         profile = weeks.quantile(share)
         del weeks
-        # The median is the better start unless it lies in another mode.
+        # The median is the better start, unless it lies in another mode than similar days do.
+        similar = similar_days(panel, profile)
         apart = np.square(profile - middle) > 2 * noise.variance(middle)
+        apart &= np.abs(profile - similar) <= np.abs(middle - similar)
         profile = np.where(apart, profile, middle)
         history = cls(
             day_ratios(panel, middle), share, level, level.copy(), profile, np.ones_like(profile)

@@ -104,7 +104,7 @@ def stable_logss(
         city, total = lone_total(Y.T[members[0]], mask.T[members[0]], found, members[0]), None
     return Detection(
         L=L,
-        S=S,
+        S=S,  # type: ignore[arg-type]  # it is unpacked when read
         scores=scores,
         lower=lower,
         upper=upper,

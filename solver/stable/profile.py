@@ -47,6 +47,16 @@ class Weeks:
         return np.where(self._count < _ENOUGH_WEEKS, similar, found)
 
 
+def similar_days(panel: Panel, profile: Floats) -> Floats:
+    """For each slot of the week, the median working day, or the other day of the weekend."""
+    days = panel.by_day(profile)
+    similar = np.empty_like(days)
+    work = np.sort(days[:, :_WORKDAYS], axis=1)
+    similar[:, :_WORKDAYS] = work[:, work.shape[1] // 2, None]
+    similar[:, _WORKDAYS:] = days[:, : _WORKDAYS - 1 : -1]
+    return timeline(similar)
+
+
 def _by_slot(panel: Panel, cells: NDArray[Scalar], days: slice) -> NDArray[Scalar]:
     """Location x slot x those days of all weeks."""
     some = cells.reshape(len(cells), -1, panel.days, panel.slots)[:, :, days]

@@ -221,7 +221,15 @@ class Rule:
         side = np.sign(residuals.z)
         centred *= side
         support = np.minimum(np.multiply(side, own, out=side), centred, out=centred)
-        return np.sqrt(np.sqrt(pooled, out=pooled), out=pooled), support
+        np.sqrt(np.sqrt(pooled, out=pooled), out=pooled)
+        if own is not residuals.z:
+            # An hour of short slots would blur a strong run's ends, so the nearest must stray too.
+            del own
+            near = window_sum(residuals.z, 1)
+            near *= np.sign(residuals.z, out=side)
+            needed = np.clip(np.divide(pooled, 3, out=side), 0, _ORDINARY * 3**0.5, out=side)
+            np.copyto(support, 0.99 * _ORDINARY, where=(near < needed) & (support > _ORDINARY))
+        return pooled, support
 
 
 def _count_peaks(residuals: Residuals, scales: Scales) -> Floats:

@@ -115,6 +115,24 @@ def test_a_faint_run_across_midnight_is_one_event(rng, step):
     assert events[0]["stop"] == pytest.approx(stop, abs=2 * hour)
 
 
+def test_a_strong_run_of_short_slots_has_sharp_ends(rng):
+    mean = np.full((4 * WEEK * 12, 8), 80.0)
+    starts = 1000 + 800 * np.arange(8)
+    for place, start in enumerate(starts):
+        mean[start : start + 12, place] *= 0.4
+    events = np.sort(analyse(rng.poisson(mean), 300)[1][:8], order="row")
+    assert np.median(np.abs([events["start"] - starts, events["stop"] - starts - 12])) <= 1
+
+
+def test_two_drops_in_six_weeks_do_not_become_normal(rng):
+    mean = rates(6, 1) + 100
+    mean[::7] *= 1 + (rng.random(mean[::7].shape) < 0.1)  # so that events are mostly rises
+    mean[WEEK + 56 : WEEK + 60] *= 0.3
+    mean[2 * WEEK + 56 : 2 * WEEK + 60] *= 0.3
+    S = detect(rng.poisson(mean), step=3600).S.reshape(6, WEEK)[:, 57:60]
+    assert np.sign(S.sum(axis=1)).tolist() == [0, -1, -1, 0, 0, 0]
+
+
 def test_a_jam_shows_in_whole_speeds(rng):
     Y = np.round(65 - 20 * rates() / rates().max(axis=0) + rng.normal(0, 1.5, rates().shape))
     Y[700:703, 5] -= 14
