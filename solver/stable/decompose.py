@@ -16,7 +16,8 @@ from solver.stable.filters import Scalar, divide, dot, gain, timeline
 from solver.stable.fit import Baseline
 from solver.stable.noise import Noise, Sample
 from solver.stable.panel import FAULTY, Panel
-from solver.stable.scoring import Residuals, Rule, Scales
+from solver.stable.runs import Residuals, Scales
+from solver.stable.scoring import Rule
 from solver.stable.settings import THRESHOLD, Settings
 from solver.stable.shared import Following
 

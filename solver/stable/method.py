@@ -11,15 +11,17 @@ from scipy import sparse
 
 from solver.result import CitySeries, Detection, Floats, Mask, Notice, Progress
 from solver.sparse_cells import SparseCells
+from solver.stable.crew import Crew, spans
 from solver.stable.decompose import Decomposer, Scored, decompose
 from solver.stable.filters import timeline
 from solver.stable.fit import Baseline, fit_baseline
 from solver.stable.model import Forecaster, Model
 from solver.stable.modes import Modes, project
-from solver.stable.panel import Crew, Panel, spans, to_units
+from solver.stable.panel import Panel
 from solver.stable.settings import Settings
 from solver.stable.shifts import local_shares
 from solver.stable.totals import Totals, lone_total
+from solver.stable.units import to_units
 
 _ENOUGH_WEEKS = 3
 _MOST_COMPONENTS = 64

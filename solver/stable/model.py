@@ -13,9 +13,10 @@ from solver.result import CitySeries, Finding, Floats, Mask
 from solver.sparse_cells import SparseCells
 from solver.stable import faults
 from solver.stable.decompose import Decomposer, Scored
-from solver.stable.panel import SET_ASIDE, USABLE, Panel, to_units
-from solver.stable.scoring import widths
+from solver.stable.panel import SET_ASIDE, USABLE, Panel
+from solver.stable.runs import widths
 from solver.stable.totals import Totals, lone_total
+from solver.stable.units import to_units
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,18 @@
 """From residuals to scores: a cell is anomalous on its own, or as part of a run."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr
 
 from solver.layout import HOUR
 from solver.result import Floats, Mask
-from solver.stable.filters import PerLocation, divide, window_sum
-from solver.stable.noise import correlation, lean, reach, standardise
-from solver.stable.panel import Panel
+from solver.stable.noise import lean, reach
+from solver.stable.runs import ORDINARY, Residuals, Scales, count_peaks, pool_runs, widths
 from solver.stable.settings import THRESHOLD, Settings
 
-_LONGEST_HOURS = 8
-_LARGEST = 8.0  # in a run, so that a lone spike says little about its neighbours
-_PEAK = 4.0  # a window this far out counts when lengths are learned
-_ORDINARY = 2.0  # standard deviations, and the score, up to which nothing is weighed
 _SIZES = (0.5, 2.0)
 _CELL_BARS = np.linspace(2.5, THRESHOLD, 41)
 _MOST_CELLS = 0.025  # the share that a lowered bar may let pass
@@ -29,49 +22,6 @@ _NORMAL_RUNS = 1.62  # the 90th percentile of runs in normal noise
 _RUN_MARGIN, _HIGHEST_RUN_BAR = 7.0, 8.0  # the bar rises by the first times the excess over that
 _SIDE_POWER = 0.12  # the rarer direction weighs its share of the other's events, to this power
 _ROUNDING = 1e-5
-
-
-def widths(step: int) -> list[int]:
-    """The lengths of runs, in slots: 1, 3, 7, 15, ..."""
-    longest = max(_LONGEST_HOURS * HOUR // step, 3)
-    return [2**n - 1 for n in range(1, (longest + 1).bit_length())]
-
-
-@dataclass(frozen=True)
-class Residuals:
-    """A block's readings around L: their ``variance``, and ``z``."""
-
-    panel: Panel
-    expected: Floats
-    variance: Floats
-    z: Floats
-
-    @classmethod
-    def of(cls, panel: Panel, expected: Floats, variance: Floats) -> Self:
-        z = standardise(panel.values - expected, variance, panel.counting)
-        z += lean(panel.counting, expected, variance)
-        z *= panel.seen
-        return cls(panel, expected, variance, z)
-
-    def sums(self, largest: float = _LARGEST) -> Iterator[tuple[int, Floats]]:
-        """For each of ``widths``, the sum of z around each cell."""
-        for width in widths(self.panel.step):
-            yield width, window_sum(self.z, width // 2, largest)
-
-
-@dataclass(frozen=True)
-class Scales(PerLocation):
-    """Each location's mean variance (a column), and the deviation of its sums of each width."""
-
-    variance: Floats
-    sums: Floats
-
-    @classmethod
-    def fit(cls, residuals: Residuals) -> Self:
-        usable = residuals.panel.usable
-        sums = [correlation(residuals.z, sums, width, usable) for width, sums in residuals.sums()]
-        mean = divide(np.vecdot(residuals.variance, usable.astype(np.float32)), usable.sum(axis=1))
-        return cls(mean[:, None] + np.float32(1e-20), np.hstack(sums))
 
 
 @dataclass(frozen=True)
@@ -97,7 +47,7 @@ class Rule:
         """Count the events of each length, and set the bars by the tails of the residuals."""
         step, sound = residuals.panel.step, residuals.panel.sound
         slots = np.array(widths(step), np.float32)
-        peaks = _count_peaks(residuals, scales)
+        peaks = count_peaks(residuals, scales)
         sides = peaks.sum(axis=1) + 10
         sides = (sides / sides.max()) ** _SIDE_POWER
         hours = settings.hours if settings.uses("runs") else 0
@@ -117,7 +67,7 @@ class Rule:
         if not settings.uses("bars") or not sound.any():
             return rule
 
-        runs = rule._runs(residuals, scales)[0][sound]
+        runs = pool_runs(residuals, scales, rule.lengths)[0][sound]
         error = 4 / math.sqrt(runs.size * min(step / HOUR, 1))
         unruly = max(float(np.quantile(runs, 0.9)) - _NORMAL_RUNS - error, 0)
         run_bar = min(THRESHOLD + _RUN_MARGIN * unruly, _HIGHEST_RUN_BAR)
@@ -132,30 +82,30 @@ class Rule:
     def score(self, residuals: Residuals, scales: Scales) -> Floats:
         """The larger of a cell's score in a run, and on its own.
 
-        Each is linear up to ``_ORDINARY``, and from there to its bar. The size of the cell and the
+        Each is linear up to ``ORDINARY``, and from there to its bar. The size of the cell and the
         job's direction weigh the second part. A size over 1 counts only past the threshold.
         """
-        scores, support = self._runs(residuals, scales)
+        scores, support = pool_runs(residuals, scales, self.lengths)
         size = self._size(residuals, scales)
         weight = (residuals.z > 0) * (self.sides[1] - self.sides[0])
         weight += self.sides[0]
         weight *= np.clip(size, 0, 1)
 
-        excess = scores - _ORDINARY
+        excess = scores - ORDINARY
         excess *= np.sqrt(weight)
-        excess /= self.run_bar - _ORDINARY
-        support /= _ORDINARY
+        excess /= self.run_bar - ORDINARY
+        support /= ORDINARY
         np.clip(np.minimum(excess, support, out=excess), 0, np.inf, out=excess)
-        excess *= THRESHOLD - _ORDINARY
-        np.clip(scores, 0, _ORDINARY, out=scores)
+        excess *= THRESHOLD - ORDINARY
+        np.clip(scores, 0, ORDINARY, out=scores)
         scores += excess
 
         alone = np.abs(residuals.z, out=support)
-        np.clip(np.subtract(alone, _ORDINARY, out=excess), 0, np.inf, out=excess)
-        np.clip(alone, 0, _ORDINARY, out=alone)
-        alone *= self._ordinary_cell / _ORDINARY
+        np.clip(np.subtract(alone, ORDINARY, out=excess), 0, np.inf, out=excess)
+        np.clip(alone, 0, ORDINARY, out=alone)
+        alone *= self._ordinary_cell / ORDINARY
         excess *= weight
-        excess *= (THRESHOLD - self._ordinary_cell) / (self.cell_bar - _ORDINARY)
+        excess *= (THRESHOLD - self._ordinary_cell) / (self.cell_bar - ORDINARY)
         alone += excess
         np.maximum(scores, alone, out=scores)
 
@@ -174,8 +124,8 @@ class Rule:
         needed: Floats | float = max(threshold - knee, 0)
         if threshold > THRESHOLD:
             needed = THRESHOLD - knee + min(threshold - THRESHOLD, 1e6) / np.clip(size, 1, np.inf)
-        excess = needed * (self.cell_bar - _ORDINARY) / (THRESHOLD - knee) / np.clip(size, 0, 1)
-        start = _ORDINARY * min(threshold / knee, 1)
+        excess = needed * (self.cell_bar - ORDINARY) / (THRESHOLD - knee) / np.clip(size, 0, 1)
+        start = ORDINARY * min(threshold / knee, 1)
         counting, expected, variance = (
             residuals.panel.counting,
             residuals.expected,
@@ -191,8 +141,8 @@ class Rule:
 
     @property
     def _ordinary_cell(self) -> float:
-        """The score of a lone cell at ``_ORDINARY``: in proportion, but less if runs are long."""
-        return THRESHOLD * _ORDINARY / self.cell_bar * (1 - 0.9 * float(self.lengths[-1]))
+        """The score of a lone cell at ``ORDINARY``: in proportion, but less if runs are long."""
+        return THRESHOLD * ORDINARY / self.cell_bar * (1 - 0.9 * float(self.lengths[-1]))
 
     def _size(self, residuals: Residuals, scales: Scales) -> Floats:
         """How much traffic is at stake: the noise over the location's and the job's typical one."""
@@ -201,61 +151,17 @@ class Rule:
         size: Floats = residuals.variance / np.sqrt(scales.variance * np.float32(self.variance))
         return np.clip(np.sqrt(size, out=size), *_SIZES, out=size)
 
-    def _runs(self, residuals: Residuals, scales: Scales) -> tuple[Floats, Floats]:
-        """How far the windows that hold each cell stray, and how far the cell takes part.
-
-        The first is a mean of fourth powers, over lengths and places, so the window that fits
-        best counts most. The second is how far the cell's own hour strays their way.
-        """
-        pooled, centred = np.zeros_like(residuals.z), np.zeros_like(residuals.z)
-        own = residuals.z
-        for index, (width, sums) in enumerate(residuals.sums()):
-            sums /= scales.sums[:, index, None]
-            centred += sums * (self.lengths[index] / 2)
-            if 1 < width <= 1.25 * HOUR / residuals.panel.step:
-                own = sums.copy()
-            np.square(np.square(sums, out=sums), out=sums)
-            sums *= self.lengths[index] / width
-            pooled += window_sum(sums, width // 2) if width > 1 else sums
-            del sums
-        side = np.sign(residuals.z)
-        centred *= side
-        support = np.minimum(np.multiply(side, own, out=side), centred, out=centred)
-        np.sqrt(np.sqrt(pooled, out=pooled), out=pooled)
-        if own is not residuals.z:
-            # An hour of short slots would blur a strong run's ends, so the nearest must stray too.
-            del own
-            near = window_sum(residuals.z, 1)
-            near *= np.sign(residuals.z, out=side)
-            needed = np.clip(np.divide(pooled, 3, out=side), 0, _ORDINARY * 3**0.5, out=side)
-            np.copyto(support, 0.99 * _ORDINARY, where=(near < needed) & (support > _ORDINARY))
-        return pooled, support
-
-
-def _count_peaks(residuals: Residuals, scales: Scales) -> Floats:
-    """For drops and rises, and each width, the events that a window of that width fits best."""
-    best, fittest = np.zeros_like(residuals.z), np.zeros(residuals.z.shape, np.uint8)
-    for index, (_, sums) in enumerate(residuals.sums(largest=1e6)):
-        np.divide(np.abs(sums, out=sums), scales.sums[:, index, None], out=sums)
-        np.maximum(fittest, (sums > best) * np.uint8(index), out=fittest)
-        np.maximum(best, sums, out=best)
-    lengths = widths(residuals.panel.step)
-    peaks = (best > _PEAK) & (best >= maximum_filter1d(best, lengths[-1], axis=1))
-    peaks &= residuals.panel.sound
-    kinds = fittest[peaks] + len(lengths) * (residuals.z[peaks] > 0)
-    return np.bincount(kinds, minlength=2 * len(lengths)).reshape(2, -1).astype(np.float32)
-
 
 def _lowest_bar(z: Floats, size: Floats, lone: Mask) -> float:
     """The lowest bar that few cells pass, and clearly more lone ones than normal noise gives."""
     far = z > _CELL_BARS[0]
-    weighed = _ORDINARY + (z[far] - _ORDINARY) * size[far]
+    weighed = ORDINARY + (z[far] - ORDINARY) * size[far]
     passing, alone = (
         part.size - np.searchsorted(np.sort(part), _CELL_BARS)
         for part in (weighed, weighed[lone[far]])
     )
     sizes = np.quantile(size[:: size.size // 5000 + 1], np.linspace(0.025, 0.975, 20))
-    by_chance = 2 * ndtr(-_ORDINARY - (_CELL_BARS[:, None] - _ORDINARY) / sizes).mean(axis=1)
+    by_chance = 2 * ndtr(-ORDINARY - (_CELL_BARS[:, None] - ORDINARY) / sizes).mean(axis=1)
     proven = alone - 3 * np.sqrt(alone)
     fit = (passing <= _MOST_CELLS * z.size) & (by_chance * z.size <= _CHANCE * proven)
     return float(_CELL_BARS[np.argmax(fit)]) if fit.any() else THRESHOLD

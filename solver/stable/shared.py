@@ -9,6 +9,7 @@ from scipy import sparse
 
 from solver.graphs import neighbor_graph
 from solver.result import Floats
+from solver.stable.crew import spans
 from solver.stable.filters import (
     CLIP,
     PerLocation,
@@ -21,7 +22,7 @@ from solver.stable.filters import (
     window_sum,
 )
 from solver.stable.noise import Noise, ordinariness, standardise
-from solver.stable.panel import FAULTY, Panel, spans
+from solver.stable.panel import FAULTY, Panel
 
 _MOST_MEMBERS = 128  # whose mean is as good as that of all
 _MAJORITY = 5  # fewer locations make no safe majority

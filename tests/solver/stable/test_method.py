@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solver import demo_city, detect
-from solver.stable import PARTS, panel, stable_logss
+from solver.stable import PARTS, crew, stable_logss
 
 
 @pytest.fixture(scope="module")
@@ -91,12 +91,12 @@ def test_scores_do_not_depend_on_the_unit(counts, found, unit):
 
 
 def test_blocks_do_not_change_the_result(counts, found, monkeypatch):
-    monkeypatch.setattr(panel, "_BLOCK", 2000)
+    monkeypatch.setattr(crew, "_BLOCK", 2000)
     np.testing.assert_allclose(detect(counts).scores, found.scores, atol=0.01)
 
 
 def test_threads_do_not_change_the_result(counts, monkeypatch):
-    monkeypatch.setattr(panel, "_BLOCK", 2000)
+    monkeypatch.setattr(crew, "_BLOCK", 2000)
     one, three = detect(counts), detect(counts, threads=3)
     for name in ("L", "S", "scores", "lower", "upper"):
         assert np.array_equal(getattr(one, name), getattr(three, name))
