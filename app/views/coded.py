@@ -54,21 +54,28 @@ def json_rows(columns: Mapping[str, Column]) -> Iterator[memoryview]:
 
 
 def _parts(columns: Mapping[str, Column], count: int) -> Iterator[tuple[pa.Array, NDArray[Any]]]:
-    """The pieces of a row from left to right: the texts that each may be, and which one it is."""
-    keys = [orjson.dumps(name) + b":" for name in columns]
-    # Each piece ends with whatever comes before the next value.
-    before = [b"{" + keys[0], *(b"," + key for key in keys[1:]), b"},"]
-    for number, column in enumerate(columns.values()):
-        opening, closing = before[0] if number == 0 else b"", before[number + 1]
-        if isinstance(column, Coded):
-            texts = [opening + orjson.dumps(value) + closing for value in column.values]
-            yield _listed(texts), column.codes
+    """The pieces of a row from left to right: the texts that each may be, and which one it is.
+
+    Each piece costs time in every row, so one runs on for as long as the same codes choose it.
+    """
+    same: NDArray[Any] = np.zeros(count, np.intp)
+    texts, codes = [b"{"], same
+    for number, (name, column) in enumerate(columns.items()):
+        key = (b"," if number else b"") + orjson.dumps(name) + b":"
+        texts = [text + key for text in texts]
+        if not isinstance(column, Coded):
+            yield _listed(texts), codes
+            yield _spelled(column), 2 * np.arange(count) + 1
+            texts, codes = [b""], same
             continue
-        same = np.zeros(count, np.int32)
-        if opening:
-            yield _listed([opening]), same
-        yield _spelled(column), 2 * np.arange(count) + 1
-        yield _listed([closing]), same
+        if codes is same:
+            texts = texts * len(column.values)
+        elif codes is not column.codes or len(texts) != len(column.values):
+            yield _listed(texts), codes
+            texts = [b""] * len(column.values)
+        pairs = zip(texts, column.values, strict=True)
+        texts, codes = [text + orjson.dumps(value) for text, value in pairs], column.codes
+    yield _listed([text + b"}," for text in texts]), codes
 
 
 def _spelled(values: Floats) -> pa.Array:

@@ -40,3 +40,9 @@ def test_json_from_codes_is_the_json_of_the_cells(table):
 def test_a_long_list_is_whole(rows):
     table = CodedTable({"n": np.arange(rows, dtype=np.float32)}, rows)
     assert parsed(table)["items"] == [{"n": n} for n in range(rows)]
+
+
+def test_columns_may_share_their_codes():
+    codes = np.array([1, 0, 1])
+    table = CodedTable({"a": Coded(["x", "y"], codes), "b": Coded([None, 2], codes)}, 3)
+    assert parsed(table)["items"] == [{"a": "y", "b": 2}, {"a": "x", "b": None}, {"a": "y", "b": 2}]
