@@ -15,6 +15,7 @@ from worker.ingest.fold.gather import Gatherer
 from worker.ingest.fold.overlaps import Overlaps
 from worker.ingest.fold.pace import Pace
 from worker.ingest.fold.polls import poll_period
+from worker.ingest.fold.revisions import Revisions
 from worker.ingest.fold.rows import Batch, Rows
 from worker.ingest.fold.running_totals import Counters, warn_of_lost
 from worker.ingest.fold.window import Survey, check_size, requested_window
@@ -24,6 +25,7 @@ from worker.ingest.parse.missing import Values
 from worker.ingest.report import Report
 from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.plan import Planner
+from worker.ingest.roles.sheets import SHEET
 from worker.ingest.roles.table_roles import ROW_NUMBER, data_table
 from worker.input_options import InputOptions, parse_step, step_text
 from worker.limits import Limits
@@ -66,6 +68,8 @@ class TableReader:
         options = self._options
         if self.table.names[0] == ROW_NUMBER:
             options = options.model_copy(update={"time_column": ROW_NUMBER})
+        if self.table.by_sheet and not options.location_column:
+            options = options.model_copy(update={"location_column": SHEET})
         self._columns = Columns(self.table, self._values.words)
         self._planner = Planner(self._columns, options, self._report)
         self.plan = self._planner.plan
@@ -121,7 +125,10 @@ class TableReader:
         overlaps = Overlaps(
             shared, DAY * (64 if survey.only_midnights else 1), self._limits, report
         )
-        batches = overlaps.once(rows.batches(first, stop))
+        batches = rows.batches(first, stop)
+        if self.table.joined and plan.values and (pace.spacing or not plan.aggregate):
+            batches = Revisions(survey.spans, self._limits, report).latest(batches)
+        batches = overlaps.once(batches)
         for batch in (
             [rises.only((rises.walls >= first) & (rises.walls < stop))] if rises else batches
         ):

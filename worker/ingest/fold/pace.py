@@ -99,7 +99,7 @@ class Pace:
             f"apart{choice}, or `aggregate` to sum, mean or count."
             + " If a column holds the hour, add it to `time_column`, as in `Date,Hour`."
             * daily
-            + " If files or sheets hold different measures, send one or pick it with `key`; where "
-            "they overlap, they must agree." * columns.table.joined,
+            + " If files or sheets hold different measures, send one or pick it with `key`. If "
+            "each sheet is a place, set `location_column=sheet`." * columns.table.joined,
             field="aggregate" if plan.location else "location_column",
         )

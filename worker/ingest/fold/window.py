@@ -60,13 +60,15 @@ def check_length(slots: int) -> None:
 class Survey:
     """What one pass shows of the times: rows by day, and the distinct times if asked for.
 
-    ``shared`` holds the days that have rows from several parts of a table.
+    ``shared`` holds the days that have rows from several parts of a table, and ``spans`` the
+    first and last time of each part, along with the distinct times.
     """
 
     days: Counter[int] = field(default_factory=Counter)
     times: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     only_midnights: bool = True
     shared: set[int] = field(default_factory=set)
+    spans: dict[int, tuple[int, int]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, batches: Iterable[tuple[int, Integers]], *, distinct: bool) -> "Survey":
@@ -83,6 +85,9 @@ class Survey:
             survey.days.update(found)
             survey.shared.update(day for day in found if first_part.setdefault(day, part) != part)
             survey.only_midnights = survey.only_midnights and not (walls % DAY).any()
+            if distinct:
+                ends = int(walls.min()), int(walls.max()), *survey.spans.get(part, ())
+                survey.spans[part] = min(ends), max(ends)
             if distinct and len(survey.times) < _MOST_TIMES:
                 survey.times = _distinct(
                     np.concatenate([survey.times, _distinct(walls)]), merge=True

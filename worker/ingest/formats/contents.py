@@ -28,6 +28,8 @@ class Table(ABC):
     Attributes
     ----------
     field, title : those of its source.
+    sheet : its name in a workbook, if it is from one.
+    by_sheet : whether a column was added for the names of the sheets that it is made of.
     names : the columns' names, tidy and unique.
     size : roughly its bytes, to compare it with others.
     optional : whether it only came along, as a sheet or in an archive, and may not be data.
@@ -40,9 +42,9 @@ class Table(ABC):
 
     field: str
     names: list[str]
-    title = ""
+    title = sheet = ""
     size = 0
-    optional = joined = False
+    optional = joined = by_sheet = False
     delimiter: str | None = None
     decimal: str | None = None
     fraction = 0.0

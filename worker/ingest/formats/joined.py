@@ -1,4 +1,4 @@
-"""Tables made from others: several as one, and one with its rows numbered."""
+"""Tables made from others: several as one, or one with a column added."""
 
 from collections.abc import Iterator, Sequence
 
@@ -62,6 +62,7 @@ class JoinedTable(Table):
         part, done = 0, 0
         for table, places in zip(self._tables, self._places, strict=True):
             wanted, last = [places[column] for column in columns if column in places], 0
+            self._current = table
             with naming(table.title):
                 for arrays in table.batches(wanted) if wanted else ():
                     last, found = table.part, iter(arrays)
@@ -128,6 +129,37 @@ def _cast(sample: pa.Array, kind: pa.DataType) -> pa.Array | None:
         return sample.cast(kind)
     except pa.ArrowException:
         return None
+
+
+class SheetsTable(JoinedTable):
+    """Sheets as one table, with a column ``name`` for the sheet that each row is from."""
+
+    by_sheet = True
+
+    def __init__(self, tables: list[Table], name: str, limits: Limits) -> None:
+        super().__init__(tables, limits)
+        self._column = len(self.names)
+        self.names.append(name)
+
+    def sample(self, column: int) -> pa.Array:
+        if column != self._column:
+            return super().sample(column)
+        return pa.concat_arrays([_repeated(table.sheet, 2) for table in self._tables])
+
+    def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
+        for arrays in super().batches(columns):
+            sheet = _repeated(self._current.sheet, len(arrays[0]))
+            yield [sheet if c == self._column else a for c, a in zip(columns, arrays, strict=True)]
+
+    def lacking(self, column: int) -> str | None:
+        return None if column == self._column else super().lacking(column)
+
+
+def _repeated(text: str, count: int) -> pa.Array:
+    data = text.encode(errors="replace")
+    offsets = pa.py_buffer(np.array([0, len(data)], np.int32))
+    one = pa.Array.from_buffers(pa.string(), 1, [None, offsets, pa.py_buffer(data)])
+    return pa.repeat(one[0], count)
 
 
 class NumberedTable(Table):

@@ -51,6 +51,7 @@ def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
             contents.skipped += [title] if text.head() else []
             continue
         table.decimal, table.optional = "." if decimals else None, several
+        table.sheet = sheet
         contents.key = None if contents.tables else sheet
         contents.tables.append(table)
     if not contents.tables:

@@ -10,10 +10,11 @@ from solver import InputError
 from solver.layout import DAY
 from worker.ingest.formats import Contents, Table
 from worker.ingest.formats.contents import match_names
-from worker.ingest.formats.joined import JoinedTable, NumberedTable
+from worker.ingest.formats.joined import JoinedTable, NumberedTable, SheetsTable
 from worker.ingest.formats.source import naming
 from worker.ingest.parse.timestamps import as_numbers
-from worker.ingest.report import Report
+from worker.ingest.report import Report, listing
+from worker.ingest.roles import sheets
 from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.time_columns import choose_time
 from worker.input_options import InputOptions, parse_step
@@ -57,10 +58,28 @@ def data_table(
             table.unname()
         elif row and not re.search(r"[^\W\d]", "".join(row)):
             report.note("first_row", "ids", guessed=True)
+    if not matrix and _by_sheet(tables, options, blanks, report):
+        return SheetsTable(tables, sheets.SHEET, limits)
     table = tables[0] if len(tables) == 1 else JoinedTable(tables, limits)
     if matrix:
         report.note("axes", "time,location", guessed=not options.axes)
     return NumberedTable(table, ROW_NUMBER) if matrix else table
+
+
+def _by_sheet(tables: list[Table], options: InputOptions, blanks: set[str], report: Report) -> bool:
+    if not sheets.may_name_sheets(tables):
+        return False
+    if len(tables) > 1 and sheets.are_places(
+        tables, _time_names(tables[0], options, blanks), options, blanks
+    ):
+        report.note("location_column", sheets.SHEET, guessed=True)
+        report.warn(
+            "sheets_as_locations",
+            "The sheets hold different values for the same times, so each was read as a location: "
+            f"{listing((table.sheet for table in tables), 10)}. To read only one, set `key`.",
+        )
+        return True
+    return sheets.is_asked_for(options)
 
 
 def _is_matrix(table: Table, options: InputOptions, blanks: set[str]) -> bool:

@@ -175,3 +175,28 @@ def test_readings_in_two_exports_are_summed_once(read, shared):
     options = {"step": "1h", "aggregate": "sum"}
     found = read([frame[: 672 + shared], csv(frame[672:])], **options)
     assert np.array_equal(found.Y, read(frame, **options).Y)
+
+
+@pytest.mark.parametrize("shape", [wide, long])
+@pytest.mark.parametrize("aggregate", [None, "sum"])
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_next_export_finishes_the_last_slot_of_one(read, shape, aggregate, order):
+    frame, cut = shape(), hours()[200]
+    early = frame[frame.time <= cut].copy()
+    early.iloc[-1, -1] = 0
+    found = read([early, csv(frame[frame.time >= hours()[198]])][::order], aggregate=aggregate)
+    assert is_standard(found)
+    assert "disagree on 1 reading, first at 2024-01-16 08:00" in warned(found)["repeated_rows"]
+
+
+def test_a_blank_in_the_next_export_erases_nothing(read):
+    late = wide()[200:].astype({"B": float})
+    late.loc[200, "B"] = np.nan
+    assert is_standard(read([wide()[:201], late]))
+
+
+@pytest.mark.parametrize("late", [0, 700])
+def test_files_that_disagree_for_long_are_not_exports_of_one_series(refusal, late):
+    frame = wide(hours(2000), "A")
+    other = frame[late : late + 1000].assign(A=lambda f: f.A + 1)
+    assert "different values" in str(refusal([frame[:1000], other]))

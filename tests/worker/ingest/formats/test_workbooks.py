@@ -101,3 +101,25 @@ def test_key_names_the_sheet_of_each_workbook_in_an_archive(read):
 def test_a_workbook_of_locations(read):
     places = workbook({"x": pd.DataFrame({"location": ["A"], "latitude": [52.125]})})
     assert read(FRAME, locations=places).locations[0].latitude == 52.125
+
+
+def test_a_sheet_for_each_site(read):
+    sheets = {name: FRAME[["time", name]].rename(columns={name: "Zählung"}) for name in "ABC"}
+    found = read(workbook(sheets))
+    assert is_standard(found) and ids(found) == list("ABC")
+    assert list(warned(found)) == ["sheets_as_locations"]
+
+
+def test_sheets_of_several_columns_are_sites_when_asked(read, refusal):
+    content = workbook(
+        {n: pd.DataFrame({"time": hours(), "In": FRAME[n], "Out": 1}) for n in "ABC"}
+    )
+    assert "`location_column=sheet`" in str(refusal(content))
+    assert is_standard(read(content, location_column="sheet", value_column="In"))
+    assert is_standard(read(content, value_column="In"))
+
+
+def test_sheets_of_months_copies_or_measures_are_no_sites(read, refusal):
+    one = FRAME[["time", "A"]]
+    assert ids(read(workbook({"All": one, "Early": one[:170], "Late": one[168:]}))) == ["A"]
+    assert "`key`" in str(refusal(workbook({"Flow": one, "Speed": one.assign(A=50)})))
