@@ -45,7 +45,7 @@ class _Row:
 
     @cached_property
     def filled(self) -> int:
-        return sum(map(bool, self.cells))
+        return len(self.cells) - self.cells.count("")
 
     @property
     def is_numbers(self) -> bool:
@@ -78,7 +78,7 @@ def _read(lines: list[str], delimiter: str) -> tuple[tuple[float, ...], Header] 
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            row = _Row([cell.strip() for cell in cells], line, line := reader.line_num)
+            row = _Row(list(map(str.strip, cells)), line, line := reader.line_num)
             if row.filled:
                 rows.append(row)
     except csv.Error:

@@ -105,7 +105,9 @@ def _struct(data: bytes, at: int, depth: int) -> tuple[dict[int, Any], int]:
         number, kind, at = number + (byte >> 4), byte & 15, at + 1
         if byte < 16:
             number, at = _value(data, at, _INTEGERS[0], depth)
-        if kind not in _BOOLEANS:
+        if kind in _INTEGERS and (byte := data[at]) < 128:  # most fields, so spared a call
+            fields[number], at = byte >> 1 ^ -(byte & 1), at + 1
+        elif kind not in _BOOLEANS:
             fields[number], at = _value(data, at, kind, depth)
     return fields, at + 1
 
