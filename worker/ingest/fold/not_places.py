@@ -10,7 +10,7 @@ from worker.ingest.report import Report, listing
 from worker.time.upload_layout import Layout
 
 _LEAST_READINGS = 24
-_FEW_VALUES = 16
+_FEW_VALUES, _STATES = 16, 4
 _MOSTLY = 0.8
 _SAMPLE = 2000
 
@@ -47,6 +47,14 @@ def drop_not_places(folded: Folded, report: Report) -> Folded:
     return Folded(Y, folded.calendar, Layout(shape=Y.shape, span=folded.layout.span), places)
 
 
+def _stalls(series: Floats, usual: float) -> bool:
+    """Whether it is a sensor that works for a stretch and is stuck for the rest."""
+    ordered = series.T.ravel()
+    ordered = ordered[~np.isnan(ordered)]
+    runs = np.diff(np.r_[-1, np.flatnonzero(ordered != usual), len(ordered)]) - 1
+    return bool(len(np.unique(ordered)) > _STATES and runs.max() >= _MOSTLY * runs.sum())
+
+
 def _kind(series: Floats) -> str | None:
     """Of slot x weekday x week: dead, constant, code, or None for what may be readings."""
     values, counts = np.unique(series[~np.isnan(series)], return_counts=True)
@@ -61,7 +69,7 @@ def _kind(series: Floats) -> str | None:
     usual, mostly = values[counts.argmax()], counts.max() >= _MOSTLY * counts.sum()
     if mostly and usual == values[-1] and usual in (1, 100):  # a share that was observed
         return "code"
-    if len(values) > _FEW_VALUES:
+    if len(values) > _FEW_VALUES or (mostly and _stalls(series, usual)):
         return None
     days = np.count_nonzero((~np.isnan(series)).any(axis=0))
     by_day = not (np.fmax.reduce(series) > np.fmin.reduce(series)).any()

@@ -70,6 +70,7 @@ def unlike_values(subject: Subject) -> None:
     centred /= np.where(moving, np.linalg.norm(centred, axis=1), 1)[:, None]
     follows = (centred @ centred[counts].T).max(axis=1) > 0.5
     share = (np.abs(series).max(axis=1) <= 1) & (level[counts].max() > _UNLIKE * level)
+    follows |= [_has_rhythm(subject.folded.Y[..., i]) for i in subject.series]
     if (unlike := (whole < 0.5) & moving & (share | ~follows)).any():
         subject.in_city &= ~unlike
         subject.report.warn(
@@ -78,6 +79,14 @@ def unlike_values(subject: Subject) -> None:
             f"city's total: {subject.show(np.flatnonzero(unlike))}. To leave them out altogether, "
             "list the others in `value_column`.",
         )
+
+
+def _has_rhythm(values: Floats) -> bool:
+    """Whether slot x weekday x week all but empties at some time of day, as traffic does."""
+    read = (~np.isnan(values)).sum(axis=(1, 2))
+    usual = (np.nansum(values, axis=(1, 2)) / np.maximum(read, 1))[read > 0]
+    quiet = np.nanmin(values) >= 0 and usual.min() < _STEADY * usual.max()
+    return bool(quiet and 2 * usual.var() > np.nanvar(values))
 
 
 def unlike_channels(subject: Subject) -> None:

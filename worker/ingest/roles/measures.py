@@ -10,8 +10,10 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from worker.ingest import arrow
+from worker.ingest.parse.timestamps import as_numbers
 from worker.ingest.roles.columns import Columns
 
 COUNT = "count"
@@ -22,41 +24,48 @@ def _set_of(words: str) -> set[str]:
 
 
 _MEASURES = {
-    "speed": "speed speeds velocity mph kmh kph geschwindigkeit vitesse velocidad snelheid vmed",
-    "occupancy": "occupancy occ ocupacion belegung occupation",
+    "speed": "speed speeds velocity mph kmh kph geschwindigkeit vitesse velocidad snelheid vmed "
+    "velocita velocidade hastighet nopeus predkosc geschw spd",
+    "occupancy": "occupancy occ ocupacion belegung occupation occupazione ocupacao bezetting",
     "density": "density",
     "travel time": "traveltime journey travel duration delay headway",
-    "temperature": "temperature temp atemp temperatur temperatura",
-    "precipitation": "rain rainfall precipitation precip prcp snow snowfall niederschlag",
+    "temperature": "temperature temp atemp temperatur temperatura temperatuur celsius fahrenheit",
+    "precipitation": "rain rainfall precipitation precip prcp snow snowfall niederschlag "
+    "neerslag pluie lluvia pioggia",
     "weather": "humidity hum wind windspeed pressure cloud clouds visibility weather weathersit",
     COUNT: "count counts cnt flow flows volume vol vehicles veh traffic trips entries exits value "
-    "pedestrians bikes bicycles cyclists cars trucks intensity intensidad anzahl debit",
+    "pedestrians bikes bicycles cyclists cars trucks intensity intensidad anzahl debit "
+    "intensiteit aantal kfz flusso conteggio comptage",
 }
 _MEASURE_OF = {word: measure for measure, words in _MEASURES.items() for word in words.split()}
 _ABOUT_QUALITY = _set_of(
     """flag flags status quality qual qc qa completeness coverage confidence reliability validity
     health samples version revision code const constant latitude longitude lat lon lng battery
-    qualitat calidad"""
+    qualitat calidad qualite qualita kwaliteit availability uptime ver fehler etat estado"""
 )
 # These also occur in the names of counts: `Direction 1`, `ID 501`, `Observed`.
 _MAYBE_ABOUT = _set_of(
     """id number no num points type kind index observed valid imputed error errors holiday weekend
     workingday season minutes seconds lanes length interval district freeway direction class
-    category limit elevation altitude"""
+    category limit elevation altitude estimated interpolated missing suspect fault rev periodo"""
 )
 _SHARES = _set_of("% percent percentage pct")
 _QUALIFIERS = _set_of(
     """mean avg average median min max minimum maximum total all sum of the in out per is time data
     day hour hourly daily lane score air road surface relative km mm deg north south east west
     northbound southbound eastbound westbound nb sb eb wb sensor detector station site link rate
-    level percentile th firmware schema file record"""
+    level percentile th firmware schema file record has obs gem gemiddelde mittlere moyenne media
+    taux de trafic"""
 )
-_KNOWN = _QUALIFIERS | _SHARES | _MAYBE_ABOUT | _ABOUT_QUALITY | set(_MEASURE_OF)
+_ABOUT = _ABOUT_QUALITY | _MAYBE_ABOUT
+_KNOWN = _QUALIFIERS | _SHARES | _ABOUT | set(_MEASURE_OF)
 _STREET = re.compile(
     r"(?i)\b(street|st|road|rd|avenue|ave|av|boulevard|blvd|way|drive|dr|bridge|park|hill|trail"
     r"|path|square|place|court|lane|ln)\W*(north|south|east|west|[nsew]b?)?\W*$"
 )
-_NEVER_A_PLACE = ("speed", "occupancy", "temperature", "mph", "kmh")
+_NEVER_A_PLACE = ("speed", "occupancy", "temperature", "mph", "kmh", "celsius", "fahrenheit")
+_COMPARED = 8
+_BEYOND_CHANCE = 4
 _FEW_VALUES = 12
 
 
@@ -64,7 +73,11 @@ def measures_of(names: Sequence[str]) -> list[str | None]:
     """What each name plainly says is measured, or None."""
     words = list(map(_words, names))
     stems = [tuple(word for word in own if _is_proper(word)) for own in words]
-    kinds = set(zip(stems, map(_measure, words), strict=True))
+    kinds = {
+        (stem, _measure(own))
+        for stem, own in zip(stems, words, strict=True)
+        if _measure(own) or _ABOUT.isdisjoint(own)
+    }
     shared = Counter(stem for stem, _ in kinds)
     hints = [None if _STREET.search(n) else _measure(w) for n, w in zip(names, words, strict=True)]
     sure = all(hints)
@@ -86,6 +99,11 @@ def split_sensors(
     """The columns that are places, those that describe the rows, and those of other measures."""
     names = columns.table.names
     about = {column for column in candidates if _describes_rows(columns, column)}
+    sure = [column for column in candidates if column not in about][:_COMPARED]
+    known = {" ".join(_parts(name)) for name in names}
+    about -= {
+        c for c in about if _may_be_a_place(names[c], known) and _moves_with(columns, c, sure)
+    }
     rest = [column for column in candidates if column not in about]
     if not rest:
         return candidates, [], []
@@ -110,8 +128,44 @@ def _describes_rows(columns: Columns, column: int) -> bool:
     return False
 
 
+def _may_be_a_place(name: str, known: set[str]) -> bool:
+    """Unlike `Status`, `% valid`, or `Canal flag` beside `Canal`."""
+    words, parts = _words(name), _parts(name)
+    cuts = range(1, len(parts))
+    if _SHARES.intersection(words) or _measure(words) or "samples" in words:
+        return False
+    if not (any(map(_is_proper, words)) or _STREET.search(name) or re.search(r"\d", name)):
+        return False
+    return not any(" ".join(parts[:i]) in known or " ".join(parts[i:]) in known for i in cuts)
+
+
+def _parts(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", name.casefold())
+
+
+def _moves_with(columns: Columns, column: int, sensors: list[int]) -> bool:
+    """Whether the first rows rise and fall with a sensor's, as counts do and codes do not."""
+    values = as_numbers(columns.table.sample(column))
+    for other in (as_numbers(columns.table.sample(sensor)) for sensor in sensors):
+        pair = np.array([values[: len(other)], other[: len(values)]])
+        pair = pair[:, np.isfinite(pair).all(axis=0)]
+        if not (pair.size and np.ptp(pair, axis=1).all()) or _is_a_state(pair[0]):
+            continue
+        if np.corrcoef(pair)[0, 1] * np.sqrt(pair.shape[1]) > _BEYOND_CHANCE:
+            return True
+    return False
+
+
+def _is_a_state(values: NDArray[np.float64]) -> bool:
+    """Small counts include 0, and seldom stay at another number as a kind of day does."""
+    stays = (values[1:] == values[:-1])[values[1:] > 0]
+    few = len(np.unique(values)) <= _FEW_VALUES
+    return bool((few and values.min() > 0) or 2 * stays.sum() > len(stays))
+
+
 def _words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).replace("km/h", "kmh")
+    spaced = re.sub(r"°\s?[CF]\b", " celsius", spaced)
     unmarked = "".join(
         c for c in unicodedata.normalize("NFKD", spaced) if not unicodedata.combining(c)
     )

@@ -124,3 +124,32 @@ def test_fill_values(read, fill, text):
 def test_ids_that_differ_in_trailing_zeros(read):
     found = read(csv(long(names=["7310.1", "7310.10", "73100"])), location_column="location")
     assert warned(found)["similar_locations"].endswith("'7310.1', '7310.10'.")
+
+
+def traffic(level, seed, peak=8):
+    hour = np.arange(336) % 24
+    return np.random.default_rng(seed).poisson(level * (0.05 + np.exp(-((hour - peak) ** 2) / 9)))
+
+
+def test_counts_under_the_names_of_codes_stay_if_they_move_like_traffic(read):
+    levels = {"Canal": 200, "CODE_7": 90, "Status Road": 50, "Holiday Inn": 1, "Health Centre": 2}
+    levels["Travel Centre"] = 30
+    frame = wide(names="").assign(**{n: traffic(v, v) for n, v in levels.items()})
+    found = read(csv(frame.assign(Canal_flag=(frame.Canal > 150) * 1)))
+    assert ids(found) == list(levels) and found.in_city is None
+
+
+def test_a_quiet_sensor_that_gets_stuck_stays(read):
+    frame = wide().assign(Mill=np.r_[traffic(6, 0)[:48], np.full(288, 4)])
+    assert ids(read(frame))[-1] == "Mill"
+
+
+def test_corrected_counts_with_a_peak_of_their_own_are_counts(read):
+    frame = wide(names="").assign(Inbound=traffic(300, 0), Outbound=traffic(300, 1, 17) * 1.03)
+    found = read(frame)
+    assert found.in_city is None and not found.warnings
+
+
+@pytest.mark.parametrize("name", ["is_estimated", "Fehler", "uptime", "T (°C)", "gem_snelheid"])
+def test_flags_and_measures_as_publishers_name_them(read, name):
+    assert ids(read(csv(wide().assign(**{name: RARELY * 1})))) == list("ABC")
