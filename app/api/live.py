@@ -36,7 +36,9 @@ def get_forecast(
     return question.answer(forecast.forecast, filters, limit, horizon=horizon)
 
 
-@router.patch("/episodes/{episode_id}", response_model=schemas.Episode, responses=documented(404))
+@router.patch(
+    "/episodes/{episode_id}", response_model=schemas.Episode, responses=documented(400, 404)
+)
 def remark_on_episode(name: str, episode_id: str, remark: Remark, service: Service) -> Response:
     """Acknowledge, dismiss or annotate an episode. A field that is left out stays as it is."""
     episode = updates.remark(service.redis, service.opener, name, episode_id, remark)

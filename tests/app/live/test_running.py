@@ -3,7 +3,6 @@ import zipfile
 
 import pytest
 
-from benchmarks import faults
 from benchmarks.live import crashes
 from benchmarks.live.feed import append, post
 from benchmarks.service import LOGSS, environment, until
@@ -14,11 +13,19 @@ from tests.stored_jobs import restore, snapshot_path
 pytestmark = pytest.mark.service
 
 
-def test_a_batch_does_not_wait_for_the_only_workers_job(service, feed, city_npz):
-    job = faults.start_solving(service, city_npz, max_iter=10_000)
-    feed.advance(2)
-    assert service.job(job)["status"] == "running"
-    service.http.delete(f"/v1/jobs/{job}")
+def test_batches_wait_neither_for_a_job_nor_for_a_refit_that_is_cancelled(service, feed, city_npz):
+    served, job = feed.get()["job_id"], service.hold_solving(city_npz)
+    try:
+        reading = {"time": feed.city.time(-30), "location": "S0001", "value": 77}
+        early = post(service, feed.name, [reading], wait=0).headers["location"]
+        refit = until(lambda: [job for job in items(service, "/v1/jobs", limit=1) if job["refit"]])
+        service.http.post(refit[0]["links"]["cancel"]).raise_for_status()
+        feed.advance(2)
+        assert "needs a refit" in service.http.get(early).json()["error"]["detail"]
+        assert service.job(job)["status"] == "running"
+    finally:
+        service.release()
+    assert (feed.get()["job_id"], len(feed.items("series"))) == (served, feed.t)
 
 
 def test_a_dataset_of_format_1_takes_readings_that_came_with_no_worker(serve, redis_server):
