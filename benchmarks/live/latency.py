@@ -34,7 +34,9 @@ class _Feed:
         processes = psutil.Process(self._service.process.pid).children(recursive=True)
         written, used, began = self._written(), _cpu(processes), time.perf_counter()
         append(self._service, "city", readings)
-        return time.perf_counter() - began, _cpu(processes) - used, self._written() - written
+        seconds = time.perf_counter() - began
+        cpu = sum(after - used[pid] for pid, after in _cpu(processes).items())
+        return seconds, cpu, self._written() - written
 
     def _written(self) -> int:
         return int(self._redis.info("stats")["total_net_input_bytes"])
@@ -78,12 +80,13 @@ class _Feed:
         return quiet, busy
 
 
-def _cpu(processes: list[psutil.Process]) -> float:
-    total = 0.0
+def _cpu(processes: list[psutil.Process]) -> dict[int, float]:
+    """The seconds that each has used, of those that are still there."""
+    used = {}
     for process in processes:
         with suppress(psutil.NoSuchProcess):
-            total += sum(process.cpu_times()[:2])
-    return total
+            used[process.pid] = sum(process.cpu_times()[:2])
+    return used
 
 
 def report(folder: Path, cities: Sequence[str]) -> Iterator[str]:
