@@ -58,6 +58,10 @@ class Table(ABC):
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         """One pass over the rows, reading only ``columns``. Their types may differ by part."""
 
+    def member(self, columns: Sequence[int]) -> tuple["Table", list[int]]:
+        """The file or sheet that the latest batch is from, and those of ``columns`` in it."""
+        return self, list(columns)
+
     def check(self, columns: Sequence[int]) -> None:  # noqa: B027
         """Refuse, from the headers, if ``columns`` are over a limit."""
 

@@ -23,7 +23,6 @@ class JoinedTable(Table):
         self.field, self.names, self._tables, self._limits = tables[0].field, [], tables, limits
         self.size = sum(table.size for table in tables)
         self.delimiter = next((table.delimiter for table in tables if table.delimiter), None)
-        self.decimal = next((table.decimal for table in tables if table.decimal), None)
         count = min(len(tables), _SAMPLED_TABLES, _SAMPLED_COLUMNS // len(tables[0].names) + 1)
         spread = np.linspace(0, len(tables) - 1, count)
         self._sampled: list[int] = spread.round().astype(int).tolist()
@@ -62,17 +61,20 @@ class JoinedTable(Table):
         part, done = 0, 0
         for table, places in zip(self._tables, self._places, strict=True):
             wanted, last = [places[column] for column in columns if column in places], 0
-            self._current = table
             with naming(table.title):
                 for arrays in table.batches(wanted) if wanted else ():
                     last, found = table.part, iter(arrays)
-                    self.part = part + last
+                    self.part, self._current = part + last, (table, places)
                     self.fraction = (done + table.fraction * table.size) / self.size
                     yield [
                         next(found) if column in places else pa.nulls(len(arrays[0]), pa.string())
                         for column in columns
                     ]
             part, done = part + last + 1, done + table.size
+
+    def member(self, columns: Sequence[int]) -> tuple[Table, list[int]]:
+        table, places = self._current
+        return table, [places[column] for column in columns if column in places]
 
     def check(self, columns: Sequence[int]) -> None:
         for table, places in zip(self._tables, self._places, strict=True):
@@ -148,7 +150,7 @@ class SheetsTable(JoinedTable):
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         for arrays in super().batches(columns):
-            sheet = _repeated(self._current.sheet, len(arrays[0]))
+            sheet = _repeated(self._current[0].sheet, len(arrays[0]))
             yield [sheet if c == self._column else a for c, a in zip(columns, arrays, strict=True)]
 
     def lacking(self, column: int) -> str | None:

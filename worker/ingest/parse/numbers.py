@@ -1,6 +1,8 @@
 """Value columns as numbers, whatever their decimal mark and thousands separator."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -47,11 +49,13 @@ class Numbers:
     ) -> None:
         self._table, self._columns, self._report = table, columns, report
         self._mark = _MARKS[decimal] if decimal else None
-        self._varies = table.joined and not decimal
+        self._varies, self._file = table.joined and not decimal, (table, columns)
         self._blanks = BLANKS | words
 
     def __call__(self, arrays: list[pa.Array], *, flags: bool = False) -> NDArray[Any]:
         """One row for each column, NaN for no value. With ``flags``, true is 1 and false is 0."""
+        if self._varies and (file := self._table.member(self._columns))[0] is not self._file[0]:
+            self._file, self._mark = file, None
         if all(array.type == pa.string() for array in arrays):
             return self._parse(arrays, self._columns, flags).reshape(len(arrays), -1)
         return np.stack(
@@ -73,7 +77,7 @@ class Numbers:
         if self._mark is None and _holds_marked_number(texts):
             self._mark = self._decide(texts)
             self._report.note("decimal", "point" if self._mark == "." else "comma", guessed=True)
-        mark = (_settled(texts) if self._varies and self._mark else None) or self._mark or "."
+        mark = self._mark or "."
         readable = arrow.matches(texts, _grammar(mark))
         plain = pc.replace_substring(arrow.select(texts, readable), "\u2212", "-")
         plain = pc.replace_substring_regex(plain, f"^\\+|{_GROUPS}|[{'.,'.replace(mark, '')}]", "")
@@ -100,20 +104,17 @@ class Numbers:
             field="missing_values",
         )
 
-    def _all_texts(self, first: pa.Array) -> Iterator[pa.Array]:
-        yield first
-        for arrays in self._table.batches(self._columns):
-            plain = [array for array in arrays if array.type == pa.string()]
-            others = [a for a in arrays if a.type != pa.string() and arrow.is_text(a.type)]
-            for array in ([pa.concat_arrays(plain)] if plain else []) + others:
-                yield arrow.texts(array)[0]
+    @cached_property
+    def _in_other_files(self) -> str | None:
+        return next(filter(None, map(_settled, _all_texts(self._table, self._columns))), None)
 
     def _decide(self, first: pa.Array) -> str:
         """The decimal mark, from the first numbers that can be read in only one way."""
-        if self._table.decimal:
-            return self._table.decimal
+        table, columns = self._file
+        if table.decimal:
+            return table.decimal
         example, whole, large, padded = "", False, False, False
-        for texts in self._all_texts(first):
+        for texts in chain([first], _all_texts(table, columns)):
             if mark := _settled(texts):
                 return mark
             marked = arrow.matches(texts, _grammar(".")) & arrow.matches(texts, _grammar(","))
@@ -124,16 +125,28 @@ class Numbers:
             padded |= bool(arrow.matches(texts, r"[.,]\d\d0$").any())
         # Every number with a mark looks like 1,234 or 1.234. Its neighbours may tell.
         mark, other = (",", ".") if "," in example else (".", ",")
-        usual = "," if self._table.delimiter == ";" else "."
-        if large or not example or (not whole and mark == usual):
+        usual = "," if table.delimiter == ";" else "."
+        if large or not example:
             return mark
-        if (whole and padded) or (mark == "," and self._table.delimiter == ","):
+        if (whole and padded) or (mark == "," and table.delimiter == ","):
             return other
+        if self._varies and self._in_other_files:
+            return self._in_other_files
+        if not whole and mark == usual:
+            return mark
         raise InputError(
             f"In numbers such as {quote(example)}, the {mark!r} could mark decimals or thousands, "
             "and no row settles it. Set `decimal` to the decimal mark: point or comma.",
             field="decimal",
         )
+
+
+def _all_texts(table: Table, columns: list[int]) -> Iterator[pa.Array]:
+    for arrays in table.batches(columns):
+        plain = [array for array in arrays if array.type == pa.string()]
+        others = [a for a in arrays if a.type != pa.string() and arrow.is_text(a.type)]
+        for array in ([pa.concat_arrays(plain)] if plain else []) + others:
+            yield arrow.texts(array)[0]
 
 
 def _settled(texts: pa.Array) -> str | None:

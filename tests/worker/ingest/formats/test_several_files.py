@@ -200,3 +200,16 @@ def test_files_that_disagree_for_long_are_not_exports_of_one_series(refusal, lat
     frame = wide(hours(2000), "A")
     other = frame[late : late + 1000].assign(A=lambda f: f.A + 1)
     assert "different values" in str(refusal([frame[:1000], other]))
+
+
+@pytest.mark.parametrize(("sep", "group"), [(",", ","), (";", ".")])
+def test_only_one_file_groups_its_thousands(read, sep, group):
+    frame = wide(names="A").assign(A=lambda f: f.A * 10)
+    late = frame[200:].assign(A=lambda f: [f"{n:,}".replace(",", group) for n in f.A])
+    found = read([csv(frame[:200], float_format="%.1f"), csv(late, sep=sep)])
+    assert np.array_equal(found.Y, read(frame).Y)
+
+
+def test_another_file_settles_a_mark_that_one_leaves_open(read):
+    early, late = wide(names="A")[:200].assign(A="1,234"), wide(names="A")[200:].assign(A="2.5")
+    assert at(read([csv(early, sep=";"), csv(late, sep=";")]), "2024-01-08") == 1234
