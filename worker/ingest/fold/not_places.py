@@ -31,7 +31,7 @@ def drop_not_places(folded: Folded, report: Report) -> Folded:
     patterns = [re.sub(r"\d+|^\w$", "#", name) for name in ids]
     sensors = {pattern for i, pattern in enumerate(patterns) if not kinds.get(i)}
     keep = [kinds.get(i) not in odd or pattern in sensors for i, pattern in enumerate(patterns)]
-    if all(keep) or not sensors:
+    if all(keep) or not sensors or np.fmax.reduce(sample, axis=None) == 1:  # bays, free or taken
         return folded
     report.warn(
         "ignored_columns",
@@ -55,6 +55,13 @@ def _stalls(series: Floats, usual: float) -> bool:
     return bool(len(np.unique(ordered)) > _STATES and runs.max() >= _MOSTLY * runs.sum())
 
 
+def _keeps_hours(series: Floats, usual: float) -> bool:
+    """Whether it leaves its usual value at one time on most days, as a full car park does."""
+    read = np.count_nonzero(~np.isnan(series), axis=(1, 2))
+    other = read - np.count_nonzero(series == usual, axis=(1, 2))
+    return bool(((read >= 7) & (other >= _MOSTLY * read)).any())
+
+
 def _kind(series: Floats) -> str | None:
     """Of slot x weekday x week: dead, constant, code, or None for what may be readings."""
     values, counts = np.unique(series[~np.isnan(series)], return_counts=True)
@@ -67,6 +74,8 @@ def _kind(series: Floats) -> str | None:
     if counts.max() == 1 and (np.diff(values) == 1).all() and values[0] <= 1:  # a row's number
         return "code"
     usual, mostly = values[counts.argmax()], counts.max() >= _MOSTLY * counts.sum()
+    if mostly and _keeps_hours(series, usual):
+        return None
     if mostly and usual == values[-1] and usual in (1, 100):  # a share that was observed
         return "code"
     if len(values) > _FEW_VALUES or (mostly and _stalls(series, usual)):

@@ -63,6 +63,7 @@ _STREET = re.compile(
     r"(?i)\b(street|st|road|rd|avenue|ave|av|boulevard|blvd|way|drive|dr|bridge|park|hill|trail"
     r"|path|square|place|court|lane|ln)\W*(north|south|east|west|[nsew]b?)?\W*$"
 )
+_SENSOR_CODE = re.compile(r"(?i)(code|[a-z]{2,3})[-_ ]?\d+")
 _NEVER_A_PLACE = ("speed", "occupancy", "temperature", "mph", "kmh", "celsius", "fahrenheit")
 _COMPARED = 8
 _BEYOND_CHANCE = 4
@@ -120,7 +121,8 @@ def split_sensors(
 def _describes_rows(columns: Columns, column: int) -> bool:
     name = columns.table.names[column]
     words = _words(name)
-    plain, measure = not any(map(_is_proper, words)), _measure(words)
+    plain = not (any(map(_is_proper, words)) or _SENSOR_CODE.fullmatch(name))
+    measure = _measure(words)
     if _ABOUT_QUALITY.intersection(words) or (_SHARES.intersection(words) and not measure):
         return plain or bool(measure) or (not _STREET.search(name) and _few_values(columns, column))
     if _MAYBE_ABOUT.intersection(words) and not re.search(r"\d", name) and not measure:
@@ -134,7 +136,8 @@ def _may_be_a_place(name: str, known: set[str]) -> bool:
     cuts = range(1, len(parts))
     if _SHARES.intersection(words) or _measure(words) or "samples" in words:
         return False
-    if not (any(map(_is_proper, words)) or _STREET.search(name) or re.search(r"\d", name)):
+    named = any(map(_is_proper, words)) or _STREET.search(name) or re.search(r"\d", name)
+    if _ABOUT_QUALITY.intersection(words) and not named:
         return False
     return not any(" ".join(parts[:i]) in known or " ".join(parts[i:]) in known for i in cuts)
 

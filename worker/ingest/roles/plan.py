@@ -134,11 +134,21 @@ class Planner:
                 )
         elif not trips:
             idle |= {c for c in rest if columns.kind(c) == "flag" and not self._flags}
+            if may_locate and not plan.aggregate:
+                idle |= self._remarks([c for c in rest if c not in idle])
             self._choose_values([c for c in rest if c not in idle], may_locate=may_locate)
             if idle and len(plan.values) > 1:
                 self._report.warn(
                     "ignored_columns", f"Not read as locations: {columns.show(sorted(idle))}."
                 )
+
+    def _remarks(self, rest: list[int]) -> set[int]:
+        """Beside several columns of numbers, those of text that nearly all rows leave empty."""
+        columns = self._columns
+        if sum(columns.kind(column) == "number" for column in rest) < 2:
+            return set()
+        texts = {c: columns.table.sample(c) for c in rest if columns.kind(c) == "text"}
+        return {c for c, sample in texts.items() if sample.null_count > 0.9 * len(sample)}
 
     def _numbers_rows(self, column: int) -> bool:
         """Whether a column is an index that an export added, and not one of places."""

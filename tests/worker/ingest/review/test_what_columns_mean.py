@@ -153,3 +153,14 @@ def test_corrected_counts_with_a_peak_of_their_own_are_counts(read):
 @pytest.mark.parametrize("name", ["is_estimated", "Fehler", "uptime", "T (°C)", "gem_snelheid"])
 def test_flags_and_measures_as_publishers_name_them(read, name):
     assert ids(read(csv(wide().assign(**{name: RARELY * 1})))) == list("ABC")
+
+
+def test_quiet_directions_and_a_car_park_that_is_mostly_full_stay(read):
+    full = np.where(np.arange(336) % 24 < 4, traffic(300, 3), 100)
+    columns = {"Canal": traffic(200, 0), "Direction B": traffic(2, 1), "Garage": full}
+    assert ids(read(csv(wide(names="").assign(**columns)))) == list(columns)
+
+
+def test_remarks_in_any_language_are_left_out(read):
+    found = read(csv(wide().assign(Bemerkung=np.where(RARELY, "Baustelle", ""))))
+    assert ids(found) == list("ABC") and "Bemerkung" in warned(found)["ignored_columns"]
