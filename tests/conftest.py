@@ -7,7 +7,6 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from app.service.demo import city_files
-from benchmarks.service import Service
 from solver import demo_city
 from tests.forked_service import ForkedService
 from tests.redis_server import RedisServer
@@ -74,7 +73,9 @@ def shared_server():
 def shared(shared_server, tmp_path_factory):
     """One service with two workers, for tests that do it no harm."""
     folder = tmp_path_factory.mktemp("shared")
-    with Service(folder, redis_url=shared_server.url, cors_origins="https://board.test") as running:
+    with ForkedService(
+        folder, redis_url=shared_server.url, cors_origins="https://board.test"
+    ) as running:
         yield running
 
 

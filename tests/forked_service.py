@@ -2,7 +2,7 @@
 
 The supervisor, the API and the workers are the product's, each in its own process. Only their
 birth differs: they fork from a process that has done the imports, which are nine tenths of the
-cost of a start. The ``shared`` service, and tests of start-up itself, use a plain ``Service``.
+cost of a start. Tests of start-up itself use a plain ``Service``, or the command.
 Jobs can also be held in mid-solve, so that a test need not race with a long one.
 """
 
