@@ -102,9 +102,10 @@ class ParquetTable(Table):
         return self._samples[column]
 
     def check(self, columns: Sequence[int]) -> None:
-        for column in filter(self._is_plain, columns):
-            with decoding(self.field):
-                size = sum(chunk.size for chunk in self._chunks(column))
+        with decoding(self.field):
+            plain = filter(self._is_plain, columns)
+            sizes = {c: sum(chunk.size for chunk in self._chunks(c)) for c in plain}
+        for column, size in sizes.items():
             self._budget.claim_bytes((self._source, column), size)
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
@@ -122,7 +123,8 @@ class ParquetTable(Table):
         widest = max(extent.row_size for extent in extents.values())
         rows = min(_BATCH_ROWS, _BATCH_CELLS // len(columns) + 1, _BATCH_BYTES // widest + 1)
         done, spelled = 0, dict.fromkeys(columns, 0)
-        for arrays in _ahead(self._read(extents, rows, columns)):
+        batches = self._read(extents, rows, columns)
+        for arrays in _ahead(batches) if self._metadata.num_rows > rows else batches:
             done += len(arrays[0])
             self._budget.claim_rows(self._source, done)
             self.fraction = min(done / self._metadata.num_rows, 1)
