@@ -1,12 +1,15 @@
 import io
 import json
 import zipfile
+from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
 
+from benchmarks.live.feed import append
+from benchmarks.service import until
 from tests.app.api.checks import arrays, items
-from tests.stored_jobs import restore, snapshot_path
+from tests.stored_jobs import FEED, next_readings, restore, snapshot_path
 from worker.job import FORMAT_VERSION
 
 
@@ -19,15 +22,17 @@ def known_part(now, then):
     return now
 
 
+def revision(replies):
+    return next(d["revision"] for d in replies["/v1/datasets"]["items"] if d["name"] == "feed")
+
+
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_what_was_stored_opens_whole(version, serve, redis_server):
-    if version == FORMAT_VERSION and not snapshot_path(version).exists():
-        pytest.skip("this format is not released yet: `python -m tests.stored_jobs` fixes it")
     with zipfile.ZipFile(snapshot_path(version)) as archive:
         restore(archive, redis_server.client)
         replies = json.loads(archive.read("replies.json"))
         expected = np.load(io.BytesIO(archive.read("arrays.npz")))
-    service = serve(redis_url=redis_server.url)
+    service = serve(redis_url=redis_server.url, workers=0)
     for path, reply in replies.items():
         assert known_part(service.http.get(path).json(), reply) == reply
     found = arrays(service, "/v1/datasets/kept")
@@ -41,5 +46,16 @@ def test_what_was_stored_opens_whole(version, serve, redis_server):
         assert sum(episode["events"] for episode in episodes) == len(events) > 0
     assert all(0 < place["health"] <= 1 for place in items(service, "/v1/datasets/kept/locations"))
 
-    waiting, _ = items(service, "/v1/jobs")
+    waiting = items(service, "/v1/jobs")[0]
+    assert waiting["status"] == "queued"
+    service = serve(redis_url=redis_server.url)
     assert service.ended(waiting["id"])["status"] == "succeeded"
+    if version >= 2:
+        until(lambda: service.http.get(FEED).json()["revision"] > revision(replies))
+        append(service, "feed", next_readings(service, 30))
+        [surge] = items(service, f"{FEED}/episodes", status="acknowledged")
+        [before] = [e for e in replies[f"{FEED}/episodes"]["items"] if e["note"] == "A match"]
+        assert (surge["id"], surge["note"], surge["ongoing"]) == (before["id"], "A match", True)
+        assert datetime.fromisoformat(surge["timeEnd"]) == datetime.fromisoformat(
+            before["timeEnd"]
+        ) + timedelta(hours=2)

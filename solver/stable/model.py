@@ -101,7 +101,11 @@ class Model:
         return Window(found.expected, found.lower, found.upper, found.scores, city, findings)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        """Plain arrays of numbers, with at least one axis, from which ``from_arrays`` makes it."""
+        """Plain arrays of numbers, with at least one axis, from which ``from_arrays`` makes it.
+
+        They are named by the path of fields that leads to each. Datasets store them, so to rename
+        or add a field of any part is to change the stored format.
+        """
         return _flatten(self, "")
 
     @classmethod
