@@ -8,8 +8,15 @@ from typing import TypeVar
 from solver.result import Progress
 
 _BLOCK, _LARGEST_BLOCK = 2**17, 2**19  # cells
+PARTS_EARLY, PARTS_LATE = 14, 28
+"""Blocks in a tensor. Until the results take their room, there is enough for larger ones."""
+_THREADED = 2**22  # cells; the blocks of fewer are so small that threads only wait for each other
 
 Result = TypeVar("Result")
+
+
+def useful_threads(threads: int, cells: int) -> int:
+    return threads if cells >= _THREADED else 1
 
 
 @dataclass
@@ -36,8 +43,8 @@ class Crew:
             pool.shutdown(cancel_futures=True)
 
 
-def spans(length: int, cells: int) -> list[slice]:
-    """Cut an axis of an array of ``cells`` cells into blocks of similar size."""
-    block = min(max(cells // 32, _BLOCK), _LARGEST_BLOCK)
+def spans(length: int, cells: int, parts: int = PARTS_LATE) -> list[slice]:
+    """Cut an axis of an array of ``cells`` cells into similar blocks: ``parts``, if that suits."""
+    block = min(max(cells // parts, _BLOCK), _LARGEST_BLOCK)
     width = -(-length // -(-cells // block))
     return [slice(start, min(start + width, length)) for start in range(0, length, width)]

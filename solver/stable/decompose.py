@@ -12,6 +12,7 @@ from scipy import sparse
 
 from solver.result import Floats
 from solver.stable import shared
+from solver.stable.crew import PARTS_LATE
 from solver.stable.filters import Scalar, divide, dot, gain, timeline
 from solver.stable.fit import Baseline
 from solver.stable.noise import Noise, Sample
@@ -102,7 +103,7 @@ def decompose(
             calm[rows] = shared.calm_residuals(block, expected[rows], variance)
         return following
 
-    following = Following.join(panel.map(follow_city))
+    following = Following.join(panel.map(follow_city, PARTS_LATE))
     if linked and graph is None:
         graph = shared.learn_graph(calm, settings.neighbors, settings.rank)
     mean = shared.averaging(graph) if linked else sparse.csr_array((count, count), dtype=np.float32)
@@ -125,7 +126,7 @@ def decompose(
         block.by_week(doubt[rows])[:] *= caution[rows, None]
         return noise, Scales.fit(Residuals.of(block, means, doubt[rows]))
 
-    noises, scaled = zip(*panel.map(follow_neighbours), strict=True)
+    noises, scaled = zip(*panel.map(follow_neighbours, PARTS_LATE), strict=True)
     left, scales, variance = Noise.join(noises), Scales.join(scaled), doubt
     calm = calm[:0].copy()  # makes room
     rule = Rule.learn(*_sample(panel, expected, variance, scales), settings)
@@ -140,7 +141,7 @@ def decompose(
             part.scores,
         )
 
-    panel.map(score)
+    panel.map(score, PARTS_LATE)
     mean.data *= np.repeat(gains[:, 0], np.diff(mean.indptr))
     learned = (own, members, following, mean, left, caution, scales, rule)
     if graph is not None and settings.graph is None:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from solver.result import CitySeries, Detection, Floats, Mask, Notice, Progress
 from solver.sparse_cells import SparseCells
-from solver.stable.crew import Crew, spans
+from solver.stable.crew import Crew, spans, useful_threads
 from solver.stable.decompose import Decomposer, Scored, decompose
 from solver.stable.filters import timeline
 from solver.stable.fit import Baseline, fit_baseline
@@ -73,7 +73,7 @@ def stable_logss(
     }
     chosen = {name: value for name, value in given.items() if value is not None}
     settings = Settings(graph=graph, without=without, **chosen)  # type: ignore[arg-type]
-    crew = Crew(threads, progress)
+    crew = Crew(useful_threads(threads, Y.size), progress)
     panel = Panel.of(Y, mask, step, crew)
     modes = Modes(panel)
     if ranks is None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from solver.layout import HOUR
 from solver.result import Floats, Mask
-from solver.stable.crew import Crew, Result, spans
+from solver.stable.crew import PARTS_EARLY, Crew, Result, spans
 from solver.stable.filters import Reals, Scalar, timeline
 from solver.stable.units import dispersion, find_quantum, own_quanta, samples, to_units
 
@@ -115,6 +115,6 @@ class Panel:
         """Cut off, in place, what the data cannot be."""
         return means if self.signed else np.clip(means, 0, np.inf, out=means)
 
-    def map(self, work: Callable[[slice], Result]) -> list[Result]:
+    def map(self, work: Callable[[slice], Result], parts: int = PARTS_EARLY) -> list[Result]:
         """Call ``work`` on a few rows at a time, so that temporary arrays stay small."""
-        return self.crew.map(work, spans(len(self.values), self.values.size))
+        return self.crew.map(work, spans(len(self.values), self.values.size, parts))

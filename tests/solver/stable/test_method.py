@@ -97,6 +97,7 @@ def test_blocks_do_not_change_the_result(counts, found, monkeypatch):
 
 def test_threads_do_not_change_the_result(counts, monkeypatch):
     monkeypatch.setattr(crew, "_BLOCK", 2000)
+    monkeypatch.setattr(crew, "_THREADED", 0)
     one, three = detect(counts), detect(counts, threads=3)
     for name in ("L", "S", "scores", "lower", "upper"):
         assert np.array_equal(getattr(one, name), getattr(three, name))
