@@ -65,7 +65,9 @@ def find_frozen(
     zero = values == 0  # missing cells too, so that they do not break a run
     runs = _runs(zero, max(least, 1))
     if runs[0].size:
-        surprise = _sums(_zero_surprise(panel, expected, variance, routine), runs)
+        rows, among = np.unique(runs[0], return_inverse=True)
+        cells = _zero_surprise(panel[rows], expected[rows], variance[rows], routine)
+        surprise = _sums(cells, (among, *runs[1:]))
         for row, start, stop in zip(*(a[surprise >= _ZERO_SURPRISE] for a in runs), strict=True):
             read = start + np.flatnonzero(seen[row, start:stop])
             if read.size >= least:
@@ -76,9 +78,10 @@ def find_frozen(
     repeats &= ~zero
     runs = _runs(repeats, max(least - 1, 4))
     if runs[0].size:
-        surprise = _sums(
-            _repeat_surprise(panel, repeats if routine else None, expected, variance), runs
-        )
+        rows, among = np.unique(runs[0], return_inverse=True)
+        usual = repeats[rows] if routine else None
+        cells = _repeat_surprise(panel[rows], usual, expected[rows], variance[rows])
+        surprise = _sums(cells, (among, *runs[1:]))
         for row, start, stop in zip(*(a[surprise >= _SURPRISE] for a in runs), strict=True):
             value = float(values[row, start]) * panel.unit
             found.append(Finding("fault", "stuck", int(row), int(start) - 1, int(stop), value))

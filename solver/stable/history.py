@@ -160,7 +160,8 @@ def drift(
     Also gives what they add to the week after ``last_day``, in standard deviations.
     """
     z = panel.values - baseline
-    z /= np.sqrt(noise.variance(baseline))
+    sigma = np.sqrt(noise.variance(baseline))
+    z /= sigma
     weight = ordinariness(panel, np.clip(z, -2 * CLIP, 2 * CLIP, out=z), panel.usable)
     hour = panel.slots_in(1)
     mass, found = window_sum(weight, hour), np.zeros_like(z)
@@ -175,7 +176,7 @@ def drift(
         found += timeline(mean)
         z -= timeline(mean)
         del mean, latest
-    found *= np.sqrt(noise.variance(baseline))
+    found *= sigma
     return found, timeline(ahead)
 
 

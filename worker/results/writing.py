@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import chain, islice
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,21 +33,7 @@ class Computed:
     part: Callable[[slice, slice], NDArray[Any]]
 
 
-@dataclass(frozen=True)
-class Encoded:
-    """An array that is in tiles already."""
-
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    frames: list[bytes]
-
-    @classmethod
-    def of(cls, array: Computed, threads: int) -> Self:
-        tasks = _tasks(array, tiles.tile_shape(array.shape, array.dtype.itemsize))
-        return cls(array.shape, array.dtype, list(chain.from_iterable(in_order(tasks, threads))))
-
-
-Array = NDArray[Any] | Computed | Encoded
+Array = NDArray[Any] | Computed
 
 
 @dataclass(frozen=True)
@@ -98,9 +84,6 @@ class Packed:
 
 def _tasks(array: Array, tile: tuple[int, int]) -> Iterator[Callable[[], list[bytes]]]:
     """Each encodes some whole rows of tiles, or a part of one."""
-    if isinstance(array, Encoded):
-        yield array.frames.copy
-        return
     rows, columns = tiles.as_matrix(array.shape)
     matrix = array if isinstance(array, Computed) else array.reshape(rows, columns)
     height = tile[0] * max(_TILES_IN_A_TASK // max(tiles.grid(array.shape, tile)[1], 1), 1)
