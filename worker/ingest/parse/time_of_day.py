@@ -78,6 +78,12 @@ class ClockColumn:
             first = int(24 in numbers and 0 not in numbers)
             if first:
                 warn_hour_ending(self._report)
+            elif 24 in numbers:
+                self._report.warn(
+                    "hour_ending",
+                    "Hours run both from 0 and to 24, which was read as the next midnight. If a "
+                    "part of the data numbers them 1 to 24, it is an hour late: renumber it.",
+                )
             return lambda hour: written.clock_seconds(f"{hour - first}:00")
         gaps = np.unique(np.diff(numbers))
         if len(gaps) == 1 and numbers[0] <= gaps[0] and gaps[0] * len(numbers) in _DAY_LENGTHS:

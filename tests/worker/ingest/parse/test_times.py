@@ -202,3 +202,10 @@ def test_int96_times_with_a_zone_are_pointed_out(read):
     assert "`source_timezone=UTC`" in warned(read(content, timezone="Asia/Tokyo"))["utc_times"]
     assert not read(content).warnings
     assert not read(content, timezone="Asia/Tokyo", source_timezone="UTC").warnings
+
+
+def test_hours_numbered_in_two_ways_are_warned_of(read):
+    days = [("2024-01-08", range(1, 25)), ("2024-01-10", range(24))]
+    rows = [f"{day},{hour},{100 + hour}" for day, hours in days for hour in hours]
+    found = read("\n".join(["date,hour,value", *rows]), time_column="date,hour")
+    assert "an hour late" in warned(found)["hour_ending"]
