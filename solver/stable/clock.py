@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from solver.layout import DAY, HOUR
 from solver.result import Finding, Floats
 from solver.stable.filters import quantile
-from solver.stable.panel import FAULTY, Panel
+from solver.stable.panel import FAULTY, Panel, rows_of
 from solver.stable.steps import best_split, find_steps
 
 _LEAST, _MOST = 0.8, 1.3  # hours by which the daily rhythm must seem to move
@@ -128,5 +128,5 @@ def affected(findings: list[Finding], locations: int) -> NDArray[np.bool_]:
     """The locations that any of the findings is about."""
     rows = np.zeros(locations, bool)
     for finding in findings:
-        rows[slice(None) if finding.location is None else finding.location] = True
+        rows[rows_of(finding.location)] = True
     return rows

@@ -12,7 +12,7 @@ from solver.stable.filters import CLIP, divide, every
 from solver.stable.history import History, drift, refit
 from solver.stable.level import day_ratios
 from solver.stable.noise import Noise, Sample
-from solver.stable.panel import SET_ASIDE, USABLE, Panel
+from solver.stable.panel import SET_ASIDE, USABLE, Panel, rows_of
 from solver.stable.settings import Settings
 
 _ENOUGH = 3  # unplanned readings at a time of day; with fewer, the planned ones must do
@@ -123,7 +123,7 @@ def fit_baseline(
             )
         )
     for jump in jumps:
-        rows = slice(None) if jump.location is None else slice(jump.location, jump.location + 1)
+        rows = rows_of(jump.location)
         ahead[rows] = np.roll(ahead[rows], int(jump.size) * panel.slots_in(1), axis=1)
     shifts.hold_back(steps, expected, panel.slots)
     findings = sorted([*findings, *jumps], key=lambda f: (f.start, f.location or 0))

@@ -19,6 +19,11 @@ MISSING, FAULTY, SET_ASIDE, USABLE = range(4)
 Rows: TypeAlias = slice | NDArray[np.intp]
 
 
+def rows_of(location: int | None) -> slice:
+    """The rows of one location, or for None of the whole city."""
+    return slice(None) if location is None else slice(location, location + 1)
+
+
 @dataclass(frozen=True)
 class Panel:
     """Readings as location x time, divided by ``unit``.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Finding, Floats
-from solver.stable.panel import SET_ASIDE, Panel
+from solver.stable.panel import SET_ASIDE, Panel, rows_of
 from solver.stable.steps import LASTING, Step, best_split, find_steps
 
 _LEAST = math.log(1.3)
@@ -40,7 +40,7 @@ def find_shifts(
     shifts, findings = [], []
     standing: dict[int | None, list[Shift]] = {}
     for step, sizes in find_steps(ratios, _LEAST, members):
-        rows = slice(None) if step.row is None else slice(step.row, step.row + 1)
+        rows = rows_of(step.row)
         day = max(step.first - 1, 0)
         start = _start(panel[rows], step, profile[rows])
         shift = Shift(step, rows, sizes, day, start, start)

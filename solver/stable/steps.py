@@ -13,8 +13,8 @@ LASTING = 7
 """The days for which a new value must hold."""
 
 _SIGNIFICANT = 3.5  # a step over the noise of a day; five deviations of the weeks' difference
-_MAJORITY = 3
-_BEYOND = 0.9
+_MAJORITY = 3  # the fewest locations whose median says what the city did
+_BEYOND = 0.9  # the share of the least step that a location must move beyond the city
 _LAG = 3  # days over which noise is measured, so that a spell of weather counts as noise
 
 
