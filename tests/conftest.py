@@ -44,6 +44,12 @@ def city():
 
 
 @pytest.fixture(scope="session")
+def town():
+    """The demo city with its holiday, parade, dead sensor and shift."""
+    return demo_city(happenings=True)
+
+
+@pytest.fixture(scope="session")
 def city_npz(city):
     return city_files(city)["data"].getvalue()
 

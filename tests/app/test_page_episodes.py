@@ -28,11 +28,6 @@ HOLIDAY = "<img src=x onerror=alert(1)><b>Fair</b>"
 
 
 @pytest.fixture(scope="module")
-def town():
-    return demo_city(happenings=True)
-
-
-@pytest.fixture(scope="module")
 def path(shared, town):
     """The demo city, with markup for its holiday's name."""
     files = {role: file.getvalue() for role, file in city_files(town).items()}

@@ -9,15 +9,9 @@ import pytest
 
 from app.service.demo import city_files
 from benchmarks.service import npz
-from solver import demo_city
 from tests.app.api.checks import by_location, items, problem
 
 NAME = '=<b>"Founders\'"</b>'
-
-
-@pytest.fixture(scope="module")
-def town():
-    return demo_city(happenings=True)
 
 
 @pytest.fixture(scope="module")
