@@ -124,6 +124,7 @@ class Episode(BaseModel):
     rank: int = Field(examples=[1])
     kind: episodes.Kind
     label: str | None = Field(description="A fault's sort, or a plan's name.", examples=[None])
+    severity: Literal["minor", "major", "critical"]
     scope: episodes.Scope
     direction: episodes.Direction
     time: Time

@@ -1,4 +1,4 @@
-"""Which events a fault, a shift or a plan explains.
+"""Which events a fault or a shift explains.
 
 Each function yields *claims*: pairs of arrays that say which cause takes which event.
 """
@@ -10,17 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from solver.findings.areas import components
-from solver.findings.context import Context, Indexes, Records
-from solver.findings.timeline import Timeline, distinct
+from solver.findings.context import Context, Indexes
+from solver.findings.timeline import Timeline
 from solver.result import Finding, Mask
 
 Claims: TypeAlias = Iterator[tuple[Indexes, Indexes]]
 
 _SETTLING_HOURS = 7 * 24  # for which a new level may still score
-_LONG_PLAN_HOURS = 4 * 24
-_USUAL_SCORES = 2.5  # times the median within a long plan; beyond it, something else happened
-_FEWEST_KEEPERS = 3
-_RECURRING = 0.25  # of a long plan's days
 
 
 def join_findings(context: Context) -> Indexes:
@@ -80,9 +76,7 @@ def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:
     faults, shifts = np.flatnonzero(way == 0), np.flatnonzero(way)
     day = context.slots(24)
     hour = context.slots(1) * (rows[faults] < context.city_row)
-    which, events = _within(
-        line, context, rows[faults], starts[faults] - hour, stops[faults] + hour
-    )
+    which, events = within(line, context, rows[faults], starts[faults] - hour, stops[faults] + hour)
     yield faults[which], events
 
     if shifts.size == 0:
@@ -90,113 +84,14 @@ def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:
     settling = context.slots(_SETTLING_HOURS)
     first_days = starts - day, np.minimum(starts + settling, stops + day), way
     for low, high, direction in (first_days, (stops - day, stops + settling, -way)):
-        which, events = _within(line, context, rows[shifts], low[shifts], high[shifts])
+        which, events = within(line, context, rows[shifts], low[shifts], high[shifts])
         which = shifts[which]
         fits = line.direction[events] == direction[which]
         fits &= (line.row[events] == rows[which]) | ~own[events]
         yield which[fits], events[fits]
 
 
-def plans_of_findings(context: Context) -> Indexes:
-    """For each finding, the entry that explains it, or -1: a closed road reads 0, as planned."""
-    rows, starts, stops = context.finding_spans
-    entries = np.full(rows.size, -1)
-    for index, found in enumerate(context.findings if context.plans.size else ()):
-        if found.kind == "shift" or found.label == "zeros":
-            here = context.plans[context.plans["row"] == rows[index]]
-            shared = np.minimum(here["reach_stop"], stops[index])
-            shared -= np.maximum(here["reach_start"], starts[index])
-            if here.size and shared.max() >= 0.75 * (stops[index] - starts[index]):
-                entries[index] = here["entry"][shared.argmax()]
-    return entries
-
-
-def by_entries(line: Timeline, context: Context) -> Claims:
-    """An entry with a place, or with hours, takes the events that lie mostly within its reach."""
-    plans = context.plans[~_is_general(context) & ~_is_long(context)]
-    # An event between two matches goes to the one that it overlaps, or else to the nearer.
-    which, events = _within(
-        line, context, plans["row"], plans["reach_start"], plans["reach_stop"], peaks=True
-    )
-    inside = line.share_within(events, plans["start"][which], plans["stop"][which])
-    everywhere = plans["row"][which] == context.city_row
-    order = np.lexsort((abs(line.peak[events] - plans["stop"][which]), -inside, everywhere))
-    yield plans["entry"][which[order]], events[order]
-
-
-def by_days_off(line: Timeline, context: Context, wide: Mask, own: Mask) -> Claims:
-    """A holiday, or whole days planned for the whole city, take all but the events that stand out.
-
-    The days around it, such as a long weekend, are its too, if it moved the city further itself.
-    ``wide`` marks the events of the whole city, and ``own`` those that stand out.
-    """
-    plans = context.plans[are_days_off(context)]
-    which, events = _within(line, context, plans["row"], plans["start"], plans["stop"], peaks=True)
-    during = ~own[events] & (
-        line.share_within(events, plans["reach_start"][which], plans["reach_stop"][which]) >= 50
-    )
-    energy = np.square(line.weight[events] * (during & wide[events]))
-    effect = np.sqrt(np.bincount(which, energy, plans.size))
-    # A holiday that the city does not keep explains nothing, unless several locations keep it.
-    keepers = distinct((which * (context.city_row + 1) + line.row[events])[during])
-    keepers = np.bincount(keepers // (context.city_row + 1), minlength=plans.size)
-    during &= ((effect > 0) | (keepers >= min(_FEWEST_KEEPERS, context.city_row / 2)))[which]
-    # A festival on the calendar that leaves the city as it is can only have meant something local.
-    during |= ~plans["holiday"][which] & (effect[which] == 0)
-    for chosen in (during & wide[events], during):
-        yield plans["entry"][which[chosen]], events[chosen]
-
-    which, events = line.peaking(plans["reach_start"], plans["reach_stop"])
-    around = wide[events] & (line.weight[events] < effect[which])
-    which, events = which[around], events[around]
-    order = np.argsort(abs(2 * line.peak[events] - (plans["start"] + plans["stop"])[which]))
-    yield plans["entry"][which[order]], events[order]
-
-
-def by_long_plans(line: Timeline, context: Context) -> Claims:
-    """Roadworks or a school term take what is usual for them, but not a crash or a storm.
-
-    Usual is the way that most of a location's events go, at scores near their median. If the
-    plan has no place, it must also recur at that location.
-    """
-    plans = context.plans[_is_long(context)]
-    which, events = _within(line, context, plans["row"], plans["start"], plans["stop"])
-    if events.size == 0:
-        return
-    place = np.unique(which * (context.city_row + 1) + line.row[events], return_inverse=True)[1]
-    way = np.sign(np.bincount(place, line.direction[events] * line.length[events]))
-    keep = line.direction[events] * way[place] >= 0
-    which, events, place = which[keep], events[keep], place[keep]
-
-    counts = np.bincount(place)
-    scores = line.score[events][np.lexsort((line.score[events], place))]
-    median = scores[np.cumsum(counts) - counts + (counts - 1) // 2]
-    day = max(context.slots(24), 1)
-    days = np.bincount(place, -(-line.length[events] // day))
-    recurs = days[place] * day >= _RECURRING * (plans["stop"] - plans["start"])[which]
-    usual = line.score[events] <= _USUAL_SCORES * median[place]
-    usual &= recurs | (plans["row"][which] != context.city_row)
-    yield plans["entry"][which[usual]], events[usual]
-
-
-def are_days_off(context: Context) -> Mask:
-    """Which plans are a day, or a few, for the whole city."""
-    return _is_general(context) & ~_is_long(context)
-
-
-def _is_general(context: Context) -> Mask:
-    plans = context.plans
-    whole_days = plans["stop"] - plans["start"] >= context.slots(23)
-    return np.asarray(plans["holiday"] | ((plans["row"] == context.city_row) & whole_days))
-
-
-def _is_long(context: Context) -> Mask:
-    plans: Records = context.plans
-    long = plans["stop"] - plans["start"] > context.slots(_LONG_PLAN_HOURS)
-    return np.asarray(long & ~plans["holiday"])
-
-
-def _within(
+def within(
     line: Timeline,
     context: Context,
     rows: Indexes,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.findings import areas, causes, citywide
+from solver.findings import areas, causes, citywide, planned
 from solver.findings.context import Context, Indexes, Records
 from solver.findings.timeline import Timeline
 from solver.layout import HOUR
@@ -12,6 +12,7 @@ from solver.result import Mask
 
 KINDS = ("incident", "shift", "fault", "planned")
 SCOPES = ("location", "area", "city")
+SEVERITIES = ("minor", "major", "critical")
 INCIDENT, SHIFT, FAULT, PLANNED = range(len(KINDS))
 LOCATION, AREA, CITY = range(len(SCOPES))
 
@@ -29,12 +30,14 @@ EPISODE_DTYPE = np.dtype(
         ("score", np.float32),
         ("weight", np.float32),
         ("ongoing", np.bool_),
+        ("severity", np.int8),
     ]
 )
 MEMBER_DTYPE = np.dtype([("episode", np.int64), ("row", np.int64)])
 
 _SURE_SCORE = 9
 _URGENCY = np.array([1, 1, 0.25, 0.25])  # by kind: what is explained can wait
+_SEVERE_WEIGHTS = (12, 40)  # from which an episode is major, and critical
 _ONE_WAY = 0.8  # of the weight; with less, an episode is mixed
 _SHIFT_WEIGHT = 4
 _ONSET_HOURS = 0.75  # by which the start of an event may be off
@@ -73,6 +76,7 @@ def group_events(events: Records, context: Context) -> Episodes:
     owners, episode = np.unique(np.r_[owner, findings], return_inverse=True)
     table, members = _summarise(line, context, wide, owners, episode)
 
+    table = graded(table)
     order = np.lexsort((table["row"], table["start"], -table["weight"]))
     rank = np.argsort(order)
     of_event = np.empty(line.size, np.intp)
@@ -81,14 +85,23 @@ def group_events(events: Records, context: Context) -> Episodes:
     return Episodes(table[order], of_event, members[np.argsort(members["episode"], kind="stable")])
 
 
+def graded(table: Records) -> Records:
+    """The table with each episode's severity, which one of format 2 lacks."""
+    full = np.zeros(table.size, EPISODE_DTYPE)
+    for name in table.dtype.names or ():
+        full[name] = table[name]
+    full["severity"] = np.digitize(table["weight"] / _URGENCY[table["kind"]], _SEVERE_WEIGHTS)
+    return full
+
+
 # While events are assigned, an episode goes by one number, its *owner*: the index of its heaviest
 # event for an incident, with findings numbered after the events and plans' entries after those.
 
 
 def _finding_owners(line: Timeline, context: Context) -> Indexes:
-    entries = causes.plans_of_findings(context)
-    planned = line.size + len(context.findings) + entries
-    return np.where(entries < 0, line.size + causes.join_findings(context), planned)
+    entries = planned.plans_of_findings(context)
+    first_entry = line.size + len(context.findings)
+    return np.where(entries < 0, line.size + causes.join_findings(context), first_entry + entries)
 
 
 def _assign(line: Timeline, context: Context, wide: Mask, own: Mask, findings: Indexes) -> Indexes:
@@ -113,14 +126,14 @@ def _assign(line: Timeline, context: Context, wide: Mask, own: Mask, findings: I
     grant(causes.by_findings(line, context, own), findings)
     venues = np.zeros(line.size, bool)
     if context.plans.size:
-        grant(causes.by_entries(line, context), entries)
+        grant(planned.by_entries(line, context), entries)
         venues = local & (owner >= first_entry)
-        for claim in causes.by_days_off(line, context, wide, own):
+        for claim in planned.by_days_off(line, context, wide, own):
             grant(iter([claim]), entries)
             # Days off in a row may be one event of the city, which then has the echoes of them all.
             kept = np.flatnonzero(wide & (owner >= first_entry))
             grant(citywide.by_city(line, context, kept, own), owner)
-        grant(causes.by_long_plans(line, context), entries)
+        grant(planned.by_long_plans(line, context), entries)
     join(wide)
     grant(citywide.by_city(line, context, np.flatnonzero(wide), own), owner)
     if venues.any() and context.graph and context.graph.source != "data":
@@ -142,10 +155,10 @@ def _summarise(
     table = np.zeros(count, EPISODE_DTYPE)
 
     cause = owners - line.size
-    planned, found = cause >= rows.size, (cause >= 0) & (cause < rows.size)
+    on_plan, found = cause >= rows.size, (cause >= 0) & (cause < rows.size)
     kinds = np.array([KINDS.index(finding.kind) for finding in context.findings], np.int8)
-    table["kind"][planned], table["kind"][found] = PLANNED, kinds[cause[found]]
-    table["cause"] = np.where(planned, cause - rows.size, np.maximum(cause, -1))
+    table["kind"][on_plan], table["kind"][found] = PLANNED, kinds[cause[found]]
+    table["cause"] = np.where(on_plan, cause - rows.size, np.maximum(cause, -1))
 
     # A fault or a shift lasts as long as it was found to, whatever its events do.
     timed = np.r_[~found[of_event], np.ones(rows.size, bool)]

@@ -7,7 +7,7 @@ import orjson
 from numpy.typing import NDArray
 
 from solver.findings.context import Indexes
-from solver.findings.episodes import FAULT, KINDS, PLANNED, SCOPES, SHIFT
+from solver.findings.episodes import FAULT, KINDS, PLANNED, SCOPES, SEVERITIES, SHIFT
 from solver.layout import DAY
 from worker.feed import Remark
 from worker.results.grouping import Grouped
@@ -48,6 +48,7 @@ def describe(
         "rank": (chosen + 1 if ranks is None else ranks).tolist(),
         "kind": [KINDS[kind] for kind in kinds],
         "label": labels,
+        "severity": [SEVERITIES[grade] for grade in table["severity"].tolist()],
         "scope": [SCOPES[scope] for scope in table["scope"].tolist()],
         "direction": [DIRECTIONS[way] for way in table["direction"].tolist()],
         "time": times[: chosen.size],

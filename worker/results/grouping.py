@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from solver.findings import causes
+from solver.findings import planned
 from solver.findings.context import (
     PLAN_DTYPE,
     Context,
@@ -226,7 +226,7 @@ def context_of(
         if not any(_accounts_for(known, change) for known in clocks)
     ]
     context = Context(city_row, calendar.step, end, graph, (*findings, *changes), plans)
-    days = events[events["row"] == city_row], plans[causes.are_days_off(context)]
+    days = events[events["row"] == city_row], plans[planned.are_days_off(context)]
     return replace(context, contrast=contrast_of(read, calendar, days))
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from solver import find_events, rank_events
 from solver.findings.context import Records
-from solver.findings.episodes import Episodes
+from solver.findings.episodes import Episodes, graded
 from solver.findings.events import EVENT_DTYPE, events_of_cells
 from solver.result import Floats
 from worker.ingest import Location
@@ -192,7 +192,10 @@ class Result:
     @cached_property
     def _own_episodes(self) -> grouping.Grouped:
         names = [grouping.PREFIX + name for name in ("table", "of_event", "members")]
-        stored = Episodes(*map(self.table, names)) if self.has(names[0]) else None
+        stored = None
+        if self.has(names[0]):
+            table, *rest = map(self.table, names)
+            stored = Episodes(graded(table), *rest)
         return self.grouper.group(self.events(), stored)
 
 
