@@ -139,8 +139,9 @@ def _tell(
             tracked.alerts.append(("opened", told := row))
         elif row["ongoing"] and (told is None or _has_grown(row, told)):
             told = row
-            if row["status"] != "dismissed":
-                tracked.alerts.append(("updated", row))
+            tracked.alerts.append(("continued" if row["status"] == "dismissed" else "updated", row))
+        elif row["ongoing"]:
+            tracked.alerts.append(("continued", row))
         if row["ongoing"] and told:
             after[row["id"]] = told
         else:

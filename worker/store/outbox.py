@@ -23,7 +23,9 @@ from worker.store import keys
 from worker.store.connection import now, text
 from worker.webhook import Outcome, Webhook
 
-Change = Literal["opened", "updated", "closed"]
+Change = Literal["opened", "updated", "continued", "closed"]
+"""``continued`` is for every batch after which an announced episode goes on with no marked change.
+It is no message, but opens the episode at a webhook whose filters it meets only now."""
 
 LEASE_SECONDS = 15
 KEEP_SECONDS = 3 * 86400
