@@ -32,6 +32,7 @@ SETS = {
     "ramp": Source("ramp_2005", 5 * MINUTE, rises_only=True),
     "arterial volume": Source("arterial_volume", 15 * MINUTE, rises_only=False),
     "arterial density": Source("arterial_density", 15 * MINUTE, rises_only=False),
+    "london": Source("london_bikes", HOUR, rises_only=False),
     "subway by day": Source("subway_2024", DAY, rises_only=True),
 }
 
