@@ -4,6 +4,7 @@ import ipaddress
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -79,6 +80,9 @@ class Settings(WorkerSettings):
     host: str = Field("127.0.0.1", description="The address to listen on.")
     port: int = Field(8000, ge=0, le=65535, description="The port; 0 takes a free one.")
     root_path: str = Field("", description="The prefix under which a proxy serves us, as /logss.")
+    public_url: str | None = Field(
+        None, description="The address at which people open the page, for links in alerts."
+    )
     workers: int = Field(2, ge=0, le=256, description="Workers to run; 0 is the API alone.")
     data_dir: Path = Field(Path("logss-data"), description="Where the embedded server persists.")
     demo: bool = Field(False, description="Submit a generated city and print its events.")
@@ -116,6 +120,16 @@ class Settings(WorkerSettings):
             raise ValueError("give a path that is not one of LOGSS's own routes")
         return path
 
+    @field_validator("public_url")
+    @classmethod
+    def _is_page_address(cls, address: str | None) -> str | None:
+        host = r"([\w.-]+|\[[0-9A-Fa-f:.]+\])(:[0-9]{1,5})?"
+        if address is not None and not re.fullmatch(rf"https?://{host}(/[\w.~%/-]*)?", address):
+            raise ValueError(
+                "give an address such as https://traffic.example/logss, with no user name, ? or #"
+            )
+        return address and address.rstrip("/")
+
     @field_validator("webhook_hosts")
     @classmethod
     def _are_hosts(cls, hosts: list[str]) -> list[str]:
@@ -146,6 +160,13 @@ class Settings(WorkerSettings):
     def url(self) -> str:
         host = f"[{self.own_host}]" if ":" in self.own_host else self.own_host
         return f"http://{host}:{self.port}"
+
+    @property
+    def page_url(self) -> str | None:
+        """Where people open the page. An address with no path takes the proxy's prefix."""
+        if self.public_url is None:
+            return None
+        return f"{self.public_url}{'' if urlsplit(self.public_url).path else self.root_path}/"
 
     def secrets(self) -> list[str]:
         return [*super().secrets(), *self.write_keys, *self.read_keys]

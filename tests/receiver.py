@@ -32,7 +32,7 @@ class Call:
 class Receiver:
     """``answer(call)`` gives the status, or None to hang until the receiver is closed."""
 
-    def __init__(self, answer=lambda call: 204, headers=()):
+    def __init__(self, answer=lambda call: 204, headers=(), tls=None):
         self.calls, self.answer = [], answer
         self._closed = threading.Event()
         receiver = self
@@ -58,7 +58,9 @@ class Receiver:
                 pass
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self._server.server_port}"
         threading.Thread(target=self._server.serve_forever, args=[0.02]).start()
 
     def wait_for(self, count):

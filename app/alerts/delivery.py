@@ -1,26 +1,21 @@
-"""Taking messages from the outbox to their receivers, as Standard Webhooks."""
+"""Taking messages from the outbox to their receivers."""
 
 import logging
-import ssl
 from collections import Counter
 from datetime import UTC, datetime, timedelta
-from functools import cache, partial
+from functools import partial
 
 import anyio
-import httpx
-import orjson
 from anyio.to_thread import run_sync
 from redis import Redis, RedisError
-from standardwebhooks import Webhook as Signer
 
-from app.alerts.hosts import allowed_url
-from solver import InputError
+from app.alerts import formats
+from app.alerts.sending import send
+from app.settings import Settings
 from worker.store import outbox, webhooks
-from worker.webhook import Webhook
 
 log = logging.getLogger(__name__)
 
-ANSWER_SECONDS = 10  # Less than the outbox's lease.
 LONGEST_DELAY_SECONDS = 600
 GIVE_UP_AFTER = timedelta(days=1)
 _CALLS_PER_WEBHOOK = 4
@@ -29,9 +24,9 @@ _CALLS_PER_WEBHOOK = 4
 class Courier:
     """Delivers what is due. Each call is a task, so a slow receiver delays only its own."""
 
-    def __init__(self, redis: Redis, hosts: list[str]) -> None:
+    def __init__(self, redis: Redis, settings: Settings) -> None:
         self._redis = redis
-        self._hosts = hosts
+        self._hosts, self._page = settings.webhook_hosts, settings.page_url
         self._calls: Counter[str] = Counter()
         self._call_ended = anyio.Event()
 
@@ -70,14 +65,25 @@ class Courier:
         if hook is None:
             await run_sync(outbox.discard, self._redis, hook_id)
             return
-        error = await send(hook, message, self._hosts)
-        delay = retry_delay(message, datetime.now(UTC)) if error else None
-        await run_sync(partial(outbox.settle, self._redis, taken, error, retry_in=delay))
-        facts = {"webhook": hook_id, "dataset": hook.dataset, "type": message.type, "cause": error}
-        if error is None:
+        settle = partial(outbox.settle, self._redis, taken)
+        if taken.switched_off:
+            unsent = outbox.Try("It was not sent, as the webhook is switched off.")
+            await run_sync(partial(settle, unsent, retry_in=None, stands=False))
+            return
+        body = formats.body(hook, message, taken.standing, self._page)
+        tried = await send(hook, message.id, body, self._hosts)
+        # A repeat is not retried: the next one is, and nothing should wait behind it.
+        again = tried.error and not (tried.gone or message.is_repeat)
+        delay = retry_delay(message, datetime.now(UTC)) if again else None
+        stands = formats.must_be_repeated(hook, message)
+        await run_sync(partial(settle, tried, retry_in=delay, stands=stands))
+        facts = {"webhook": hook_id, "dataset": hook.dataset, "type": message.type}
+        if tried.error is None:
             log.debug("alert delivered", extra=facts)
         else:
-            log.warning("alert not delivered" if delay else "alert given up", extra=facts)
+            words = "alert not delivered" if delay or message.is_repeat else "alert given up"
+            words = "webhook switched off" if tried.gone else words
+            log.warning(words, extra=facts | {"cause": tried.error})
 
 
 def retry_delay(failed: outbox.Message, moment: datetime) -> int | None:
@@ -85,41 +91,3 @@ def retry_delay(failed: outbox.Message, moment: datetime) -> int | None:
     if moment - failed.time > GIVE_UP_AFTER:
         return None
     return min(1 << failed.tries, LONGEST_DELAY_SECONDS)
-
-
-async def send(hook: Webhook, message: outbox.Message, hosts: list[str]) -> str | None:
-    """One try. Returns what went wrong, in words that hold nothing of the receiver's."""
-    try:
-        url = allowed_url(hook.url, hosts)
-    except InputError as refusal:
-        return str(refusal)
-    data = orjson.Fragment(message.data)
-    body = orjson.dumps({"type": message.type, "timestamp": message.time, "data": data})
-    moment = datetime.now(UTC)
-    headers = {
-        "content-type": "application/json",
-        "user-agent": "LOGSS",
-        "logss-dataset": hook.dataset,
-        "webhook-id": message.id,
-        "webhook-timestamp": str(int(moment.timestamp())),
-        "webhook-signature": Signer(hook.secret).sign(message.id, moment, body.decode()),
-    }
-    client = httpx.AsyncClient(
-        verify=_authorities(), trust_env=False, follow_redirects=False, timeout=None
-    )
-    try:
-        with anyio.fail_after(ANSWER_SECONDS):
-            # As a stream, so that the answer's body is never read.
-            async with client, client.stream("POST", url, content=body, headers=headers) as answer:
-                status = answer.status_code
-    except TimeoutError:
-        return f"The receiver did not answer in {ANSWER_SECONDS} s."
-    except (httpx.HTTPError, httpx.InvalidURL, OSError, UnicodeError) as error:
-        return f"The receiver could not be reached ({type(error).__name__})."
-    return None if httpx.codes.is_success(status) else f"The receiver answered {status}."
-
-
-@cache
-def _authorities() -> ssl.SSLContext:
-    """The usual certificate authorities, or those in SSL_CERT_FILE."""
-    return httpx.create_ssl_context()

@@ -1,4 +1,4 @@
-"""Noticing that a feed has stopped."""
+"""Noticing that a feed has stopped, and that it has resumed."""
 
 import logging
 from datetime import timedelta
@@ -19,7 +19,7 @@ _INTERVAL_SECONDS = 1
 async def watch_feeds(redis: Redis) -> None:
     while True:
         try:
-            await run_sync(_tell_of_stopped_feeds, redis, abandon_on_cancel=True)
+            await run_sync(_tell_of_feeds, redis, abandon_on_cancel=True)
         except RedisError:  # The API's upkeep says so in the log.
             pass
         except Exception:
@@ -27,19 +27,19 @@ async def watch_feeds(redis: Redis) -> None:
         await anyio.sleep(_INTERVAL_SECONDS)
 
 
-def _tell_of_stopped_feeds(redis: Redis) -> None:
-    """Queue ``dataset.stale`` where it is due. The outbox takes it once for each silence."""
+def _tell_of_feeds(redis: Redis) -> None:
+    """Queue ``dataset.stale`` and ``dataset.resumed`` where due. The outbox takes each once."""
     current = datasets.current(redis)
     moment = now(redis)
     for record, pulse in zip(current, datasets.pulses(redis, current), strict=True):
-        if not (record.dataset and pulse.received_at and pulse.step):
-            continue  # It has had no readings, so it is no feed.
-        for hook in webhooks.of(redis, record.dataset):
-            patience = hook.stale_after or STALE_SLOTS * pulse.step
-            if moment - pulse.received_at > timedelta(seconds=patience):
+        since = pulse.received_at  # With none it is no feed, or a job has replaced it.
+        for hook in webhooks.of(redis, record.dataset or ""):
+            patience = hook.stale_after or STALE_SLOTS * (pulse.step or 0)
+            stale = since is not None and moment - since > timedelta(seconds=patience)
+            if outbox.told_stale_since(redis, hook.id) != (since if stale else None):
                 data = {
                     "dataset": record.dataset,
                     **pulse.model_dump(mode="json", include={"last_reading", "received_at"}),
                     "stale_after": patience,
                 }
-                outbox.queue_stale(redis, hook, pulse.received_at, data)
+                outbox.queue_feed(redis, hook, since, data, stale=stale)

@@ -27,6 +27,7 @@ from app.api import (
     page,
     readings,
     results,
+    silences,
     submit,
     webhooks,
 )
@@ -50,7 +51,7 @@ def create_app(settings: Settings) -> FastAPI:
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(StoreWatch(context.redis).run)
-            tasks.start_soon(Courier(context.redis, settings.webhook_hosts).run)
+            tasks.start_soon(Courier(context.redis, settings).run)
             if settings.webhook_hosts:
                 tasks.start_soon(watch_feeds, context.redis)
             yield
@@ -75,7 +76,7 @@ def create_app(settings: Settings) -> FastAPI:
     api = APIRouter(dependencies=[Depends(bearer)])
     for router in (submit.router, jobs.router, datasets.router, *results.routers()):
         api.include_router(router)
-    for router in (readings.router, live.router, webhooks.router):
+    for router in (readings.router, live.router, webhooks.router, silences.router):
         api.include_router(router)
     api.include_router(metrics.router)
     app.include_router(api)

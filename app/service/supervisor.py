@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from types import FrameType
 
+from app.alerts import tls
 from app.service.child import CannotStartError, Child, PythonChild
 from app.service.embedded import EmbeddedServer, open_folder
 from app.settings import Settings
@@ -23,6 +24,8 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 def serve(settings: Settings) -> None:
     """Run until a signal. SIGTERM lets running jobs end; Ctrl-C puts them back in the queue."""
     settings.check_exposure()
+    if settings.webhook_hosts:
+        tls.authorities()
     with ExitStack() as stack:
         server = None
         if settings.redis_url is None:

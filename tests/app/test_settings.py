@@ -21,6 +21,9 @@ def test_a_root_path_has_one_spelling(given, root):
         ("root_path", "https://example.test/logss", "only the path"),
         ("root_path", "/a/../b", "only the path"),
         ("root_path", "/v1", "own routes"),
+        ("public_url", "traffic.example", "such as https://"),
+        ("public_url", "https://me:hunter2@traffic.example", "no user name"),
+        ("public_url", "https://traffic.example/#dataset=nyc", "or #"),
         ("redis_url", "redis://:hunter2@localhost?ssl_cert_reqs=none", "rediss://"),
         ("redis_url", "redis://:hunter2@localhost?ssl=true", "rediss://"),
         ("redis_url", "rediss://:hunter2@localhost?ssl_ca_certs=/no/file", "cannot be read"),
@@ -32,3 +35,16 @@ def test_a_setting_that_can_never_work_is_refused(name, value, words):
     with pytest.raises(InputError, match=f"LOGSS_{name.upper()}.*{words}") as raised:
         Settings.load(**{name: value})
     assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("public_url", "root_path", "page"),
+    [
+        ("https://traffic.example/", "", "https://traffic.example/"),
+        ("http://[::1]:8000", "/logss", "http://[::1]:8000/logss/"),
+        ("https://traffic.example/logss/", "/logss", "https://traffic.example/logss/"),
+        (None, "/logss", None),
+    ],
+)
+def test_the_pages_address_has_the_proxys_prefix_once(public_url, root_path, page):
+    assert Settings.load(public_url=public_url, root_path=root_path).page_url == page

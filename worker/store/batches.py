@@ -18,7 +18,7 @@ from worker.feed import Batch, BatchRecord
 from worker.job import Blob, Status
 from worker.limits import Limits
 from worker.problems import NotFoundError, Problem, QueueFullError
-from worker.store import blobs, capacity, counters, keys, live, records
+from worker.store import blobs, capacity, counters, keys, live, outbox, records
 from worker.store.connection import now, text, transact
 
 LEASE_SECONDS = 3
@@ -126,6 +126,8 @@ def end(pipe: Pipeline, record: BatchRecord, batch: Batch) -> None:
     if chunks := keys.chunks(*record.uploads):
         pipe.unlink(*chunks)
     counters.count(pipe, "batches", batch.status)
+    if batch.status is Status.FAILED:
+        outbox.queue_failure(pipe, batch.dataset, batch)
 
 
 def fail(redis: Redis, record: BatchRecord, problem: Problem) -> None:

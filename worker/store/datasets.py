@@ -21,7 +21,7 @@ _FORGET_IF_UNCHANGED = """
 if redis.call('HGET', KEYS[1], ARGV[1]) ~= ARGV[2] then return 0 end
 if redis.call('EXISTS', ARGV[6]) == 1 then return 0 end
 redis.call('HDEL', KEYS[1], ARGV[1])
-redis.call('UNLINK', ARGV[7])
+redis.call('UNLINK', ARGV[7], ARGV[9])
 redis.call('HDEL', ARGV[8], ARGV[7])
 redis.call('SET', KEYS[3], ARGV[3])
 redis.call('ZADD', KEYS[2], ARGV[4], ARGV[2])
@@ -101,7 +101,7 @@ def delete(redis: Redis, name: str) -> None:
         names = [keys.DATASETS, keys.EXPIRY, *keys.owned_by(record)]
         seconds = record.job.expires_at.timestamp()
         values = name, record.job.id, record.model_dump_json(), seconds, int(seconds * 1000)
-        others = keys.webhooks(name), keys.live(name), keys.SIZES
+        others = keys.webhooks(name), keys.live(name), keys.SIZES, keys.silences(name)
         if redis.eval(_FORGET_IF_UNCHANGED, len(names), *names, *values, *others):
             return
 

@@ -51,6 +51,18 @@ def webhook_memory(webhook_id: str) -> str:
     return f"logss:webhook:{webhook_id}"  # hash: what it has been told, and its last outcome
 
 
+def closed_episodes(webhook_id: str) -> str:
+    return f"logss:closed:{webhook_id}"  # sorted set: those that it saw close, by when
+
+
+def deliveries(webhook_id: str) -> str:
+    return f"logss:deliveries:{webhook_id}"  # list: how its last messages ended, newest first
+
+
+def silences(dataset: str) -> str:
+    return f"logss:silences:{dataset}"  # sorted set: silence by its end
+
+
 def lane(name: str) -> str:
     return f"logss:outbox:{name}"  # list: messages
 

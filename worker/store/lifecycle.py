@@ -91,6 +91,7 @@ def succeed(redis: Redis, job: Job, ticket: str, result: Blob) -> None:
             live.clear(pipe, name)
             for episode in announced:
                 outbox.queue_episode(pipe, name, "closed", episode | {"ongoing": False})
+            outbox.forget_episodes(pipe, name)
         return True
 
     _change_and_log(redis, job.id, edit)

@@ -4,6 +4,9 @@ An alert is queued by the transaction that makes it true, so neither is stored w
 It waits in a *lane*: the list of one webhook's messages about one subject, such as an episode. A
 lane is delivered in order, and a message that fails holds up its own lane alone. A sender takes a
 lane by putting off its due time, so one that dies leaves nothing to repair.
+
+A lane may have a *standing* message, which is sent again whenever the lane has been empty for
+``REPEAT_SECONDS``. Since it goes through the lane, it cannot overtake the message that ends it.
 """
 
 import hashlib
@@ -18,96 +21,68 @@ from pydantic import BaseModel
 from redis import Redis
 from redis.client import Pipeline
 
+from solver.findings.episodes import SEVERITIES
+from worker.feed import Batch
 from worker.job import Job
-from worker.store import keys
+from worker.store import audience, keys
 from worker.store.connection import now, text
-from worker.webhook import Outcome, Webhook
+from worker.webhook import Delivery, Outcome, Webhook
 
 Change = Literal["opened", "updated", "continued", "closed"]
 """``continued`` is for every batch after which an announced episode goes on with no marked change.
 It is no message, but opens the episode at a webhook whose filters it meets only now."""
 
-LEASE_SECONDS = 15
+LEASE_SECONDS = 25
+REPEAT_SECONDS = 60
 KEEP_SECONDS = 3 * 86400
 """A lane that nothing touches for this long is dropped: no API was there to deliver it."""
-
-# What the scripts that queue have in common. An update that still waits behind another message is
-# replaced by the next one, which keeps a lane short however long its receiver is away.
-_PUSH = """
-local alert, clock = cjson.decode(ARGV[1]), redis.call('TIME')
-local moment = clock[1] .. '.' .. string.format('%06d', clock[2])
-local function push(hook, type)
-  local lane = hook .. ':' .. alert.subject
-  local key = alert.lanes .. lane
-  local message = cjson.encode({
-    id = 'msg_' .. string.sub(redis.sha1hex(alert.nonce .. hook .. type), 1, 24),
-    type = type, time = moment, dataset = alert.dataset, data = ARGV[2]})
-  if type == 'episode.updated' and redis.call('LLEN', key) > 1
-      and cjson.decode(redis.call('LINDEX', key, -1)).type == type then
-    redis.call('RPOP', key)
-  end
-  redis.call('RPUSH', key, message)
-  redis.call('EXPIRE', key, alert.keep)
-  redis.call('ZADD', KEYS[2], 'NX', moment, lane)
-end
-"""
-
-# Each webhook remembers of an open episode whether it was `told` or its filters `held` it back. So
-# one that grows past `min_score` opens then, and one that was told of is always seen to close.
-_EPISODE = f"""{_PUSH}
-for _, stored in ipairs(redis.call('HVALS', KEYS[1])) do
-  local hook = cjson.decode(stored)
-  local wanted = hook.kind == cjson.null
-  for _, kind in ipairs(wanted and {{}} or hook.kind) do wanted = wanted or kind == alert.kind end
-  wanted = wanted and (hook.min_score == cjson.null or alert.score >= hook.min_score)
-  local memory = alert.memories .. hook.id
-  local known = redis.call('HGET', memory, alert.subject)
-  if alert.change == 'opened' then known = known or 'held' end
-  if wanted and known == 'held' then
-    push(hook.id, 'episode.opened')
-  elseif wanted and alert.change == 'updated' then
-    push(hook.id, 'episode.updated')
-  end
-  if alert.change == 'closed' then
-    if wanted or known == 'told' then push(hook.id, 'episode.closed') end
-    redis.call('HDEL', memory, alert.subject)
-  elseif known then
-    redis.call('HSET', memory, alert.subject, wanted and 'told' or known)
-  end
-end
-"""
-
-_FAILURE = f"""{_PUSH}
-for _, hook in ipairs(redis.call('HKEYS', KEYS[1])) do push(hook, 'job.failed') end
-"""
-
-_STALE = f"""{_PUSH}
-local memory = alert.memories .. alert.hook
-if redis.call('HEXISTS', KEYS[1], alert.hook) == 1
-    and redis.call('HGET', memory, 'stale') ~= alert.since then
-  redis.call('HSET', memory, 'stale', alert.since)
-  push(alert.hook, 'dataset.stale')
-end
-"""
+DELIVERIES_KEPT = 100
+CLOSED_EPISODES_KEPT = 10_000
 
 # These two begin by freeing memory, so that a full Redis still runs them and the outbox drains.
 _TAKE = """
-local due = redis.call('ZSCORE', KEYS[1], ARGV[1])
-if not due or tonumber(due) > tonumber(ARGV[2]) then return false end
-redis.call('ZREM', KEYS[1], ARGV[1])
-local message = redis.call('LINDEX', KEYS[2], 0)
-if message then redis.call('ZADD', KEYS[1], ARGV[2] + ARGV[3], ARGV[1]) end
-return message
+local outbox, messages, memory = unpack(KEYS)
+local lane, moment, lease = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
+local due = redis.call('ZSCORE', outbox, lane)
+if not due or tonumber(due) > moment then return false end
+redis.call('ZREM', outbox, lane)
+local paused, standing, off = unpack(redis.call('HMGET', memory, 'paused', lane, 'off'))
+if paused and tonumber(paused) > moment and not off then
+  redis.call('ZADD', outbox, paused, lane)
+  return false
+end
+if standing and redis.call('LLEN', messages) == 0 then redis.call('RPUSH', messages, standing) end
+local message = redis.call('LINDEX', messages, 0)
+if not message then return false end
+redis.call('ZADD', outbox, moment + lease, lane)
+return {message, standing, off}
 """
 
 _SETTLE = """
-if redis.call('LINDEX', KEYS[2], 0) ~= ARGV[2] then return end
-redis.call('ZREM', KEYS[1], ARGV[1])
-if ARGV[3] == '' then redis.call('LPOP', KEYS[2]) else redis.call('LSET', KEYS[2], 0, ARGV[3]) end
-if redis.call('EXPIRE', KEYS[2], ARGV[6]) == 1 then
-  redis.call('ZADD', KEYS[1], ARGV[4], ARGV[1])
+local outbox, messages, memory, deliveries = unpack(KEYS)
+local lane, how = ARGV[1], cjson.decode(ARGV[3])
+if redis.call('LINDEX', messages, 0) ~= ARGV[2] then return end
+redis.call('ZREM', outbox, lane)
+if how.again then
+  redis.call('LSET', messages, 0, how.again)
+else
+  redis.call('LPOP', messages)
+  if how.standing then redis.call('HSET', memory, lane, how.standing)
+  else redis.call('HDEL', memory, lane) end
 end
-redis.call('HSET', KEYS[3], 'outcome', ARGV[5])
+if redis.call('EXPIRE', messages, how.keep) == 1 then redis.call('ZADD', outbox, how.due, lane)
+elseif how.standing then redis.call('ZADD', outbox, how.repeat_at, lane) end
+if how.delivery then
+  redis.call('LPUSH', deliveries, how.delivery)
+  redis.call('LTRIM', deliveries, 0, how.kept - 1)
+end
+if how.paused and how.paused > tonumber(redis.call('HGET', memory, 'paused') or 0) then
+  redis.call('HSET', memory, 'paused', how.paused)
+end
+if redis.call('HEXISTS', memory, 'off') == 0 then
+  redis.call('HSET', memory, 'outcome', how.outcome)
+  if how.off then redis.call('HSET', memory, 'off', '1') end
+end
 """
 
 
@@ -119,6 +94,24 @@ class Message(BaseModel):
     data: str
     """As JSON, so that every try sends the same bytes."""
     tries: int = 0
+    last_try: Outcome | None = None
+    is_repeat: bool = False
+
+    def delivery(self, status: Literal["waiting", "delivered", "failed"]) -> Delivery:
+        return Delivery(
+            id=self.id,
+            type=self.type,
+            episode=str(orjson.loads(self.data)["id"]) if self.is_about_an_episode else None,
+            created_at=self.time,
+            status=status,
+            tries=self.tries,
+            tried_at=self.last_try.time if self.last_try else None,
+            error=self.last_try.error if self.last_try else None,
+        )
+
+    @property
+    def is_about_an_episode(self) -> bool:
+        return self.type.startswith("episode.")
 
 
 @dataclass(frozen=True)
@@ -128,28 +121,96 @@ class Taken:
     lane: str
     stored: str
     message: Message
+    standing: Message | None
+    switched_off: bool
+
+
+@dataclass(frozen=True)
+class Try:
+    """What came of sending a message.
+
+    Attributes
+    ----------
+    error : None if the receiver took it.
+    pause : seconds for which the receiver wants no message at all.
+    gone : whether it wants none ever again.
+    """
+
+    error: str | None = None
+    pause: float = 0
+    gone: bool = False
 
 
 def queue_episode(pipe: Pipeline, dataset: str, change: Change, episode: Mapping[str, Any]) -> None:
     """Within a transaction, tell the dataset's webhooks of an episode, as its route gives it."""
-    facts = {"change": change, "kind": episode["kind"], "score": float(episode["score"] or 0)}
-    _queue(pipe, _EPISODE, dataset, f"episode {episode['id']}", dict(episode), facts)
+    severity = episode.get("severity", SEVERITIES[0])  # Format 2 has none.
+    facts = {
+        "change": change,
+        "kind": episode["kind"],
+        "score": float(episode["score"] or 0),
+        "severities": SEVERITIES[: SEVERITIES.index(severity) + 1],
+        "direction": episode.get("direction"),
+        "locations": episode.get("locations", []),
+        "ongoing": episode.get("ongoing", change != "closed"),
+        "dismissed": episode.get("status") == "dismissed",
+        "merged": "merged_into" in episode,
+        "silences": keys.silences(dataset),
+        "remembered": CLOSED_EPISODES_KEPT,
+        **_times_of(episode),
+    }
+    _queue(pipe, audience.EPISODE, dataset, f"episode {episode['id']}", dict(episode), facts)
 
 
-def queue_failure(pipe: Pipeline, dataset: str, job: Job) -> None:
-    """Within a transaction, tell the dataset's webhooks of a job that has failed."""
-    _queue(pipe, _FAILURE, dataset, f"job {job.id}", job.model_dump(mode="json"), {})
+def _times_of(episode: Mapping[str, Any]) -> dict[str, float]:
+    if not episode.get("time"):
+        return {"seconds": 0}
+    begins, ends = (datetime.fromisoformat(episode[at]).timestamp() for at in ("time", "timeEnd"))
+    slot = (ends - begins) / episode["slots"]
+    return {
+        "seconds": ends - begins,
+        "begins": begins,
+        "first_ends": begins + slot,
+        "last_begins": ends - slot,
+    }
 
 
-def queue_stale(redis: Redis, hook: Webhook, since: datetime, data: dict[str, Any]) -> None:
-    """Tell a webhook, once, that no readings have come ``since`` then."""
-    facts = {"hook": hook.id, "since": since.isoformat()}
-    _queue(redis, _STALE, hook.dataset, "stale", data, facts)
+def forget_episodes(pipe: Pipeline, dataset: str) -> None:
+    """Within a transaction that replaces a dataset's data, after which ids may come again."""
+    _queue(pipe, audience.FORGET, dataset, "", None, {})
+
+
+def queue_failure(pipe: Pipeline, dataset: str, failed: Job | Batch) -> None:
+    """Within a transaction, tell the dataset's webhooks of a job or a batch that has failed."""
+    what, subject = ("job", f"job {failed.id}") if isinstance(failed, Job) else ("batch", "batches")
+    data = failed.model_dump(mode="json")
+    _queue(pipe, audience.FAILURE, dataset, subject, data, {"type": f"{what}.failed"})
+
+
+def queue_feed(
+    redis: Redis, hook: Webhook, since: datetime | None, data: dict[str, Any], *, stale: bool
+) -> None:
+    """Tell a webhook, once each, that no readings have come ``since`` then, or that some have."""
+    facts = {"hook": hook.id, "since": since.isoformat() if since else "", "stale": stale}
+    _queue(redis, audience.FEED, hook.dataset, "stale", data, facts)
+
+
+def told_stale_since(redis: Redis, webhook_id: str) -> datetime | None:
+    """The last readings before a stop that the webhook was told of, until it has heard of more."""
+    stored = redis.hget(keys.webhook_memory(webhook_id), "stale")
+    return datetime.fromisoformat(text(stored)) if stored else None
+
+
+def queue_test(redis: Redis, hook: Webhook) -> str | None:
+    """The id of the message; None if the webhook is switched off."""
+    data = {"dataset": hook.dataset, "webhook": hook.id, "text": "This webhook works."}
+    subject = f"test {secrets.token_hex(8)}"  # It need not wait for an earlier one that fails.
+    message_id = _queue(redis, audience.TEST, hook.dataset, subject, data, {"hook": hook.id})
+    return text(message_id) if message_id else None
 
 
 def _queue(
     redis: Redis, script: str, dataset: str, subject: str, data: object, facts: dict[str, Any]
-) -> None:
+) -> object:
     alert = {
         **facts,
         "dataset": dataset,
@@ -157,18 +218,21 @@ def _queue(
         "nonce": secrets.token_hex(16),
         "lanes": keys.lane(""),
         "memories": keys.webhook_memory(""),
+        "closed_ones": keys.closed_episodes(""),
         "keep": KEEP_SECONDS,
     }
     values = (orjson.dumps(part, option=orjson.OPT_SERIALIZE_NUMPY) for part in (alert, data))
-    redis.eval(script, 2, keys.webhooks(dataset), keys.OUTBOX, *values)
+    return redis.eval(script, 2, keys.webhooks(dataset), keys.OUTBOX, *values)
 
 
 def webhook_of(lane: str) -> str:
     return lane.partition(":")[0]
 
 
-def lanes(redis: Redis) -> list[str]:
-    return [text(lane) for lane in redis.zrange(keys.OUTBOX, 0, -1)]
+def lanes(redis: Redis, webhook_id: str | None = None) -> list[str]:
+    """Those of one webhook, or of all."""
+    every = map(text, redis.zrange(keys.OUTBOX, 0, -1))
+    return [lane for lane in every if webhook_id in (None, webhook_of(lane))]
 
 
 def due(redis: Redis) -> list[str]:
@@ -177,28 +241,51 @@ def due(redis: Redis) -> list[str]:
 
 
 def take(redis: Redis, lane: str) -> Taken | None:
-    """None if another sender came first."""
-    moment = now(redis).timestamp()
-    stored = redis.eval(_TAKE, 2, keys.OUTBOX, keys.lane(lane), lane, moment, LEASE_SECONDS)
-    return Taken(lane, text(stored), Message.model_validate_json(stored)) if stored else None
+    """None if another sender came first, or the receiver has asked for a pause."""
+    names = keys.OUTBOX, keys.lane(lane), keys.webhook_memory(webhook_of(lane))
+    found = redis.eval(_TAKE, len(names), *names, lane, now(redis).timestamp(), LEASE_SECONDS)
+    if not found:
+        return None
+    stored, standing, off = found
+    parse = Message.model_validate_json
+    return Taken(lane, text(stored), parse(stored), standing and parse(standing), bool(off))
 
 
-def settle(redis: Redis, taken: Taken, error: str | None, *, retry_in: float | None) -> None:
-    """Note how a try went. Without ``retry_in`` seconds, the lane moves on to its next message."""
-    moment = now(redis)
-    again = taken.message.model_copy(update={"tries": taken.message.tries + 1})
-    names = keys.OUTBOX, keys.lane(taken.lane), keys.webhook_memory(webhook_of(taken.lane))
-    redis.eval(
-        _SETTLE,
-        len(names),
-        *names,
-        taken.lane,
-        taken.stored,
-        "" if retry_in is None else again.model_dump_json(),
-        moment.timestamp() + (retry_in or 0),
-        Outcome(time=moment, error=error).model_dump_json(),
-        KEEP_SECONDS,
+def settle(redis: Redis, taken: Taken, tried: Try, *, retry_in: float | None, stands: bool) -> None:
+    """Note how a try went. Without ``retry_in`` seconds, the lane moves on to its next message.
+
+    This one then becomes its standing message if it ``stands``; if not, it has none.
+    """
+    moment, hook_id = now(redis), webhook_of(taken.lane)
+    outcome = Outcome(time=moment, error=tried.error)
+    tries = taken.message.tries + (not taken.switched_off)
+    message = taken.message.model_copy(update={"tries": tries, "last_try": outcome})
+    how: dict[str, Any] = {
+        "outcome": outcome.model_dump_json(),
+        "due": moment.timestamp() + (retry_in or 0),
+        "repeat_at": moment.timestamp() + REPEAT_SECONDS,
+        "off": tried.gone,
+        "keep": KEEP_SECONDS,
+        "kept": DELIVERIES_KEPT,
+    }
+    if tried.pause:
+        how["paused"] = moment.timestamp() + tried.pause
+    if retry_in is not None:
+        how["again"] = message.model_dump_json()
+    elif not message.is_repeat:
+        delivery = message.delivery("failed" if tried.error else "delivered")
+        how["delivery"] = delivery.model_dump_json()
+    if stands:
+        how["standing"] = message.model_copy(update={"is_repeat": True}).model_dump_json()
+    names = (
+        keys.OUTBOX,
+        keys.lane(taken.lane),
+        keys.webhook_memory(hook_id),
+        keys.deliveries(hook_id),
     )
+    redis.eval(_SETTLE, len(names), *names, taken.lane, taken.stored, orjson.dumps(how))
+    if tried.gone and (others := lanes(redis, hook_id)):  # What waits for it can end at once.
+        redis.zadd(keys.OUTBOX, dict.fromkeys(others, moment.timestamp()), xx=True)
 
 
 def last_outcome(redis: Redis, webhook_id: str) -> Outcome | None:
@@ -206,18 +293,37 @@ def last_outcome(redis: Redis, webhook_id: str) -> Outcome | None:
     return Outcome.model_validate_json(stored) if stored else None
 
 
+def is_switched_off(redis: Redis, webhook_id: str) -> bool:
+    return redis.hexists(keys.webhook_memory(webhook_id), "off")
+
+
 def waiting(redis: Redis, webhook_id: str | None = None) -> int:
     """How many messages are yet to be delivered, to one webhook or to all."""
     with redis.pipeline(transaction=False) as pipe:
-        for lane in lanes(redis):
-            if webhook_id in (None, webhook_of(lane)):
-                pipe.llen(keys.lane(lane))
+        for lane in lanes(redis, webhook_id):
+            pipe.llen(keys.lane(lane))
         return sum(pipe.execute())
+
+
+def deliveries(redis: Redis, webhook_id: str) -> list[Delivery]:
+    """A webhook's messages that wait and the last that have ended, newest first."""
+    with redis.pipeline(transaction=False) as pipe:
+        for lane in lanes(redis, webhook_id):
+            pipe.lrange(keys.lane(lane), 0, -1)
+        # Read last, so that a message that ends meanwhile is seen twice rather than never.
+        pipe.lrange(keys.deliveries(webhook_id), 0, -1)
+        *queued, ended = pipe.execute()
+    messages = [Message.model_validate_json(stored) for lane in queued for stored in lane[::-1]]
+    found = [message.delivery("waiting") for message in messages if not message.is_repeat]
+    found += map(Delivery.model_validate_json, ended)
+    latest = {delivery.id: delivery for delivery in found}
+    return sorted(latest.values(), key=lambda delivery: delivery.created_at, reverse=True)
 
 
 def discard(redis: Redis, webhook_id: str) -> None:
     """Remove all that is kept for a webhook that is gone."""
-    own = [lane for lane in lanes(redis) if webhook_of(lane) == webhook_id]
-    redis.unlink(keys.webhook_memory(webhook_id), *map(keys.lane, own))
+    own = lanes(redis, webhook_id)
+    kept = (key(webhook_id) for key in (keys.webhook_memory, keys.closed_episodes, keys.deliveries))
+    redis.unlink(*kept, *map(keys.lane, own))
     if own:
         redis.zrem(keys.OUTBOX, *own)

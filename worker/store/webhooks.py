@@ -19,7 +19,8 @@ def add(redis: Redis, dataset: str, subscription: Subscription) -> Webhook:
             raise ConflictError(
                 f"A dataset may have {MOST_PER_DATASET} webhooks. DELETE one that is not needed."
             )
-        hook = Webhook(**dict(subscription), dataset=dataset, created_at=now(pipe))
+        asked = subscription.model_dump(exclude={"format"})
+        hook = Webhook(**asked, dialect=subscription.format, dataset=dataset, created_at=now(pipe))
         pipe.multi()
         pipe.hset(keys.webhooks(dataset), hook.id, hook.model_dump_json())
         return hook

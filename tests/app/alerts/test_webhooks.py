@@ -1,72 +1,25 @@
 """Webhooks from registration to delivery, on a real service and receivers on loopback."""
 
-import subprocess
+import json
 from datetime import UTC, datetime, timedelta
-from itertools import count, pairwise
+from itertools import pairwise
 
-import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from standardwebhooks import Webhook
 
 from app.alerts.delivery import retry_delay
 from app.alerts.hosts import allowed_url
-from benchmarks.service import LOGSS, environment, npz, until
-from solver import InputError, demo_city
+from benchmarks.service import until
+from solver import InputError
+from tests.app.alerts.hooks import EMPTY, GOOD, PAGE, drained, register
 from tests.app.api.checks import items, problem
 from tests.app.live.feed import Feed
-from tests.forked_service import ForkedService
 from tests.receiver import Receiver
-from tests.redis_server import RedisServer
 from worker.feed import Pulse
 from worker.store import keys, live, outbox
 
 pytestmark = pytest.mark.service
-
-CITY = demo_city(weeks=4, locations=3)
-GOOD, EMPTY = npz(Y=CITY.Y, start=CITY.start), npz(Y=np.full((24, 7, 4, 2), np.nan))
-NUMBERS = count()
-
-
-@pytest.fixture(scope="module")
-def server():
-    with RedisServer() as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
-def proxy():
-    with Receiver() as running:
-        yield running
-
-
-@pytest.fixture(scope="module")
-def service(server, proxy, tmp_path_factory):
-    """The API alone, with a proxy in its environment, and a worker that runs apart from it."""
-    settings = {"redis_url": server.url, "webhook_hosts": "127.0.0.1", "log_level": "debug"}
-    with pytest.MonkeyPatch.context() as patch:
-        for name in ("http_proxy", "HTTP_PROXY", "all_proxy", "ALL_PROXY"):
-            patch.setenv(name, proxy.url)
-        for name in ("no_proxy", "NO_PROXY"):
-            patch.delenv(name, raising=False)
-        api = ForkedService(tmp_path_factory.mktemp("alerts"), workers=0, **settings)
-    with api, subprocess.Popen([*LOGSS, "worker"], env=environment(redis_url=server.url)) as worker:
-        yield api
-        worker.terminate()
-
-
-@pytest.fixture
-def name(service):
-    name = f"town-{next(NUMBERS)}"
-    service.solve(GOOD, dataset=name)
-    yield name
-    service.http.delete(f"/v1/datasets/{name}")
-
-
-def register(service, name, url, **fields):
-    reply = service.http.post(f"/v1/datasets/{name}/webhooks", json={"url": url, **fields})
-    assert reply.status_code == 201, reply.text
-    return reply.json()
 
 
 def tell(server, name, *changes):
@@ -78,10 +31,6 @@ def tell(server, name, *changes):
         pipe.execute()
 
 
-def drained(service, name):
-    until(lambda: not any(h["waiting"] for h in items(service, f"/v1/datasets/{name}/webhooks")))
-
-
 def test_a_failed_job_is_told_signed_and_the_secret_is_shown_once(service, name, proxy):
     with Receiver() as receiver:
         hook = register(service, name, f"{receiver.url}/token-in-path")
@@ -90,7 +39,8 @@ def test_a_failed_job_is_told_signed_and_the_secret_is_shown_once(service, name,
         (call,) = receiver.wait_for(1)
         drained(service, name)
     message = Webhook(hook["secret"]).verify(call.body, call.headers)
-    assert list(message) == ["type", "timestamp", "data"] and message["type"] == "job.failed"
+    assert list(message) == ["type", "timestamp", "data", "link"]
+    assert (message["type"], message["link"]) == ("job.failed", f"{PAGE}/#job={job['id']}")
     assert datetime.fromisoformat(message["timestamp"]) >= datetime.fromisoformat(job["created_at"])
     assert (call.data["id"], call.data["error"]) == (job["id"], job["error"])
     assert call.headers["logss-dataset"] == name and proxy.calls == []
@@ -259,6 +209,14 @@ def test_a_bad_registration_says_what_to_mend(service, name):
         ({}, "url", "required"),
         ({"url": url, "kind": ["crash"]}, "kind", "'incident'"),
         ({"url": url, "minscore": 3}, "minscore", "no field"),
+        ({"url": url, "min_severity": "severe"}, "min_severity", "'major'"),
+        ({"url": url, "min_duration": -1}, "min_duration", "greater than or equal to 0"),
+        ({"url": url, "location": []}, "location", "at least 1"),
+        ({"url": url, "types": ["opened"]}, "types", "'episode.opened'"),
+        ({"url": url, "types": ["episode.closed"]}, "types", "only after `episode.opened`"),
+        ({"url": url, "format": 2}, "format", "'slack'"),
+        ({"url": url, "format": "pagerduty"}, "routing_key", "Integration Key"),
+        ({"url": url, "routing_key": "abc"}, "routing_key", "`pagerduty`"),
         ([url], None, "JSON object"),
     ]:
         refusal = problem(service.http.post(path, json=body), 422)
@@ -313,3 +271,4 @@ def test_an_alert_survives_kills_and_waits_while_its_host_is_not_listed(serve, r
 
         drained(serve(redis_url=redis_server.url, workers=0, webhook_hosts="127.0.0.1"), "town")
     assert [(call.id, call.body) for call in receiver.calls] == [(cut_off.id, cut_off.body)] * 2
+    assert list(json.loads(cut_off.body)) == ["type", "timestamp", "data"]  # No page is public.

@@ -41,7 +41,9 @@ def test_an_episode_opens_once_grows_closes_and_outlasts_refits(service, feed, r
 
     feed.advance(5, S0002=4)
     path = f"{feed.path}/episodes/{opened['id']}"
+    alerts()  # An update that still waits would give way to the next.
     assert service.http.patch(path, json={"status": "acknowledged"}).json()["slots"] == 6
+    alerts()
     assert service.http.patch(path, json={"note": "=A concert"}).json()["status"] == "acknowledged"
     feed.advance(4)
     told = changes(alerts, opened)

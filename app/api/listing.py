@@ -1,0 +1,48 @@
+"""Short lists that are held whole, with the paging, CSV and ETags of the result routes."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import orjson
+from fastapi import Request, Response
+from pydantic import BaseModel
+
+from app.api.paging import Limit, Offset, next_page
+from app.views.table import Table
+
+AS_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
+
+
+@dataclass
+class Asked:
+    request: Request
+    format: Literal["json", "csv"] = "json"
+    limit: Limit = 1000
+    offset: Offset = 0
+
+    def answer(self, model: type[BaseModel], items: Sequence[BaseModel]) -> Response:
+        end, total = self.offset + self.limit, len(items)
+        rows = [item.model_dump(mode="json") for item in items[self.offset : end]]
+        following = next_page(self.request, end, total)
+        if self.format == "csv":
+            columns = {name: [_cell(row[name]) for row in rows] for name in model.model_fields}
+            body, media_type = Table(columns, total).csv().encode(), "text/csv"
+        else:
+            body = orjson.dumps({"items": rows, "total": total, "next": following})
+            media_type = "application/json"
+        tag = f'"{hashlib.sha256(b"%d %b" % (total, body)).hexdigest()[:32]}"'
+        headers = {"ETag": f"W/{tag}", "Cache-Control": "private, no-cache"}
+        known = self.request.headers.get("if-none-match", "")
+        if tag in known or known == "*":
+            return Response(None, 304, headers)
+        headers["X-Total-Count"] = str(total)
+        if following:
+            headers["Link"] = f'<{following}>; rel="next"'
+        return Response(body, 200, headers, media_type)
+
+
+def _cell(value: object) -> object:
+    """An id may hold any separator, so a list stays JSON."""
+    return orjson.dumps(value).decode() if isinstance(value, list) else value
