@@ -10,9 +10,23 @@ x-logss: &logss
     redis:
       condition: service_healthy
 
+# A name with no value is passed on from the shell or from .env, if it is set there.
 x-environment: &environment
   LOGSS_REDIS_URL: redis://redis:6379/0
   LOGSS_MAX_STORED_BYTES: ${LOGSS_MAX_STORED_BYTES:-8GiB}
+  LOGSS_MAX_UPLOAD_BYTES:
+  LOGSS_MAX_UNPACKED_BYTES:
+  LOGSS_MAX_CELLS:
+  LOGSS_MAX_ROWS:
+  LOGSS_MAX_COLUMNS:
+  LOGSS_MAX_ITERATIONS:
+  LOGSS_MAX_QUEUE:
+  LOGSS_MAX_JOB_BYTES:
+  LOGSS_MAX_BATCH_CELLS:
+  LOGSS_HISTORY_WEEKS:
+  LOGSS_JOB_TIMEOUT:
+  LOGSS_THREADS:
+  LOGSS_LOG_LEVEL:
 
 services:
   api:
@@ -20,13 +34,27 @@ services:
     command: [serve, --workers, "0"]
     environment:
       <<: *environment
-      LOGSS_API_KEYS: ${LOGSS_API_KEYS:-}
-      LOGSS_READ_KEYS: ${LOGSS_READ_KEY:-}
-      LOGSS_ROOT_PATH: ${LOGSS_ROOT_PATH:-}
-      LOGSS_CORS_ORIGINS: ${LOGSS_CORS_ORIGINS:-}
-      LOGSS_WEBHOOK_HOSTS: ${LOGSS_WEBHOOK_HOSTS:-}
-      LOGSS_MAP_TILES: ${LOGSS_MAP_TILES:-}
-      LOGSS_MAP_CREDIT: ${LOGSS_MAP_CREDIT:-}
+      LOGSS_READ_KEYS: ${LOGSS_READ_KEYS:-},${LOGSS_READ_KEY:-}
+      LOGSS_API_KEYS:
+      LOGSS_API_KEY:
+      LOGSS_ALLOW_NO_KEY:
+      LOGSS_ALLOWED_HOSTS:
+      LOGSS_CORS_ORIGINS:
+      LOGSS_ROOT_PATH:
+      LOGSS_PUBLIC_URL:
+      LOGSS_WEBHOOK_HOSTS:
+      LOGSS_MAP_TILES:
+      LOGSS_MAP_CREDIT:
+      LOGSS_RESULT_TTL:
+      LOGSS_DRAIN_SECONDS:
+      LOGSS_DEMO:
+      LOGSS_LIVE:
+      SSL_CERT_FILE: ${SSL_CERT_FILE:+/etc/logss/authorities.pem}
+    volumes:
+      - type: bind
+        source: ${SSL_CERT_FILE:-/dev/null}
+        target: /etc/logss/authorities.pem
+        read_only: true
     ports:
       - ${LOGSS_PUBLISH:-127.0.0.1:8000}:8000
     networks: [default, store]

@@ -2,6 +2,16 @@
 groups:
   - name: logss
     rules:
+      - alert: LogssDown
+        # The other rules are silent while LOGSS is, and so are its webhooks.
+        # "logss" is the `job_name` under which you scrape it.
+        expr: up{job="logss"} == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "LOGSS at {{ $labels.instance }} does not answer, so it sends no alerts"
+
       - alert: LogssFeedStopped
         # Only a dataset that has been sent readings has the first of these.
         expr: time() - logss_dataset_last_received_timestamp_seconds > 3 * logss_dataset_step_seconds

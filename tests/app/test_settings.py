@@ -28,6 +28,7 @@ def test_a_root_path_has_one_spelling(given, root):
         ("redis_url", "redis://:hunter2@localhost?ssl=true", "rediss://"),
         ("redis_url", "rediss://:hunter2@localhost?ssl_ca_certs=/no/file", "cannot be read"),
         ("redis_url", "rediss://:hunter2@localhost?ssl_cert_reqs=maybe", "wrong value"),
+        ("redis_url", "redis+sentinel://:hunter2@localhost/main", "follows the primary"),
         ("redis_url", "redis://localhost?pasword=hunter2", "unknown"),
     ],
 )

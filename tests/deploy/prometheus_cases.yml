@@ -13,7 +13,17 @@ tests:
         values: 300x30
       - series: logss_dataset_open_episodes{dataset="fed"}
         values: 0x10 2x20
+      - series: up{job="logss", instance="api:8000"}
+        values: 1x10 0x20
+      - series: up{job="other", instance="other:80"}
+        values: 0x30
     alert_rule_test:
+      - { alertname: LogssDown, eval_time: 10m }
+      - alertname: LogssDown
+        eval_time: 13m
+        exp_alerts:
+          - exp_labels: { job: logss, instance: "api:8000", severity: critical }
+            exp_annotations: { summary: "LOGSS at api:8000 does not answer, so it sends no alerts" }
       - { alertname: LogssFeedStopped, eval_time: 14m }
       - alertname: LogssFeedStopped
         eval_time: 18m

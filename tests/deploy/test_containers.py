@@ -1,6 +1,7 @@
 """No engine is needed: these lint the files and hold them to the product's settings."""
 
 import json
+import os
 import re
 import subprocess
 import sys
@@ -8,23 +9,28 @@ from pathlib import Path
 
 import pytest
 
-from app.settings import Settings
+from app.settings import Settings, WorkerSettings
 from tests.tools import free_port
 
 ROOT = Path(__file__).parents[2]
 
 
-def run(tool, *arguments):
+def run(tool, *arguments, **variables):
     command = [Path(sys.executable).with_name(tool), *arguments]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    given = os.environ | variables
+    done = subprocess.run(command, cwd=ROOT, env=given, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
+def composed(**variables):
+    arguments = "--profile", "grafana", "config", "--format", "json"
+    return json.loads(run("docker-compose", *arguments, **variables))["services"]
+
+
 @pytest.fixture(scope="module")
 def services():
-    config = run("docker-compose", "--profile", "grafana", "config", "--format", "json")
-    return json.loads(config)["services"]
+    return composed(SSL_CERT_FILE="")
 
 
 def test_the_image_is_clean_and_not_run_as_root():
@@ -58,7 +64,21 @@ def test_compose_has_a_worker_hand_its_job_back(services):
 
 
 def test_compose_names_only_real_settings_and_files(services):
-    known = {f"LOGSS_{name.upper()}" for name in Settings.model_fields}
+    known = {f"LOGSS_{name.upper()}" for name in Settings.model_fields} | {"SSL_CERT_FILE"}
     assert {*services["api"]["environment"], *services["worker"]["environment"]} <= known
     mounts = [v["source"] for v in services["grafana"]["volumes"] if v["type"] == "bind"]
     assert len(mounts) == 2 and all(Path(source).is_dir() for source in mounts)
+
+
+def test_compose_passes_on_every_setting_that_it_does_not_decide_itself(services, tmp_path):
+    decided = {"host", "port", "workers", "data_dir", "redis_url", "open_browser"}
+    given = {name: f"LOGSS_{name.upper()}" for name in Settings.model_fields.keys() - decided}
+    authorities = str(tmp_path / "ours.pem")
+    found = composed(**{name: name for name in given.values()}, SSL_CERT_FILE=authorities)
+    for service, model in (("api", Settings), ("worker", WorkerSettings)):
+        for name in (given[field] for field in model.model_fields.keys() - decided):
+            assert found[service]["environment"][name].strip(",") == name
+    (mount,) = found["api"]["volumes"]
+    inside = found["api"]["environment"]["SSL_CERT_FILE"]
+    assert (mount["source"], mount["target"]) == (authorities, inside)
+    assert services["api"]["environment"]["SSL_CERT_FILE"] == ""

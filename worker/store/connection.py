@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
@@ -15,7 +16,7 @@ from redis.client import Pipeline
 from redis.connection import parse_url
 
 from worker.problems import StoreFullError
-from worker.store.troubles import explain, is_demoted
+from worker.store.troubles import BEHIND_SENTINEL, explain, is_demoted
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -79,6 +80,8 @@ def _following_failovers(url: str) -> type:
 
 def check_url(url: str) -> None:
     """Raise ``ValueError`` for a URL that can never work, without repeating it."""
+    if re.match(r"(\w+\+)?sentinel://", url):
+        raise ValueError(f"LOGSS does not ask Sentinel, so give {BEHIND_SENTINEL}")
     try:
         options = parse_url(url)
     except ValueError:

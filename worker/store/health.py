@@ -3,7 +3,7 @@
 from redis import Redis, RedisError, ResponseError
 
 from worker.store import keys
-from worker.store.troubles import DeniedError, is_denied
+from worker.store.troubles import DeniedError, ModeError, is_denied
 
 KEY_PATTERNS = ("logss:*", "rq:*")
 
@@ -29,9 +29,13 @@ LEAST_ACL = (
 
 def check(redis: Redis) -> list[str]:
     """Raise if jobs cannot run on this Redis now. Returns warnings about its settings."""
+    info = redis.info()
+    mode = info.get("redis_mode") or info.get("server_mode")  # The second is Valkey's name.
+    if mode in ("cluster", "sentinel"):  # A cluster of one node takes a probe, but not a job.
+        raise ModeError(mode)
     check_permissions(redis)
     check_writable(redis)
-    policy = redis.info("memory").get("maxmemory_policy", "noeviction")
+    policy = info.get("maxmemory_policy", "noeviction")
     if policy == "noeviction":
         return []
     return [

@@ -18,7 +18,12 @@ from worker.problems import RefusedError, StoreFullError, UnavailableError
 
 FREE_SPACE = "Delete jobs that you no longer need, or wait for them to expire"
 GRANT = "Give its user the least ACL in docs/operations.md"
+BEHIND_SENTINEL = "an address that follows the primary, as docs/operations.md describes"
 
+_MODES = {
+    "cluster": "Redis is a cluster. LOGSS needs a single primary, with `cluster-enabled no`.",
+    "sentinel": f"LOGSS_REDIS_URL names a Sentinel, which holds no data. Give {BEHIND_SENTINEL}.",
+}
 _DEMOTED = re.compile(r"READONLY|MASTERDOWN|UNBLOCKED|read.only replica")
 _DENIED = re.compile(r"NOPERM|ACL failure|user executing the script")
 _CLUSTER = re.compile(r"MOVED|ASK|CROSSSLOT|CLUSTERDOWN")
@@ -54,9 +59,15 @@ class DeniedError(RedisError):
     """The ACL lacks something. The text is ours, and says what."""
 
 
+class ModeError(RedisError):
+    """The server is no single primary. The text is its mode: ``cluster`` or ``sentinel``."""
+
+
 def _lasting_cause(error: RedisError) -> str | None:
     reply = _reply(error)
     command = re.search(r"(?:to run the|unknown command) ['`]([A-Za-z|]{1,30})['`]", reply)
+    if isinstance(error, ModeError):
+        return _MODES[str(error)]
     if isinstance(error, DeniedError):
         return f"Redis's ACL gives no permission for {error}. {GRANT}."
     if is_denied(error):
@@ -70,7 +81,7 @@ def _lasting_cause(error: RedisError) -> str | None:
             "LOGSS needs Redis 7 or Valkey, with no command renamed."
         )
     if isinstance(error, ClusterError) or _CLUSTER.match(reply):
-        return "Redis is a cluster. LOGSS needs a single primary."
+        return _MODES["cluster"]
     if "DB index" in reply:
         return "Redis has no database of that number. Check the end of LOGSS_REDIS_URL."
     return _tls_cause(error.__cause__ or error.__context__)

@@ -1,6 +1,7 @@
 """Redis as people run it: shared, guarded, evicting, and failing over."""
 
 import re
+import socket
 import subprocess
 from pathlib import Path
 
@@ -109,6 +110,34 @@ def test_a_wrong_password_or_database_is_named(redis_server):
     assert "password" in cause(f"unix://{redis_server.socket}")
     assert "SELECT" in cause(f"{redis_server.url}?db=1")
     assert "no database" in cause(redis_server.url_with("+@all") + "?db=99")
+
+
+@pytest.mark.service
+def test_a_cluster_is_refused_even_if_one_node_has_every_slot(serve):
+    options = ["--cluster-enabled", "yes", "--bind", "127.0.0.1", "--port", free_port()]
+    with RedisServer(*options, "--cluster-port", free_port()) as node:
+        node.client.execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+        service = serve(redis_url=node.url, workers=0)
+        until(lambda: b"cluster_state:ok" in node.client.execute_command("CLUSTER", "INFO"))
+        assert "is a cluster" in problem(service.http.get("/readyz"), 503)["detail"]
+
+
+@pytest.mark.service
+def test_a_sentinel_in_place_of_the_primary_is_named(tmp_path):
+    config, port = tmp_path / "sentinel.conf", free_port()
+    config.write_text(f"bind 127.0.0.1\nport {port}\ndir {tmp_path}\n")
+    command = [program("redis-server"), config, "--sentinel"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL) as sentinel:
+        try:
+            until(lambda: listens(port))
+            assert "names a Sentinel" in cause(f"redis://127.0.0.1:{port}")
+        finally:
+            sentinel.kill()
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def test_a_lasting_refusal_is_logged_and_shown_until_it_is_mended(serve, redis_server, city_npz):
