@@ -63,6 +63,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         filters: Filtered,
         threshold: Threshold = None,
         kind: Annotated[list[str] | None, _any_of(episodes.Kind)] = None,
+        severity: Annotated[list[str] | None, _any_of(episodes.Severity)] = None,
         scope: Annotated[list[str] | None, _any_of(episodes.Scope)] = None,
         direction: Annotated[list[str] | None, _any_of(episodes.Direction)] = None,
         min_score: Annotated[
@@ -80,6 +81,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             overlap=True,
             threshold=threshold,
             kind=kind,
+            severity=severity,
             scope=scope,
             direction=direction,
             min_score=min_score,
@@ -101,7 +103,8 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         except NotFoundError:
             name = request.path_params.get("name")
             if vanished := name and live.episode(service.redis, name, episode_id):
-                return JSONResponse(vanished)
+                # An earlier release kept it without a severity.
+                return JSONResponse({**vanished, "severity": vanished.get("severity", "minor")})
             raise
 
     @router.get("/events", response_model=Listing[schemas.Event], responses=rows)

@@ -1,6 +1,6 @@
 """The shapes of replies, for the OpenAPI document."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Annotated, Generic, Literal, Self, TypeVar
 
 from pydantic import BaseModel, Field
@@ -58,10 +58,20 @@ class JobReply(Job):
         return cls(**dict(job), links=_public(links))
 
 
+def _end(record: Record, pulse: Pulse) -> datetime | None:
+    if pulse.last_reading and pulse.step:
+        return pulse.last_reading + timedelta(seconds=pulse.step)
+    end = getattr(record.job.input, "end", None)
+    return datetime.fromisoformat(end) if end else None
+
+
 class Dataset(Pulse):
     name: str = Field(examples=["nyc"])
     job_id: str = Field(description="The job whose result it serves.")
     updated_at: datetime | None
+    end: datetime | None = Field(
+        description="The end of its period, with appended readings; null with no dates."
+    )
     job: JobReply
     links: dict[str, str] = Field(examples=[result_links("/v1/datasets/nyc")])
 
@@ -75,6 +85,7 @@ class Dataset(Pulse):
             name=name,
             job_id=record.job.id,
             updated_at=max(filter(None, [record.job.finished_at, pulse.received_at]), default=None),
+            end=_end(record, pulse),
             job=JobReply.of(record),
             links=_public({**result_links(path), **own, "page": f"/#dataset={name}"}),
         )
@@ -124,7 +135,10 @@ class Episode(BaseModel):
     rank: int = Field(examples=[1])
     kind: episodes.Kind
     label: str | None = Field(description="A fault's sort, or a plan's name.", examples=[None])
-    severity: Literal["minor", "major", "critical"]
+    severity: episodes.Severity = Field(
+        description="How much it matters. Within a kind, `rank` never puts a milder one first.",
+        examples=["major"],
+    )
     scope: episodes.Scope
     direction: episodes.Direction
     time: Time

@@ -8,7 +8,7 @@ import numpy as np
 from app.views.selection import Selection
 from app.views.table import Page, Sort, Table, sorted_page
 from solver import InputError
-from solver.findings.episodes import KINDS, SCOPES
+from solver.findings.episodes import KINDS, SCOPES, SEVERITIES
 from worker.feed import EpisodeStatus
 from worker.problems import NotFoundError
 from worker.results.describing import DIRECTIONS, describe
@@ -16,6 +16,7 @@ from worker.results.grouping import Grouped
 from worker.results.unpacking import Result
 
 Kind = Literal["incident", "shift", "fault", "planned"]
+Severity = Literal["minor", "major", "critical"]
 Scope = Literal["location", "area", "city"]
 Direction = Literal["up", "down", "mixed"]
 
@@ -32,6 +33,7 @@ def episodes(
     min_score: float | None = None,
     status: Sequence[str] | None = None,
     sort: Sort = "rank",
+    severity: Sequence[str] | None = None,
 ) -> Table:
     """The episodes that overlap the selection, whole. ``rank`` counts among those that match."""
     grouped = selection.result.episodes(threshold)
@@ -40,6 +42,7 @@ def episodes(
     keep &= selection.first < selection.stop
     for field, asked, words in (
         ("kind", kind, dict(enumerate(KINDS))),
+        ("severity", severity, dict(enumerate(SEVERITIES))),
         ("scope", scope, dict(enumerate(SCOPES))),
         ("direction", direction, DIRECTIONS),
     ):

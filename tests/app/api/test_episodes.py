@@ -9,6 +9,7 @@ import pytest
 
 from app.service.demo import city_files
 from benchmarks.service import npz
+from solver.findings.episodes import KINDS, SEVERITIES
 from tests.app.api.checks import by_location, items, problem
 
 NAME = '=<b>"Founders\'"</b>'
@@ -19,7 +20,7 @@ def path(shared, town):
     files = {role: file.getvalue() for role, file in city_files(town).items()}
     quoted = '"{}"'.format(NAME.replace('"', '""'))
     files["calendar"] = files["calendar"].replace(b"Founders' Day", quoted.encode())
-    return shared.solve(**files, dataset="town")["links"]["self"]
+    return shared.solve(**files, dataset="happenings")["links"]["self"]
 
 
 @pytest.fixture(scope="module")
@@ -84,10 +85,28 @@ def test_episodes_share_out_the_events(shared, path, asked):
         assert episode["size"] == pytest.approx(sum(counted), rel=1e-4)
 
 
+@pytest.mark.parametrize("asked", [{}, {"threshold": 3}])
+def test_within_a_kind_no_milder_episode_ranks_first(shared, path, asked):
+    episodes = items(shared, f"{path}/episodes", limit=10**5, **asked)
+    assert len({episode["severity"] for episode in episodes}) > 1
+    for kind in KINDS:
+        grades = [SEVERITIES.index(e["severity"]) for e in episodes if e["kind"] == kind]
+        assert grades == sorted(grades, reverse=True)
+
+
+def test_openapi_names_every_severity(shared):
+    document = shared.http.get("/openapi.json").json()
+    field = document["components"]["schemas"]["Episode"]["properties"]["severity"]
+    parameters = document["paths"]["/v1/jobs/{job_id}/episodes"]["get"]["parameters"]
+    (about,) = (p["description"] for p in parameters if p["name"] == "severity")
+    assert field["enum"] == list(SEVERITIES)
+    assert all(f"`{word}`" in about for word in SEVERITIES)
+
+
 def test_regrouping_agrees_with_what_was_stored(shared, path, listed):
     threshold = shared.http.get(path).json()["diagnostics"]["threshold"]
     assert items(shared, f"{path}/episodes", threshold=threshold + 1e-9) == listed
-    assert items(shared, "/v1/datasets/town/episodes")[0]["id"] == listed[0]["id"]
+    assert items(shared, "/v1/datasets/happenings/episodes")[0]["id"] == listed[0]["id"]
 
 
 @pytest.mark.parametrize(
@@ -95,6 +114,9 @@ def test_regrouping_agrees_with_what_was_stored(shared, path, listed):
     [
         ({"kind": "planned"}, lambda e: e["kind"] == "planned"),
         ({"kind": ["shift,fault", "incident"]}, lambda e: e["kind"] != "planned"),
+        ({"severity": "critical"}, lambda e: e["severity"] == "critical"),
+        ({"severity": "minor, major"}, lambda e: e["severity"] != "critical"),
+        ({"severity": ["minor", "major", ""]}, lambda e: e["severity"] != "critical"),
         ({"scope": "area"}, lambda e: e["scope"] == "area"),
         ({"direction": "down", "kind": ""}, lambda e: e["direction"] == "down"),
         ({"min_score": 12}, lambda e: e["score"] >= 12),
@@ -124,6 +146,7 @@ def test_csv_keeps_a_name_from_running_and_a_list_whole(shared, path, listed):
     rows = list(csv.DictReader(io.StringIO(reply.text)))
     assert [json.loads(row["locations"]) for row in rows] == [e["locations"] for e in listed]
     assert [row["label"] for row in rows if row["kind"] == "planned"] == [f"'{NAME}"]
+    assert [row["severity"] for row in rows] == [e["severity"] for e in listed]
     again = shared.http.get(reply.url, headers={"If-None-Match": reply.headers["etag"]})
     assert again.status_code == 304
 
@@ -133,6 +156,8 @@ def test_csv_keeps_a_name_from_running_and_a_list_whole(shared, path, listed):
     [
         ("episodes?kind=crash", 422),
         ("episodes?kinds=fault", 422),
+        ("episodes?severity=severe", 422),
+        ("episodes?min_severity=major", 422),
         ("episodes?sort=size", 422),
         ("events?direction=mixed", 422),
         ("events?episode=-1", 404),
