@@ -66,9 +66,9 @@ class Client(AbstractContextManager["Client"]):
             raise ServiceError(job.error.detail if job.error else f"The job was {job.status}.")
         return job
 
-    def listing(self, job: Job, route: str, limit: int, threshold: float | None = None) -> Table:
-        """The first of a job's ``events`` or ``episodes``."""
-        query = {"limit": limit} | ({} if threshold is None else {"threshold": threshold})
+    def listing(self, job: Job, route: str, limit: int, **filters: Any) -> Table:
+        """The first of a job's ``events`` or ``episodes``. A filter that is None is not sent."""
+        query = {"limit": limit} | {k: v for k, v in filters.items() if v is not None}
         with self._send("GET", f"/v1/jobs/{job.id}/{route}", params=query) as reply:
             reply.read()
         items, total = reply.json()["items"], reply.json()["total"]
@@ -85,10 +85,10 @@ class Client(AbstractContextManager["Client"]):
             raise ServiceError(batch.error.detail)
         return batch
 
-    def ongoing(self, dataset: str) -> list[dict[str, Any]]:
+    def ongoing(self, dataset: str, severity: Sequence[str] = ()) -> list[dict[str, Any]]:
         """Those of a dataset's newest episodes that have not ended."""
         path = f"/v1/datasets/{quote(dataset, safe='')}/episodes"
-        with self._send("GET", path, params={"sort": "-time"}) as reply:
+        with self._send("GET", path, params={"sort": "-time", "severity": severity}) as reply:
             reply.read()
         return [episode for episode in reply.json()["items"] if episode["ongoing"]]
 

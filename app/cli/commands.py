@@ -5,7 +5,7 @@ import sys
 from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -19,6 +19,7 @@ from app.views import arrays, episodes, events
 from app.views.selection import Selection
 from app.views.table import Page
 from solver import InputError, LogssError
+from solver.findings.episodes import SEVERITIES
 from worker import machine
 from worker.ingest import Upload
 from worker.input_options import InputOptions
@@ -38,6 +39,7 @@ cli = typer.Typer(
 
 _KEYS = ("api_keys", "api_key", "read_keys")  # A flag would show them in the list of processes.
 _URL = "http://127.0.0.1:8000"
+_ROWS = 20
 _FILE: dict[str, Any] = {"exists": True, "dir_okay": False}
 
 Data = Annotated[
@@ -67,6 +69,24 @@ ApiKey = Annotated[
     str | None, typer.Option(envvar="LOGSS_API_KEY", help="Better set in the environment.")
 ]
 Threshold = Annotated[float | None, typer.Option(min=1e-9, help="The least score of an event.")]
+
+
+def _check_severities(asked: list[str] | None) -> list[str] | None:
+    try:
+        episodes.codes_of("severity", asked or (), dict(enumerate(SEVERITIES)))
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from None
+    return asked
+
+
+Severities = Annotated[
+    list[str] | None,
+    typer.Option(
+        callback=_check_severities,
+        metavar="WORD",
+        help=f"Print only such episodes: {', '.join(SEVERITIES)}. It may repeat, or hold commas.",
+    ),
+]
 
 
 def _print_version(asked: bool) -> None:
@@ -121,12 +141,13 @@ def detect(
     out: Out = None,
     events_shown: EventsShown = None,
     episodes_shown: EpisodesShown = None,
+    severity: Severities = None,
     format: ListFormat = None,
     threshold: Threshold = None,
     **flags: Any,
 ) -> None:
     """Find the events in a file, with no server."""
-    lists = _lists(events_shown, episodes_shown, format)
+    lists = _lists(events_shown, episodes_shown, severity, threshold, format)
     options, limits = Options.parse(_fields(flags)), LimitSettings.load()
     if options.dataset:
         display.show_note("--dataset has no effect with no server; `logss submit` uses it.")
@@ -142,9 +163,10 @@ def detect(
     if out:
         files.save(out, lambda format, file: arrays.WRITERS[format](result, file))
     display.show_reading(analysis.input, analysis.warnings)
-    for name, limit in lists.items():
+    for name, (limit, filters) in lists.items():
         view = episodes.episodes if name == "episodes" else events.events
-        display.show_list(name, view(Selection.of(result), Page(limit=limit), threshold), format)
+        rows = view(Selection.of(result), Page(limit=limit), **filters)
+        display.show_list(name, rows, format, filtered=bool(filters.get("severity")))
 
 
 @cli.command()
@@ -160,12 +182,13 @@ def submit(
     out: Out = None,
     events_shown: EventsShown = None,
     episodes_shown: EpisodesShown = None,
+    severity: Severities = None,
     format: ListFormat = None,
     threshold: Threshold = None,
     **flags: Any,
 ) -> None:
     """Upload a file to a service, follow the job, and print its events."""
-    lists = _lists(events_shown, episodes_shown, format)
+    lists = _lists(events_shown, episodes_shown, severity, threshold, format)
     fields = _fields(flags)
     Options.parse(fields)
     with ExitStack() as stack:
@@ -183,10 +206,10 @@ def submit(
             job = client.follow(job, show)
         if out:
             files.save(out, lambda format, file: client.download(job, format, file))
-        found = {name: client.listing(job, name, n, threshold) for name, n in lists.items()}
+        found = {name: client.listing(job, name, n, **only) for name, (n, only) in lists.items()}
     display.show_reading(job.input, job.warnings)
     for name, rows in found.items():
-        display.show_list(name, rows, format)
+        display.show_list(name, rows, format, filtered=bool(lists[name].filters.get("severity")))
 
 
 @cli.command()
@@ -196,6 +219,7 @@ def append(
     dataset: Annotated[str, typer.Option(help="A dataset that a job has begun.")],
     url: Url = _URL,
     api_key: ApiKey = None,
+    severity: Severities = None,
     **flags: Any,
 ) -> None:
     """Add a file's readings to a dataset, and print the episodes that are going on."""
@@ -204,21 +228,37 @@ def append(
         client = stack.enter_context(Client(url, api_key))
         opened = [("data", stack.enter_context(path.open("rb"))) for path in paths.values()]
         batch = client.append(dataset, files=opened, data=_fields(flags))
-        ongoing = client.ongoing(dataset)
+        ongoing = client.ongoing(dataset, severity or ())
     display.show_note(f"Scored {batch.readings:,} reading(s); {batch.changed_cells:,} changed.")
     display.show_reading(None, batch.warnings)
     for episode in ongoing:
         display.show_episode("Ongoing", episode)
 
 
+class _List(NamedTuple):
+    limit: int
+    filters: dict[str, Any]
+
+
 def _lists(
-    events_shown: int | None, episodes_shown: int | None, format: display.Format | None
-) -> dict[str, int]:
-    """Which lists to print, and how many rows of each."""
-    if format and events_shown and episodes_shown:
-        raise typer.BadParameter("--format prints one list: give --events or --episodes.")
-    asked = {"episodes": episodes_shown, "events": events_shown}
-    return {name: count for name, count in asked.items() if count} or {"events": 20}
+    events_shown: int | None,
+    episodes_shown: int | None,
+    severity: list[str] | None,
+    threshold: float | None,
+    format: display.Format | None,
+) -> dict[str, _List]:
+    """Which lists to print. Only episodes have a severity, so to give one is to ask for them."""
+    lists = {}
+    if episodes_shown or severity:
+        filters = {"threshold": threshold, "severity": severity}
+        lists["episodes"] = _List(episodes_shown or _ROWS, filters)
+    if events_shown or not lists:
+        lists["events"] = _List(events_shown or _ROWS, {"threshold": threshold})
+    if format and len(lists) > 1:
+        raise typer.BadParameter(
+            "--format prints one list: give --events, or else --episodes or --severity."
+        )
+    return lists
 
 
 def _fields(flags: dict[str, Any]) -> dict[str, str]:

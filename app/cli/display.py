@@ -20,6 +20,8 @@ from worker.job import InputSummary, JobProgress
 from worker.results.wording import amount, duration
 
 _WIDTH_IN_A_PIPE = 160
+# The page's red, amber and grey, in the terminal's own shades, which suit its background.
+_SEVERITY_STYLES = {"critical": "bold red", "major": "yellow", "minor": "dim"}
 
 
 class Format(StrEnum):
@@ -74,13 +76,18 @@ def show_reading(read: InputSummary | None, warnings: Sequence[Notice]) -> None:
         show_note(f"Warning ({warning.code}): {warning.message}", "yellow")
 
 
-def show_list(name: str, rows: Rows, format: Format | None = None) -> None:
+def show_list(
+    name: str, rows: Rows, format: Format | None = None, *, filtered: bool = False
+) -> None:
     """Print ``events`` or ``episodes``: as a table to read, or as the service would send them."""
     if format is Format.CSV:
         sys.stdout.buffer.write(rows.csv().encode())
     elif format is Format.JSON:
         listed = {"items": rows.items(), "total": rows.total}
         sys.stdout.buffer.write(orjson.dumps(listed, option=orjson.OPT_APPEND_NEWLINE))
+    elif not rows.total:
+        why = "none has that severity" if filtered else "no score reaches the threshold"
+        Console().print(f"No {name}: {why}.")
     else:
         console = Console()
         if not console.is_terminal:
@@ -91,28 +98,29 @@ def show_list(name: str, rows: Rows, format: Format | None = None) -> None:
 
 
 def show_episode(lead: str, episode: dict[str, Any]) -> None:
-    Console().print(_plain(f"{lead} ({episode['kind']}): {episode['text']}"), soft_wrap=True)
+    rest = _plain(f" {episode['kind']}): {episode['text']}")
+    Console().print(Text.assemble(f"{lead} (", _severity(episode), rest), soft_wrap=True)
+
+
+def _severity(episode: dict[str, Any]) -> Text:
+    word = episode.get("severity", "")  # A service of an earlier release sends none.
+    return _plain(word, _SEVERITY_STYLES.get(word, ""))
 
 
 def _show_episodes(console: Console, episodes: list[dict[str, Any]], total: int) -> None:
-    if not episodes:
-        console.print("No episodes: no score reaches the threshold.")
-        return
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for name in ("#", "Kind", "What happened", "Score"):
+    for name in ("#", "Severity", "Kind", "What happened", "Score"):
         numeric = name in ("#", "Score")
         table.add_column(name, justify="right" if numeric else "left", overflow="fold")
     for episode in episodes:
         score = f"{episode['score']:.1f}" if episode["events"] else ""
-        table.add_row(*map(_plain, (str(episode["rank"]), episode["kind"], episode["text"], score)))
+        rest = map(_plain, (episode["kind"], episode["text"], score))
+        table.add_row(str(episode["rank"]), _severity(episode), *rest)
     console.print(table)
     console.print(f"{len(episodes):,} of {total:,} episodes.", highlight=False)
 
 
 def _show_events(console: Console, events: list[dict[str, Any]], total: int) -> None:
-    if not events:
-        console.print("No events: no score reaches the threshold.")
-        return
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for name in ("#", "Start", "Length", "Location", "Direction", "Observed", "Expected", "Score"):
         numeric = name in ("#", "Observed", "Expected", "Score")

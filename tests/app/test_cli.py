@@ -1,13 +1,18 @@
 import csv
 import io
 import json
+import re
 import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from app.cli import display
+from app.views.table import Table
 from benchmarks.service import LOGSS, environment, npz
+from solver.findings.episodes import SEVERITIES
+from tests.app.live.feed import Feed
 
 
 def logss(*arguments, stdin=None, **settings):
@@ -54,6 +59,56 @@ def test_both_print_episodes_for_a_program(shared, counts, tmp_path):
     (row,) = csv.DictReader(io.StringIO(logss("submit", *options, "csv", url=shared.url)[1]))
     assert list(row) == list(listed)
     assert (row["id"], row["text"]) == (listed["id"], listed["text"])
+
+
+def test_both_list_only_the_severities_that_are_asked_for(shared, counts):
+    options = [counts, "--threshold", 3]
+    every = json.loads(logss("detect", *options, "--episodes", 999, "--format", "json")[1])["items"]
+    worst = every[0]["severity"]
+    wanted = [episode["id"] for episode in every if episode["severity"] == worst]
+    assert len(wanted) < len(every)
+    for command in ("detect", "submit"):
+        printed = logss(command, *options, "--severity", worst, "--format", "json", url=shared.url)
+        assert [episode["id"] for episode in json.loads(printed[1])["items"]] == wanted
+    table = logss("detect", *options, "--severity", "minor,major", "--severity", "critical")[1]
+    assert re.search(rf"# +Severity +Kind.*\n.*\n +1 +{worst} +incident", table)
+    assert f"of {len(every)} episodes" in table and "\x1b" not in table
+
+
+def test_a_severity_that_is_unknown_or_absent(counts):
+    code, table, notes = logss("detect", counts, "--severity", "grave")
+    assert (code, table) == (2, "") and "critical" in notes and "solving" not in notes
+    table = logss("detect", counts, "--severity", "critical", "--threshold", 9999)[1]
+    assert table == "No episodes: none has that severity.\n"
+
+
+def test_a_terminal_shows_each_severity_in_its_colour(monkeypatch, capsys):
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    codes = {"critical": "1;31", "major": "33", "minor": "2"}
+    same = {"rank": 1, "kind": "incident", "text": "[red]A", "score": 9.0, "events": 1}
+    rows = Table({"severity": list(codes), **{name: [same[name]] * 3 for name in same}}, 3)
+    display.show_list("episodes", rows)
+    display.show_episode("Ongoing", rows.items()[1])
+    output = capsys.readouterr().out
+    assert all(f"\x1b[{code}m{word}" in output for word, code in codes.items())
+    assert output.endswith("Ongoing (\x1b[33mmajor\x1b[0m incident): [red]A\n")
+
+
+def test_append_prints_the_ongoing_episodes_of_a_severity(shared, tmp_path):
+    feed = Feed(shared)
+    feed.advance(2, S0002=5)
+    (going,) = (episode for episode in feed.items("episodes") if episode["ongoing"])
+    path = tmp_path / "again.csv"
+    pd.DataFrame(feed.city.readings(feed.t - 1, [1, 1, 5, *[1] * 5])).to_csv(path, index=False)
+    others = ",".join(word for word in SEVERITIES if word != going["severity"])
+    printed = [
+        logss("append", path, "--dataset", feed.name, "--severity", asked, url=shared.url)[:2]
+        for asked in (going["severity"], others)
+    ]
+    assert printed[0][1].startswith(f"Ongoing ({going['severity']} incident): S0002")
+    assert printed[1] == (0, "")
 
 
 def test_detect_reads_a_pipe_and_writes_parquet(counts, tmp_path):
