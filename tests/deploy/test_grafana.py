@@ -13,6 +13,8 @@ import yaml
 
 from app.service.demo import city_files
 from benchmarks.service import npz
+from solver.findings.episodes import SEVERITIES
+from tests.app.live.feed import Feed
 from tests.forked_service import ForkedService
 
 FOLDER = Path(__file__).parents[2] / "deploy" / "grafana"
@@ -21,9 +23,10 @@ VARIABLES = {variable["name"]: variable for variable in DASHBOARD["templating"][
 PANELS = dict(
     zip(["datasets", "episodes", "series", "events", "map"], DASHBOARD["panels"], strict=True)
 )
+LAYERS = dict(zip(reversed(SEVERITIES), DASHBOARD["annotations"]["list"], strict=True))
 QUERIES = {
     **{f"${name}": VARIABLES[name]["query"]["infinityQuery"] for name in ("dataset", "location")},
-    "annotations": DASHBOARD["annotations"]["list"][0]["target"],
+    **{severity: layer["target"] for severity, layer in LAYERS.items()},
     **{name: panel["targets"][0] for name, panel in PANELS.items()},
 }
 ALL = VARIABLES["location"]["allValue"]
@@ -58,13 +61,14 @@ def get(source, url):
     return httpx.get(url, headers=headers, trust_env=False).raise_for_status().json()
 
 
-def replay(source, name, dataset="city", location=ALL, window=YEARS, kind=None):
+def replay(source, name, dataset="city", location=ALL, window=YEARS, kind=None, severity=None):
     """The rows of a query, under the names and with the types that its columns declare."""
     query = QUERIES[name]
     values = {
         "dataset": dataset,
         "location": location,
         "kind": kind or VARIABLES["kind"]["allValue"],
+        "severity:csv": severity or VARIABLES["severity"]["query"],
     }
     values |= {"__timeFrom:date:iso": window[0], "__timeTo:date:iso": window[1]}
 
@@ -77,6 +81,10 @@ def replay(source, name, dataset="city", location=ALL, window=YEARS, kind=None):
         {column["text"]: read(item, column) for column in query["columns"]}
         for item in get(source, str(url))[query["root_selector"]]
     ]
+
+
+def annotations(source, **variables):
+    return [note for layer in LAYERS for note in replay(source, layer, **variables)]
 
 
 def read(item, column):
@@ -94,7 +102,7 @@ def test_each_query_fills_each_of_its_columns(source, name):
     query = QUERIES[name]
     assert query["datasource"] == {"type": source["type"], "uid": source["uid"]}
     assert (query["type"], query["source"], query["parser"]) == ("json", "url", "backend")
-    rows = replay(source, name)
+    rows = annotations(source) if name in LAYERS else replay(source, name)
     for column in query["columns"]:
         assert any(row[column["text"]] is not None for row in rows), column
 
@@ -133,12 +141,11 @@ def test_the_time_range_is_applied(source):
     first, stop = map(datetime.fromisoformat, window)
     series = replay(source, "series", window=window)
     assert (series[0]["time"], len(series)) == (first, 24)
-    for name, start, end in [
-        ("episodes", "Start", "End"),
-        ("events", "Start", "End"),
-        ("annotations", "time", "timeEnd"),
+    for rows, start, end in [
+        (replay(source, "episodes", window=window), "Start", "End"),
+        (replay(source, "events", window=window), "Start", "End"),
+        (annotations(source, window=window), "time", "timeEnd"),
     ]:
-        rows = replay(source, name, window=window)
         assert rows
         assert all(row[start] < stop and row[end] > first for row in rows)
     counts = [
@@ -153,7 +160,7 @@ def test_each_row_of_a_table_leads_to_an_annotation(source, name):
     assert [row["Rank"] for row in rows] == list(range(1, len(rows) + 1))
     assert {row["Location"] == ALL for row in rows} == {True, False}
     for row in rows[:7]:
-        notes = replay(source, "annotations", location=row["Location"])
+        notes = annotations(source, location=row["Location"])
         assert any(note["time"] <= row["Start"] and row["End"] <= note["timeEnd"] for note in notes)
 
 
@@ -166,10 +173,54 @@ def test_each_kind_on_offer_filters_the_episodes(source):
         assert listed == [kind] * every.count(kind)
 
 
-def test_a_datasets_link_spans_its_series(source):
-    row = replay(source, "datasets")[0]
+def test_the_severities_on_offer_filter_the_episodes(source):
+    every = [row["Severity"] for row in replay(source, "episodes")]
+    assert len(set(every)) > 1
+    assert VARIABLES["severity"]["query"].split(",") == list(LAYERS)
+    for chosen in (*LAYERS, "critical,major"):
+        listed = [row["Severity"] for row in replay(source, "episodes", severity=chosen)]
+        assert listed == [severity for severity in every if severity in chosen]
+
+
+def test_an_episode_is_marked_in_the_layer_of_its_severity(source):
+    for row in replay(source, "episodes"):
+        notes = replay(source, row["Severity"], location=row["Location"])
+        assert {note["tags"] for note in notes} == {row["Severity"]}
+        assert row["Summary"] in [note["text"] for note in notes]
+
+
+@pytest.mark.parametrize("severity", SEVERITIES)
+def test_a_severity_has_the_colour_that_it_has_on_the_page(severity):
+    theme = (FOLDER.parents[1] / "app/web/css/theme.css").read_text()
+    (colour,) = re.findall(rf"--{severity}: (#\w+);", theme)
+    overrides = PANELS["episodes"]["fieldConfig"]["overrides"]
+    (column,) = (o["properties"] for o in overrides if o["matcher"]["options"] == "Severity")
+    (mapping,) = next(p["value"] for p in column if p["id"] == "mappings")
+    assert mapping["options"][severity] == {"text": severity.title(), "color": colour}
+    assert LAYERS[severity]["iconColor"] == colour
+
+
+def fitted_series(source, dataset):
+    """The series in the time range that a click on the dataset sets."""
+    (row,) = (row for row in replay(source, "datasets") if row["Dataset"] == dataset)
     window = [row[name].isoformat().replace("+", "%2B") for name in ("Start", "End")]
-    assert replay(source, "series", window=window) == replay(source, "series")
+    return replay(source, "series", dataset, window=window)
+
+
+def test_a_datasets_link_spans_its_series(source):
+    assert fitted_series(source, "city") == replay(source, "series")
+
+
+def test_a_datasets_link_spans_the_readings_that_were_appended(service, source):
+    feed = Feed(service)
+    try:
+        before = fitted_series(source, feed.name)
+        feed.advance(3)
+        after = fitted_series(source, feed.name)
+        assert len(after) == len(before) + 3 == len(feed.items("series"))
+        assert after[-1]["Observed"] is not None
+    finally:
+        service.http.delete(feed.path).raise_for_status()
 
 
 @pytest.mark.parametrize("name", PANELS)
