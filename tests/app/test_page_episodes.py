@@ -18,12 +18,12 @@ from app.service.demo import city_files
 from benchmarks.service import npz
 from solver import demo_city
 from tests.app.api.checks import items
+from tests.app.page_checks import ROWS, SELECTED, expect_rows, pixels
 from tests.stored_jobs import restore, snapshot_path
 
 pytest_plugins = ["tests.app.browser"]
 pytestmark = pytest.mark.browser
 
-ROWS, SELECTED = "#event-list button", "#event-list [aria-current]"
 HOLIDAY = "<img src=x onerror=alert(1)><b>Fair</b>"
 
 
@@ -39,27 +39,6 @@ def path(shared, town):
 @pytest.fixture
 def address(path):
     return path.replace("/v1/jobs/", "/#job=")
-
-
-def expect_rows(tab, episodes):
-    assert episodes
-    ids = [f"episode-{episode['id']}" for episode in episodes]
-    expect(tab(ROWS)).to_have_count(len(ids))
-    for index, row in enumerate(ids):
-        expect(tab(ROWS).nth(index)).to_have_id(row)
-
-
-def pixels(tab, canvas, variable):
-    """How many pixels of a canvas have exactly one of the theme's colours."""
-    count = """(canvas, variable) => {
-        const hex = getComputedStyle(canvas).getPropertyValue(variable);
-        const rgb = [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16));
-        const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-        let found = 0;
-        for (let p = 0; p < data.length; p += 4) found += rgb.every((c, i) => data[p + i] === c);
-        return found;
-    }"""
-    return tab(canvas).evaluate(count, variable)
 
 
 def test_a_newcomer_sees_the_demo_citys_episodes_at_once(visit, serve):

@@ -2,8 +2,8 @@
 
 import uPlot from "../../vendor/uplot/uPlot.esm.js";
 import { $ } from "../dom.js";
-import { amount, clamp, score } from "../format.js";
-import { hatching, palette, toneName } from "./colours.js";
+import { amount, clamp, label, score } from "../format.js";
+import { SEVERITIES, hatching, palette, toneName } from "./colours.js";
 import { ARROWS, FONT, hideTip, keepDrawn, showTip } from "./drawing.js";
 
 const box = $("#chart");
@@ -39,7 +39,7 @@ export function drawChart(content = shown) {
   const options = {
     width: box.clientWidth,
     height: box.clientHeight,
-    padding: [8, 12, 0, 0],
+    padding: [14, 12, 0, 0],
     legend: { show: false },
     cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 6 } },
     scales: {
@@ -98,17 +98,22 @@ function lonePoints() {
   return [...points.keys()].filter((i) => !missing(i) && missing(i - 1) && missing(i + 1));
 }
 
-/** Shades gaps, faults and events, with a bar above the selection and above city-wide events. */
+/** Shades gaps, faults and events. Above them, episodes have a bar and city-wide events dots. */
 function markTimes(chart) {
   const { ctx, bbox } = chart;
-  const { view, points, events, faults } = shown;
+  const { view, points, events, episodes, faults } = shown;
   const colour = palette();
   const bar = 3 * devicePixelRatio;
   const x = (t) => clamp(chart.valToPos(t - 0.5, "x", true), bbox.left, bbox.left + bbox.width);
+  const inSight = ({ t, slots }) => t < shown.stop && t + slots > shown.first;
   const shade = ({ t, slots }, fillStyle, globalAlpha, top = bbox.top, height = bbox.height) => {
-    if (t >= shown.stop || t + slots <= shown.first) return;
+    if (!inSight({ t, slots })) return;
     Object.assign(ctx, { fillStyle, globalAlpha });
     ctx.fillRect(x(t), top, Math.max(x(t + slots) - x(t), 1), height);
+  };
+  const dot = ({ t, slots }, top) => {
+    Object.assign(ctx, { fillStyle: colour("muted"), globalAlpha: 1 });
+    for (let left = x(t); left <= x(t + slots); left += 2 * bar) ctx.fillRect(left, top, bar, bar);
   };
   ctx.save();
   const hatched = hatching(ctx, colour("missing"), 7);
@@ -116,10 +121,15 @@ function markTimes(chart) {
   for (const fault of faults) shade(fault, colour("fault"), 0.12);
   for (const event of events) {
     const own = event.location === view.place.location;
-    if (!own) shade(event, colour("muted"), 1, bbox.top - 2 * bar, bar);
+    if (!own) dot(event, bbox.top - 3.5 * bar);
     else if (faults.every(({ id }) => id !== event.episode)) {
       shade(event, colour(`${event.direction}-3`), 0.08);
     }
+  }
+  for (const episode of mildestFirst(episodes.filter(inSight))) {
+    const [left, right] = [x(episode.t), x(episode.t + episode.slots)];
+    Object.assign(ctx, { fillStyle: colour(episode.severity), globalAlpha: 1 });
+    ctx.fillRect(left, bbox.top - 2 * bar, Math.max(right - left, bar), 2 * bar);
   }
   const chosen = view.episode ?? view.event;
   if (chosen) {
@@ -138,6 +148,9 @@ function markTimes(chart) {
   }
   ctx.restore();
 }
+
+const mildestFirst = (episodes) =>
+  episodes.toSorted((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity));
 
 function gapsIn(points) {
   const gaps = [];
@@ -161,11 +174,14 @@ function zoomIn({ select }) {
 function tell(index, speak) {
   const point = shown.points[index];
   if (!point) return hideTip();
+  const during = shown.episodes.filter(({ t, slots }) => point.t >= t && point.t < t + slots);
+  const episode = mildestFirst(during).at(-1);
   const lines = [
     shown.view.calendar.moment(point.t),
     point.ahead ? "Forecast" : `Observed ${amount(point.observed)}`,
     `Expected ${amount(point.expected)} (${amount(point.lower)} to ${amount(point.upper)})`,
     point.observed !== null && `Score ${score(point.score)}`,
+    episode && `${label(episode.severity)} episode (${episode.kind})`,
   ].filter(Boolean);
   showTip(plot.over, { x: plot.cursor.left, y: plot.cursor.top }, lines, speak);
 }

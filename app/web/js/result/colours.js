@@ -1,8 +1,11 @@
 // The colour scale: orange above normal and blue below, which all common kinds of colour blindness
-// tell apart, in steps of lightness. The colours themselves are in theme.css.
+// tell apart, in steps of lightness. That is for cells and events: an episode has the colour that is
+// named after its severity. The colours themselves are in theme.css.
 
 import { el, fill } from "../dom.js";
 import { amount, label } from "../format.js";
+
+export const SEVERITIES = ["minor", "major", "critical"];
 
 // Where each shade begins, as a multiple of the threshold.
 const STEPS = [1, 1.5, 2.5, 4];
@@ -13,9 +16,9 @@ export function shadeName({ score, direction }, threshold) {
   return level && direction ? `${direction}-${level}` : "calm";
 }
 
-/** The one colour that stands for an episode or an event. */
-export function toneName({ kind, direction }) {
-  return kind === "fault" ? "fault" : ({ up: "up-3", down: "down-3" }[direction] ?? "muted");
+/** The one colour that stands for an episode, which is its severity's, or for an event. */
+export function toneName({ severity, direction }) {
+  return severity ?? { up: "up-3", down: "down-3" }[direction] ?? "muted";
 }
 
 /** A function from the name of a CSS variable to its present value. */

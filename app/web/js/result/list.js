@@ -40,8 +40,8 @@ export async function showList(view) {
   showRows(view, items);
   $("#event-count").textContent = total ? count(total, route.slice(0, -1)) : "none";
   $("#no-events").hidden = total > 0;
-  $("#no-events").textContent =
-    view.direction || view.status ? EMPTY.filtered : (EMPTY[view.listed] ?? EMPTY.events);
+  const filtered = view.severity || view.direction || view.status;
+  $("#no-events").textContent = filtered ? EMPTY.filtered : (EMPTY[view.listed] ?? EMPTY.events);
   $("#more-events").hidden = items.length === total;
   $("#more-events").onclick = reporting(async () => {
     wanted.limit += 2 * ROWS_A_PAGE;
@@ -74,11 +74,12 @@ async function showTabs(view) {
 }
 
 function showFilters(view) {
-  for (const field of ["sort", "direction", "status"]) {
+  for (const field of ["sort", "severity", "direction", "status"]) {
     const select = $(`#${field}`);
     if (!view.unasked || select !== document.activeElement) select.value = view[field] ?? "";
     select.onchange = () => link.change({ ...NO_SELECTION, [field]: select.value || null });
   }
+  $("#severity").hidden = view.route === "events";
   $("#status").hidden = !view.hasStatus;
   $("#direction [value=mixed]").hidden = view.route === "events";
 }

@@ -5,7 +5,13 @@ import { amount, count, difference, duration, label, placeName, score, side } fr
 import { shadeName } from "./colours.js";
 
 const ARROWS = { up: "▲", down: "▼", mixed: "◆" };
-const FAULTS = { zeros: "Reads zero", stuck: "Stuck", silent: "Silent", clock: "Clock" };
+const FAULTS = {
+  zeros: "Reads zero",
+  stuck: "Stuck",
+  silent: "Silent",
+  miscount: "Miscounting",
+  clock: "Clock",
+};
 
 export function eventRow(view, event) {
   return [
@@ -26,9 +32,12 @@ export function episodeRow(view, episode) {
     when(view, episode),
     el("small", { class: "facts" }, tags(episode, { planned: false }), facts.join(" · ")),
     episode.note && el("small", { class: "note" }, episode.note),
-    episode.kind !== "fault" && episode.events > 0 && peak(view, episode),
+    badge(episode),
   ];
 }
+
+export const badge = ({ severity }) =>
+  el("span", { class: `severity ${severity}`, title: "Severity" }, label(severity));
 
 export function where({ source }, { scope, location, locations }) {
   if (scope === "city" && source.city) return source.city.name;
@@ -48,13 +57,20 @@ export function tags({ kind, label: cause, ongoing, status }, { planned = true }
   ];
 }
 
-function extent({ source }, { kind, change, direction, scope, locations }) {
-  const places = locations.filter((id) => id !== source.city?.location).length;
-  const measured = kind !== "fault" && direction !== "mixed" && change;
-  return [
-    measured && difference(1 + change),
-    scope !== "location" && places > 1 && count(places, "place"),
-  ];
+function extent({ source }, episode) {
+  const places = episode.locations.filter((id) => id !== source.city?.location).length;
+  return [size(episode), episode.scope !== "location" && places > 1 && count(places, "place")];
+}
+
+function size({ kind, label: cause, change, direction }) {
+  if (kind === "fault") return cause === "miscount" && change && multiple(change);
+  const words = direction !== "mixed" && change ? difference(1 + change) : side(direction);
+  return `${ARROWS[direction]} ${words}`;
+}
+
+function multiple(change) {
+  if (change < 0) return `${Math.round(-100 * change)}% below its usual count`;
+  return `${amount(Number((1 + change).toPrecision(2)))} times its usual count`;
 }
 
 function when({ calendar }, { t, slots }) {
@@ -63,7 +79,7 @@ function when({ calendar }, { t, slots }) {
 
 function peak({ threshold }, row) {
   const attributes = {
-    class: `score ${row.direction === "mixed" ? "mixed" : shadeName(row, threshold)}`,
+    class: `score ${shadeName(row, threshold)}`,
     role: "img",
     "aria-label": `${side(row.direction)}, score ${score(row.score)}`,
     title: "Peak score",

@@ -3,10 +3,11 @@
 import { $, el, fill, refill } from "../dom.js";
 import { amount, difference, duration, placeName, score, side } from "../format.js";
 import { drawChart } from "./chart.js";
+import { SEVERITIES } from "./colours.js";
 import { showChoice } from "./controls.js";
 import { showHandling } from "./handling.js";
 import { showMembers } from "./members.js";
-import { tags, where } from "./rows.js";
+import { badge, tags, where } from "./rows.js";
 import { within } from "./source.js";
 
 const MOST_MARKS = 2000;
@@ -18,9 +19,10 @@ export async function showSeries(view) {
   const query = { ...within(first, stop), location: place.location };
   const marking = { ...view.filter, ...query, limit: MOST_MARKS };
   const marked = [place, source.city].filter(Boolean).map(({ location }) => location);
-  const [points, events, faults, ahead] = await Promise.all([
+  const [points, events, episodes, faults, ahead] = await Promise.all([
     view.ask("series", query),
     view.ask("events", { ...marking, location: marked }),
+    view.ask("episodes", marking),
     view.ask("episodes", { ...marking, kind: "fault" }),
     forecast(view),
     showMembers(view),
@@ -30,6 +32,10 @@ export async function showSeries(view) {
   showChoice($("#zoom"), "zoom", view.zooms, view.zoom, {
     isPossible: (name) => view.at !== null || name === "all",
   });
+  const marks = [...episodes.items.filter(({ id }) => id !== view.episode?.id), view.episode];
+  for (const name of SEVERITIES) {
+    $(`#${name}-key`).hidden = !marks.some((mark) => mark?.severity === name);
+  }
   $("#city-key").hidden = events.items.every(({ location }) => location === place.location);
   $("#fault-key").hidden = faults.total === 0;
   $("#missing-key").hidden = points.items.every(({ observed }) => observed !== null);
@@ -39,6 +45,7 @@ export async function showSeries(view) {
     stop: ahead.length ? ahead.at(-1).t + 1 : stop,
     points: [...points.items, ...ahead],
     events: events.items,
+    episodes: marks.filter(Boolean),
     faults: faults.items,
   });
 }
@@ -60,6 +67,7 @@ function showWords(view) {
   const title = episode && (episode.kind === "planned" ? episode.label : where(view, episode));
   const captioned = episode && title !== placeName(place);
   fill($("#series-title"), captioned ? title : named);
+  fill($("#series-severity"), episode && badge(episode)).hidden = !episode;
   fill($("#series-tags"), episode && tags(episode));
   fill($("#caption"), named).hidden = !captioned;
   refill($("#story"), episode?.text ?? (event ? story(view, event) : quiet(view)));

@@ -12,6 +12,7 @@ export const NO_SELECTION = { episode: null, location: null, event: null, at: nu
 
 const ZOOM_DAYS = { day: 1, week: 7, month: 31, quarter: 92, all: Infinity };
 const FEWEST_POINTS = 20;
+const SEVERITY_FILTERS = ["minor", "major", "critical", "major,critical"];
 
 const oneOf = (given, names) => (names.includes(given) ? given : null);
 
@@ -39,6 +40,7 @@ export class View {
     this.route = this.listed in KINDS ? "episodes" : "events";
     this.sort = oneOf(state.sort, ["rank", "newest"]) ?? (source.live ? "newest" : "rank");
     this.direction = oneOf(state.direction, ["up", "down", "mixed"]);
+    this.severity = this.route === "episodes" ? oneOf(state.severity, SEVERITY_FILTERS) : null;
     this.hasStatus = Boolean(source.dataset) && this.route === "episodes" && asked === null;
     this.status = this.hasStatus
       ? oneOf(state.status, ["open", "acknowledged", "dismissed"])
@@ -48,6 +50,7 @@ export class View {
       ...this.filter,
       kind: KINDS[this.listed],
       scope: SCOPES[this.listed],
+      severity: this.severity,
       direction: this.direction,
       status: this.status,
       sort: this.sort === "newest" ? "-time" : null,

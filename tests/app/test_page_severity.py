@@ -1,0 +1,124 @@
+"""Severity on the page, in a real browser."""
+
+import csv
+import re
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from app.service.demo import city_files
+from solver.findings.episodes import SEVERITIES
+from tests.app.api.checks import items
+from tests.app.page_checks import ROWS, SELECTED, expect_rows, pixels
+
+pytest_plugins = ["tests.app.browser"]
+pytestmark = pytest.mark.browser
+
+THRESHOLD = 3.5  # Low enough for some minor episodes.
+
+
+@pytest.fixture(scope="module")
+def path(shared, town):
+    files = {role: file.getvalue() for role, file in city_files(town).items()}
+    return shared.solve(**files)["links"]["self"]
+
+
+@pytest.fixture
+def address(path):
+    return f"{path.replace('/v1/jobs/', '/#job=')}&threshold={THRESHOLD}"
+
+
+@pytest.fixture
+def listed(shared, path):
+    usual = {"kind": "incident,shift", "threshold": THRESHOLD, "limit": 50}
+    return lambda **query: items(shared, f"{path}/episodes", **{**usual, **query})
+
+
+def doctor(tab, **fields):
+    """Give every episode that the page is sent these fields."""
+
+    def answer(route):
+        reply = route.fetch()
+        body = reply.json()
+        for episode in body.get("items", [body]):
+            episode.update(fields)
+        route.fulfill(response=reply, json=body)
+
+    tab.drawn()
+    tab.page.route(re.compile("/episodes"), answer)
+    tab.page.reload()
+    tab.drawn()
+
+
+def test_each_row_has_its_word_and_no_colour_from_its_score(visit, shared, address, listed):
+    tab, episodes = visit(shared, address), listed()
+    assert len({episode["severity"] for episode in episodes}) > 1
+    expect(tab(f"{ROWS} .severity")).to_have_text([e["severity"].title() for e in episodes])
+    expect(tab(f"{ROWS} .score")).to_have_count(0)
+
+
+def test_the_filter_lists_links_and_downloads_what_the_api_does(visit, shared, address, listed):
+    tab = visit(shared, address)
+    tab.drawn()
+    for chosen in ("minor", "major,critical"):
+        tab("#severity").select_option(chosen)
+        expect_rows(tab, listed(severity=chosen))
+        assert tab.link["severity"] == chosen
+    with tab.download("Episodes").open(newline="") as file:
+        saved = [row["id"] for row in csv.DictReader(file)]
+    assert saved == [episode["id"] for episode in listed(severity="major,critical")]
+    tab.page.reload()
+    expect(tab("#severity")).to_have_value("major,critical")
+    tab("#grain-events").click()
+    expect(tab("#severity")).to_be_hidden()
+
+
+@pytest.mark.parametrize("severity", SEVERITIES)
+def test_the_chart_marks_an_episode_in_its_colour_alone(visit, shared, address, severity):
+    tab = visit(shared, address)
+    doctor(tab, severity=severity)
+    expect(tab("#series-severity")).to_have_text(severity.title())
+    for other in SEVERITIES:
+        assert (pixels(tab, "#chart canvas", f"--{other}") > 20) == (other == severity)
+        expect(tab(f"#{other}-key")).to_be_visible(visible=other == severity)
+    tab("#chart").press("ArrowRight")
+    expect(tab("#tip")).to_contain_text(f"{severity.title()} episode")
+
+
+@pytest.mark.parametrize(
+    ("change", "words"), [(0.76, "1.8 times its usual count"), (-0.3, "30% below its usual count")]
+)
+def test_a_miscount_is_worded_as_one(visit, shared, address, change, words):
+    tab = visit(shared, f"{address}&list=sensors")
+    doctor(tab, label="miscount", change=change)
+    expect(tab(f"{SELECTED} .facts")).to_contain_text(words)
+    expect(tab("#series-tags")).to_contain_text("Miscounting")
+
+
+def contrast(*colours):
+    """The ratio of WCAG 2, for two colours like ``rgb(1, 2, 3)``."""
+    values = np.array([re.findall(r"\d+", colour)[:3] for colour in colours], float) / 255
+    linear = np.where(values <= 0.04045, values / 12.92, ((values + 0.055) / 1.055) ** 2.4)
+    dark, light = sorted(linear @ [0.2126, 0.7152, 0.0722])
+    return (light + 0.05) / (dark + 0.05)
+
+
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_words_and_marks_have_enough_contrast(visit, shared, address, scheme):
+    tab = visit(shared, address)
+    tab.page.emulate_media(color_scheme=scheme)
+    tab.drawn()
+    probe = """([name, variable]) => {
+        const node = document.body.appendChild(document.createElement("span"));
+        node.className = name;
+        node.style.borderColor = `var(--${variable})`;
+        const { color, backgroundColor, borderColor } = getComputedStyle(node);
+        return [color, backgroundColor, borderColor];
+    }"""
+    card, *rows = (tab.page.evaluate(probe, ["", name])[2] for name in ("card", "hover", "chosen"))
+    for severity in SEVERITIES:
+        word, ground, mark = tab.page.evaluate(probe, [f"severity {severity}", severity])
+        grounds = [card, *rows] if ground == "rgba(0, 0, 0, 0)" else [ground]
+        assert min(contrast(word, behind) for behind in grounds) >= 4.5
+        assert contrast(mark, card) >= 3
