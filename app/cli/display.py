@@ -19,7 +19,7 @@ from solver import Notice
 from worker.job import InputSummary, JobProgress
 from worker.results.wording import amount, duration
 
-_WIDTH_IN_A_PIPE = 160
+_WIDTH_IN_A_PIPE = 400  # so that a sentence stays on one line
 # The page's red, amber and grey, in the terminal's own shades, which suit its background.
 _SEVERITY_STYLES = {"critical": "bold red", "major": "yellow", "minor": "dim"}
 
