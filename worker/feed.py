@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, StrictBool
 
 from solver import Notice
 from worker.job import FORMAT_VERSION, Blob, Status
@@ -48,6 +48,10 @@ class Pulse(BaseModel):
     )
     open_episodes: int = Field(0, description="Those that are ongoing and not dismissed.")
     open_by_kind: dict[str, int] = Field(default_factory=dict)
+    scores_from: datetime | None = Field(
+        None, description="When a dataset that began empty will start to score; null once it does."
+    )
+    retired: list[str] = Field(default_factory=list, description="The locations that are retired.")
 
 
 class Remark(BaseModel):
@@ -57,3 +61,14 @@ class Remark(BaseModel):
 
     status: EpisodeStatus = "open"
     note: str | None = Field(None, max_length=10_000)
+
+
+class LocationChange(BaseModel):
+    """What to change about a location. A field that is left out stays as it is."""
+
+    model_config = ConfigDict(extra="forbid", str_strip_whitespace=True)
+
+    retired: StrictBool | None = Field(None, description="If so, it is not scored or awaited.")
+    renamed_to: str | None = Field(
+        None, min_length=1, max_length=500, description="Its new id. Its history goes along."
+    )

@@ -69,7 +69,7 @@ class Job(BaseModel):
     warnings: list[Notice] = Field(default_factory=list)
     diagnostics: Diagnostics | None = None
     error: Problem | None = None
-    refit: bool = Field(False, description="Whether a live dataset started it by itself.")
+    refit: bool = Field(False, description="Whether it fits a live dataset's readings again.")
 
 
 class Blob(BaseModel):
@@ -106,6 +106,9 @@ class Record(BaseModel):
     )
     origin: datetime | None = Field(
         None, description="For a refit, when the job that its data began with was submitted."
+    )
+    asked: bool = Field(
+        False, description="For a refit, whether it changes the dataset's settings."
     )
 
     @property

@@ -18,6 +18,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from app.alerts.delivery import Courier
 from app.alerts.stale import watch_feeds
 from app.api import (
+    dataset_settings,
     datasets,
     errors,
     jobs,
@@ -76,6 +77,7 @@ def create_app(settings: Settings) -> FastAPI:
     api = APIRouter(dependencies=[Depends(bearer)])
     for router in (submit.router, jobs.router, datasets.router, *results.routers()):
         api.include_router(router)
+    api.include_router(dataset_settings.router)
     for router in (readings.router, live.router, webhooks.router, silences.router):
         api.include_router(router)
     api.include_router(metrics.router)
@@ -91,7 +93,7 @@ def _middleware(settings: Settings) -> list[Middleware]:
         Middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "PATCH", "DELETE"],
+            allow_methods=["GET", "POST", "PUT", "PATCH", "DELETE"],
             allow_headers=["Authorization", "Idempotency-Key", "If-None-Match", "Prefer"],
             expose_headers=["ETag", "Link", "Location", "Retry-After", "X-Total-Count"],
         ),

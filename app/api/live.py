@@ -12,7 +12,8 @@ from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, Question
 from app.views import episodes, forecast
 from worker.feed import Remark
-from worker.live import updates
+from worker.live import edits
+from worker.problems import ConflictError
 
 router = APIRouter(prefix="/v1/datasets/{name}", tags=["live datasets"])
 
@@ -20,7 +21,7 @@ router = APIRouter(prefix="/v1/datasets/{name}", tags=["live datasets"])
 @router.get(
     "/forecast",
     response_model=schemas.Listing[schemas.Forecast],
-    responses={200: {"content": {"text/csv": {}}}, **documented(404)},
+    responses={200: {"content": {"text/csv": {}}}, **documented(404, 409)},
 )
 def get_forecast(
     name: str,
@@ -32,6 +33,11 @@ def get_forecast(
 ) -> Response:
     """What is expected after the last reading at one location; with none named, in the city."""
     dataset, horizon = service.opener.dataset(name), horizon or "24h"
+    if begins := dataset.stored.pulse.scores_from:
+        raise ConflictError(
+            "The dataset has too little history for a forecast. With readings each day, it will "
+            f"have enough at {begins:%Y-%m-%d %H:%M}."
+        )
     question = Question.about(request, dataset, lambda: forecast.ahead(dataset.result, horizon))
     return question.answer(forecast.forecast, filters, limit, horizon=horizon)
 
@@ -41,7 +47,7 @@ def get_forecast(
 )
 def remark_on_episode(name: str, episode_id: str, remark: Remark, service: Service) -> Response:
     """Acknowledge, dismiss or annotate an episode. A field that is left out stays as it is."""
-    episode = updates.remark(service.redis, service.opener, name, episode_id, remark)
+    episode = edits.remark(service.redis, service.opener, name, episode_id, remark)
     if episode is None:
         raise episodes.not_found(episode_id)
     return JSONResponse(episode)

@@ -18,8 +18,8 @@ from worker.feed import Batch
 from worker.input_options import InputOptions
 from worker.job import Record
 from worker.limits import LimitError
-from worker.live import readings
 from worker.live.dataset import check_live
+from worker.live.rows import reading
 from worker.options import FILE_FIELDS, Options, unknown_field
 from worker.store import batches, capacity, datasets
 
@@ -27,7 +27,7 @@ router = APIRouter(prefix="/v1/datasets/{name}/readings", tags=["live datasets"]
 
 _CHECKED_BYTES = 2**20  # A larger body is left to the scorer, as a file is.
 _MOST_JSON_BYTES = 2**27
-_FIELDS = [name for name in InputOptions.model_fields if name not in readings.DATASET_FIELDS]
+_FIELDS = [name for name in InputOptions.model_fields if name not in reading.DATASET_FIELDS]
 
 _READING = {
     "type": "object",
@@ -127,7 +127,7 @@ async def _form(
             raise unknown_field(name, ["data", *_FIELDS])
     if not files:
         raise InputError("The file `data` is missing. Send it, or send JSON.", field="data")
-    readings.check_fields(fields)
+    reading.check_fields(fields)
     return files, fields
 
 
@@ -143,5 +143,5 @@ async def _json(request: Request, service: Context, stack: AsyncExitStack) -> IO
 def _accept_json(service: Context, record: Record, file: IO[bytes]) -> Batch:
     if file.tell() <= _CHECKED_BYTES:
         file.seek(0)
-        readings.from_json(file.read(), readings.options_for(record))
+        reading.from_json(file.read(), reading.options_for(record))
     return batches.accept(service.redis, record.dataset or "", [file], service.settings)

@@ -24,7 +24,7 @@ from worker import machine
 from worker.ingest import Upload
 from worker.input_options import InputOptions
 from worker.limits import Limits
-from worker.live.readings import DATASET_FIELDS
+from worker.live.rows.reading import DATASET_FIELDS
 from worker.options import Options
 from worker.results.unpacking import Result
 from worker.run import runner

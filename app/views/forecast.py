@@ -11,8 +11,8 @@ from app.views.selection import Selection
 from app.views.table import Page, Table
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
-from worker.live import scoring
 from worker.live.result import LiveResult
+from worker.live.scores import forward
 from worker.live.state import PLANES
 from worker.results.unpacking import Indexes, Result
 
@@ -23,7 +23,7 @@ class Ahead(Result):
     """A result that spans the ``slots`` after a dataset's last reading."""
 
     def __init__(self, dataset: LiveResult, slots: int) -> None:
-        self._first, self._planes = dataset.clock, scoring.forecast(dataset, slots)
+        self._first, self._planes = dataset.clock.front, forward.forecast(dataset, slots)
         stop, manifest = self._first + slots, dataset.manifest
         weeks = -(-stop // (7 * dataset.calendar.slots))
         update = {

@@ -37,7 +37,7 @@ def locations(selection: Selection, page: Page, threshold: float | None = None) 
     }
     columns |= {"score": numbers(np.abs(peaks)), "events": counts[rows].tolist()}
     last = selection.result.health["last_reading"]
-    last = np.append(last, last.max())[rows]
+    last = np.append(last, last.max(initial=-1))[rows]
     times = selection.result.calendar.format(np.maximum(last, 0))
     columns["health"] = numbers(_health(selection, rows))
     columns["last_reading"] = [

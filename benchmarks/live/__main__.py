@@ -1,13 +1,13 @@
-"""``python -m benchmarks.live [latency] [replay] [crashes] [--data FOLDER]``."""
+"""``python -m benchmarks.live [latency] [replay] [alerts] [crashes] [--data FOLDER]``."""
 
 import argparse
 import os
 import tempfile
 from pathlib import Path
 
-from benchmarks.live import crashes, latency, replay
+from benchmarks.live import alerts, crashes, latency, replay
 
-PARTS = ("latency", "replay", "crashes")
+PARTS = ("latency", "replay", "alerts", "crashes")
 
 
 def main() -> None:
@@ -15,9 +15,11 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all")
     beside = Path(__file__).parents[3] / "shared" / "data"
     data = os.environ.get("LOGSS_TEST_DATA", beside)
-    parser.add_argument("--data", type=Path, default=data, help="replay: holds labelled/")
+    parser.add_argument("--data", type=Path, default=data, help="replay, alerts: the real data")
     parser.add_argument("--sets", nargs="+", default=replay.SETS, choices=replay.SETS)
     parser.add_argument("--cities", nargs="+", default=[*latency.CITIES], choices=latency.CITIES)
+    parser.add_argument("--feeds", nargs="+", default=[*alerts.SOURCES], choices=alerts.SOURCES)
+    parser.add_argument("--minutes", type=int, default=15, help="alerts: of readings in a batch")
     parser.add_argument("--batches", type=int, default=2000, help="crashes: how many to send")
     given = parser.parse_args()
     if unknown := set(given.parts) - set(PARTS):
@@ -29,6 +31,8 @@ def main() -> None:
                 lines = latency.report(Path(folder), given.cities)
             elif part == "replay":
                 lines = replay.report(given.data, given.sets)
+            elif part == "alerts":
+                lines = alerts.report(given.data, given.feeds, given.minutes)
             else:
                 lines = crashes.report(Path(folder), given.batches)
             for line in lines:

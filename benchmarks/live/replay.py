@@ -18,8 +18,6 @@ from benchmarks.evaluation.measures import event_f1
 from benchmarks.live import memory
 from solver.layout import DAY, MINUTE, Folding
 from solver.result import Floats
-from worker.live import refit
-from worker.live.state import Cells
 
 SETS = ("subway", "ramp")
 FIRST_WEEKS = 4
@@ -29,23 +27,20 @@ _MAD_TO_DEVIATION = 1.4826
 
 def whole_job(values: Floats, step: int) -> tuple[Floats, float]:
     """Signed scores as time x location, and the threshold."""
-    result = memory.fitted(memory.ingested(values, step))
+    result = memory.Live(memory.ingested(values, step)).result
     scores = result.rows("score", np.arange(result.city_row), 0, len(values))
     return scores.T, result.manifest.threshold
 
 
 def replayed(values: Floats, step: int, first: int) -> Floats:
     """Each slot from ``first`` is appended alone, and a refit runs whenever it is due."""
-    result, scores = memory.fitted(memory.ingested(values[:first], step)), np.zeros_like(values)
-    origin, rows = result.calendar.origin, np.arange(values.shape[1])
+    live, scores = memory.Live(memory.ingested(values[:first], step)), np.zeros_like(values)
+    origin, rows = live.result.calendar.origin, np.arange(values.shape[1])
     for t in range(first, len(values)):
-        read = np.flatnonzero(~np.isnan(values[t]))
-        if read.size:
-            slot = t - (result.calendar.origin - origin) // step
-            cells = Cells(read, np.full(read.size, slot), values[t, read])
-            result = memory.with_cells(result, cells)
-            scores[t] = result.rows("score", rows, slot, slot + 1)[:, 0]
-            result = memory.refitted(result) if refit.is_due(result) else result
+        live.send_slot(origin + t * step, values[t])
+        slot = t - (live.result.calendar.origin - origin) // step
+        scores[t] = live.result.rows("score", rows, slot, slot + 1)[:, 0]
+        live.refit_if_due()
     return scores
 
 

@@ -67,7 +67,8 @@ class Places:
     """Finds a location of the data by its id, or else by a name that only it has."""
 
     def __init__(self, locations: Sequence[Location]) -> None:
-        self._ids = {place.location: row for row, place in enumerate(locations)}
+        self._ids = {old: row for row, place in enumerate(locations) for old in place.former}
+        self._ids |= {place.location: row for row, place in enumerate(locations)}
         self._loose: dict[str, int | None] = {}
         for row, place in enumerate(locations):
             for key in {_loose(place.location), _loose(place.name or place.location)}:

@@ -2,21 +2,23 @@
 
 from dataclasses import dataclass
 
-from pydantic import BaseModel, JsonValue
+from pydantic import BaseModel, Field, JsonValue
 
 from solver import Notice
+from solver.findings.context import Records
 from solver.result import Floats, Mask
 from worker.time.calendar import Calendar
 from worker.time.upload_layout import Layout
 
 
 class Location(BaseModel):
-    """One index of the tensor's last axis."""
+    """One index of the tensor's last axis. ``former`` has its ids before it was renamed."""
 
     location: str
     name: str | None = None
     latitude: float | None = None
     longitude: float | None = None
+    former: tuple[str, ...] = Field((), exclude_if=lambda ids: not ids)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Ingested:
     mask : true where a value was observed.
     reading : how the file was read; ``guessed`` lists the fields that the user did not set.
     in_city : which locations add up to the city, unless all do: not a total, nor another measure.
+    recent : for a live dataset, a table's last rows (see ``fold.recent``).
     """
 
     Y: Floats
@@ -39,6 +42,7 @@ class Ingested:
     reading: dict[str, JsonValue]
     warnings: list[Notice]
     in_city: Mask | None = None
+    recent: Records | None = None
 
 
 @dataclass

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from solver import InputError
+from solver.findings.context import Records
 from solver.result import Mask, Progress
 from worker.ingest.fold.from_array import ArrayReader
 from worker.ingest.fold.from_table import TableReader
@@ -51,17 +52,27 @@ def precheck(
 
 
 def read(
-    upload: Upload, options: InputOptions, limits: Limits | Budget, progress: Progress | None = None
+    upload: Upload,
+    options: InputOptions,
+    limits: Limits | Budget,
+    progress: Progress | None = None,
+    *,
+    live: bool = False,
 ) -> Ingested:
-    """Read an upload into a slot x weekday x week x location tensor. Raises ``InputError``."""
+    """Read an upload into a slot x weekday x week x location tensor. Raises ``InputError``.
+
+    ``live`` says that more rows may follow, so that a table's last ones are kept.
+    """
     with Budget.of(limits) as budget:
-        return _Reading(upload, options, budget).finish(progress or (lambda _: None))
+        return _Reading(upload, options, budget, live).finish(progress or (lambda _: None))
 
 
 class _Reading:
     """Opens the files and reads their headers; ``finish`` reads the rest."""
 
-    def __init__(self, upload: Upload, options: InputOptions, budget: Budget) -> None:
+    def __init__(
+        self, upload: Upload, options: InputOptions, budget: Budget, live: bool = False
+    ) -> None:
         self._options, limits = options, budget.limits
         self._report = report = Report()
         self._values = values = Values(options)
@@ -80,7 +91,7 @@ class _Reading:
             if self.data.mask:
                 self._masks.append(ArrayMask(self.data.in_channel(self.data.mask), shape, values))
         else:
-            self.data = table = TableReader(contents, options, limits, values, report)
+            self.data = table = TableReader(contents, options, limits, values, report, live=live)
         self._aggregate = table.plan.aggregate if table else None
         if upload.mask:
             contents = open_file(upload.mask, "mask", options, budget)
@@ -135,7 +146,22 @@ class _Reading:
             reading,
             report.warnings,
             None if in_city.all() else in_city,
+            self._recent(folded, mask),
         )
+
+    def _recent(self, folded: Folded, mask: Mask) -> Records | None:
+        """The table's last rows, numbered as the tensor's locations, but for those masked."""
+        if not (isinstance(self.data, TableReader) and self.data.recent):
+            return None
+        rows, ids = self.data.recent
+        row_of = {place.location: row for row, place in enumerate(folded.locations)}
+        rows["row"] = np.array([row_of.get(name, -1) for name in ids])[rows["row"]]
+        rows, calendar = rows[rows["row"] >= 0], folded.calendar
+        if self._masks:
+            times = np.minimum(calendar.locate(rows["wall"]), folded.layout.span[1] - 1)
+            at = tensor_rows(times, calendar.slots, calendar.weeks)
+            rows = rows[mask.reshape(calendar.length, -1)[at, rows["row"]]]
+        return rows
 
     def _hide_skipped_hour(self, folded: Folded) -> None:
         calendar = folded.calendar

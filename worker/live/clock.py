@@ -1,89 +1,65 @@
-"""Which times a dataset takes: its clock is that of its readings, and no stray one may move it."""
+"""How far a dataset has come. It follows from the readings alone, so taking one back undoes it."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from solver import InputError, Notice
-from solver.layout import DAY, WEEK
+from solver.findings.context import Indexes
+from solver.layout import DAY, HOUR
 from solver.result import Mask
-from worker.ingest import Unfolded
-from worker.ingest.report import plural
-from worker.limits import Limits
-from worker.live.result import LiveResult
-from worker.time import wall_time
-from worker.time.wall_time import Integers
 
-_SHORT_GAP, _LONG_GAP, _RESUMING_SLOTS = 3 * DAY, 14 * DAY, 12
+SHORT_GAP = 3 * DAY
+"""By so much, a reading may be dated ahead with nothing to bear it out."""
+
+_WITNESSES = 0.1  # of the locations that report, and at least two
 
 
-def latest_wall(result: LiveResult) -> int:
-    return result.state.latest or int(result.calendar.walls(result.clock - 1)[0])
+@dataclass(frozen=True)
+class Clock:
+    """Each time is the slot *after* a reading.
 
-
-def without_strays(trips: Unfolded, warnings: list[Notice]) -> Unfolded:
-    """Every file of trips has a few from a meter whose date is wrong. A job drops them too."""
-    walls = np.sort(trips.walls)
-    few = max(walls.size // 200, min(5, walls.size // 10))
-    gaps = np.flatnonzero(walls[1:] > walls[:-1] + DAY) + 1
-    first = gaps[gaps <= few].max(initial=0)
-    stop = gaps[gaps >= walls.size - few].min(initial=walls.size)
-    keep = (trips.walls >= walls[first]) & (trips.walls <= walls[stop - 1])
-    if strays := walls.size - int(keep.sum()):
-        message = f"Dropped {plural(strays, 'trip')} dated over a day from all the others."
-        warnings.append(Notice("stray_dates", message))
-    return replace(trips, walls=trips.walls[keep], codes=trips.codes[keep])
-
-
-def check_times(
-    readings: Unfolded, walls: Integers, result: LiveResult, now: int, limits: Limits
-) -> None:
-    """Refuse a jump ahead that is more likely a wrong clock than a gap in the feed.
-
-    ``now`` is in UTC. The city's clock is never as much as a day ahead of that.
+    Attributes
+    ----------
+    now : the newest time that several locations have reached. All that bears on more than one
+        location goes by this. One that reports alone leads it by ``SHORT_GAP`` of readings at most.
+    heard : each location's own time, which runs past ``now`` only as far as it leaves no gap.
+    front : the newest of those. ``extent`` is the newest time of all, however stray.
     """
-    latest, history = latest_wall(result), limits.history_weeks * WEEK
-    ahead = np.r_[latest, np.unique(walls[walls > latest])]
-    for at in np.flatnonzero(np.diff(ahead) > DAY).tolist():
-        wall, jump = int(ahead[at + 1]), int(ahead[at + 1] - ahead[at])
-        beyond = walls >= wall
-        # The longer the gap, the more must bear it out.
-        broad = 4 * len(np.unique(readings.codes[beyond])) >= result.city_row
-        lasting = np.unique(result.calendar.locate(ahead[at + 1 :])).size >= _RESUMING_SLOTS
-        resumes = (broad and (jump <= _LONG_GAP or lasting)) or wall > now - _SHORT_GAP
-        resumes &= 10 * int(beyond.sum()) >= walls.size and jump <= max(history / 2, _LONG_GAP)
-        if wall > now + DAY or not (jump <= _SHORT_GAP or resumes):
-            raise InputError(
-                f"A reading is dated {spelled(wall)}, {plural(jump // DAY, 'day')} after the one "
-                f"before it ({spelled(wall - jump)}). If its time is wrong, correct it or leave "
-                "it out. If it is right, send the readings in between first, or begin anew with a "
-                "job that names the dataset.",
-                field="time",
-            )
-    if int(walls.max()) < latest - history:
-        raise InputError(
-            f"The newest reading is of {spelled(int(walls.max()))}, and the dataset keeps the "
-            f"{limits.history_weeks} weeks before {spelled(latest)}. Check the times, or raise "
-            "LOGSS_HISTORY_WEEKS.",
-            field="time",
-        )
 
+    now: int
+    heard: Indexes
+    front: int
+    extent: int
 
-def usable(walls: Integers, result: LiveResult, limits: Limits, warnings: list[Notice]) -> Mask:
-    """Which readings have a slot. The others are dropped, with a warning."""
-    calendar = result.calendar
-    old = walls < max(latest_wall(result), int(walls.max())) - limits.history_weeks * WEEK
-    skipped = ~old & ~calendar.exists(calendar.locate(walls))
-    for code, dropped, why in (
-        ("outside_window", old, f"older than the {limits.history_weeks} weeks that are kept"),
-        ("skipped_hour", skipped, "at times that the spring clock change skips"),
-    ):
-        if (old | skipped).all() and dropped.any():
-            raise InputError(f"No reading is left: they are {why}. Check the times.", field="time")
-        if dropped.any():
-            warnings.append(Notice(code, f"Dropped {plural(int(dropped.sum()), 'reading')} {why}."))
-    return np.asarray(~(old | skipped))
+    @classmethod
+    def of(
+        cls,
+        last: Indexes,
+        counted: Mask,
+        step: int,
+        begins: int,
+        read: Callable[[Indexes, int, int], Mask],
+    ) -> Self:
+        """From each location's ``last`` slot with a reading, or -1; only the ``counted`` move it.
 
-
-def spelled(wall: int) -> str:
-    return f"{wall_time.to_datetime(wall):%Y-%m-%d %H:%M}"
+        ``read`` tells which cells of some rows and slots [first, stop) have a reading.
+        """
+        heard, gap = last + 1, SHORT_GAP // step
+        extent = int(heard.max(initial=begins))
+        newest = np.sort(heard[counted & (heard > 0)])[::-1]
+        now = begins
+        if newest.size:
+            reporting = np.count_nonzero(newest >= newest[:2][-1] - gap)
+            now = int(newest[: max(2, int(_WITNESSES * reporting))][-1])
+        ahead = np.flatnonzero(heard > now)
+        if ahead.size:
+            seen, first = read(ahead, now, extent), now
+            slots = first + np.flatnonzero(seen[counted[ahead]].any(axis=0))
+            now = int(slots[-gap]) if slots.size > gap else now
+            for row, own in zip(ahead.tolist(), seen, strict=True):
+                times = np.r_[now, now + 1 + np.flatnonzero(own[now - first :])]
+                breaks = np.flatnonzero(np.diff(times) > 1 + HOUR // step)
+                heard[row] = min(heard[row], times[breaks[0] if breaks.size else -1])
+        return cls(now, heard, int(heard.max(initial=now)), extent)

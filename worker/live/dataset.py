@@ -8,8 +8,8 @@ from functools import lru_cache, partial
 from redis import Redis
 
 from worker.job import Blob, Record
-from worker.live.fit import Fit
 from worker.live.result import LiveResult
+from worker.live.scores.fit import Fit
 from worker.live.state import Changes
 from worker.options import SOLVER_FIELDS, Options
 from worker.problems import ConflictError
@@ -38,8 +38,8 @@ class Dataset:
 
 def options_of(record: Record) -> Options:
     """What the dataset's job was given. Format 1 does not tell that from what the method chose."""
-    if record.given is not None:
-        return Options.parse(record.given)
+    if record.given is not None or record.result is None:
+        return Options.parse(record.given or record.job.options)
     chosen = {Options.model_fields[name].alias or name for name in SOLVER_FIELDS} - {"lambda"}
     return Options.parse({k: v for k, v in record.job.options.items() if k not in chosen})
 
@@ -81,9 +81,9 @@ class Opener:
                 break
         if known and (known.record.job.id, known.stored.version) == (record.job.id, stored.version):
             return self.keep(replace(known, record=record))
-        return self.keep(self.on(record, stored))
+        return self.keep(self._on(record, stored))
 
-    def on(self, record: Record, stored: live.Stored) -> Dataset:
+    def _on(self, record: Record, stored: live.Stored) -> Dataset:
         """The dataset that ``stored`` makes on top of a job."""
         assert record.result is not None
         name = record.dataset or ""

@@ -1,7 +1,7 @@
 """A live dataset as a ``Result``, so that every view answers for it as for a job."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,16 +10,17 @@ import orjson
 from numpy.typing import NDArray
 
 from solver import find_events, rank_events, top_cells
-from solver.findings.context import Context, Contrast, Indexes, Records
+from solver.findings.context import Contrast, Indexes, Records
 from solver.findings.contrast import joined
 from solver.findings.episodes import FAULT, SHIFT
 from solver.layout import HOUR
 from solver.result import Finding, Floats, Mask
 from worker.feed import Remark
-from worker.live import identity
-from worker.live.fit import Fit
-from worker.live.overlay import NAMES, Overlay
-from worker.live.state import CELLS, MARKS, NEW_MARKS, REMARKS, State, numbered, stretches
+from worker.live.alerts import endings, identity
+from worker.live.clock import Clock
+from worker.live.scores.fit import Fit
+from worker.live.scores.overlay import NAMES, Overlay
+from worker.live.state import CELLS, ENDINGS, MARKS, NEW_MARKS, REMARKS, State, numbered, stretches
 from worker.results import grouping, health
 from worker.results.packing import signed_peaks
 from worker.results.unpacking import Result
@@ -29,6 +30,29 @@ _PAUSE_SECONDS = HOUR  # as long as an event may pause and go on
 _LATE_HOURS = 6  # for which an episode waits for its sensor's next reading
 
 
+@dataclass(frozen=True)
+class Named:
+    """Episodes under their lasting ids. The arrays have an entry for each.
+
+    Attributes
+    ----------
+    new, seniority : as in ``identity``.
+    apart : it is finished, as something worse came after it (see ``endings``).
+    retired : all its locations are.
+    """
+
+    grouped: grouping.Grouped
+    new: Mask
+    seniority: Indexes
+    apart: Mask
+    retired: Mask
+
+    def marks(self) -> tuple[Records, Indexes]:
+        marks, episode = identity.marks_of(self.grouped)
+        marks["seniority"] = self.seniority[episode]
+        return marks, episode
+
+
 class LiveResult(Result):
     """The result of ``fit`` with ``parts`` on top. It never changes: a batch makes another."""
 
@@ -36,12 +60,17 @@ class LiveResult(Result):
         self.fit, self.parts, self.state = fit, parts, State.of(parts)
         base = self._base = fit.result
         locations = [*base.locations, *self.state.locations]
+        for row, place in self.state.renamed.items():  # A refit may have given it a name since.
+            ids = {"location": place.location, "former": place.former}
+            locations[row] = locations[row].model_copy(update=ids)
         self.overlay = Overlay(base, len(locations), numbered(parts, CELLS))
-        self._untouched = not (self.overlay.times.size or self.state.locations)
+        edited = self.state.locations or self.state.renamed or self.state.retired
+        self._untouched = not (self.overlay.times.size or edited)
         manifest = base.manifest
         if not self._untouched:
-            first, stop = manifest.layout.span
-            span = int(self.overlay.times.min(initial=first)), max(stop, self.clock)
+            (first, stop), times = manifest.layout.span, self.overlay.times
+            first = int(times[0]) if times.size and not base.locations else first
+            span = int(times.min(initial=first)), int(times.max(initial=stop - 1)) + 1
             slots = base.calendar.slots
             weeks = max(base.calendar.weeks, -(-span[1] // (7 * slots)))
             update = {
@@ -52,10 +81,36 @@ class LiveResult(Result):
             manifest = manifest.model_copy(update=update)
         self._take(manifest)
 
+    def with_state(self, state: State) -> "LiveResult":
+        """This result with the locations that ``state`` adds."""
+        if len(state.locations) == len(self.state.locations):
+            return self
+        return LiveResult(self.fit, {**self.parts, **state.stored()})  # type: ignore[dict-item]
+
+    @cached_property
+    def clock(self) -> Clock:
+        def read(rows: Indexes, first: int, stop: int) -> Mask:
+            return np.asarray(~np.isnan(self.rows("observed", rows, first, stop)))
+
+        begins = self.manifest.layout.span[0]
+        return Clock.of(self.last_readings, self.in_service, self.calendar.step, begins, read)
+
     @property
-    def clock(self) -> int:
-        """The slot after the newest that is scored."""
-        return max(self.state.clock or 0, self.fit.end)
+    def is_empty(self) -> bool:
+        return not np.any(self.last_readings >= 0)
+
+    @cached_property
+    def in_service(self) -> Mask:
+        """The locations that are not retired."""
+        flags = np.ones(self.city_row, bool)
+        flags[list(self.state.retired)] = False
+        return flags
+
+    @cached_property
+    def row_by_any_id(self) -> dict[str, int]:
+        """As ``row_of``, and by the ids that locations had before."""
+        former = {old: row for row, place in enumerate(self.locations) for old in place.former}
+        return former | self.row_of
 
     def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
         if name in NAMES:
@@ -147,8 +202,11 @@ class LiveResult(Result):
         """Each location's newest slot with a reading, or -1."""
         read = ~np.isnan(self.overlay.plane("observed")[:-1])
         last: Indexes = np.where(read, self.overlay.times, -1).max(axis=1, initial=-1)
-        fitted = last[: self._base.city_row]
-        np.maximum(fitted, self._base.health["last_reading"], out=fitted)
+        own, fitted = last[: self._base.city_row], self._base.health["last_reading"]
+        for row in np.flatnonzero((own < fitted) & np.isin(fitted, self.overlay.times)).tolist():
+            series = self.rows("observed", np.array([row]), 0, fitted[row])  # It was taken back.
+            own[row] = np.flatnonzero(~np.isnan(series)).max(initial=-1)
+        np.maximum(own, fitted, out=own, where=~np.isin(fitted, self.overlay.times))
         return last
 
     @cached_property
@@ -204,10 +262,19 @@ class LiveResult(Result):
     @cached_property
     def findings(self) -> list[Finding]:
         """Shifts and faults. One that goes on lasts until the clock."""
-        replaced, clock = set(self.state.replaced), self.clock
-        fitted = self._base.grouper.context.findings
+        replaced, fitted = set(self.state.replaced), self._base.grouper.context.findings
         every = [*(f for at, f in enumerate(fitted) if at not in replaced), *self.state.findings]
-        return [replace(f, stop=clock) if f.ongoing and f.stop < clock else f for f in every]
+        return [found for found in map(self._up_to_date, every) if found.stop > found.start]
+
+    def _up_to_date(self, found: Finding) -> Finding:
+        if not found.ongoing:
+            return found
+        if found.location in self.state.retired:
+            stop = int(self.calendar.locate(np.array([self.state.retired[found.location]]))[0])
+            stop = stop if found.label == "silent" else max(stop, found.stop)
+            return replace(found, stop=stop, ongoing=False)
+        heard = 0 if found.location is None else int(self.clock.heard[found.location])
+        return replace(found, stop=max(found.stop, self.clock.now, heard))
 
     @cached_property
     def plans(self) -> Records:
@@ -231,7 +298,7 @@ class LiveResult(Result):
             self.calendar,
             events[_touch(events, days, slots)],
             city_row=self.city_row,
-            end=self.clock,
+            end=self.clock.now,
             graph=graph,
             findings=self.findings,
             plans=self.plans[_touch(self.plans, days, slots)],
@@ -249,8 +316,12 @@ class LiveResult(Result):
     @property
     def marks_by_part(self) -> tuple[Records, Records]:
         stored = self.parts.get(MARKS)
-        fitted = self.fit.marks if stored is None else np.frombuffer(stored, identity.MARK_DTYPE)
-        return fitted, np.frombuffer(self.parts.get(NEW_MARKS, b""), identity.MARK_DTYPE)
+        fitted = self.fit.marks if stored is None else identity.stored(stored)
+        return fitted, identity.stored(self.parts.get(NEW_MARKS, b""))
+
+    @property
+    def endings(self) -> Records:
+        return np.frombuffer(self.parts.get(ENDINGS, b""), endings.ENDING_DTYPE)
 
     @cached_property
     def remarks(self) -> dict[int, Remark]:
@@ -260,34 +331,62 @@ class LiveResult(Result):
     def episodes(self, threshold: float | None = None) -> grouping.Grouped:
         if threshold is None or threshold == self.manifest.threshold:
             return self._lasting
-        return self.lasting(super().episodes(threshold), self.marks)[0]
+        grouped = super().episodes(threshold)
+        apart = np.zeros(grouped.ids.size, bool)
+        return self._with_ids(grouped, apart, self.marks, self.endings).grouped
 
     @cached_property
     def _lasting(self) -> grouping.Grouped:
-        grouped = self._base.episodes() if self._untouched else self.grouper.group(self._events)
-        return self.lasting(grouped, self.marks)[0]
+        return self.named(self.grouper, self._events, self.marks, self.endings).grouped
 
-    def lasting(
-        self, grouped: grouping.Grouped, marks: Records
-    ) -> tuple[grouping.Grouped, identity.Naming]:
-        """Episodes with their lasting ids and remarks, and ongoing until they have surely ended."""
-        naming, table = identity.name(grouped, marks), grouped.episodes.table.copy()
-        if self.state.clock is not None:
-            table["ongoing"] |= self._may_go_on(table, grouped.context)
-        remarks = {kept: self.remarks[i] for i, kept in naming.merged.items() if i in self.remarks}
-        return replace(
+    def named(
+        self, grouper: grouping.Grouper, events: Records, marks: Records, ended: Records
+    ) -> Named:
+        """Group events, and give the episodes their lasting ids and remarks."""
+        if self._untouched and grouper is self._base.grouper and not ended["fate"].any():
+            grouped = self._base.episodes()
+            return self._with_ids(grouped, np.zeros(grouped.ids.size, bool), marks, ended)
+        return self._with_ids(*endings.group(grouper, events, marks, ended), marks, ended)
+
+    def _with_ids(
+        self, grouped: grouping.Grouped, apart: Mask, marks: Records, ended: Records
+    ) -> Named:
+        def may_claim(ids: identity.Ids, episodes: Indexes) -> Mask:
+            finished = np.isin(ids, ended["id"][ended["fate"] != endings.MAY_GO_ON])
+            parted = np.isin(ids, ended["id"][ended["fate"] > 0])
+            return np.where(apart[episodes], parted, ~finished)
+
+        naming = identity.name(grouped, marks, may_claim if ended["fate"].any() else None)
+        table, members = grouped.episodes.table.copy(), grouped.episodes.members
+        working = np.append(self.in_service, True)[members["row"]]
+        retired = np.bincount(members["episode"], working, table.size) == 0
+        if self.state.since is not None:
+            table["ongoing"] = self._go_on(table)
+        table["ongoing"] &= ~apart & ~retired
+        # To dismiss a part says nothing of the whole.
+        remarks = {
+            kept: said if said.status != "dismissed" else Remark(note=said.note)
+            for i, kept in naming.merged.items()
+            if (said := self.remarks.get(i))
+        }
+        grouped = replace(
             grouped,
             episodes=replace(grouped.episodes, table=table),
             ids=naming.ids,
             merged=naming.merged,
             remarks=remarks | self.remarks,
-        ), naming
+        )
+        return Named(grouped, naming.new, naming.seniority, apart, retired)
 
-    def _may_go_on(self, table: Records, context: Context) -> Mask:
-        heard = np.append(self.last_readings + 1, self.clock)[table["row"]]
-        heard = np.maximum(heard, self.clock - context.slots(_LATE_HOURS))
-        passing = ~np.isin(table["kind"], (FAULT, SHIFT))
-        return np.asarray(passing & (table["stop"] + self.pause >= heard))
+    def _go_on(self, table: Records) -> Mask:
+        """An episode is ongoing until its own location's readings show that it has ended."""
+        clock, rows, stops = self.clock, table["row"], table["stop"]
+        heard = np.append(clock.heard, clock.now)[rows]
+        heard = np.where(stops > heard, np.append(self.last_readings + 1, clock.now)[rows], heard)
+        heard = np.maximum(heard, clock.now - _LATE_HOURS * HOUR // self.calendar.step)
+        lasting = np.isin(table["kind"], (FAULT, SHIFT))
+        waits = np.where(lasting, 0, self.pause)
+        return np.asarray((table["ongoing"] | ~lasting) & (stops + waits >= heard))
 
 
 def _touch(spans: Records, days: Indexes, slots: int) -> Mask:

@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import timedelta
 from functools import partial
 
@@ -15,12 +15,15 @@ from solver import LogssError
 from worker.feed import BatchRecord
 from worker.job import Record
 from worker.limits import LimitError, Limits
-from worker.live import adding, refit
-from worker.live.dataset import Dataset, Opener, check_live, options_of
-from worker.live.placing import TooEarly
+from worker.live import refitting
+from worker.live.batch import add
+from worker.live.dataset import Dataset, Opener, check_live
+from worker.live.rows.admission import TooEarly
+from worker.live.scores import refit
+from worker.live.scores.fit import Fit
 from worker.live.updates import Update
 from worker.problems import ConflictError, CrashedError, NotFoundError, problem_for
-from worker.store import batches, blobs, live, records, submissions
+from worker.store import batches, live, records
 from worker.store.connection import now, patiently
 
 log = logging.getLogger(__name__)
@@ -28,7 +31,6 @@ log = logging.getLogger(__name__)
 MAX_TRIES = 5
 _STEPS_IN_A_TURN = 8
 _RETRY_REFIT = timedelta(minutes=5)
-_LEAST_REFIT_LIFETIME = 600
 
 
 class Scorer:
@@ -58,7 +60,7 @@ class Scorer:
 
     def _turn(self, name: str) -> bool:
         """Whether anything was done. If so, the next round sees what came during the lease."""
-        started = self._refit_of(name)
+        _, started = self._refit_of(name)
         if started and not started.job.status.is_final and not batches.waiting(self._redis, name):
             return False
         steps = 0
@@ -71,7 +73,7 @@ class Scorer:
 
     def step(self, name: str) -> bool:
         """Do the next thing that a dataset needs. False if it must wait for a refit."""
-        batch, started = batches.first(self._redis, name), self._refit_of(name)
+        batch, (last, started) = batches.first(self._redis, name), self._refit_of(name)
         try:
             dataset = self._opener.dataset(name)
             check_live(dataset.record)
@@ -89,10 +91,10 @@ class Scorer:
 
         running = started is not None and not started.job.status.is_final
         if batch and refit.is_needed(dataset.result):
-            return not running and self._refit_for(batch, dataset, started)
+            return not running and self._refit_for(batch, dataset, last, started)
         if not running and refit.is_due(dataset.result) and not self._has_just_failed(started):
             with suppress(LogssError):  # With no room for it, the next batch tries again.
-                self._start_refit(dataset)
+                self._start_refit(dataset, last)
                 return True
         if batch:
             self._score(batch)
@@ -103,7 +105,8 @@ class Scorer:
     def _serve(self, dataset: Dataset, job: Record) -> None:
         extra = {"dataset": dataset.name, "job": job.job.id}
         try:
-            if self._commit(refit.take_over(dataset, job, self._opener)):
+            assert job.result is not None
+            if self._commit(refit.take_over(dataset, job, Fit(self._opener.result(job.result)))):
                 log.info("refit served", extra=extra)
         except RedisError:
             raise
@@ -136,7 +139,7 @@ class Scorer:
         if first is None or first.batch.id != record.batch.id or refit.is_needed(dataset.result):
             return True
         try:
-            update, batch = adding.add(self._redis, dataset, record, self._limits)
+            update, batch = add(self._redis, dataset, record, self._limits)
         except TooEarly as early:
             self._reach_back(dataset, early.wall)
             batches.count_try(self._redis, record, -1)
@@ -155,50 +158,41 @@ class Scorer:
         extra = {"dataset": record.batch.dataset, "batch": record.batch.id, "problem": problem.type}
         log.info("batch failed", extra=extra)
 
-    def _refit_of(self, name: str) -> Record | None:
+    def _refit_of(self, name: str) -> tuple[str | None, Record | None]:
+        """The id of the refit that was last started and is not served, and its record if any."""
         job_id = live.refit_of(self._redis, name)
-        return records.find(self._redis, job_id) if job_id else None
+        return job_id, records.find(self._redis, job_id) if job_id else None
 
     def _has_just_failed(self, job: Record | None) -> bool:
-        ended = job.job.finished_at if job else None
+        ended = job.job.finished_at if job and not job.asked else None
         return ended is not None and now(self._redis) < ended + _RETRY_REFIT
 
     def _reach_back(self, dataset: Dataset, wall: int | None) -> None:
         state = dataset.result.state.model_copy(update={"earliest": wall})
         self._commit(Update(dataset, dataset.changed(state.stored())))
 
-    def _refit_for(self, batch: BatchRecord, dataset: Dataset, failed: Record | None) -> bool:
+    def _refit_for(
+        self, batch: BatchRecord, dataset: Dataset, last: str | None, failed: Record | None
+    ) -> bool:
         """Start the refit that ``batch`` needs; or end the batch, if there can be none."""
         try:
-            if failed and failed.job.created_at >= batch.batch.created_at:
+            if failed and not failed.asked and failed.job.created_at >= batch.batch.created_at:
                 why = (
                     failed.job.error.detail
                     if failed.job.error
                     else "It was cancelled, or see the log."
                 )
                 raise ConflictError(f"The batch needs a refit, which did not succeed. {why}")
-            self._start_refit(dataset)
+            self._start_refit(dataset, last)
         except (ConflictError, LimitError) as error:
             self._reach_back(dataset, None)
             self._refuse(batch, error)
-        except LogssError:  # The queue or the store is full for now.
+        except LogssError:  # The queue or the store is full for now, or a refit has just begun.
             return False
         return True
 
-    def _start_refit(self, dataset: Dataset) -> None:
-        served, redis = dataset.record, self._redis
-        assert served.result is not None
-        with ExitStack() as stack:
-            job = submissions.submit(
-                redis,
-                {role: blobs.download(redis, blob, stack) for role, blob in served.uploads.items()},
-                options_of(served),
-                limits=self._limits,
-                lifetime=max(served.lifetime, _LEAST_REFIT_LIFETIME),
-                result_bytes=served.result.size,
-                names=served.job.files,
-                origin=served.submitted_at,
-            ).job
+    def _start_refit(self, dataset: Dataset, last: str | None) -> None:
+        job = refitting.start(self._redis, dataset.record, last, self._limits).job
         log.info("refit queued", extra={"dataset": dataset.name, "job": job.id})
 
     @contextmanager

@@ -4,8 +4,9 @@
 |---|---|
 | ``state``, ``pulse`` | ``State`` and ``Pulse`` as JSON |
 | ``cells:T`` | slot T of the fit's time axis: float32, ``PLANES`` x (locations, then the city) |
-| ``rows:W`` | the trips or finer readings of the slot that opens at wall time W |
+| ``rows:W`` | the rows of the slot that opens at wall time W (see ``rows.held``) |
 | ``marks``, ``new_marks`` | where episodes lay at the last refit and since (see ``identity``) |
+| ``endings`` | how bad episodes were when they closed or were dismissed (see ``endings``) |
 | ``remarks``, ``open`` | JSON by episode id: what operators said; the alerts not yet closed |
 """
 
@@ -22,7 +23,7 @@ from solver.result import Finding, Floats
 from worker.ingest import Location
 
 STATE, CELLS, ROWS = "state", "cells:", "rows:"
-MARKS, NEW_MARKS, REMARKS = "marks", "new_marks", "remarks"
+MARKS, NEW_MARKS, REMARKS, ENDINGS = "marks", "new_marks", "remarks", "endings"
 
 PLANES = ("observed", "expected", "lower", "upper", "score")
 
@@ -35,12 +36,12 @@ class State(BaseModel):
 
     revision: int = 0
     received_at: datetime | None = None
-    clock: int | None = Field(None, description="The slot after the newest that is scored.")
-    latest: int | None = Field(None, description="The wall time of the newest reading.")
     since: int | None = Field(None, description="The wall time at which the first job's data ends.")
     earliest: int | None = Field(None, description="A wall time that the next refit must include.")
-    spacing: int | None = Field(None, description="Between readings, if the job does not say.")
     locations: list[Location] = Field(default_factory=list, description="Those that the fit lacks.")
+    renamed: dict[int, Location] = Field(default_factory=dict, description="Since the fit, by row.")
+    retired: dict[int, int] = Field(default_factory=dict, description="By row, from which wall.")
+    succession: tuple[int, int] | None = Field(None, description="Rows for the next refit to join.")
     findings: list[Finding] = Field(default_factory=list, description="Found or changed since.")
     replaced: list[int] = Field(default_factory=list, description="The fit's that no longer hold.")
     ongoing: dict[str, str] = Field(default_factory=dict, description="Each such episode's kind.")

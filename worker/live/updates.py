@@ -12,11 +12,12 @@ from redis import Redis
 from redis.client import Pipeline
 
 from worker.feed import Batch, BatchRecord, Pulse, Remark
-from worker.live import identity, tracking
-from worker.live.clock import latest_wall
-from worker.live.dataset import Dataset, Opener
-from worker.live.state import REMARKS, Changes, State
-from worker.live.tracking import Row
+from worker.live.alerts.tracking import Row, Tracked
+from worker.live.dataset import Dataset
+from worker.live.result import LiveResult
+from worker.live.rows.held import Held
+from worker.live.scores import warm_up
+from worker.live.state import ENDINGS, REMARKS, Changes, State
 from worker.store import batches, datasets, keys, live, outbox, records
 from worker.store.connection import now, text, transact
 
@@ -33,9 +34,9 @@ class Update:
     """The batch that made it, as it waits and as it ends."""
 
     @classmethod
-    def of(cls, before: Dataset, after: Dataset, state: State, tracked: tracking.Tracked) -> Self:
+    def of(cls, before: Dataset, after: Dataset, state: State, tracked: Tracked) -> Self:
         """``after``, with what tracking found in it."""
-        pulse = _pulse(after, state, after.result.remarks)
+        pulse = pulse_part(after.result, state, after.result.remarks)
         after = after.changed(tracked.changes | state.stored() | pulse)
         return cls(before, after, tracked.alerts, {row["id"]: row for _, row in tracked.alerts})
 
@@ -44,7 +45,15 @@ class Update:
         if ids:
             self.rows |= {f"{number:016x}": None for number in ids}
             kept = {i: said for i, said in self.after.result.remarks.items() if i not in ids}
-            self.after = self.after.changed(_spelled(kept))
+            ended = self.after.result.endings
+            ended = ended[~np.isin(ended["id"], np.array(list(ids), np.uint64))]
+            self.after = self.after.changed(remarks_part(kept) | {ENDINGS: ended.tobytes()})
+
+    @property
+    def size(self) -> int:
+        """The bytes of the parts that it writes."""
+        old, new = self.before.stored, self.after.stored
+        return sum(len(new.parts[n]) for n, v in new.versions.items() if old.versions.get(n) != v)
 
     def commit(self, redis: Redis) -> bool:
         """False if the dataset is no longer as ``before``."""
@@ -70,13 +79,15 @@ class Update:
                 outbox.queue_episode(pipe, name, change, row)
             if ending:
                 batches.end(pipe, *ending)
+            elif after.result.state.succession:
+                batches.wake(pipe, name)
             return True
 
         return transact(redis, attempt, keys.DATASETS, keys.live(name))
 
 
 def _handover(pipe: Pipeline, before: Dataset, after: Dataset) -> Callable[[], None] | None:
-    """What makes the dataset serve its refit; None if that job has just been deleted."""
+    """What makes the dataset serve its refit; None if that has just been deleted or overtaken."""
     pipe.watch(keys.record(after.record.job.id))
     record, moment = records.find(pipe, after.record.job.id), now(pipe)
 
@@ -86,50 +97,34 @@ def _handover(pipe: Pipeline, before: Dataset, after: Dataset) -> Callable[[], N
         records.save(pipe, record)
         live.note_refit(pipe, before.name, None)
 
-    return hand_over if record else None
+    wanted = record and live.refit_of(pipe, before.name) == record.job.id
+    return hand_over if wanted else None
 
 
-def _pulse(dataset: Dataset, state: State, remarks: Mapping[int, Remark]) -> Changes:
-    calendar = dataset.result.calendar
+def pulse_part(result: LiveResult, state: State, remarks: Mapping[int, Remark]) -> Changes:
+    calendar = result.calendar
     dismissed = {f"{i:016x}" for i, remark in remarks.items() if remark.status == "dismissed"}
     kinds = Counter(kind for spelled, kind in state.ongoing.items() if spelled not in dismissed)
-    wall = state.latest or latest_wall(dataset.result)
-    (last,) = calendar.format(calendar.locate(np.array([wall])))
+
+    def moment(t: int) -> datetime | None:
+        (spelled,) = calendar.format(t)
+        return datetime.fromisoformat(spelled) if spelled else None
+
+    newest = [Held(result).filling(), None if result.is_empty else result.clock.front - 1]
+    last = max((t for t in newest if t is not None), default=None)
+    begins = np.array([warm_up.scores_from(result)]) if result.fit.warming_up else None
     pulse = Pulse(
         revision=state.revision,
         step=calendar.step,
-        last_reading=datetime.fromisoformat(last) if last else None,
+        last_reading=None if last is None else moment(last),
         received_at=state.received_at,
         open_episodes=kinds.total(),
         open_by_kind=kinds,
+        scores_from=None if begins is None else moment(calendar.locate(begins)[0]),
+        retired=[result.ids[row] for row in sorted(state.retired)],
     )
     return {live.PULSE: pulse.model_dump_json().encode()}
 
 
-def _spelled(remarks: Mapping[int, Remark]) -> Changes:
+def remarks_part(remarks: Mapping[int, Remark]) -> Changes:
     return {REMARKS: orjson.dumps({f"{i:016x}": dict(said) for i, said in remarks.items()})}
-
-
-def remark(redis: Redis, opener: Opener, name: str, episode_id: str, said: Remark) -> Row | None:
-    """Set the fields that ``said`` was given. Returns the episode, or None if there is none."""
-    while True:
-        dataset = opener.dataset(name)
-        result, grouped = dataset.result, dataset.result.episodes()
-        if (at := grouped.find(episode_id)) is not None:
-            (row,) = tracking.rows_of(result, grouped, np.array([at]))
-        elif vanished := live.episode(redis, name, episode_id):
-            row = vanished
-        else:
-            return None
-        changed = row | said.model_dump(exclude_unset=True)
-        if changed == row:
-            return row
-        number, state = int(row["id"], 16), result.state.model_copy()
-        state.revision += 1
-        remarks = result.remarks | {number: Remark(status=changed["status"], note=changed["note"])}
-        changes = _spelled(remarks) | state.stored() | _pulse(dataset, state, remarks)
-        update = Update(dataset, dataset.changed(changes), rows={row["id"]: changed})
-        if np.any(result.marks["seniority"][result.marks["id"] == number] < identity.SPLIT_OFF):
-            update.alerts.append(("updated", changed))
-        if update.commit(redis):
-            return changed

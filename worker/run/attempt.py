@@ -16,8 +16,8 @@ from worker.ingest import Ingested, Upload
 from worker.ingest.formats import Budget
 from worker.job import Blob, Job, Record
 from worker.limits import LimitError, Limits
-from worker.live import refit
 from worker.live.dataset import Opener
+from worker.live.scores import refit, warm_up
 from worker.options import Options
 from worker.problems import NotFoundError, problem_for
 from worker.results.writing import Packed
@@ -78,18 +78,25 @@ class Attempt:
         os.nice(_REFIT_NICENESS)
         opener, limits = Opener(self._redis), analysis.limited(self._limits)
 
-        def read() -> Ingested | None:
+        def read() -> tuple[Ingested, bool] | None:
             with suppress(NotFoundError):
                 dataset = opener.dataset(self.record.dataset or "")
                 if dataset.record.submitted_at == self.record.origin:
-                    return refit.history(dataset.result, limits, dataset.record.job)
+                    result, job = dataset.result, dataset.record.job
+                    data = refit.history(result, limits, job, whole=self.record.asked)
+                    return data, warm_up.goes_on(result)
             return None
 
-        data = patiently(read)
-        if data is None:  # The dataset has been deleted or replaced.
+        found = patiently(read)
+        if found is None:  # The dataset has been deleted or replaced.
             patiently(partial(lifecycle.cancel, self._redis, self.record.job.id))
             raise _Superseded
+        data, too_short = found
         with Budget(limits) as budget:
+            if "locations" in paths:
+                data = analysis.named(data, paths["locations"], budget)
+            if too_short:
+                return analysis.keep_unscored(data)
             return analysis.solve(
                 data, budget, calendar=paths.get("calendar"), roads=paths.get("edges")
             )

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -16,9 +16,13 @@ from solver import InputError, Notice, detect
 from solver.checks import check_ranks
 from solver.result import Progress
 from worker import city, ingest
-from worker.ingest.formats import Budget
+from worker.ingest.formats import Budget, open_table
+from worker.ingest.report import Report
+from worker.ingest.side_files.locations import LocationsFile
 from worker.job import Diagnostics, InputSummary, JobProgress
 from worker.limits import Limits
+from worker.live.scores import warm_up
+from worker.live.scores.fit import RECENT
 from worker.options import SOLVER_FIELDS, Options
 from worker.results.packing import MODEL, pack
 from worker.results.writing import Packed
@@ -27,6 +31,7 @@ from worker.run.processes import return_freed_memory
 from worker.time.days_off import suggest_holidays
 
 _STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
+_UNSCORED_THRESHOLD = 4.5  # Any would do: no score of such a result reaches it.
 _WEEKS_AHEAD = 3  # for which a dataset knows what is planned, until its next refit
 
 # Peak memory of a large job in float32 copies of its tensor, rounded up from benchmarks.speed.
@@ -60,6 +65,15 @@ def precheck(upload: ingest.Upload, options: Options, limits: Limits) -> int | N
     return cells
 
 
+def precheck_side_files(files: Mapping[str, Path], options: Options, limits: Limits) -> None:
+    """The same, for files that come with no data."""
+    upload = ingest.Upload.of(files)
+    with Budget(limits, glance=True) as budget:
+        city.precheck(upload, options, budget)
+        if upload.locations:
+            LocationsFile(open_table(upload.locations, "locations", options, budget), options)
+
+
 @dataclass
 class Analysis:
     """One run of the pipeline. Its fields fill in as it goes, and ``notify`` hears of each step."""
@@ -76,7 +90,8 @@ class Analysis:
 
     def run(self, upload: ingest.Upload, limits: Limits) -> Packed:
         with Budget(self.limited(limits)) as budget:
-            data = ingest.read(upload, self.options, budget, self.stage("reading"))
+            live = bool(self.options.dataset) and self.options.method == "stable-logss"
+            data = ingest.read(upload, self.options, budget, self.stage("reading"), live=live)
             if self.options.method == "stable-logss":  # It works by location, as storing does.
                 data = replace(data, Y=_by_location(data.Y), mask=_by_location(data.mask))
             return_freed_memory()
@@ -95,15 +110,7 @@ class Analysis:
         roads: Path | None = None,
     ) -> Packed:
         options = self.options
-        self.warnings = list(data.warnings)
-        self.input = InputSummary.model_validate(
-            {
-                **data.reading,
-                "shape": data.layout.shape,
-                "observed_cells": int(np.count_nonzero(data.mask)),
-                "locations": len(data.locations),
-            }
-        )
+        self._summarise(data)
         weeks = data.calendar.weeks + (_WEEKS_AHEAD if options.dataset else 0)
         planned = data.calendar.model_copy(update={"weeks": weeks})
         plans = city.read_plans(calendar, options, budget, planned, data.locations)
@@ -137,6 +144,9 @@ class Analysis:
         if options.holidays is None:
             self.warnings += suggest_holidays(found.city, found.threshold, data.calendar)
         model = found.model.arrays() if found.model and options.dataset else {}
+        extra = {MODEL + name: array for name, array in model.items()}
+        if data.recent is not None and data.recent.size:
+            extra[RECENT] = data.recent
         return pack(
             data,
             found,
@@ -144,7 +154,34 @@ class Analysis:
             threads=self.threads,
             plans=plans,
             edges=edges,
-            extra={MODEL + name: array for name, array in model.items()},
+            extra=extra,
+        )
+
+    def keep_unscored(self, data: ingest.Ingested) -> Packed:
+        """In place of ``solve``, for a dataset that has too little history as yet."""
+        self._summarise(data)
+        threshold = self.options.lambda_ or _UNSCORED_THRESHOLD
+        self.diagnostics = Diagnostics(
+            iterations=0, converged=True, residual=0, ranks=[], stationarity=[], threshold=threshold
+        )
+        return warm_up.pack(data, threshold, self.options.top_k)
+
+    def named(self, data: ingest.Ingested, path: Path, budget: Budget) -> ingest.Ingested:
+        """``data`` with what the file `locations` at ``path`` says."""
+        report = Report(warnings=list(data.warnings))
+        file = LocationsFile(open_table(path, "locations", self.options, budget), self.options)
+        locations = file.describe(data.locations, report)
+        return replace(data, locations=locations, warnings=report.warnings)
+
+    def _summarise(self, data: ingest.Ingested) -> None:
+        self.warnings = list(data.warnings)
+        self.input = InputSummary.model_validate(
+            {
+                **data.reading,
+                "shape": data.layout.shape,
+                "observed_cells": int(np.count_nonzero(data.mask)),
+                "locations": len(data.locations),
+            }
         )
 
     def stage(self, name: str) -> Progress:

@@ -39,8 +39,8 @@ def get(redis: Redis, name: str) -> Record:
     if record := find(redis, name):
         return record
     raise NotFoundError(
-        f"There is no dataset {name[:64]!r}. One appears when a job submitted with `dataset` "
-        "succeeds; GET /v1/datasets lists them."
+        f"There is no dataset {name[:64]!r}. One appears with PUT, or when a job submitted with "
+        "`dataset` succeeds; GET /v1/datasets lists them."
     )
 
 

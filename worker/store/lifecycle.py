@@ -19,7 +19,7 @@ from worker.store.connection import now
 log = logging.getLogger(__name__)
 
 MAX_TRIES = 3
-_KEPT_FOR_REFITS = ("calendar", "edges")
+_KEPT_FOR_REFITS = ("calendar", "edges", "locations")
 
 # A script, because a full Redis refuses transactions and deleting is how one makes room.
 _DELETE_IF_UNCHANGED = """

@@ -22,6 +22,7 @@ PULSE, OPEN = "pulse", "open"
 """The parts that the store itself reads."""
 
 _INDEX, _REFIT, _EPISODE = "index", "refit", "episode:"  # Fields that are not parts.
+_UNGRADED = {"severity": "minor"}  # An episode that format 2 kept has none.
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,11 @@ def note_refit(pipe: Pipeline, name: str, job_id: str | None) -> None:
 
 def open_episodes(redis: Redis, name: str) -> list[dict[str, Any]]:
     """Those that were announced and are not closed yet, as they were last told."""
-    return list(orjson.loads(redis.hget(keys.live(name), OPEN) or b"{}").values())
+    return list(parse_open(redis.hget(keys.live(name), OPEN)).values())
+
+
+def parse_open(part: bytes | str | None) -> dict[str, dict[str, Any]]:
+    return {spelled: _UNGRADED | row for spelled, row in orjson.loads(part or b"{}").items()}
 
 
 def keep_episodes(pipe: Pipeline, name: str, rows: Mapping[str, Mapping[str, Any] | None]) -> None:
@@ -121,4 +126,4 @@ def episode(redis: Redis, name: str, episode_id: str) -> dict[str, Any] | None:
     """An episode that the results no longer hold, as it was last seen."""
     field = (_EPISODE + episode_id).encode(errors="replace")
     stored = redis.hget(keys.live(name), field)
-    return orjson.loads(stored) | {"ongoing": False} if stored else None
+    return _UNGRADED | orjson.loads(stored) | {"ongoing": False} if stored else None

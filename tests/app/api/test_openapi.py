@@ -42,6 +42,7 @@ def test_no_request_gives_a_500_or_an_undocumented_reply(operation, shared, smal
     upload, job_id = small
     if case.path_parameters and (case.method in ("GET", "PATCH") or "readings" in case.path):
         real = {"job_id": job_id, "name": "fuzzed", "batch_id": "0" * 16, "webhook_id": "0" * 16}
+        real["location"] = "0"
         real["episode_id"] = shared.http.get(f"/v1/jobs/{job_id}/episodes").json()["items"][0]["id"]
         case.path_parameters = {p.name: real[p.name] for p in operation.path_parameters}
         case.call_and_validate(base_url=shared.url, checks=CHECKS)

@@ -141,10 +141,9 @@ def test_a_bad_batch_is_refused_whole(service, feed):
         ({"time": time, "location": ["A"], "value": 1}, "`location`"),
         ({"time": time, "value": 1}, "no `location`"),
         ({**good[0], "value": -5}, "fall in one slot"),
-        ({**good[0], "time": "2124-01-01T00:00"}, "2124-01-01"),
-        ({**good[0], "time": feed.city.time(feed.t + 24 * 60)}, "60 days after"),
     ):
         assert cause in feed.refused([*good, bad])["detail"]
+    assert "2124-01-01" in feed.refused([{**good[0], "time": "2124-01-01T00:00"}])["detail"]
     assert "5 days after" in feed.refused(feed.city.readings(feed.t + 24 * 5)[:1])["detail"]
     assert "weeks before" in feed.refused([{**good[0], "time": "2001-01-01"}])["detail"]
     assert "'value'" in feed.refused(csv("time,location,value", [(time, "S1", "many")]))["detail"]
@@ -162,6 +161,24 @@ def test_a_bad_batch_is_refused_whole(service, feed):
     )
     problem(post(service, "absent", good), 404)
     problem(service.http.get(f"{feed.path}/readings/{'0' * 16}"), 404)
+
+
+@pytest.mark.parametrize("time", ["2031-01-01T00:00", "2024-04-01T00:00", "2001-01-01T00:00"])
+def test_a_reading_with_a_stray_date_is_dropped_and_the_good_ones_stay(feed, time):
+    good = feed.city.readings(feed.t)[:5]
+    batch = feed.send([*good, {**good[0], "time": time}])
+    assert (batch["changed_cells"], len(batch["warnings"])) == (5, 1)
+    assert "Dropped 1 reading" in batch["warnings"][0]["message"]
+    assert feed.get()["last_reading"] == good[0]["time"] + "Z"
+
+
+def test_finer_readings_do_not_replace_each_other_in_a_dataset_that_joins_none(feed):
+    fine, hour = City(8, 900), feed.city.readings(feed.t)
+    feed.send(hour)
+    assert "`aggregate`" in feed.refused(fine.readings(4 * feed.t + 1))["detail"]
+    batch = feed.send([fine.readings(4 * feed.t + 2)[0], *feed.city.readings(feed.t + 1)])
+    assert (batch["changed_cells"], batch["warnings"][0]["code"]) == (8, "slot_taken")
+    assert feed.point("S0000", feed.t)["observed"] == hour[0]["value"]
 
 
 def test_a_dataset_that_cannot_be_live_says_why(service):
@@ -232,9 +249,11 @@ def test_finer_readings_count_once_their_slot_is_whole(service):
         assert feed.send(fine.readings(t))["warnings"][0]["code"] == "slot_filling"
         assert feed.point("S0000", hour) is None
     feed.send(fine.readings(stop + 3)[:2])
-    feed.send(fine.readings(stop + 4))
+    feed.send(fine.readings(stop + 4)[:2])
     assert feed.point("S0000", hour)["observed"] == counts[:4, 0].sum()
     assert feed.point("S0002", hour)["observed"] is None
+    assert feed.send(fine.readings(stop + 4))["warnings"][-1]["code"] == "partial_slots"
+    assert feed.point("S0002", hour)["observed"] == counts[:3, 2].sum()
     feed.send(fine.readings(stop + 3))
     feed.send([{**fine.readings(stop + 1)[2], "value": int(counts[1, 2]) + 5}])
     assert feed.point("S0002", hour)["observed"] == counts[:4, 2].sum() + 5
@@ -267,15 +286,18 @@ def test_trips_count_once_their_slot_is_over(service):
     observed = [point["observed"] for point in feed.items("series", location="A")[t + 1 :]]
     assert observed[:4] == [None] * 4 and len(observed) == 5 and observed[4] > 25
     assert feed.items("events", **{"from": feed.city.time(t)}) == []
-    corrected = trips(t, t + 1)
-    send(corrected)
-    assert feed.point("A", t)["observed"] == in_a(corrected)
+    send(missed := trips(t + 1.3, t + 2))
+    assert feed.point("A", t + 1)["observed"] == in_a(following + missed)
+    send(anew := trips(t - 100, t - 99))  # Its rows are no longer held.
+    assert feed.point("A", t - 100)["observed"] == in_a(anew)
 
     before = [point["observed"] for point in feed.items("series", location="A")]
     stragglers = [trips(t - hours, t - hours + 1)[0][0] for hours in (-5, 3, 200)]
     batch = send([*((time, "A") for time in stragglers), *trips(t + 6.2, t + 6.9)])
     assert "stray_dates" in [warning["code"] for warning in batch["warnings"]]
     before[t + 5] += 1
+    before[t - 3] += 1
+    assert send([(stragglers[2], "A")])["warnings"][0]["code"] == "slot_closed"
     assert [point["observed"] for point in feed.items("series", location="A")] == before
     feed.send(csv("time,location,value", [(feed.city.time(t + 2), "A", 48)]))
     assert feed.point("A", t + 2)["observed"] == 48
@@ -301,14 +323,14 @@ def test_a_feed_may_resume_after_a_gap(feed):
     assert feed.point("S0001", feed.t + 24 * 9)["score"] < 4
 
 
-def test_the_hour_that_a_job_left_unfinished_is_no_drop_once_the_feed_goes_on(service):
+def test_the_feed_completes_the_hour_that_a_job_left_unfinished(service):
     feed, fine = Feed(service, weeks=0), City(3, 900)
     stop = 3 * 7 * 96 + 41
     rows = [(fine.time(t), *counts) for t, counts in enumerate(fine.counts(0, stop))]
     table = csv(",".join(["time", *fine.ids]), rows)
     service.solve(table, dataset=feed.name, step="1h", aggregate="sum")
     feed.send([reading for t in range(stop, stop + 7) for reading in fine.readings(t)])
-    assert feed.point("S0000", stop // 4)["observed"] is None
+    assert feed.point("S0000", stop // 4)["observed"] == fine.counts(stop - 1, stop + 3)[:, 0].sum()
     assert feed.items("events", **{"from": fine.time(stop - 1)}) == []
 
 

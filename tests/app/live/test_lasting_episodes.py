@@ -4,34 +4,16 @@ from benchmarks.live.feed import City
 from benchmarks.service import until
 from tests.app.api.checks import problem
 from tests.app.live.feed import Feed
-from tests.receiver import Receiver
 
 pytestmark = pytest.mark.service
-
-
-@pytest.fixture
-def receiver():
-    with Receiver() as listening:
-        yield listening
-
-
-def listen(feed, receiver):
-    """Returns a function that gives the (change, episode) of all alerts so far."""
-    feed.service.http.post(f"{feed.path}/webhooks", json={"url": receiver.url}).raise_for_status()
-
-    def alerts():
-        until(lambda: not feed.items("webhooks")[0]["waiting"])
-        return [(call.type.removeprefix("episode."), call.data) for call in receiver.calls]
-
-    return alerts
 
 
 def changes(alerts, episode):
     return [change for change, told in alerts() if told["id"] == episode["id"]]
 
 
-def test_an_episode_opens_once_grows_closes_and_outlasts_refits(service, feed, receiver):
-    alerts = listen(feed, receiver)
+def test_an_episode_opens_once_grows_closes_and_outlasts_refits(service, feed, alerts_of):
+    alerts = alerts_of(feed)
     feed.advance(8)
     assert alerts() == []
     feed.advance(S0002=2.5)
@@ -62,8 +44,8 @@ def test_an_episode_opens_once_grows_closes_and_outlasts_refits(service, feed, r
     assert len(alerts()) == count
 
 
-def test_an_episode_stays_open_through_a_refit(feed, receiver):
-    alerts, served = listen(feed, receiver), feed.get()["job_id"]
+def test_an_episode_stays_open_through_a_refit(feed, alerts_of):
+    alerts, served = alerts_of(feed), feed.get()["job_id"]
     feed.advance(21)
     feed.advance(3, S0005=3)
     until(lambda: feed.get()["job_id"] != served)
@@ -73,8 +55,8 @@ def test_an_episode_stays_open_through_a_refit(feed, receiver):
     assert [told["id"] for change, told in alerts() if change != "updated"] == [episode["id"]]
 
 
-def test_merged_episodes_go_on_under_the_id_that_was_told_first(service, feed, receiver):
-    alerts = listen(feed, receiver)
+def test_merged_episodes_go_on_under_the_id_that_was_told_first(service, feed, alerts_of):
+    alerts = alerts_of(feed)
     feed.advance(6)
     feed.advance(2, S0001=3)
     feed.advance(5)
@@ -93,8 +75,8 @@ def test_merged_episodes_go_on_under_the_id_that_was_told_first(service, feed, r
     assert changes(alerts, first).count("opened") == 1
 
 
-def test_an_episode_that_is_corrected_away_closes_and_still_answers(feed, receiver):
-    alerts = listen(feed, receiver)
+def test_an_episode_that_is_corrected_away_closes_and_still_answers(feed, alerts_of):
+    alerts = alerts_of(feed)
     feed.advance(10)
     feed.advance(S0003=5)
     (episode,) = feed.items("episodes", **{"from": feed.city.time(feed.t - 1)})
@@ -104,9 +86,9 @@ def test_an_episode_that_is_corrected_away_closes_and_still_answers(feed, receiv
     assert feed.get(f"/episodes/{episode['id']}")["ongoing"] is False
 
 
-def test_a_city_wide_event_and_a_back_fill_raise_no_storm(service, receiver):
+def test_a_city_wide_event_and_a_back_fill_raise_no_storm(service, alerts_of):
     feed = Feed(service, City(40))
-    alerts = listen(feed, receiver)
+    alerts = alerts_of(feed)
     feed.send([r for t in range(100, 400, 7) for r in feed.city.readings(t, 4)[t % 40 :][:1]])
     assert len(feed.items("episodes")) > 30 and alerts() == []
     feed.advance(8)
@@ -116,8 +98,8 @@ def test_a_city_wide_event_and_a_back_fill_raise_no_storm(service, receiver):
 
 
 @pytest.mark.parametrize("label", ["zeros", "silent"])
-def test_a_sensor_that_dies_is_one_fault_until_it_is_back(feed, receiver, label):
-    alerts = listen(feed, receiver)
+def test_a_sensor_that_dies_is_one_fault_until_it_is_back(feed, alerts_of, label):
+    alerts = alerts_of(feed)
     feed.advance(8)
     for _ in range(44):
         readings = feed.city.readings(feed.t, [0, *[1] * 7])
@@ -135,8 +117,8 @@ def test_a_sensor_that_dies_is_one_fault_until_it_is_back(feed, receiver, label)
     ]
 
 
-def test_a_replacing_job_closes_what_was_open(service, feed, receiver):
-    alerts = listen(feed, receiver)
+def test_a_replacing_job_closes_what_was_open(service, feed, alerts_of):
+    alerts = alerts_of(feed)
     feed.advance(8)
     feed.advance(S0003=5)
     feed.city.begin(service, feed.name, 4)
@@ -171,3 +153,100 @@ def test_remarks_need_no_readings_and_are_checked(service, city_npz):
         problem(service.http.patch(path, json=body), 422)
     problem(service.http.patch(f"{feed.path}/episodes/{'0' * 16}", json={"note": ""}), 404)
     problem(service.http.get(f"{feed.path}/episodes?status=done"), 422)
+
+
+@pytest.mark.parametrize("dismissed", [True, False])
+def test_a_crash_after_a_blip_is_an_episode_of_its_own(service, alerts_of, dismissed):
+    feed = Feed(service, City(8, 900), weeks=3)
+    alerts = alerts_of(feed)
+    feed.send(feed.city.file(feed.t, feed.t + 40))
+    feed.t += 40
+    feed.advance(S0002=0.6)
+    feed.advance(7)
+    (_, blip), (last, _) = alerts()[-2:]
+    assert (last, blip["location"]) == ("closed", "S0002")
+    said = {"note": "Nothing"} | ({"status": "dismissed"} if dismissed else {})
+    service.http.patch(f"{feed.path}/episodes/{blip['id']}", json=said).raise_for_status()
+
+    began, count = feed.city.time(feed.t) + "Z", len(alerts())
+    feed.advance(4, S0002=0.1)
+    change, crash = alerts()[count]
+    assert (change, crash["time"], crash["status"], crash["note"]) == (
+        "opened",
+        began,
+        "open",
+        None,
+    )
+    assert {told["id"] for _, told in alerts()[count:]} == {crash["id"]} != {blip["id"]}
+    feed.refit()
+    listed = feed.items("episodes", location="S0002", sort="time", **{"from": blip["time"]})
+    assert [(e["id"], e["note"]) for e in listed[:2]] == [
+        (blip["id"], "Nothing"),
+        (crash["id"], None),
+    ]
+    assert listed[0]["timeEnd"] < began
+
+
+def test_a_dismissed_episode_is_quiet_until_it_gets_much_worse(service, feed, alerts_of):
+    alerts = alerts_of(feed)
+    feed.advance(10)
+    feed.advance(2, S0002=0.65)
+    first = alerts()[0][1]
+    service.http.patch(f"{feed.path}/episodes/{first['id']}", json={"status": "dismissed"})
+    count = len(alerts())
+    feed.advance(S0002=0.75)
+    assert len(alerts()) == count
+    feed.advance(S0002=0.1)
+    told = dict(alerts()[count:])
+    assert (told["closed"]["id"], told["opened"]["status"]) == (first["id"], "open")
+    assert feed.get()["open_episodes"] == 1
+    assert feed.get(f"/episodes/{first['id']}")["status"] == "dismissed"
+
+
+def test_many_episodes_at_once_all_open(service, alerts_of):
+    feed = Feed(service, City(60))
+    alerts, struck = alerts_of(feed), feed.city.ids[::6]
+    feed.advance(10)
+    feed.advance(**{name: [4, 0.1][n % 2] for n, name in enumerate(struck)})
+    opened = {name for change, told in alerts() if change == "opened" for name in told["locations"]}
+    assert opened >= set(struck)
+
+
+def test_a_severe_episode_in_a_feed_that_catches_up_is_announced(feed, alerts_of):
+    alerts, city = alerts_of(feed), feed.city
+    factors = {t: [0.1, *[1] * 7] for t in range(feed.t + 10, feed.t + 16)}
+    feed.send([r for t in range(feed.t, feed.t + 60) for r in city.readings(t, factors.get(t, 1))])
+    assert [change for change, told in alerts() if told["location"] == "S0000"] == [
+        "opened",
+        "closed",
+    ]
+
+
+def test_one_location_does_not_move_the_clock_for_the_others(feed, alerts_of):
+    alerts, served = alerts_of(feed), feed.get()["job_id"]
+    feed.advance(14)
+    feed.advance(S0002=3)
+    before, (ahead, *_) = feed.get()["last_reading"], feed.city.readings(feed.t + 12)
+    feed.send([ahead])
+    assert (feed.get()["last_reading"], feed.get()["open_episodes"]) == (before, 1)
+    assert feed.items("forecast")[0]["time"] == feed.city.time(feed.t) + "Z"
+    feed.advance(S0002=3, S0005=0.1)
+    assert [(c, e["location"], e["ongoing"]) for c, e in alerts() if c != "updated"] == [
+        ("opened", "S0002", True),
+        ("opened", "S0005", True),
+    ]
+    assert feed.get()["job_id"] == served
+
+    feed.advance(8)
+    until(lambda: feed.get()["job_id"] != served)
+    assert feed.point("S0000", feed.t + 3)["observed"] == ahead["value"]
+    assert feed.get()["open_episodes"] == 0
+    feed.send([{**ahead, "value": None}])
+    assert len(feed.items("series")) == feed.t
+
+
+def test_a_location_that_reports_alone_opens_and_closes_its_own_episodes(feed, alerts_of):
+    alerts = alerts_of(feed)
+    for n, factor in enumerate([1] * 9 + [4, 1, 1]):
+        feed.send(feed.city.readings(feed.t + n, factor)[2:3])
+    assert [change for change, _ in alerts() if change != "updated"] == ["opened", "closed"]

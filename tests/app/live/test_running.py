@@ -75,7 +75,7 @@ def test_the_append_command(service, tmp_path):
 
 def test_the_live_demo_opens_an_episode(serve):
     service = serve("--demo", "--live")
-    until(lambda: "Opened (incident)" in service.output)
+    until(lambda: " incident): " in service.output)
     assert service.http.get("/v1/datasets/demo-city").json()["revision"] > 0
 
 

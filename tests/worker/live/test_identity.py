@@ -3,7 +3,7 @@ import numpy as np
 from solver import find_events
 from solver.findings.context import Context
 from worker.ingest import Location
-from worker.live import identity
+from worker.live.alerts import identity
 from worker.results.grouping import Grouper
 from worker.time.calendar import Calendar
 
@@ -36,10 +36,10 @@ def test_a_merger_takes_the_id_that_was_told_and_parts_get_theirs_back():
     assert identity.name(apart, known).ids.tolist() == [large, told]
 
 
-def test_the_part_that_splits_off_has_a_new_id_and_needs_no_alert():
+def test_the_part_that_splits_off_has_a_new_id_and_is_untold():
     whole = grouped((10, 11, 9), (11, 70, 6))
     known = identity.marks_of(whole)[0]
     known["seniority"] = 1
     naming = identity.name(grouped((10, 11, 9), (50, 70, 6)), known)
     assert naming.ids[0] == whole.ids[0] != naming.ids[1]
-    assert naming.seniority.tolist() == [1, identity.SPLIT_OFF]
+    assert naming.seniority.tolist() == [1, identity.UNTOLD]

@@ -9,6 +9,8 @@ from benchmarks.live import memory
 from benchmarks.live.feed import City
 from solver import find_events, rank_events, top_cells
 from worker.ingest import Location
+from worker.live.result import LiveResult
+from worker.live.scores import forward
 from worker.live.state import Cells
 from worker.results.packing import signed_peaks
 
@@ -28,19 +30,29 @@ def fitted():
     values = COUNTS[:FITTED, :PLACES].copy()
     values[100:112, 1] *= 3
     values[-6:, 2] *= 3
-    return memory.fitted(memory.ingested(values, 3600))
+    return memory.Live(memory.ingested(values, 3600)).result
+
+
+def changed(result, changes):
+    parts = {name: part for name, part in {**result.parts, **changes}.items() if part is not None}
+    return LiveResult(result.fit, parts)
+
+
+def with_cells(result, cells):
+    state = result.state.model_copy(deep=True)
+    return changed(result, forward.score(result, cells, state).changes | state.stored())
 
 
 @given(st.lists(batches, min_size=1, max_size=5), st.booleans())
 def test_summaries_agree_with_the_cells(fitted, sent, grown):
     state = fitted.state.model_copy(update={"locations": [Location(location="new")] * grown})
-    result, count = memory.changed(fitted, state.stored()), PLACES + grown
+    result, count = changed(fitted, state.stored()), PLACES + grown
     truth = np.full((count, 6 * 168), np.nan, np.float32)
     truth[:PLACES, :FITTED] = fitted.rows("observed", np.arange(PLACES), 0, FITTED)
     for first, length, row, factor in sent:
         row, times = row % count, np.arange(first, first + length)
         truth[row, times] = COUNTS[times, row] * factor
-        result = memory.with_cells(result, Cells(np.full(length, row), times, truth[row, times]))
+        result = with_cells(result, Cells(np.full(length, row), times, truth[row, times]))
 
     rows, length = np.arange(count + 1), result.calendar.length
     np.testing.assert_array_equal(result.rows("observed", rows[:-1], 0, length), truth[:, :length])

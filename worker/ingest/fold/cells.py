@@ -19,14 +19,29 @@ from worker.time.wall_time import Integers
 # A clock change that lengthens a slot by less than this, as it does a day, is left alone.
 _NOTICEABLE = 1.1
 
+Clash = Callable[[int, int, float, float], InputError]
+"""Makes the error for a time index and a location that have two values."""
+
 
 class Fold(ABC):
-    """Cells are numbered as in the flattened tensor. ``rows`` maps a time index to its row."""
+    """Cells are numbered as in the flattened tensor. ``rows`` maps a time index to its row.
 
-    def __init__(self, calendar: Calendar, locations: int, report: Report) -> None:
+    Given ``times``, it folds only those slots, each into a row in their order. One last row, which
+    stays empty, then stands for all the others.
+    """
+
+    def __init__(
+        self, calendar: Calendar, locations: int, report: Report, times: Integers | None = None
+    ) -> None:
         self._calendar, self._locations, self._report = calendar, locations, report
-        self._size = calendar.length * locations
-        self.rows = tensor_rows(np.arange(calendar.length), calendar.slots, calendar.weeks)
+        self._whole = times is None
+        if times is None:
+            self.rows = tensor_rows(np.arange(calendar.length), calendar.slots, calendar.weeks)
+        else:
+            self.rows = np.full(calendar.length, times.size)
+            self.rows[times] = np.arange(times.size)
+        self._length = calendar.length if times is None else times.size + 1
+        self._size = self._length * locations
 
     @abstractmethod
     def add(self, cells: Integers, values: Floats | None) -> None:
@@ -39,7 +54,7 @@ class Fold(ABC):
     @cached_property
     def _spring(self) -> NDArray[np.bool_]:
         """By row, where an export may have put a filler of 0 for the hour that the clocks skip."""
-        spring = np.zeros(len(self.rows), bool)
+        spring = np.zeros(self._length, bool)
         spring[self.rows] = around_spring(self._calendar)
         return spring
 
@@ -63,8 +78,10 @@ class Fold(ABC):
 class Trips(Fold):
     """Counts rows. An empty slot is 0."""
 
-    def __init__(self, calendar: Calendar, locations: int, report: Report) -> None:
-        super().__init__(calendar, locations, report)
+    def __init__(
+        self, calendar: Calendar, locations: int, report: Report, times: Integers | None = None
+    ) -> None:
+        super().__init__(calendar, locations, report, times)
         self._counts = np.zeros(self._size)
 
     def add(self, cells: Integers, values: Floats | None) -> None:
@@ -83,9 +100,16 @@ class Totals(Fold):
     """Sums or averages readings. ``spacing`` is their pace, if it is steady."""
 
     def __init__(
-        self, calendar: Calendar, locations: int, report: Report, *, mean: bool, spacing: int | None
+        self,
+        calendar: Calendar,
+        locations: int,
+        report: Report,
+        times: Integers | None = None,
+        *,
+        mean: bool,
+        spacing: int | None,
     ) -> None:
-        super().__init__(calendar, locations, report)
+        super().__init__(calendar, locations, report, times)
         self._mean, self._spacing = mean, spacing
         self._totals, self._counts = np.zeros(self._size), np.zeros(self._size, np.uint32)
         self._zeros: Counter[int] = Counter()
@@ -120,7 +144,7 @@ class Totals(Fold):
             np.divide(totals, counts, out=totals, where=counts > 0)
         else:
             self._level(totals, counts)
-        if self._spacing:
+        if self._spacing and self._whole:
             self._warn_uneven(counts, -(-self._calendar.step // self._spacing))
         totals[counts == 0] = np.nan
         with np.errstate(over="ignore"):
@@ -183,16 +207,18 @@ class Totals(Fold):
 
 
 class Readings(Fold):
-    """One value for each cell. ``clash`` makes the error for a time index and location with two."""
+    """One value for each cell."""
 
     def __init__(
         self,
         calendar: Calendar,
         locations: int,
         report: Report,
-        clash: Callable[[int, int, float, float], InputError],
+        times: Integers | None = None,
+        *,
+        clash: Clash,
     ) -> None:
-        super().__init__(calendar, locations, report)
+        super().__init__(calendar, locations, report, times)
         self._clash = clash
         self._values = np.full(self._size, np.nan, np.float32)
         self._twice: dict[int, set[float]] = {}
@@ -201,7 +227,7 @@ class Readings(Fold):
     @cached_property
     def _autumn(self) -> NDArray[np.bool_]:
         """By row, whether the clock may have shown the slot twice."""
-        autumn = np.zeros(len(self.rows), bool)
+        autumn = np.zeros(self._length, bool)
         autumn[self.rows] = possible_lengths(self._calendar)[1] > _NOTICEABLE * self._calendar.step
         return autumn
 
@@ -242,3 +268,21 @@ class Readings(Fold):
                 "the same value.",
             )
         return self._values.reshape(-1, self._locations)
+
+
+def fold_for(
+    aggregate: str | None,
+    calendar: Calendar,
+    locations: int,
+    report: Report,
+    *,
+    spacing: int | None,
+    clash: Clash,
+    times: Integers | None = None,
+) -> Fold:
+    """The fold that the option `aggregate` asks for, in a job and in a live dataset alike."""
+    if aggregate == "count":
+        return Trips(calendar, locations, report, times)
+    if aggregate:
+        return Totals(calendar, locations, report, times, mean=aggregate == "mean", spacing=spacing)
+    return Readings(calendar, locations, report, times, clash=clash)

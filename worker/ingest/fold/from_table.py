@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from solver import InputError
+from solver.findings.context import Records
 from solver.layout import DAY, MINUTE, WEEK
 from solver.result import Progress
 from worker.ingest.fold.counted_times import Grid, Ticks
@@ -15,6 +16,7 @@ from worker.ingest.fold.gather import Gatherer
 from worker.ingest.fold.overlaps import Overlaps
 from worker.ingest.fold.pace import Pace
 from worker.ingest.fold.polls import poll_period
+from worker.ingest.fold.recent import Recent
 from worker.ingest.fold.revisions import Revisions
 from worker.ingest.fold.rows import Batch, Rows
 from worker.ingest.fold.running_totals import Counters, warn_of_lost
@@ -47,7 +49,12 @@ class TableReader:
         limits: Limits,
         values: Values,
         report: Report,
+        *,
+        live: bool = False,
     ) -> None:
+        self._live = live
+        self.recent: tuple[Records, list[str]] | None = None
+        """If ``live``, the last rows that were folded, and the ids that their numbers stand for."""
         self._options, self._limits, self._values, self._report = options, limits, values, report
         self.table = data_table(contents, options, values.words, limits, report)
         self._make_plan()
@@ -94,7 +101,8 @@ class TableReader:
         rows.account(report)
         ids, given, rises = list(rows.labels.codes) or self._column_names(), options.step, None
         if options.cumulative:
-            rises, given = self._rises(rows, survey, times.zone, (start, end))
+            totals = self._totals(rows, survey)
+            rises, given = self._rises(totals, times.zone, (start, end))
             survey, plan = (
                 Survey.of([(0, rises.walls)], distinct=True),
                 replace(plan, aggregate=None),
@@ -129,19 +137,22 @@ class TableReader:
         if self.table.joined and plan.values and (pace.spacing or not plan.aggregate):
             batches = Revisions(survey.spans, self._limits, report).latest(batches)
         batches = overlaps.once(batches)
+        recent = None
+        if self._live and not plan.counted:
+            last = max(day for day in survey.days if day * DAY < stop)
+            recent = Recent(calendar, min(stop, (last + 1) * DAY) + (step if rises else 0))
         for batch in (
             [rises.only((rises.walls >= first) & (rises.walls < stop))] if rises else batches
         ):
             gatherer.add(batch)
+            if recent:
+                recent.add(totals if rises else batch)
             progress(_SURVEY_SHARE + (1 - _SURVEY_SHARE) * rows.fraction)
         self.table.describe(report)
-        self.snap = rows.snap
+        self.snap, self.recent = rows.snap, (recent.rows(), ids) if recent else None
         return gatherer.finish(open_start=start is None, open_end=end is None)
 
-    def _rises(
-        self, rows: Rows, survey: Survey, zone: str | None, window: tuple[int | None, int | None]
-    ) -> tuple[Batch, str]:
-        """The differences of running totals, one for each slot and location, and the step."""
+    def _totals(self, rows: Rows, survey: Survey) -> Batch:
         size = (
             survey.days.total()
             * (1 if self.plan.clocks else len(self.plan.values))
@@ -150,7 +161,12 @@ class TableReader:
         self._limits.check(
             "max_job_bytes", size, "Bytes of memory for running totals", "Send less data"
         )
-        readings = Batch.joined(list(rows.batches(None, None)))
+        return Batch.joined(list(rows.batches(None, None)))
+
+    def _rises(
+        self, readings: Batch, zone: str | None, window: tuple[int | None, int | None]
+    ) -> tuple[Batch, str]:
+        """The differences of running totals, one for each slot and location, and the step."""
         assert readings.values is not None
         columns, count = readings.values.shape
         codes = np.repeat(np.arange(columns), count) if readings.codes is None else readings.codes

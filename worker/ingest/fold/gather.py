@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from solver import InputError
 from solver.result import Floats, Mask
-from worker.ingest.fold.cells import Fold, Readings, Totals, Trips
+from worker.ingest.fold.cells import fold_for
 from worker.ingest.fold.rows import Batch
 from worker.ingest.ingested import Folded, Location
 from worker.ingest.parse.ids import natural_order
@@ -47,14 +47,9 @@ class Gatherer:
         self._window = first, last + 1
         order = natural_order(ids) if plan.location else list(range(len(ids)))
         self._ids, self._column = [ids[code] for code in order], np.argsort(order)
-        self._fold: Fold
-        if plan.aggregate == "count":
-            self._fold = Trips(calendar, len(ids), report)
-        elif plan.aggregate:
-            mean = plan.aggregate == "mean"
-            self._fold = Totals(calendar, len(ids), report, mean=mean, spacing=spacing)
-        else:
-            self._fold = Readings(calendar, len(ids), report, self._clash)
+        self._fold = fold_for(
+            plan.aggregate, calendar, len(ids), report, spacing=spacing, clash=self._clash
+        )
         self._starts = self._fold.rows * len(ids)
         self._skipped = slot_lengths(calendar) == 0
         self._any_skipped, self._dropped = bool(self._skipped.any()), 0

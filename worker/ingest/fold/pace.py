@@ -12,17 +12,19 @@ from worker.ingest.roles.plan import Plan, places
 from worker.input_options import parse_step, step_text
 
 
+def steady_spacing(survey: Survey, locations: int) -> int | None:
+    """Of rows that may be events. Those stamped to the minute lie on a grid, but do not fill it."""
+    spacing = survey.spacing()
+    sparse = 2 * survey.days.total() < len(survey.times) * max(locations, 1)
+    return None if spacing and spacing < 5 * MINUTE and sparse else spacing
+
+
 class Pace:
     """``spacing`` is the steady time between readings, or None if the rows are events."""
 
     def __init__(self, survey: Survey, plan: Plan, locations: int, step: str | None) -> None:
         self._survey, self._plan = survey, plan
-        self.spacing = survey.spacing()
-        if plan.aggregate and self.spacing and self.spacing < 5 * MINUTE:
-            # Events stamped to the minute lie on a grid too, but do not fill it.
-            filled = survey.days.total() / (len(survey.times) * max(locations, 1))
-            if filled < 0.5:
-                self.spacing = None
+        self.spacing = steady_spacing(survey, locations) if plan.aggregate else survey.spacing()
         self.change = spacing_change(survey.times) if self.spacing else None
         self._given = parse_step(step) if step else None
 

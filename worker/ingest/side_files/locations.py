@@ -64,9 +64,8 @@ class LocationsFile:
             found = exact.get(place.location) or (near[0] if len(near) == 1 else None)
             if found is None:
                 unknown.append(place.location)
-            described.append(
-                found.model_copy(update={"location": place.location}) if found else place
-            )
+            ids = {"location": place.location, "former": place.former}
+            described.append(found.model_copy(update=ids) if found else place)
         if unknown:
             report.warn(
                 "locations_unmatched",

@@ -12,19 +12,22 @@ from worker.live.state import State
 
 _SILENT_SECONDS, _SILENT_SLOTS = 6 * HOUR, 2
 _USUALLY = 0.9
+_MISCOUNT_SECONDS, _MISCOUNT_SLOTS = 3 * HOUR, 3
 
 
 def gone_silent(result: LiveResult, observed: Floats, first: int) -> list[Finding]:
     """Locations that have missed hours which most others read, and which they read a week ago."""
-    judged = result.fit.judged
+    judged = result.fit.judged & result.in_service[: result.fit.judged.size]
     read = ~np.isnan(observed[: judged.size])
     least = max(_SILENT_SECONDS // result.calendar.step, _SILENT_SLOTS)
     length, week = read.shape[1], 7 * result.calendar.slots
     starts = length - read[:, ::-1].argmax(axis=1)
-    others = np.r_[np.cumsum((2 * read[judged].sum(axis=0) >= judged.sum())[::-1])[::-1], 0]
+    most = 2 * read[judged].sum(axis=0) >= judged.sum()
+    others = np.r_[np.cumsum(most[::-1])[::-1], 0]
     rows = np.flatnonzero(judged & read.any(axis=1) & (others[starts] >= least))
     if rows.size == 0 or first < week:
         return []
+    length = int(np.flatnonzero(most)[-1]) + 1
     before = ~np.isnan(result.rows("observed", rows, first - week, first + length - week))
     return [
         Finding("fault", "silent", row, first + start, first + length, ongoing=True)
@@ -43,11 +46,11 @@ def update(
 ) -> None:
     """Join the faults ``found`` in a window of readings with those that were known."""
     stop, fitted = first + observed.shape[1], result.fit.result.grouper.context.findings
-    replaced = set(state.replaced)
+    replaced, now = set(state.replaced), result.clock.now
     known = [(at, f) for at, f in enumerate(fitted) if at not in replaced and f.kind == "fault"]
     own, state.findings = [(-1, f) for f in state.findings], []
     for at, stored in known + own:
-        old = replace(stored, stop=stop) if stored.ongoing and stop == state.clock else stored
+        old = replace(stored, stop=stop) if stored.ongoing and stop >= now else stored
         same = [
             f
             for f in found
@@ -61,19 +64,27 @@ def update(
             last = old if old.stop > stop else same[-1]
             new = replace(last, start=min(old.start, same[0].start))
         elif old.label != "clock" and redone(old):
-            new = _while_it_holds(old, observed, first)
-        if new and new.ongoing and stored.ongoing and new.start == stored.start:
-            new = stored  # Its end follows the clock by itself.
+            new = _while_it_holds(result, old, observed, first)
+        # Its end follows the clock by itself, unless one of two locations is all that reports.
+        outruns = same and old.label == "silent" and same[-1].stop > now + 1
+        if new and new.ongoing and stored.ongoing and new.start == stored.start and not outruns:
+            new = stored
         if at >= 0 and new != stored:
             state.replaced.append(at)
         if new and (at < 0 or new != stored):
             state.findings.append(new)
-    state.findings += [replace(f, ongoing=f.ongoing and stop == state.clock) for f in found]
+    state.findings += [replace(f, ongoing=f.ongoing and stop >= now) for f in found]
 
 
-def _while_it_holds(fault: Finding, observed: Floats, first: int) -> Finding | None:
+def _while_it_holds(
+    result: LiveResult, fault: Finding, observed: Floats, first: int
+) -> Finding | None:
     """A fault up to the first reading that is unlike it. A window may be too short to find it."""
     low = max(fault.start, first)
+    if fault.label == "miscount":
+        return _while_it_miscounts(
+            result, fault, observed[:, low - first : fault.stop - first], low
+        )
     rows = slice(None) if fault.location is None else [fault.location]
     values = observed[rows, low - first : fault.stop - first]
     unlike = ~np.isnan(values) & (fault.label == "silent" or ~np.isclose(values, fault.size))
@@ -81,3 +92,21 @@ def _while_it_holds(fault: Finding, observed: Floats, first: int) -> Finding | N
         return fault
     stop = low + int(ended[0])
     return replace(fault, stop=stop, ongoing=False) if stop > fault.start else None
+
+
+def _while_it_miscounts(
+    result: LiveResult, fault: Finding, observed: Floats, first: int
+) -> Finding:
+    """Only a fit finds one. It ends where hours of new readings are nearer normal than to it."""
+    if not fault.ongoing or fault.location is None:
+        return fault
+    row, skipped = np.array([fault.location]), max(result.fit.end - first, 0)
+    seen = observed[fault.location, skipped:]
+    due = result.rows("expected", row, first + skipped, first + skipped + seen.size)[0]
+    read = np.flatnonzero(~np.isnan(seen) & (due > 0))
+    # What each reading says for the end, summed from it to the newest.
+    back = np.cumsum((np.sign(fault.size) * (due * (1 + fault.size / 2) - seen))[read][::-1])[::-1]
+    least = max(_MISCOUNT_SECONDS // result.calendar.step, _MISCOUNT_SLOTS)
+    if read.size < least or back.max() <= 0 or back.argmax() > read.size - least:
+        return fault
+    return replace(fault, stop=first + skipped + int(read[back.argmax()]), ongoing=False)

@@ -6,6 +6,7 @@ the most senior. Marks outlive their episode, so one that comes back, or parts a
 has its old id.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ from solver.findings.episodes import FAULT, SHIFT
 from solver.findings.timeline import spread
 from solver.result import Mask
 from worker.results.grouping import Grouped
+
+Ids = NDArray[np.uint64]
 
 MARK_DTYPE = np.dtype(
     [
@@ -28,11 +31,10 @@ MARK_DTYPE = np.dtype(
     ]
 )
 """``row`` is -1 for the city, whose own number moves when a location is added. The lower
-``seniority`` wins: the revision that sent the episode's alert, or one of the two below."""
+``seniority`` wins: the revision that sent the episode's alert, or ``UNTOLD``."""
 
-SPLIT_OFF = 2**61
-"""It was part of an episode whose alert has been sent, and needs none of its own."""
 UNTOLD = 2**62
+_SPLIT_OFF = 2**61  # In format 2, the seniority of a part that had no alert of its own.
 
 _DROP, _RISE, _FAULT, _SHIFT = range(4)
 _SHIFT_HOURS = 48  # Shifts at one place may overlap, so each is known by its beginning.
@@ -42,7 +44,7 @@ _SHIFT_HOURS = 48  # Shifts at one place may overlap, so each is known by its be
 class Naming:
     """For each episode its ``id``, ``seniority`` and whether it is ``new``; and each merged id."""
 
-    ids: NDArray[np.uint64]
+    ids: Ids
     seniority: NDArray[np.int64]
     new: Mask
     merged: dict[int, int]
@@ -57,29 +59,49 @@ def marks_of(grouped: Grouped) -> tuple[Records, Indexes]:
     # A planned closure that reads nothing has neither events nor a finding of its own.
     bare = np.setdiff1d(np.flatnonzero(table["events"] == 0), found)
 
+    others = np.empty(found.size + bare.size, MARK_DTYPE)
+    others["sort"] = np.r_[np.where(shift, _SHIFT, _FAULT), np.full(bare.size, _FAULT)]
+    rows = np.r_[rows, table["row"][bare]]
+    others["row"] = np.where(rows == context.city_row, -1, rows)
+    others["start"] = np.r_[starts, table["start"][bare]]
+    others["stop"] = np.r_[np.where(shift, starts + reach, stops), table["stop"][bare]]
+    marks = np.concatenate([of_events(events, context.city_row), others])
     episode = np.r_[grouped.episodes.of_event, found, bare]
-    marks = np.empty(episode.size, MARK_DTYPE)
     marks["id"], marks["seniority"] = grouped.ids[episode], UNTOLD
-    marks["sort"] = np.r_[
-        np.where(events["direction"] > 0, _RISE, _DROP),
-        np.where(shift, _SHIFT, _FAULT),
-        np.full(bare.size, _FAULT),
-    ]
-    rows = np.r_[events["row"], rows, table["row"][bare]]
-    marks["row"] = np.where(rows == context.city_row, -1, rows)
-    marks["start"] = np.r_[events["start"], starts, table["start"][bare]]
-    stops = np.where(shift, starts + reach, stops)
-    marks["stop"] = np.r_[events["stop"], stops, table["stop"][bare]]
     return marks, episode
 
 
-def name(grouped: Grouped, known: Records) -> Naming:
-    """Give the episodes the ids of the ``known`` marks. One that has none keeps its own."""
+def of_events(events: Records, city_row: int) -> Records:
+    """Marks with no ids yet."""
+    marks = np.zeros(events.size, MARK_DTYPE)
+    marks["sort"] = np.where(events["direction"] > 0, _RISE, _DROP)
+    marks["row"] = np.where(events["row"] == city_row, -1, events["row"])
+    marks["start"], marks["stop"] = events["start"], events["stop"]
+    return marks
+
+
+def stored(part: bytes) -> Records:
+    marks = np.frombuffer(part, MARK_DTYPE).copy()
+    marks["seniority"][marks["seniority"] == _SPLIT_OFF] = UNTOLD
+    return marks
+
+
+def name(
+    grouped: Grouped, known: Records, may_claim: Callable[[Ids, Indexes], Mask] | None = None
+) -> Naming:
+    """Give the episodes the ids of the ``known`` marks. One that has none keeps its own.
+
+    ``may_claim`` says of ids, and an episode for each, whether the two may go together.
+    """
     marks, episode = marks_of(grouped)
-    old, new, shared = _overlaps(known, marks)
+    old, new = overlaps(known, marks)
+    if may_claim:
+        allowed = may_claim(known["id"][old], episode[new])
+        old, new = old[allowed], new[allowed]
+    shared = np.minimum(known["stop"][old], marks["stop"][new]) + 1
+    shared -= np.maximum(known["start"][old], marks["start"][new])
     count = grouped.ids.size
     ids, seniority = grouped.ids.copy(), np.full(count, UNTOLD)
-    seniority[episode[new[known["seniority"][old] < UNTOLD]]] = SPLIT_OFF
 
     # For each id, the episode with most of its marks.
     claimed, claimant = np.unique(known["id"][old], return_inverse=True)
@@ -115,8 +137,8 @@ def renewed(known: Records, marks: Records) -> Records:
     return np.concatenate([known[~np.isin(known["id"], marks["id"])], marks])
 
 
-def _overlaps(known: Records, marks: Records) -> tuple[Indexes, Indexes, Indexes]:
-    """Pairs of one sort and row that overlap or touch, and their shared slots plus one."""
+def overlaps(known: Records, marks: Records) -> tuple[Indexes, Indexes]:
+    """Pairs of one sort and row that overlap or touch."""
 
     def on_one_line(some: Records, edge: str) -> Indexes:
         line = (some["row"].astype(np.intp) + 1) * 4 + some["sort"]
@@ -127,5 +149,5 @@ def _overlaps(known: Records, marks: Records) -> tuple[Indexes, Indexes, Indexes
     low, high = on_one_line(known, "start"), on_one_line(known, "stop")
     firsts = np.searchsorted(np.maximum.accumulate(stops), low)
     old, new = spread(firsts, np.maximum(np.searchsorted(starts, high, "right"), firsts))
-    shared = np.minimum(high[old], stops[new]) - np.maximum(low[old], starts[new]) + 1
-    return old[shared > 0], order[new[shared > 0]], shared[shared > 0]
+    meet = np.minimum(high[old], stops[new]) >= np.maximum(low[old], starts[new])
+    return old[meet], order[new[meet]]

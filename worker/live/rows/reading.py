@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import orjson
@@ -19,7 +19,6 @@ from worker.input_options import InputOptions
 from worker.job import Record
 from worker.limits import Limits
 from worker.live.dataset import options_of
-from worker.live.placing import Joining
 from worker.options import Options
 from worker.time import wall_time
 
@@ -52,11 +51,27 @@ def check_fields(fields: Mapping[str, str]) -> None:
     Options.parse({"timezone": "UTC", **fields})
 
 
-def joining(record: Record) -> Joining:
-    read = record.job.input.model_dump() if record.job.input else {}
-    aggregate = "totals" if record.job.options.get("cumulative") else read.get("aggregate")
-    spacing = read["spacing"] or 0 if "spacing" in read else None
-    return Joining(aggregate, spacing, read.get("rounded_to"))
+@dataclass(frozen=True)
+class Joining:
+    """How the dataset's job made cells of its rows.
+
+    Attributes
+    ----------
+    aggregate : as the option, or ``totals`` for running totals.
+    spacing : the seconds between rows; 0 if they keep no pace, and None if no job has told.
+    rounding : the seconds to which it rounded their times.
+    """
+
+    aggregate: str | None
+    spacing: int | None
+    rounding: int | None
+
+    @classmethod
+    def of(cls, record: Record) -> Self:
+        read = record.job.input.model_dump() if record.job.input else {}
+        aggregate = "totals" if record.job.options.get("cumulative") else read.get("aggregate")
+        spacing = read["spacing"] or 0 if "spacing" in read else None
+        return cls(aggregate, spacing, read.get("rounded_to"))
 
 
 def from_files(
@@ -173,7 +188,12 @@ def _refusal(number: int, name: str, value: object, fix: str) -> InputError:
 
 def with_known_ids(readings: Unfolded, known: Sequence[str]) -> Unfolded:
     """Readings whose file names no locations take the dataset's, in their order."""
-    if readings.named or set(readings.ids) <= set(known) or set(known) < set(readings.ids):
+    if (
+        readings.named
+        or not known
+        or set(readings.ids) <= set(known)
+        or set(known) < set(readings.ids)
+    ):
         return readings
     if len(readings.ids) != len(known):
         raise InputError(

@@ -8,8 +8,8 @@ from solver.findings.context import Indexes
 from solver.layout import HOUR
 from solver.result import Finding, Floats, Mask
 from worker.city.plans import Plans
-from worker.live import faults
 from worker.live.result import LiveResult
+from worker.live.scores import faults
 from worker.live.state import CELLS, PLANES, Cells, Changes, State, stretches
 
 _HINDSIGHT_SECONDS, _HINDSIGHT_SLOTS = 2 * HOUR, 4  # A reading bears on the scores before it.
@@ -26,17 +26,22 @@ class Scored:
 
 def follow(result: LiveResult, observed: Floats, first: int) -> tuple[Floats, list[Finding]]:
     """``PLANES`` x row x time for each location's readings from slot ``first``, and the faults."""
-    model, judged = result.fit.model, result.fit.judged
-    assert model is not None
-    count, stop = judged.size, first + observed.shape[1]
+    planes = np.zeros((len(PLANES), len(observed) + 1, observed.shape[1]), np.float32)
+    planes[0, :-1] = observed
+    model, count = result.fit.model, result.fit.judged.size
+    # Where nothing is known yet, whatever is read counts as normal.
+    if model is None:
+        planes[0, -1] = np.where(
+            np.isnan(observed).all(axis=0), np.nan, np.nansum(observed, axis=0)
+        )
+        planes[1:4] = np.nan_to_num(planes[0])
+        return planes, []
+    planes[1:4, count:-1] = np.nan_to_num(observed[count:])
+
+    judged, stop = result.fit.judged & result.in_service[:count], first + observed.shape[1]
     plans = Plans(result.fit.result.grouper.context.plans)
     values = np.where(judged[:, None], observed[:count], np.float32(np.nan))
     window = model.follow(values, first, plans.mask(count, first, stop))
-
-    planes = np.empty((len(PLANES), len(observed) + 1, stop - first), np.float32)
-    planes[0, :-1] = observed
-    # Where nothing is known yet, whatever is read counts as normal.
-    planes[1:4, count:-1], planes[4, count:-1] = np.nan_to_num(observed[count:]), 0
     planes[1:, :count] = window.expected, window.lower, window.upper, window.scores
     city = window.city
     planes[:, -1] = city.observed, city.expected, city.lower, city.upper, city.scores
@@ -45,32 +50,38 @@ def follow(result: LiveResult, observed: Floats, first: int) -> tuple[Floats, li
 
 
 def forecast(result: LiveResult, slots: int) -> Floats:
-    """``PLANES`` x row x time for the slots after the newest that is scored."""
-    rows, clock = np.arange(result.city_row + 1), result.clock
+    """``PLANES`` x row x time for the slots from the clock's front."""
+    rows, front = np.arange(result.city_row + 1), result.clock.front
     model = result.fit.model
     if model is None:
-        return np.stack([result.rows(name, rows, clock, clock + slots) for name in PLANES])
-    first = max(clock - model.context, 0)
-    observed = result.rows("observed", rows[:-1], first, clock + slots)
-    return follow(result, observed, first)[0][..., clock - first :]
+        return np.stack([result.rows(name, rows, front, front + slots) for name in PLANES])
+    first = max(front - model.context, 0)
+    observed = result.rows("observed", rows[:-1], first, front + slots)
+    observed[:, front - first :] = np.nan
+    return follow(result, observed, first)[0][..., front - first :]
 
 
 def score(result: LiveResult, cells: Cells, state: State) -> Scored:
     """Put ``cells`` in, and score around those that differ. ``state`` is brought up to date."""
-    grown = LiveResult(result.fit, {**result.parts, **state.stored()})  # type: ignore[dict-item]
+    grown, front = result.with_state(state), result.clock.front
     before = grown.cells("observed", cells.rows, cells.times)
     differs = (before != cells.values) & ~(np.isnan(before) & np.isnan(cells.values))
     cells = Cells(cells.rows[differs], cells.times[differs], cells.values[differs])
     model, changes, spans = result.fit.model, Changes(), []
-    assert model is not None
-    state.clock = max(result.clock, int(cells.times.max(initial=0)) + 1)
-    back = max(_HINDSIGHT_SECONDS // result.calendar.step, _HINDSIGHT_SLOTS)
-    for low, high in stretches(np.unique(cells.times), 2 * (model.context + back)):
-        low, high = max(low - back, 0), min(high + model.context, state.clock)
-        if 0 < low - result.clock <= model.context:
-            low = result.clock
-        changes |= _score_span(grown, cells, state, max(low - model.context, 0), low, high, back)
+    context = model.context if model else 0
+    back = max(_HINDSIGHT_SECONDS // result.calendar.step, _HINDSIGHT_SLOTS) if model else 0
+    for low, high in stretches(np.unique(cells.times), 2 * (context + back) + 1):
+        low, high = max(low - back, 0), max(min(high + context, front), high)
+        if 0 < low - front <= context:
+            low = front
+        changes |= _score_span(grown, cells, state, max(low - context, 0), low, high, back)
         spans.append((low, high))
+    if np.isnan(cells.values).any():  # Slots that only a reading now taken back had led to must go.
+        after = LiveResult(result.fit, {**grown.parts, **changes})  # type: ignore[dict-item]
+        times = after.overlay.times
+        changes |= {
+            f"{CELLS}{t}": None for t in times[times >= max(after.clock.extent, result.fit.end)]
+        }
     return Scored(changes, cells.times.size, spans)
 
 
@@ -87,7 +98,7 @@ def _score_span(
     planes = planes[..., low - first :]
 
     # The fit saw the weeks on both sides of its slots, so they stay, but around a changed cell.
-    fitted = max(min(high, result.fit.end) - low, 0)
+    fitted = max(min(high, result.fit.end) - low, 0) if result.fit.model else 0
     anew = np.ones(planes.shape[1:], bool)
     anew[:, :fitted] = _around(*changed, low, (rows.size, fitted), back)
     if anew[:, :fitted].any():
@@ -100,7 +111,7 @@ def _score_span(
         row = -1 if found.location is None else found.location
         return bool(anew[row, max(found.start - low, 0) : max(found.stop - low, 0)].any())
 
-    if high == state.clock:
+    if high >= result.clock.now and result.fit.model:
         found += faults.gone_silent(result, observed, first)
     faults.update(result, state, list(filter(redone, found)), observed, first, redone)
     columns = np.ascontiguousarray(planes.transpose(2, 0, 1), "<f4")

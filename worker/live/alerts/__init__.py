@@ -1,0 +1,1 @@
+"""Episodes become alerts, under ids that last."""

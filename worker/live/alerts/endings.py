@@ -1,0 +1,136 @@
+"""What comes back worse is a new episode, whatever grouping joins it to.
+
+An *ending* notes how bad an episode was when it closed or was dismissed. If it later grows well
+beyond that, its id is finished: what it had been stays *apart* under that id, and the rest is new.
+Where the two cannot be parted, the id is *replaced*, and only answers for what it last was.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from solver.findings.context import Indexes, Records
+from solver.findings.episodes import FAULT, Episodes, group_events
+from solver.layout import DAY
+from solver.result import Mask
+from worker.ingest.fold.recent import reach
+from worker.live.alerts import identity
+from worker.results.grouping import Grouped, Grouper
+from worker.time.calendar import Calendar
+
+ENDING_DTYPE = np.dtype(
+    [
+        ("id", "<u8"),
+        ("stop", "<i8"),
+        ("score", "<f4"),
+        ("weight", "<f4"),
+        ("severity", "i1"),
+        ("kind", "i1"),
+        ("fate", "<i2"),
+    ]
+)
+"""``stop`` is a wall time. ``fate`` is one of the two below, or from 1 the *round* in which its
+events are grouped apart. Endings that are near in time have different rounds."""
+
+MAY_GO_ON, REPLACED = 0, -1
+
+_WORSE_SCORE, _WORSE_WEIGHT = 1.5, 2.0
+_NEAR = 3 * DAY
+
+
+def of(grouped: Grouped, chosen: Indexes, calendar: Calendar) -> Records:
+    """Endings for these episodes as they are. One that goes on gains weight by that alone."""
+    table = grouped.episodes.table[chosen]
+    endings = np.zeros(chosen.size, ENDING_DTYPE)
+    endings["id"], endings["stop"] = grouped.ids[chosen], calendar.walls(table["stop"])
+    for name in ("score", "severity", "kind"):
+        endings[name] = table[name]
+    endings["weight"] = np.where(table["ongoing"], np.inf, table["weight"])
+    return endings
+
+
+def renewed(known: Records, endings: Records) -> Records:
+    """``known``, with ``endings`` in place of those that have the same ids and may go on."""
+    endings = endings[~np.isin(endings["id"], known["id"][known["fate"] != MAY_GO_ON])]
+    return identity.renewed(known, endings)
+
+
+def still_needed(endings: Records, ongoing: identity.Ids, now: int, step: int) -> Records:
+    """Without those that nothing can join any more. ``ongoing`` has ids, and ``now`` is a wall."""
+    recent = endings["stop"] >= now - reach(step)
+    recent |= (endings["fate"] != MAY_GO_ON) | np.isin(endings["id"], ongoing)
+    return np.asarray(endings[recent])
+
+
+def matched(grouped: Grouped, endings: Records) -> tuple[Indexes, Indexes]:
+    """The episodes that have an ending and may go on, and the position of each one's."""
+    _, at, own = np.intersect1d(grouped.ids, endings["id"], return_indices=True)
+    open_ended = endings["fate"][own] == MAY_GO_ON
+    return at[open_ended], own[open_ended]
+
+
+def worse(grouped: Grouped, endings: Records, calendar: Calendar) -> tuple[Indexes, Indexes]:
+    """As ``matched``, for those that have gone on and are much worse. A fault is only longer."""
+    at, own = matched(grouped, endings)
+    now, then = grouped.episodes.table[at], endings[own]
+    grown = now["severity"] > then["severity"]
+    grown |= now["score"] > _WORSE_SCORE * then["score"]
+    grown |= now["weight"] > _WORSE_WEIGHT * then["weight"]
+    grown &= (calendar.walls(now["stop"]) > then["stop"]) & (then["kind"] != FAULT)
+    return at[grown], own[grown]
+
+
+def next_round(endings: Records, at: int) -> int:
+    near = np.abs(endings["stop"] - endings["stop"][at]) <= _NEAR
+    return int(np.setdiff1d(np.arange(1, near.sum() + 2), endings["fate"][near])[0])
+
+
+def group(
+    grouper: Grouper, events: Records, marks: Records, endings: Records
+) -> tuple[Grouped, Mask]:
+    """Group the events, those of finished episodes apart. Also says which episodes are those."""
+    rounds, parted = np.zeros(events.size, np.intp), endings[endings["fate"] > 0]
+    if parted.size:
+        parted = parted[np.argsort(parted["id"])]
+        marks = marks[np.isin(marks["id"], parted["id"])]
+        mark, event = identity.overlaps(marks, identity.of_events(events, grouper.context.city_row))
+        ending = parted[np.searchsorted(parted["id"], marks["id"][mark])]
+        before = grouper.calendar.walls(events["peak"][event]) < ending["stop"]
+        rounds[event[before]] = ending["fate"][before]
+    if not rounds.any():
+        grouped = grouper.group(events)
+        return grouped, np.zeros(grouped.ids.size, bool)
+
+    bare = replace(grouper.context, findings=())
+    chosen = [np.flatnonzero(rounds == number) for number in np.union1d(rounds, 0)]
+    parts = [
+        group_events(events[some], bare if at else grouper.context)
+        for at, some in enumerate(chosen)
+    ]
+    offsets = np.cumsum([0, *(part.table.size for part in parts)])
+    of_event = np.empty(events.size, np.intp)
+    for part, some, offset in zip(parts, chosen, offsets, strict=False):
+        led = part.table["lead"] >= 0
+        part.table["lead"][led] = some[part.table["lead"][led]]
+        part.members["episode"] += offset
+        of_event[some] = part.of_event + offset
+    table = np.concatenate([part.table for part in parts])
+    order = _ranking(table, int(offsets[1]))
+    rank, members = np.argsort(order), np.concatenate([part.members for part in parts])
+    members["episode"] = rank[members["episode"]]
+    members = members[np.argsort(members["episode"], kind="stable")]
+    episodes = Episodes(table[order], rank[of_event], members)
+    return grouper.group(events, episodes), order >= offsets[1]
+
+
+def _ranking(table: Records, ranked: int) -> Indexes:
+    """The first ``ranked`` keep their order. Each of the rest goes by severity, and then weight."""
+    order = np.arange(ranked)
+    for at in range(ranked, table.size):
+        others, own = table[order], table[at]
+        milder = np.sign(others["severity"] - own["severity"]) * (others["kind"] == own["kind"])
+        low = np.flatnonzero(milder > 0).max(initial=-1) + 1
+        high = np.flatnonzero(milder < 0).min(initial=order.size)
+        place = np.count_nonzero(others["weight"] >= own["weight"])
+        order = np.insert(order, min(max(place, low), high), at)
+    return order

@@ -1,0 +1,1 @@
+"""Rows become cells, by the fold that a job uses."""

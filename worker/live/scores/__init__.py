@@ -1,0 +1,1 @@
+"""Cells become scores: by the fitted model run forward, and by refits."""

@@ -1,0 +1,148 @@
+"""Fitting a live dataset again, as an ordinary job, and putting that fit in place of the old."""
+
+import numpy as np
+
+from solver.findings.context import Indexes
+from solver.layout import DAY, WEEK
+from worker.ingest import Ingested
+from worker.job import Job, Record
+from worker.limits import Limits
+from worker.live.alerts import identity, tracking
+from worker.live.dataset import Dataset
+from worker.live.result import LiveResult
+from worker.live.rows.held import Held
+from worker.live.scores import forward, succession, warm_up
+from worker.live.scores.fit import Fit
+from worker.live.state import CELLS, MARKS, NEW_MARKS, Cells, Changes, State
+from worker.live.updates import Update
+from worker.results.packing import row_blocks
+from worker.time import wall_time
+from worker.time.upload_layout import Layout
+
+_FEWEST_SLOTS = 7
+_REWRITTEN_DAYS = 3
+
+
+def is_due(result: LiveResult) -> bool:
+    """After a day of new slots, or a few days' worth of late ones. Daily data waits a week."""
+    day, now = max(result.calendar.slots, _FEWEST_SLOTS), result.clock.now
+    own = int(np.count_nonzero(result.overlay.times < max(now, result.fit.end)))
+    if result.state.succession or (result.fit.warming_up and not warm_up.goes_on(result)):
+        return True
+    return own > 0 and (now - result.fit.end >= day or own >= _REWRITTEN_DAYS * day)
+
+
+def is_needed(result: LiveResult) -> bool:
+    """Whether batches must wait for a refit: there is no model, or no room for the next one."""
+    return not (result.fit.model or result.fit.warming_up) or result.state.earliest is not None
+
+
+def history(
+    result: LiveResult, limits: Limits, job: Job | None = None, *, whole: bool = False
+) -> Ingested:
+    """The readings of the rolling window, or the ``whole`` history, as if from ``job``'s file.
+
+    Those that are ahead of the clock are left out, and stay on top of the new fit.
+    """
+    old, stop = result.calendar, max(result.clock.now, result.fit.end)
+    first = result.manifest.layout.span[0]
+    if not whole:
+        oldest = (int(old.walls(stop - 1)[0]) - limits.history_weeks * WEEK) // DAY * DAY + DAY
+        first = max(first, int(old.locate(np.array([oldest]))[0]))
+    if result.state.earliest is not None:
+        first = min(first, int(old.locate(np.array([result.state.earliest]))[0]))
+    week, count = 7 * old.slots, result.city_row
+    shift = first // week * week
+    span = first - shift, (first if result.is_empty else stop) - shift
+    start = wall_time.to_datetime(int(old.walls(shift)[0]))
+    calendar = old.model_copy(update={"start": start, "weeks": max(-(-span[1] // week), 1)})
+    limits.check(
+        "max_cells", calendar.length * count, "Cells in the refit", "Lower LOGSS_HISTORY_WEEKS"
+    )
+
+    Y = np.empty((old.slots, 7, calendar.weeks, count), np.float32, order="F")
+    first = max(first, 0)
+    for block in row_blocks(count, calendar.length):
+        rows = np.arange(block.start, block.stop)
+        values = np.full((rows.size, calendar.length), np.nan, np.float32)
+        if not result.is_empty:
+            values[:, first - shift : span[1]] = result.rows("observed", rows, first, stop)
+        Y[..., block] = values.reshape(rows.size, calendar.weeks, 7, old.slots).T
+    mask = ~np.isnan(Y)
+    np.copyto(Y, 0, where=~mask)
+    reading = dict(job.input.model_extra or {}) if job and job.input else {}
+    if reading.get("aggregate") == "count":  # Until its first trip, a new location had none.
+        mask[..., result.fit.result.city_row :] |= mask.any(axis=3, keepdims=True)
+    reading |= dict(zip(("start", "end"), calendar.format(span), strict=True))
+    reading.pop("rows", None)
+    in_city = None
+    if model := result.fit.model:
+        rows = np.arange(count)
+        in_city = np.isin(rows, model.members) | (rows >= result.fit.result.city_row)
+    layout = Layout(shape=Y.shape, span=span)
+    warnings = [warning for warning in job.warnings if warning.code == "utc_times"] if job else []
+    data = Ingested(Y, mask, calendar, layout, list(result.locations), reading, warnings, in_city)
+    return succession.joined(data, *result.state.succession) if result.state.succession else data
+
+
+def take_over(old: Dataset, refit: Record, new: Fit) -> Update:
+    """The dataset on ``refit``, with the readings that came while it ran scored again."""
+    before, fit = old.result, new.result
+    shift = int(before.calendar.locate(np.array([fit.calendar.origin]))[0])
+    moved = succession.rows_in(fit, before)
+    state, marks = _state_on(new, before, moved), before.marks.copy()
+    marks["row"] = np.append(moved, -1)[marks["row"]]
+    marks["start"] -= shift
+    marks["stop"] -= shift
+    expired = marks["stop"] <= fit.manifest.layout.span[0]
+    forgotten = np.setdiff1d(marks["id"][expired], marks["id"][~expired])
+    told = marks["id"][marks["seniority"] < identity.UNTOLD]
+    remarked = np.array(list(before.remarks), np.uint64)
+    changes: Changes = {f"{CELLS}{t}": None for t in before.overlay.times.tolist()}
+    changes |= Held(before).for_refit(moved)
+    changes |= {MARKS: marks[~expired].tobytes(), NEW_MARKS: None, **state.stored()}
+    stored = old.stored.changed(refit.job.id, changes)
+    dataset = Dataset(old.name, refit, stored, LiveResult(new, stored.parts))
+
+    cells = _own_cells(before, new, shift, moved)
+    dataset = dataset.changed(forward.score(dataset.result, cells, state).changes | state.stored())
+    tracked = tracking.after_refit(before, dataset.result, state)
+    update = Update.of(old, dataset, state, tracked)
+    kept = np.r_[told, remarked, before.endings["id"]]
+    update.forget(np.intersect1d(forgotten, kept).tolist())
+    return update
+
+
+def _state_on(new: Fit, before: LiveResult, moved: Indexes) -> State:
+    """What is left of the state on a new fit. ``moved`` has each location's row there."""
+    fit, old = new.result, before.state
+    state = State(revision=old.revision + 1, received_at=old.received_at, since=old.since)
+    places, retired = list(before.locations), old.retired
+    if old.succession and moved.max() + 1 < moved.size:
+        first, second = old.succession
+        places[first] = succession.joined_place(places[first], places[second])
+        del places[second]
+        retired = {row: wall for row, wall in retired.items() if row != first}
+    else:
+        state.succession = old.succession
+    state.locations = places[fit.city_row :]
+    state.retired = {int(moved[row]): wall for row, wall in retired.items()}
+    for row, (place, fitted) in enumerate(zip(places, fit.locations, strict=False)):
+        if (place.location, place.former) != (fitted.location, fitted.former):
+            state.renamed[row] = place
+    if old.earliest is not None and old.earliest < fit.calendar.origin:
+        state.earliest = old.earliest
+    if before.fit.warming_up and not new.warming_up:  # Its first weeks are history, as a job's are.
+        state.since = int(fit.calendar.walls(new.end)[0])
+    return state
+
+
+def _own_cells(before: LiveResult, new: Fit, shift: int, moved: Indexes) -> Cells:
+    """All that lies on top of the old fit, and the last slots that were since taken back whole."""
+    own = before.overlay.times
+    times = np.union1d(own, np.arange(max(before.clock.extent, before.fit.end), new.end + shift))
+    observed = np.full((moved.max(initial=-1) + 1, times.size), np.nan, np.float32)
+    at = np.searchsorted(times, own)
+    np.fmax.at(observed, (moved[:, None], at), before.overlay.plane("observed")[:-1])
+    rows, at = np.nonzero(np.broadcast_to(times >= shift, observed.shape))
+    return Cells(rows, times[at] - shift, observed[rows, at])

@@ -1,0 +1,75 @@
+"""A dataset that began with no history keeps its readings unscored until it has enough to fit."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.findings.context import Context
+from solver.findings.events import EVENT_DTYPE
+from solver.layout import DAY
+from worker.ingest import Ingested
+from worker.live.result import LiveResult
+from worker.live.scores.fit import UNSCORED
+from worker.results import health
+from worker.results.grouping import Grouper
+from worker.results.manifest import Manifest
+from worker.results.packing import row_blocks
+from worker.results.writing import Packed
+
+DAYS = 21
+"""With readings, before the first fit: a time is compared with the same time in other weeks."""
+
+
+def scores_from(result: LiveResult) -> int:
+    """The wall time at which there will be enough, if readings come on each day until then."""
+    calendar, now = result.calendar, result.clock.now
+    days = np.flatnonzero(result.health["daily_healthy"].any(axis=0))
+    days = days[days * calendar.slots < now][:DAYS]
+    last = int(days[-1]) if days.size else now // calendar.slots - 1
+    return calendar.origin + (last + 1 + DAYS - days.size) * DAY
+
+
+def goes_on(result: LiveResult) -> bool:
+    """Whether a refit would still have too little to learn from."""
+    now = int(result.calendar.walls(result.clock.now)[0])
+    return result.fit.warming_up and now < scores_from(result)
+
+
+def pack(data: Ingested, threshold: float, top_k: int) -> Packed:
+    """A result in which whatever was read counts as normal. It may have no location at all."""
+    calendar, count = data.calendar, len(data.locations)
+    read = np.ascontiguousarray(data.mask.T).reshape(count, calendar.length)
+    values = np.ascontiguousarray(data.Y.T).reshape(count, calendar.length)
+    values = np.vstack([values, values.sum(axis=0)])
+    seen = np.vstack([read, read.any(axis=0)])
+    blocks = list(row_blocks(count, calendar.length))
+    summaries: dict[str, NDArray[Any]] = {
+        "daily_healthy": np.zeros((0, 7 * calendar.weeks), np.uint16),
+        "last_reading": np.zeros(0, np.intp),
+    }
+    if blocks:
+        faults = health.fault_spans((), count)
+        summaries |= health.summaries(read.__getitem__, blocks, calendar.slots, faults)
+    end = int(summaries["last_reading"].max(initial=data.layout.span[0] - 1)) + 1
+    events = np.empty(0, EVENT_DTYPE)
+    grouper = Grouper(Context(count, calendar.step, end), (), calendar, data.locations)
+    arrays: dict[str, NDArray[Any]] = {
+        "observed": np.where(seen, values, np.float32(np.nan)),
+        **dict.fromkeys(("expected", "lower", "upper"), values),
+        **dict.fromkeys(("score", "anomaly"), np.zeros_like(values)),
+        "daily_peak": np.zeros((count + 1, 7 * calendar.weeks), np.float32),
+        "events": events,
+        "top": np.empty(0, np.intp),
+        UNSCORED: np.ones(1, bool),
+        **summaries,
+        **grouper.arrays(events),
+    }
+    manifest = Manifest(
+        calendar=calendar,
+        layout=data.layout,
+        locations=data.locations,
+        threshold=threshold,
+        top_k=top_k,
+    )
+    return Packed(manifest, arrays)
