@@ -12,7 +12,7 @@ _MOST_NAMED = 5
 def unknown_locations(service: Context, dataset: str, ids: Sequence[str] | None) -> list[Notice]:
     if not ids:
         return []
-    known = service.opener.dataset(dataset).served.row_of
+    known = service.opener.dataset(dataset).result.row_by_any_id
     unknown = [name for name in dict.fromkeys(ids) if name != "*" and name not in known]
     if not unknown:
         return []

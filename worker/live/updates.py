@@ -59,6 +59,8 @@ class Update:
         """False if the dataset is no longer as ``before``."""
         before, after, name, ending = self.before, self.after, self.before.name, self.ending
         refit = after.record.job.id != before.record.job.id
+        places = after.result.locations if self.alerts else []
+        former = {place.location: place.former for place in places if place.former}
 
         def attempt(pipe: Pipeline) -> bool:
             if (
@@ -76,7 +78,7 @@ class Update:
                 live.save(pipe, name, before.stored, after.stored)
             live.keep_episodes(pipe, name, self.rows)
             for change, row in self.alerts:
-                outbox.queue_episode(pipe, name, change, row)
+                outbox.queue_episode(pipe, name, change, row, former)
             if ending:
                 batches.end(pipe, *ending)
             elif after.result.state.succession:

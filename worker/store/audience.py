@@ -55,13 +55,16 @@ local function switch(hook, type)
 end
 """
 
+# Each of an episode's locations comes as a list: its id, and those that it had before.
 _FILTERS = """
-local reached = {}
-for _, place in ipairs(alert.locations) do reached[place] = true end
-
-local function reaches(places)
-  for _, place in ipairs(places) do if reached[place] then return true end end
+local function any_in(set, ids)
+  for _, id in ipairs(ids) do if set[id] then return true end end
   return false
+end
+
+local reached = {}
+for _, ids in ipairs(alert.locations) do
+  for _, id in ipairs(ids) do reached[id] = true end
 end
 
 local function meets(hook)
@@ -69,17 +72,18 @@ local function meets(hook)
     and (not given(hook.min_score) or alert.score >= hook.min_score)
     and (not given(hook.min_duration) or alert.seconds >= hook.min_duration)
     and (not given(hook.min_severity) or allows(alert.severities, hook.min_severity))
-    and (not given(hook.location) or reaches(hook.location))
+    and (not given(hook.location) or any_in(reached, hook.location))
 end
 """
 
 # An episode is silenced if, at each of its locations, silences run without a gap from within its
 # first slot to within its last. They are stored by their ends, so those long past are not read.
 _SILENCES = """
-local function covered(place, silences)
+local function covered(ids, silences)
   local reach
   for _, silence in ipairs(silences) do
-    if not silence.places or silence.places[place] or (reached['*'] and silence.places['*']) then
+    local places = silence.places
+    if not places or any_in(places, ids) or (reached['*'] and places['*']) then
       local start, stop = silence.span[1], silence.span[2]
       if start >= alert.first_ends and not (reach and start <= reach) then return false end
       reach = math.max(reach or stop, stop)
@@ -102,8 +106,8 @@ local function within_silences()
     silences[#silences + 1] = silence
   end
   table.sort(silences, function(a, b) return a.span[1] < b.span[1] end)
-  for _, place in ipairs(alert.locations) do
-    if not covered(place, silences) then return false end
+  for _, ids in ipairs(alert.locations) do
+    if not covered(ids, silences) then return false end
   end
   return #silences > 0
 end

@@ -11,7 +11,7 @@ A lane may have a *standing* message, which is sent again whenever the lane has 
 
 import hashlib
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
@@ -141,8 +141,18 @@ class Try:
     gone: bool = False
 
 
-def queue_episode(pipe: Pipeline, dataset: str, change: Change, episode: Mapping[str, Any]) -> None:
-    """Within a transaction, tell the dataset's webhooks of an episode, as its route gives it."""
+def queue_episode(
+    pipe: Pipeline,
+    dataset: str,
+    change: Change,
+    episode: Mapping[str, Any],
+    former: Mapping[str, Sequence[str]] | None = None,
+) -> None:
+    """Within a transaction, tell the dataset's webhooks of an episode, as its route gives it.
+
+    ``former`` has the earlier ids of renamed locations, which filters and silences may still name.
+    """
+    former = former or {}
     severity = episode.get("severity", SEVERITIES[0])  # Format 2 has none.
     facts = {
         "change": change,
@@ -150,7 +160,7 @@ def queue_episode(pipe: Pipeline, dataset: str, change: Change, episode: Mapping
         "score": float(episode["score"] or 0),
         "severities": SEVERITIES[: SEVERITIES.index(severity) + 1],
         "direction": episode.get("direction"),
-        "locations": episode.get("locations", []),
+        "locations": [[place, *former.get(place, ())] for place in episode.get("locations", [])],
         "ongoing": episode.get("ongoing", change != "closed"),
         "dismissed": episode.get("status") == "dismissed",
         "merged": "merged_into" in episode,

@@ -38,6 +38,32 @@ def test_an_episode_opens_with_the_batch_that_makes_it_long_enough_or_ends_its_s
     assert json.loads(last.body)["link"] == link
 
 
+def test_filters_and_silences_follow_a_location_that_is_renamed(service):
+    feed = Feed(service)
+    quiet = {"start": feed.city.time(feed.t), "end": feed.city.time(feed.t + 24)}
+    service.http.post(f"{feed.path}/silences", json=quiet | {"location": ["S0005"]})
+    with Receiver() as receiver:
+        register(service, feed.name, receiver.url, location=["S0002", "S0005"])
+        for old, new in (("S0002", "North"), ("S0005", "South")):
+            service.http.patch(f"{feed.path}/locations/{old}", json={"renamed_to": new})
+        feed.advance(S0002=4, S0005=0.1)
+        drained(service, feed.name)
+    assert feed.items("episodes", location="South", sort="-time")[0]["ongoing"]
+    assert [(call.type, call.data["location"]) for call in receiver.calls] == [
+        ("episode.opened", "North")
+    ]
+
+
+def test_a_dataset_with_no_history_takes_webhooks_and_silences(service):
+    path, form = "/v1/datasets/unborn", {"step": (None, "1h"), "timezone": (None, "Asia/Tokyo")}
+    service.http.put(path, files=form).raise_for_status()
+    hook = register(service, "unborn", "http://127.0.0.1/never-called", location=["A"])
+    silence = service.http.post(f"{path}/silences", json={"start": "2024-03", "end": "2024-04"})
+    service.http.delete(path)
+    assert [warning["code"] for warning in hook["warnings"]] == ["unknown_locations"]
+    assert silence.json()["start"] == "2024-03-01T00:00:00+09:00"
+
+
 def test_a_replay_after_a_replacing_job_opens_its_episodes_again(service):
     feed = Feed(service)
     with Receiver() as receiver:
