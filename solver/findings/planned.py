@@ -10,6 +10,7 @@ from solver.result import Mask
 _LONG_PLAN_HOURS = 4 * 24
 _USUAL_SCORES = 2.5  # times the median within a long plan; beyond it, something else happened
 _FEWEST_KEEPERS = 3
+_PRESUMED_SCORE = 9  # A clearer event is not put down to a day that has yet to show its effect.
 _RECURRING = 0.25  # of a long plan's days
 
 
@@ -44,9 +45,11 @@ def by_days_off(line: Timeline, context: Context, wide: Mask, own: Mask) -> Clai
     """A holiday, or whole days planned for the whole city, take all but the events that stand out.
 
     The days around it, such as a long weekend, are its too, if it moved the city further itself.
-    ``wide`` marks the events of the whole city, and ``own`` those that stand out.
+    Until it is over, neither that nor what stands out is known, so it is presumed to explain all
+    that is faint. ``wide`` marks the events of the whole city, and ``own`` those that stand out.
     """
     plans = context.plans[are_days_off(context)]
+    pending, faint = plans["stop"] > context.end, line.score < _PRESUMED_SCORE
     which, events = within(line, context, plans["row"], plans["start"], plans["stop"], peaks=True)
     during = ~own[events] & (
         line.share_within(events, plans["reach_start"][which], plans["reach_stop"][which]) >= 50
@@ -59,11 +62,13 @@ def by_days_off(line: Timeline, context: Context, wide: Mask, own: Mask) -> Clai
     during &= ((effect > 0) | (keepers >= min(_FEWEST_KEEPERS, context.city_row / 2)))[which]
     # A festival on the calendar that leaves the city as it is can only have meant something local.
     during |= ~plans["holiday"][which] & (effect[which] == 0)
+    during |= pending[which] & faint[events]
     for chosen in (during & wide[events], during):
         yield plans["entry"][which[chosen]], events[chosen]
 
     which, events = line.peaking(plans["reach_start"], plans["reach_stop"])
-    around = wide[events] & (line.weight[events] < effect[which])
+    weaker = line.weight[events] < effect[which]
+    around = wide[events] & (weaker | (pending[which] & faint[events]))
     which, events = which[around], events[around]
     order = np.argsort(abs(2 * line.peak[events] - (plans["start"] + plans["stop"])[which]))
     yield plans["entry"][which[order]], events[order]

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.findings.context import Indexes, Records
-from solver.findings.episodes import FAULT, Episodes, group_events
+from solver.findings.episodes import FAULT, PLANNED, Episodes, group_events
 from solver.layout import DAY
 from solver.result import Mask
 from worker.ingest.fold.recent import reach
@@ -70,13 +70,17 @@ def matched(grouped: Grouped, endings: Records) -> tuple[Indexes, Indexes]:
 
 
 def worse(grouped: Grouped, endings: Records, calendar: Calendar) -> tuple[Indexes, Indexes]:
-    """As ``matched``, for those that have gone on and are much worse. A fault is only longer."""
+    """As ``matched``, for those that have gone on and are much worse.
+
+    A fault only gets longer, and what is planned is one happening however it comes and goes.
+    """
     at, own = matched(grouped, endings)
     now, then = grouped.episodes.table[at], endings[own]
     grown = now["severity"] > then["severity"]
     grown |= now["score"] > _WORSE_SCORE * then["score"]
     grown |= now["weight"] > _WORSE_WEIGHT * then["weight"]
-    grown &= (calendar.walls(now["stop"]) > then["stop"]) & (then["kind"] != FAULT)
+    grown &= calendar.walls(now["stop"]) > then["stop"]
+    grown &= (then["kind"] != FAULT) & (now["kind"] != PLANNED)
     return at[grown], own[grown]
 
 
