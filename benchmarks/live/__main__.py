@@ -18,6 +18,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=data, help="replay, alerts: the real data")
     parser.add_argument("--sets", nargs="+", default=replay.SETS, choices=replay.SETS)
     parser.add_argument("--cities", nargs="+", default=[*latency.CITIES], choices=latency.CITIES)
+    parser.add_argument("--against", metavar="COMMIT", help="latency: run that beside this")
     parser.add_argument("--feeds", nargs="+", default=[*alerts.SOURCES], choices=alerts.SOURCES)
     parser.add_argument("--minutes", type=int, default=15, help="alerts: of readings in a batch")
     parser.add_argument("--batches", type=int, default=2000, help="crashes: how many to send")
@@ -27,7 +28,9 @@ def main() -> None:
     for part in given.parts or PARTS:
         print(f"\n{part}\n", flush=True)
         with tempfile.TemporaryDirectory() as folder:
-            if part == "latency":
+            if part == "latency" and given.against:
+                lines = latency.beside(given.against, given.cities)
+            elif part == "latency":
                 lines = latency.report(Path(folder), given.cities)
             elif part == "replay":
                 lines = replay.report(given.data, given.sets)

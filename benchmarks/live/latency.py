@@ -10,7 +10,7 @@ import psutil
 from redis import Redis
 
 from benchmarks.live.feed import City, append
-from benchmarks.service import Service, until
+from benchmarks.service import Service, side_by_side, until
 
 CITIES = {"zones": (81, 3600), "sensors": (1000, 300)}
 WEEKS = (8, 53)
@@ -37,6 +37,15 @@ class _Feed:
         seconds = time.perf_counter() - began
         cpu = sum(after - used[pid] for pid, after in _cpu(processes).items())
         return seconds, cpu, self._written() - written
+
+    def slot_at_rest(self) -> Sample:
+        """The next slot that starts no refit, once any that is due has taken over."""
+        if self._t >= self._fitted + self._city.slots - 1:
+            served = self._served()
+            self._slot()
+            until(lambda: self._served() != served, 1800)
+            self._fitted = self._t
+        return self._slot()
 
     def _written(self) -> int:
         return int(self._redis.info("stats")["total_net_input_bytes"])
@@ -87,6 +96,22 @@ def _cpu(processes: list[psutil.Process]) -> dict[int, float]:
         with suppress(psutil.NoSuchProcess):
             used[process.pid] = sum(process.cpu_times()[:2])
     return used
+
+
+def beside(commit: str, cities: Sequence[str]) -> Iterator[str]:
+    """This checkout and an earlier commit take each slot in turn, so both meet the same load."""
+    yield f"| locations | median | at {commit} | CPU | at {commit} |"
+    yield "|---" * 5 + "|"
+    for name in cities:
+        city = City(*CITIES[name])
+        with side_by_side(commit) as services:
+            feeds = [_Feed(service, city, WEEKS[0]) for service in services]
+            samples = np.array(
+                [[feed.slot_at_rest() for feed in feeds] for _ in range(2 * _BATCHES)]
+            )
+        figures = [*np.median(samples[..., 0], axis=0), *samples[..., 1].mean(axis=0)]
+        cells = " | ".join(f"{1000 * seconds:.0f} ms" for seconds in figures)
+        yield f"| {len(city.ids):,} x {city.step // 60} min | {cells} |"
 
 
 def report(folder: Path, cities: Sequence[str]) -> Iterator[str]:

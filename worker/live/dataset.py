@@ -33,7 +33,7 @@ class Dataset:
 
     def changed(self, changes: Changes) -> "Dataset":
         stored = self.stored.changed(self.record.job.id, changes)
-        return replace(self, stored=stored, result=LiveResult(self.result.fit, stored.parts))
+        return replace(self, stored=stored, result=self.result.changed(changes))
 
 
 def options_of(record: Record) -> Options:

@@ -20,7 +20,17 @@ from worker.live.alerts import endings, identity
 from worker.live.clock import Clock
 from worker.live.scores.fit import Fit
 from worker.live.scores.overlay import NAMES, Overlay
-from worker.live.state import CELLS, ENDINGS, MARKS, NEW_MARKS, REMARKS, State, numbered, stretches
+from worker.live.state import (
+    CELLS,
+    ENDINGS,
+    MARKS,
+    NEW_MARKS,
+    REMARKS,
+    Changes,
+    State,
+    numbered,
+    stretches,
+)
 from worker.results import grouping, health
 from worker.results.packing import signed_peaks
 from worker.results.unpacking import Result
@@ -32,25 +42,18 @@ _LATE_HOURS = 6  # for which an episode waits for its sensor's next reading
 
 @dataclass(frozen=True)
 class Named:
-    """Episodes under their lasting ids. The arrays have an entry for each.
+    """Episodes under their lasting ids. The masks have an entry for each.
 
     Attributes
     ----------
-    new, seniority : as in ``identity``.
     apart : it is finished, as something worse came after it (see ``endings``).
     retired : all its locations are.
     """
 
     grouped: grouping.Grouped
-    new: Mask
-    seniority: Indexes
+    naming: identity.Naming
     apart: Mask
     retired: Mask
-
-    def marks(self) -> tuple[Records, Indexes]:
-        marks, episode = identity.marks_of(self.grouped)
-        marks["seniority"] = self.seniority[episode]
-        return marks, episode
 
 
 class LiveResult(Result):
@@ -81,11 +84,20 @@ class LiveResult(Result):
             manifest = manifest.model_copy(update=update)
         self._take(manifest)
 
+    def changed(self, changes: Changes) -> "LiveResult":
+        """The result after ``changes``. If they leave the cells alone, those are not read again."""
+        parts = {name: part for name, part in {**self.parts, **changes}.items() if part is not None}
+        after = LiveResult(self.fit, parts)
+        same = (after.city_row, after.state.retired) == (self.city_row, self.state.retired)
+        if same and not any(name.startswith(CELLS) for name in changes):
+            after.overlay, after.clock = self.overlay, self.clock
+            after.last_readings = self.last_readings
+        return after
+
     def with_state(self, state: State) -> "LiveResult":
         """This result with the locations that ``state`` adds."""
-        if len(state.locations) == len(self.state.locations):
-            return self
-        return LiveResult(self.fit, {**self.parts, **state.stored()})  # type: ignore[dict-item]
+        same = len(state.locations) == len(self.state.locations)
+        return self if same else self.changed(state.stored())
 
     @cached_property
     def clock(self) -> Clock:
@@ -105,6 +117,11 @@ class LiveResult(Result):
         flags = np.ones(self.city_row, bool)
         flags[list(self.state.retired)] = False
         return flags
+
+    @property
+    def judged(self) -> Mask:
+        """Which of the fit's locations are scored."""
+        return self.fit.judged & self.in_service[: self.fit.judged.size]
 
     @cached_property
     def row_by_any_id(self) -> dict[str, int]:
@@ -376,7 +393,7 @@ class LiveResult(Result):
             merged=naming.merged,
             remarks=remarks | self.remarks,
         )
-        return Named(grouped, naming.new, naming.seniority, apart, retired)
+        return Named(grouped, naming, apart, retired)
 
     def _go_on(self, table: Records) -> Mask:
         """An episode is ongoing until its own location's readings show that it has ended."""

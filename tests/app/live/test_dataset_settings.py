@@ -217,8 +217,8 @@ def test_a_location_is_joined_with_the_id_that_its_feed_already_uses(service, fe
     assert feed.get(f"/episodes/{surge['id']}")["location"] == "S0007"
     assert "new" in feed.items("silences")[0]["location"]
     feed.advance(new=0.1)
-    assert [(change, told["location"]) for change, told in alerts()] == [
-        ("opened", "S0002"),
+    assert sorted((change, told["location"]) for change, told in alerts()) == [
         ("closed", "S0002"),
+        ("opened", "S0002"),
         ("opened", "new"),
     ]

@@ -231,7 +231,7 @@ def test_one_location_does_not_move_the_clock_for_the_others(feed, alerts_of):
     assert (feed.get()["last_reading"], feed.get()["open_episodes"]) == (before, 1)
     assert feed.items("forecast")[0]["time"] == feed.city.time(feed.t) + "Z"
     feed.advance(S0002=3, S0005=0.1)
-    assert [(c, e["location"], e["ongoing"]) for c, e in alerts() if c != "updated"] == [
+    assert sorted((c, e["location"], e["ongoing"]) for c, e in alerts() if c != "updated") == [
         ("opened", "S0002", True),
         ("opened", "S0005", True),
     ]

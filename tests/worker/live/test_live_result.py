@@ -9,7 +9,6 @@ from benchmarks.live import memory
 from benchmarks.live.feed import City
 from solver import find_events, rank_events, top_cells
 from worker.ingest import Location
-from worker.live.result import LiveResult
 from worker.live.scores import forward
 from worker.live.state import Cells
 from worker.results.packing import signed_peaks
@@ -33,20 +32,15 @@ def fitted():
     return memory.Live(memory.ingested(values, 3600)).result
 
 
-def changed(result, changes):
-    parts = {name: part for name, part in {**result.parts, **changes}.items() if part is not None}
-    return LiveResult(result.fit, parts)
-
-
 def with_cells(result, cells):
     state = result.state.model_copy(deep=True)
-    return changed(result, forward.score(result, cells, state).changes | state.stored())
+    return result.changed(forward.score(result, cells, state).changes | state.stored())
 
 
 @given(st.lists(batches, min_size=1, max_size=5), st.booleans())
 def test_summaries_agree_with_the_cells(fitted, sent, grown):
     state = fitted.state.model_copy(update={"locations": [Location(location="new")] * grown})
-    result, count = changed(fitted, state.stored()), PLACES + grown
+    result, count = fitted.changed(state.stored()), PLACES + grown
     truth = np.full((count, 6 * 168), np.nan, np.float32)
     truth[:PLACES, :FITTED] = fitted.rows("observed", np.arange(PLACES), 0, FITTED)
     for first, length, row, factor in sent:

@@ -42,12 +42,17 @@ _SHIFT_HOURS = 48  # Shifts at one place may overlap, so each is known by its be
 
 @dataclass(frozen=True)
 class Naming:
-    """For each episode its ``id``, ``seniority`` and whether it is ``new``; and each merged id."""
+    """For each episode its ``id``, ``seniority`` and whether it is ``new``; and each merged id.
+
+    ``marks`` are the episodes' under these ids, and ``episode`` has the one that each belongs to.
+    """
 
     ids: Ids
     seniority: NDArray[np.int64]
     new: Mask
     merged: dict[int, int]
+    marks: Records
+    episode: Indexes
 
 
 def marks_of(grouped: Grouped) -> tuple[Records, Indexes]:
@@ -125,7 +130,8 @@ def name(
         ids[taken] += np.uint64(1)
     lost = np.setdiff1d(np.arange(claimed.size), winners)
     merged = dict(zip(claimed[lost].tolist(), ids[wanted[lost]].tolist(), strict=True))
-    return Naming(ids, seniority, is_new, merged)
+    marks["id"], marks["seniority"] = ids[episode], seniority[episode]
+    return Naming(ids, seniority, is_new, merged, marks, episode)
 
 
 def of_findings(marks: Records) -> Mask:

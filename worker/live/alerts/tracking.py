@@ -57,11 +57,13 @@ def after_batch(
     named, ended = _name(result, grouper, events, known, endings_of(before))
 
     table = named.grouped.episodes.table
-    marks, episode = named.marks()
+    marks, episode = named.naming.marks, named.naming.episode
     unknown = _within(table, spans)[episode] & ~_among(marks, known)
     changed = np.bincount(episode, unknown, table.size) > 0
     # An episode at the edge of a window may be cut short, and so is left as it was.
-    changed |= named.new & _within(table, [(a - reach // 2, b + reach // 2) for a, b in spans])
+    changed |= named.naming.new & _within(
+        table, [(a - reach // 2, b + reach // 2) for a, b in spans]
+    )
     fresh = _news(result, named, changed)
     marks["seniority"][fresh[episode]] = state.revision
     others = np.sort(fitted.episodes.table["weight"][~near])
@@ -77,7 +79,7 @@ def after_refit(before: LiveResult, result: LiveResult, state: State) -> Tracked
     named, ended = _name(result, result.grouper, result.events(), result.marks, endings_of(before))
     count = named.grouped.ids.size
     fresh = _news(result, named, np.zeros(count, bool))
-    marks, episode = named.marks()
+    marks, episode = named.naming.marks, named.naming.episode
     marks["seniority"][fresh[episode]] = state.revision
     tracked = _tell(result, named, np.arange(count) + 1, state, fresh, np.ones(count, bool), ended)
     tracked.changes |= {MARKS: identity.renewed(result.marks, marks).tobytes(), NEW_MARKS: None}
@@ -134,9 +136,9 @@ def _news(result: LiveResult, named: Named, changed: Mask) -> Mask:
     since = result.calendar.locate(np.array([result.state.since]))[0]
     # What the first job had found, its user has seen.
     lasting = np.isin(table["kind"], (FAULT, SHIFT))
-    unseen = np.where(lasting, named.new | (table["start"] >= since), changed)
+    unseen = np.where(lasting, named.naming.new | (table["start"] >= since), changed)
     unseen |= ~lasting & (table["stop"] > since)
-    unseen &= (named.seniority == identity.UNTOLD) & ~named.apart & ~named.retired
+    unseen &= (named.naming.seniority == identity.UNTOLD) & ~named.apart & ~named.retired
 
     age, severe = result.clock.now - table["stop"], table["severity"] > 0
     clear = table["score"] >= _CLEAR * result.manifest.threshold
@@ -166,7 +168,10 @@ def _tell(
     at, own = endings.matched(grouped, ended)
     regraded[at] = table["severity"][at] != ended["severity"][own]
     clearer[at] = table["score"][at] > _GROWTH["score"] * ended["score"][own]
-    again = changed & (table["ongoing"] | regraded | clearer) & (named.seniority < identity.UNTOLD)
+    clearer[at] |= table["kind"][at] != ended["kind"][own]
+    again = ((changed & table["ongoing"]) | regraded | clearer) & (
+        named.naming.seniority < identity.UNTOLD
+    )
     still = np.isin(grouped.ids, np.array(_numbers(before), np.uint64))
     chosen = np.flatnonzero(fresh | again | still)
     rows = rows_of(result, grouped, chosen, ranks[chosen])

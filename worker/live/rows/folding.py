@@ -112,7 +112,8 @@ class _Folder:
         """Each cell is one reading. One that is dated at its slot's start needs no row held."""
         calendar, times = self._calendar, self._touched
         since = max(self._held.first, calendar.locate(np.array([since]))[0])
-        plain = np.setdiff1d(times[times >= since], self._held.times)
+        plain = times[(times >= since) & (times < self._result.clock.extent)]
+        plain = plain[~np.isin(plain, self._held.times)]
         values = self._read("observed", plain)[:, :-1]
         at, row = np.nonzero(~np.isnan(values))
         implied = np.empty(at.size, ROW_DTYPE)

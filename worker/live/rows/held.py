@@ -104,9 +104,9 @@ def rivals(held: Records, new: Records, calendar: Calendar) -> tuple[Mask, Index
 
     One that is dated at the start of its slot stands for the cell, and so is a correction.
     """
-    old_keys, keys = keys_of(held, calendar), keys_of(new, calendar)
     if held.size == 0:
         return np.zeros(new.size, bool), np.zeros(new.size, np.intp)
+    old_keys, keys = keys_of(held, calendar), keys_of(new, calendar)
     order = np.argsort(old_keys)
     other = order[np.minimum(np.searchsorted(old_keys, keys, sorter=order), order.size - 1)]
     found = (old_keys[other] == keys) & (held["wall"][other] != new["wall"])

@@ -17,7 +17,7 @@ _MISCOUNT_SECONDS, _MISCOUNT_SLOTS = 3 * HOUR, 3
 
 def gone_silent(result: LiveResult, observed: Floats, first: int) -> list[Finding]:
     """Locations that have missed hours which most others read, and which they read a week ago."""
-    judged = result.fit.judged & result.in_service[: result.fit.judged.size]
+    judged = result.judged
     read = ~np.isnan(observed[: judged.size])
     least = max(_SILENT_SECONDS // result.calendar.step, _SILENT_SLOTS)
     length, week = read.shape[1], 7 * result.calendar.slots

@@ -24,27 +24,30 @@ class Scored:
     spans: list[tuple[int, int]]
 
 
-def follow(result: LiveResult, observed: Floats, first: int) -> tuple[Floats, list[Finding]]:
-    """``PLANES`` x row x time for each location's readings from slot ``first``, and the faults."""
-    planes = np.zeros((len(PLANES), len(observed) + 1, observed.shape[1]), np.float32)
-    planes[0, :-1] = observed
+def follow(
+    result: LiveResult, observed: Floats, first: int, low: int
+) -> tuple[Floats, list[Finding]]:
+    """``PLANES`` x row x time from slot ``low``, and the faults, given readings from ``first``."""
+    shown = np.s_[..., low - first :]
+    planes = np.zeros((len(PLANES), len(observed) + 1, observed[shown].shape[1]), np.float32)
+    planes[0, :-1] = read = observed[shown]
     model, count = result.fit.model, result.fit.judged.size
     # Where nothing is known yet, whatever is read counts as normal.
     if model is None:
-        planes[0, -1] = np.where(
-            np.isnan(observed).all(axis=0), np.nan, np.nansum(observed, axis=0)
-        )
+        planes[0, -1] = np.where(np.isnan(read).all(axis=0), np.nan, np.nansum(read, axis=0))
         planes[1:4] = np.nan_to_num(planes[0])
         return planes, []
-    planes[1:4, count:-1] = np.nan_to_num(observed[count:])
+    planes[1:4, count:-1] = np.nan_to_num(read[count:])
 
-    judged, stop = result.fit.judged & result.in_service[:count], first + observed.shape[1]
-    plans = Plans(result.fit.result.grouper.context.plans)
-    values = np.where(judged[:, None], observed[:count], np.float32(np.nan))
+    judged, stop = result.judged, first + observed.shape[1]
+    plans, values = Plans(result.fit.result.grouper.context.plans), observed[:count]
+    if not judged.all():
+        values = np.where(judged[:, None], values, np.float32(np.nan))
     window = model.follow(values, first, plans.mask(count, first, stop))
-    planes[1:, :count] = window.expected, window.lower, window.upper, window.scores
-    city = window.city
-    planes[:, -1] = city.observed, city.expected, city.lower, city.upper, city.scores
+    own, city = (window.expected, window.lower, window.upper, window.scores), window.city
+    planes[1:, :count] = [plane[shown] for plane in own]
+    whole = city.observed, city.expected, city.lower, city.upper, city.scores
+    planes[:, -1] = [series[shown] for series in whole]
     np.negative(planes[4], out=planes[4], where=planes[0] < planes[1])
     return planes, [f for f in window.findings if f.location is None or judged[f.location]]
 
@@ -58,7 +61,7 @@ def forecast(result: LiveResult, slots: int) -> Floats:
     first = max(front - model.context, 0)
     observed = result.rows("observed", rows[:-1], first, front + slots)
     observed[:, front - first :] = np.nan
-    return follow(result, observed, first)[0][..., front - first :]
+    return follow(result, observed, first, front)[0]
 
 
 def score(result: LiveResult, cells: Cells, state: State) -> Scored:
@@ -77,7 +80,7 @@ def score(result: LiveResult, cells: Cells, state: State) -> Scored:
         changes |= _score_span(grown, cells, state, max(low - context, 0), low, high, back)
         spans.append((low, high))
     if np.isnan(cells.values).any():  # Slots that only a reading now taken back had led to must go.
-        after = LiveResult(result.fit, {**grown.parts, **changes})  # type: ignore[dict-item]
+        after = grown.changed(changes)
         times = after.overlay.times
         changes |= {
             f"{CELLS}{t}": None for t in times[times >= max(after.clock.extent, result.fit.end)]
@@ -94,8 +97,7 @@ def _score_span(
     changed = cells.rows[here], cells.times[here]
     observed = result.rows("observed", rows[:-1], first, high)
     observed[changed[0], changed[1] - first] = cells.values[here]
-    planes, found = follow(result, observed, first)
-    planes = planes[..., low - first :]
+    planes, found = follow(result, observed, first, low)
 
     # The fit saw the weeks on both sides of its slots, so they stay, but around a changed cell.
     fitted = max(min(high, result.fit.end) - low, 0) if result.fit.model else 0
@@ -104,7 +106,7 @@ def _score_span(
     if anew[:, :fitted].any():
         kept = np.stack([result.rows(name, rows, low, low + fitted) for name in PLANES])
         planes[1:4, :, :fitted] = kept[1:4]
-        planes[4, :, :fitted] = _past_scores(result, observed, first)[:, low - first :][:, :fitted]
+        planes[4, :, :fitted] = _past_scores(result, observed, first, low)[:, :fitted]
         np.copyto(planes[..., :fitted], kept, where=~anew[:, :fitted])
 
     def redone(found: Finding) -> bool:
@@ -119,14 +121,14 @@ def _score_span(
     return {name: part for name, part in parts.items() if part != result.parts.get(name)}
 
 
-def _past_scores(result: LiveResult, observed: Floats, first: int) -> Floats:
+def _past_scores(result: LiveResult, observed: Floats, first: int, low: int) -> Floats:
     """The model expects today's levels, so older readings are scaled to those to be scored."""
     rows, stop = np.arange(result.city_row), first + observed.shape[1]
-    today = follow(result, np.full_like(observed, np.nan), first)[0][1, :-1]
+    today = follow(result, np.full_like(observed, np.nan), first, first)[0][1, :-1]
     then = result.rows("expected", rows, first, stop)
     known = (today > 0) & (then > 0) & (np.arange(first, stop) < result.fit.end)
     scale = np.divide(today, then, out=np.ones_like(then), where=known).clip(0.1, 10)
-    scores: Floats = follow(result, observed * scale, first)[0][4]
+    scores: Floats = follow(result, observed * scale, first, low)[0][4]
     return scores
 
 
