@@ -1,4 +1,4 @@
-"""Choose the constants of the score on three labelled sets, and measure on the fourth.
+"""Choose the constants of the score on four labelled sets, and measure on the fifth.
 
     python -m benchmarks.holdout DATA
 
@@ -15,20 +15,19 @@ import numpy as np
 
 from benchmarks.evaluation import trials
 from benchmarks.evaluation.detectors import DEFAULT
-from solver.stable import scoring
+from solver.stable.score import bars
 
-SETS = ("subway", "ramp", "arterial volume", "arterial density")
+SETS = ("subway", "ramp", "arterial volume", "arterial density", "london")
 GRID: dict[str, tuple[object, ...]] = {
-    "_MOST_CELLS": (0.01, 0.025, 0.05),
-    "_CHANCE": (0.1, 1 / 3),
+    "_MOST_CELLS": (0.01, 0.03, 0.05),
+    "_CHANCE": (0.2, 0.4, 0.6),
     "_LONE": (0.5, 0.75, 1.0),
-    "_SIDE_POWER": (0.0, 0.12, 0.25),
-    "_SIZES": ((1.0, 1.0), (0.5, 2.0)),
+    "_SIDE_POWER": (0.0, 0.15, 0.3),
 }
 
 
 def _measure(folder: Path, choice: tuple[object, ...]) -> list[tuple[float, ...]]:
-    with patch.multiple(scoring, **dict(zip(GRID, choice, strict=True))):  # type: ignore[call-overload]
+    with patch.multiple(bars, **dict(zip(GRID, choice, strict=True))):  # type: ignore[call-overload]
         return [trials.run(trials.Trial("labelled", DEFAULT, s), folder).values[:3] for s in SETS]
 
 

@@ -2,16 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias
+from typing import Any, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from solver.sparse_cells import SparseCells, Unpacking
-
-if TYPE_CHECKING:
-    from solver.stable import Model
 
 Floats: TypeAlias = NDArray[np.float32]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -36,11 +33,13 @@ class Finding:
 
     Attributes
     ----------
-    label : None for a shift. A fault is ``zeros``, ``stuck``, ``silent`` or ``clock``.
+    label : None for a shift. A fault is ``zeros``, ``stuck``, ``silent``, ``miscount`` or
+        ``clock``.
     location : its index, or None for the whole city.
     start, stop : slots in time order; ``stop`` is excluded. A shift stops when it is undone.
-    size : for a shift, the new level over the old, less 1. For ``stuck``, the value read. For
-        ``clock``, the hours by which the readings come late. Otherwise 0.
+    size : for a shift, its typical level over the old one, less 1, and likewise for ``miscount``.
+        For ``stuck``, the value read. For ``clock``, the hours by which the readings come late.
+        Otherwise 0.
     ongoing : whether it still holds at the last reading.
     """
 
@@ -51,6 +50,11 @@ class Finding:
     stop: int
     size: float = 0.0
     ongoing: bool = False
+
+    @property
+    def is_change(self) -> bool:
+        """Whether ``size`` says how far the readings lie from what was usual."""
+        return self.kind == "shift" or self.label == "miscount"
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,14 @@ class CitySeries:
     lower: Floats
     upper: Floats
     scores: Floats
+
+
+class Fitted(Protocol):
+    """What a method has learned, which scores later readings and can be stored."""
+
+    def follow(self, values: Floats, first: int, planned: Mask | None = None) -> Any: ...
+
+    def arrays(self) -> dict[str, NDArray[Any]]: ...
 
 
 @dataclass(frozen=True)
@@ -105,7 +117,7 @@ class Detection:
     warnings: list[Notice] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     graph: sparse.csr_array | None = None
-    model: "Model | None" = None
+    model: Fitted | None = None
 
     @property
     def packed_S(self) -> Floats | SparseCells:

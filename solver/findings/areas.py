@@ -71,10 +71,9 @@ def _spells(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
     """Number the runs of one row's events that go one way, with only short pauses between.
 
     A pause may be as long as the events around it, up to a night, so the days of a closure are
-    one spell while two rush hours are not.
+    one spell while two rush hours are not. An event that goes the other way ends it.
     """
-    order = np.argsort(line.direction[chosen], kind="stable")
-    before, after = chosen[order[:-1]], chosen[order[1:]]
+    before, after = chosen[:-1], chosen[1:]
     city = line.row[after] == context.city_row
     least = np.where(city, context.slots(_CITY_PAUSE_HOURS), context.slots(_PAUSE_HOURS))
     allowed = np.clip(line.length[before] + line.length[after], least, context.slots(_NIGHT_HOURS))
@@ -83,9 +82,7 @@ def _spells(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
         & (line.direction[before] == line.direction[after])
         & (line.start[after] - line.stop[before] <= allowed)
     )
-    spell = np.empty_like(order)
-    spell[order] = np.r_[0, np.cumsum(~goes_on)]
-    return spell
+    return np.asarray(np.r_[0, np.cumsum(~goes_on)])
 
 
 def _links(line: Timeline, local: Indexes, context: Context, graph: Graph) -> Indexes:

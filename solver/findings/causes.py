@@ -16,6 +16,7 @@ from solver.result import Finding, Mask
 
 Claims: TypeAlias = Iterator[tuple[Indexes, Indexes]]
 
+_SLACK = 0.05  # of a fault's length, by which the next may be apart from it
 _SETTLING_HOURS = 7 * 24  # for which a new level may still score
 
 
@@ -23,27 +24,36 @@ def join_findings(context: Context) -> Indexes:
     """For each finding, the first one of the same happening.
 
     Faults of one sort are one if they begin and end together, as when a feed stops, or follow
-    each other at one location within a day. Shifts are one if neighbours move together.
+    each other at one location with hardly a break. So an episode covers little time that is
+    not faulty. Shifts are one if neighbours move together.
     """
     rows, starts, stops = context.finding_spans
     if rows.size < 2:
         return np.arange(rows.size)
     sort = np.unique([_sort(found) for found in context.findings], return_inverse=True)[1]
     shift = np.array([found.kind == "shift" for found in context.findings])
-    day, hour = max(context.slots(24), 1), context.slots(1)
+    joins = ~np.array([found.is_change for found in context.findings])
+    day, lengths = max(context.slots(24), 1), stops - starts
+
+    def near(one: Indexes, next_: Indexes, apart: Indexes) -> Indexes:
+        close = apart <= np.minimum(_SLACK * np.minimum(lengths[one], lengths[next_]), day)
+        return np.asarray(np.c_[one, next_][close & (sort[one] == sort[next_]) & joins[one]])
 
     order = np.lexsort((starts, rows, sort))
     one, next_ = order[:-1], order[1:]
-    again = (rows[one] == rows[next_]) & (starts[next_] - stops[one] <= day)
-    pairs = [np.c_[one, next_][again & (sort[one] == sort[next_]) & ~shift[one]]]
+    pairs = [
+        near(one, next_, np.where(rows[one] == rows[next_], starts[next_] - stops[one], 2 * day))
+    ]
     for order in (np.lexsort((stops, starts, sort)), np.lexsort((starts, stops, sort))):
         one, next_ = order[:-1], order[1:]
-        apart = np.maximum(abs(starts[one] - starts[next_]), abs(stops[one] - stops[next_]))
-        pairs.append(np.c_[one, next_][(apart <= hour) & (sort[one] == sort[next_]) & ~shift[one]])
+        pairs.append(
+            near(one, next_, abs(starts[one] - starts[next_]) + abs(stops[one] - stops[next_]))
+        )
 
     if np.count_nonzero(shift) > 1:
         one, next_ = _neighbours(np.flatnonzero(shift), context)
         together = (abs(starts[one] - starts[next_]) <= 2 * day) & (sort[one] == sort[next_])
+        together &= abs(stops[one] - stops[next_]) <= 7 * day
         pairs.append(np.c_[one, next_][together])
 
     source, target = np.concatenate(pairs).T
@@ -84,7 +94,7 @@ def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:
     settling = context.slots(_SETTLING_HOURS)
     first_days = starts - day, np.minimum(starts + settling, stops + day), way
     for low, high, direction in (first_days, (stops - day, stops + settling, -way)):
-        which, events = within(line, context, rows[shifts], low[shifts], high[shifts])
+        which, events = within(line, context, rows[shifts], low[shifts], high[shifts], begins=True)
         which = shifts[which]
         fits = line.direction[events] == direction[which]
         fits &= (line.row[events] == rows[which]) | ~own[events]
@@ -99,10 +109,11 @@ def within(
     stops: Indexes,
     *,
     peaks: bool = False,
+    begins: bool = False,
 ) -> tuple[Indexes, Indexes]:
     """The events that lie at least half in each span; the city's row stands for every row.
 
-    With ``peaks``, a quarter is enough if the peak is in it.
+    With ``peaks``, a quarter is enough if the peak is in it. With ``begins``, its start is.
     """
     here, there = line.overlapping(rows, starts, stops), np.flatnonzero(rows == context.city_row)
     spans, found = line.peaking(starts[there], stops[there])
@@ -111,4 +122,5 @@ def within(
     share = line.share_within(events, starts[which], stops[which])
     peaked = peaks & (starts[which] <= line.peak[events]) & (line.peak[events] < stops[which])
     inside = share >= np.where(peaked, 25, 50)
+    inside |= begins & (starts[which] <= line.start[events])
     return which[inside], events[inside]

@@ -78,6 +78,19 @@ class Contrast:
 
 
 @dataclass(frozen=True)
+class Usual:
+    """How large events usually get: ``sizes`` for ascending ``keys`` (see ``severity``)."""
+
+    keys: Indexes = field(default_factory=lambda: np.empty(0, np.intp))
+    sizes: NDArray[np.floating] = field(default_factory=lambda: np.empty(0))
+
+    def at(self, keys: Indexes) -> NDArray[np.floating]:
+        """0 where events are rare."""
+        at = np.searchsorted(self.keys, keys)
+        return np.where(np.r_[self.keys, -1][at] == keys, np.r_[self.sizes, 0][at], 0)
+
+
+@dataclass(frozen=True)
 class Context:
     """All that grouping needs except the events. None of it depends on the threshold.
 
@@ -96,6 +109,7 @@ class Context:
     findings: tuple[Finding, ...] = ()
     plans: Records = field(default_factory=lambda: np.empty(0, PLAN_DTYPE))
     contrast: Contrast = field(default_factory=Contrast)
+    usual: Usual = field(default_factory=Usual)
 
     def slots(self, hours: float) -> int:
         """The whole slots in so many hours."""

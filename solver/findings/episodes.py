@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from solver.findings import areas, causes, citywide, planned
+from solver.findings import areas, causes, citywide, planned, severity
 from solver.findings.context import Context, Indexes, Records
 from solver.findings.timeline import Timeline
 from solver.layout import HOUR
@@ -12,7 +13,7 @@ from solver.result import Mask
 
 KINDS = ("incident", "shift", "fault", "planned")
 SCOPES = ("location", "area", "city")
-SEVERITIES = ("minor", "major", "critical")
+SEVERITIES = severity.SEVERITIES
 INCIDENT, SHIFT, FAULT, PLANNED = range(len(KINDS))
 LOCATION, AREA, CITY = range(len(SCOPES))
 
@@ -35,9 +36,7 @@ EPISODE_DTYPE = np.dtype(
 )
 MEMBER_DTYPE = np.dtype([("episode", np.int64), ("row", np.int64)])
 
-_SURE_SCORE = 9
 _URGENCY = np.array([1, 1, 0.25, 0.25])  # by kind: what is explained can wait
-_SEVERE_WEIGHTS = (12, 40)  # from which an episode is major, and critical
 _ONE_WAY = 0.8  # of the weight; with less, an episode is mixed
 _SHIFT_WEIGHT = 4
 _ONSET_HOURS = 0.75  # by which the start of an event may be off
@@ -50,7 +49,8 @@ class Episodes:
     Attributes
     ----------
     table : records of ``EPISODE_DTYPE``, the most important first. ``kind`` and ``scope`` index
-        ``KINDS`` and ``SCOPES``. ``cause`` is a finding's index, a plan's entry, or -1.
+        ``KINDS`` and ``SCOPES``, and ``severity`` ``SEVERITIES``.
+        ``cause`` is a finding's index, a plan's entry, or -1.
         ``direction`` is 0 if mixed. ``row`` is the peak or origin, ``lead`` the heaviest event
         or -1 with none, and ``stop`` is excluded.
     of_event : the episode of each event, as an index into ``table``.
@@ -76,22 +76,48 @@ def group_events(events: Records, context: Context) -> Episodes:
     owners, episode = np.unique(np.r_[owner, findings], return_inverse=True)
     table, members = _summarise(line, context, wide, owners, episode)
 
-    table = graded(table)
-    order = np.lexsort((table["row"], table["start"], -table["weight"]))
-    rank = np.argsort(order)
     of_event = np.empty(line.size, np.intp)
-    of_event[line.order] = rank[episode[: line.size]]
+    of_event[line.order] = episode[: line.size]
+    return ranked(Episodes(table, of_event, members), events, context)
+
+
+def ranked(episodes: Episodes, events: Records, context: Context) -> Episodes:
+    """With their severities, the worst first. Format 2 stored episodes that lack them."""
+    table = np.zeros(episodes.table.size, EPISODE_DTYPE)
+    for name in episodes.table.dtype.names or ():
+        table[name] = episodes.table[name]
+    # What was planned is not rare on its own day, so it is one grade milder.
+    grades = severity.grade(_sizes(table, events, context)) - (table["kind"] == PLANNED)
+    table["severity"] = np.maximum(grades, 0)
+    order = np.lexsort((table["row"], table["start"], -priority(table)))
+    rank, members = np.argsort(order), episodes.members.copy()
     members["episode"] = rank[members["episode"]]
-    return Episodes(table[order], of_event, members[np.argsort(members["episode"], kind="stable")])
+    members = members[np.argsort(members["episode"], kind="stable")]
+    return Episodes(table[order], rank[episodes.of_event], members)
 
 
-def graded(table: Records) -> Records:
-    """The table with each episode's severity, which one of format 2 lacks."""
-    full = np.zeros(table.size, EPISODE_DTYPE)
-    for name in table.dtype.names or ():
-        full[name] = table[name]
-    full["severity"] = np.digitize(table["weight"] / _URGENCY[table["kind"]], _SEVERE_WEIGHTS)
-    return full
+def priority(table: Records) -> NDArray[np.float64]:
+    """What episodes rank by: their severity, and within that their weight."""
+    return np.asarray(table["severity"] * 1e3 + np.log1p(table["weight"], dtype=float))
+
+
+def _sizes(table: Records, events: Records, context: Context) -> severity.Reals:
+    """A shift goes by its change, and a fault by its length and locations: not by their scores."""
+    sizes = severity.of_departures(
+        table, table["weight"] / _URGENCY[table["kind"]], events, context
+    )
+    if (found := np.flatnonzero(np.isin(table["kind"], (SHIFT, FAULT)))).size:
+        rows, starts, stops = context.finding_spans
+        energy = np.square(_finding_weights(context, stops - starts)[0])
+        energy[rows == context.city_row] *= context.city_row
+        weights = np.sqrt(np.bincount(causes.join_findings(context), energy, rows.size))
+        scores = [
+            severity.shift_score(f.size) if f.kind == "shift" else severity.SURE_SCORE
+            for f in context.findings
+        ]
+        weights *= [f.label != "clock" or f.size != 0 for f in context.findings]
+        sizes[found] = severity.size(np.array(scores), weights)[table["cause"][found]]
+    return sizes
 
 
 # While events are assigned, an episode goes by one number, its *owner*: the index of its heaviest
@@ -177,8 +203,8 @@ def _summarise(
     lean = np.bincount(episode, votes * np.r_[line.direction, ways], count)
     agreed = np.abs(lean) >= (2 * _ONE_WAY - 1) * np.bincount(episode, votes, count)
     table["direction"] = np.sign(lean) * agreed
-    shifts = table["kind"] == SHIFT
-    table["direction"][shifts] = ways[cause[shifts]]
+    sized = np.flatnonzero(found)[[context.findings[at].is_change for at in cause[found].tolist()]]
+    table["direction"][sized] = ways[cause[sized]]
     table["events"] = np.bincount(of_event, minlength=count)
     scores = np.zeros(count, np.float32)
     np.maximum.at(scores, of_event, line.score)
@@ -212,11 +238,10 @@ def _summarise(
 def _importance(line: Timeline, context: Context, wide: Mask) -> np.ndarray:
     """What each event adds to its episode's weight, in squares.
 
-    A score tells how sure an event is more than how much it matters, so it counts by its root.
     An event of the whole city counts for more, the more locations there are.
     """
     reach = np.where(wide, max(1.5, context.city_row**0.25), 1)
-    return np.asarray(line.weight * np.sqrt(_SURE_SCORE / line.score) * reach)
+    return np.asarray(severity.importance(line.score, line.weight) * reach)
 
 
 def _finding_weights(context: Context, slots: Indexes) -> tuple[np.ndarray, np.ndarray]:
@@ -225,7 +250,8 @@ def _finding_weights(context: Context, slots: Indexes) -> tuple[np.ndarray, np.n
     down = np.array([found.label in ("zeros", "silent") for found in context.findings], bool)
     strength = np.where(sizes != 0, _SHIFT_WEIGHT * np.minimum(np.abs(sizes), 1), 1)
     hours = np.minimum(slots * context.step / HOUR, np.where(sizes != 0, 7, 28) * 24)
-    return strength * np.sqrt(hours), np.sign(sizes) - down
+    ways = np.sign([found.size * found.is_change for found in context.findings]) - down
+    return strength * np.sqrt(hours), ways
 
 
 def _move_to_origins(table: Records, line: Timeline, of_event: Indexes, context: Context) -> None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,20 +10,16 @@ from scipy import sparse
 
 from solver.result import CitySeries, Detection, Floats, Mask, Notice, Progress
 from solver.sparse_cells import SparseCells
-from solver.stable.crew import Crew, spans, useful_threads
-from solver.stable.decompose import Decomposer, Scored, decompose
-from solver.stable.filters import timeline
-from solver.stable.fit import Baseline, fit_baseline
+from solver.stable.changes.shifts import local_shares
+from solver.stable.data.blocks import Threads, spans, useful_threads
+from solver.stable.data.rows import timeline
+from solver.stable.decompose import decompose
 from solver.stable.model import Forecaster, Model
-from solver.stable.modes import Modes, project
-from solver.stable.panel import Panel
-from solver.stable.settings import Settings
-from solver.stable.shifts import local_shares
+from solver.stable.score.scores import Scored
+from solver.stable.settings import NEIGHBORS, Settings
 from solver.stable.totals import Totals, lone_total
-from solver.stable.units import to_units
 
 _ENOUGH_WEEKS = 3
-_MOST_COMPONENTS = 64
 
 
 def stable_logss(
@@ -55,7 +50,7 @@ def stable_logss(
     lambda_ : the threshold: the score from which a cell goes into S.
     gamma : the usual length of an anomalous run, in hours.
     theta : the stiffness of L against drift from day to day.
-    neighbors : neighbours of each location in the graph of residuals.
+    neighbors : neighbours of each location in the graph of residuals. If given, L follows them.
     ranks : graph eigenvectors to which the slot, weekday and week axes of the baseline are cut,
         and the residual components on which the graph of locations is built.
     max_iter, tol : the most rounds, and the change of L, in noise units, at which to stop.
@@ -68,42 +63,30 @@ def stable_logss(
         "hours": gamma,
         "stiffness": theta,
         "neighbors": neighbors,
+        "ranks": ranks,
         "max_iter": max_iter,
         "tol": tol,
     }
     chosen = {name: value for name, value in given.items() if value is not None}
     settings = Settings(graph=graph, without=without, **chosen)  # type: ignore[arg-type]
-    crew = Crew(useful_threads(threads, Y.size), progress)
-    panel = Panel.of(Y, mask, step, crew)
-    modes = Modes(panel)
-    if ranks is None:
-        ranks = [*Y.shape[:3], min(settings.rank, Y.shape[3])]
-    else:
-        ranks = [*ranks[:3], min(ranks[3], _MOST_COMPONENTS)]
-        restrict = partial(project, modes.projections(ranks))
-        settings = replace(settings, rank=ranks[3], restrict=restrict)
-    stationarity = modes.stationarity()
-    del modes
-
+    team = Threads(useful_threads(threads, Y.size), progress)
     members = np.arange(Y.shape[3]) if in_city is None else np.flatnonzero(in_city)
-    baseline = fit_baseline(panel, None if planned is None else planned.T, members, settings)
-    found, decomposer, graph = decompose(panel, baseline, members, settings)
-    places = _forecaster(panel, baseline, decomposer)
-    _fill_unseen_locations(found, np.isin(np.arange(Y.shape[3]), panel.reporting))
-    del panel
-
+    found = decompose(Y, mask, step, planned, members, settings, team)
+    cells = found.cells
     L, lower, upper, scores = (
         part.reshape(Y.T.shape).T
-        for part in (found.expected, found.lower, found.upper, found.scores)
+        for part in (cells.expected, cells.lower, cells.upper, cells.scores)
     )
-    S, residual = _sparse_part(Y, found, mask, settings.threshold, crew)
-    shifted, share = local_shares(baseline.shifts, found.expected, members)
+    S, residual = _sparse_part(Y, cells, mask, settings.threshold, team)
+    shifted, share = local_shares(found.shifts, cells.expected, members)
     if len(members) > 1:
         totals = Totals.of(Y, L, mask, members, shifted, S)
         everywhere = None if planned is None else np.asarray(planned.all(axis=3, keepdims=True))
+        totals = replace(totals, routine=found.forecaster.routine_part(Y.T, mask.T, cells, 0))
         city, total = fit_total(totals, Y.shape[:3], step, settings.threshold, everywhere)
     else:
-        city, total = lone_total(Y.T[members[0]], mask.T[members[0]], found, members[0]), None
+        city, total = lone_total(Y.T[members[0]], mask.T[members[0]], cells, members[0]), None
+    hours = found.forecaster.scorer.bars.hours(step)
     return Detection(
         L=L,
         S=S,  # type: ignore[arg-type]  # it is unpacked when read
@@ -113,56 +96,46 @@ def stable_logss(
         mask=mask,
         city=city,
         threshold=settings.threshold,
-        iterations=baseline.rounds,
-        converged=baseline.converged,
+        iterations=found.rounds,
+        converged=found.converged,
         residual=residual,
-        ranks=ranks,
-        stationarity=stationarity,
+        ranks=found.ranks,
+        stationarity=found.stationarity,
         parameters={
             "lambda": settings.threshold,
-            "gamma": round(decomposer.rule.hours(step), 2) if gamma is None else gamma,
+            "gamma": round(hours, 2) if gamma is None else gamma,
             "theta": settings.stiffness,
-            "neighbors": settings.neighbors,
-            "ranks": list(ranks),
+            "neighbors": settings.neighbors or NEIGHBORS,
+            "ranks": list(found.ranks),
             "max_iter": settings.max_iter,
             "tol": settings.tol,
         },
         warnings=_history_notices(mask),
-        findings=baseline.findings,
-        graph=graph,
-        model=Model(places, total, members, share),
+        findings=found.findings,
+        graph=found.graph,
+        model=Model(found.forecaster, total, members, share),
     )
 
 
 def fit_total(
-    totals: Totals, shape: tuple[int, ...], step: int, threshold: float, planned: Mask | None = None
+    totals: Totals,
+    shape: tuple[int, ...],
+    step: int,
+    threshold: float,
+    planned: Mask | None = None,
 ) -> tuple[CitySeries, Forecaster]:
     """Score the city's total against its own history. ``shape`` is slot x weekday x week."""
-    folded = (1, *shape[::-1])
-    panel = Panel.of(
-        totals.observed.reshape(folded).T, totals.reporting.reshape(folded).T > 0, step
+    signed, folded = bool(totals.observed.min() < 0), (1, *shape[::-1])
+    whole, reporting, observed = (
+        part.reshape(folded).T for part in (totals.whole(signed), totals.reporting, totals.observed)
     )
-    panel = replace(panel, values=to_units(totals.whole(panel.signed)[None], panel.unit))
     settings, itself = Settings(threshold, whole_city=True), np.zeros(1, np.intp)
-    baseline = fit_baseline(panel, None if planned is None else planned.T, itself, settings)
-    found, decomposer, _ = decompose(panel, baseline, itself, settings)
-    return totals.series(found, panel.signed), _forecaster(panel, baseline, decomposer)
-
-
-def _forecaster(panel: Panel, baseline: Baseline, decomposer: Decomposer) -> Forecaster:
-    facts = (panel.days, panel.step, panel.unit, panel.quantum, panel.signed)
-    return Forecaster(baseline.ahead, decomposer, *facts)
-
-
-def _fill_unseen_locations(found: Scored, reporting: NDArray[np.bool_]) -> None:
-    """A location with no reading at all gets the mean of the others."""
-    if not reporting.all():
-        for part in (found.expected, found.lower, found.upper):
-            part[~reporting] = part.mean(axis=0, where=reporting[:, None], dtype=np.float64)
+    found = decompose(whole, reporting > 0, step, planned, itself, settings, Threads(), observed)
+    return totals.series(found.cells, signed), found.forecaster
 
 
 def _sparse_part(
-    Y: Floats, found: Scored, mask: Mask, threshold: float, crew: Crew
+    Y: Floats, found: Scored, mask: Mask, threshold: float, threads: Threads
 ) -> tuple[SparseCells, float]:
     """S, and ``|Y - L - S| / |Y|`` over the observed cells."""
 
@@ -175,7 +148,7 @@ def _sparse_part(
         left.ravel()[cells] = 0
         return cells + rows.start * left.shape[1], anomalies, _squares(left), _squares(values)
 
-    cells, values, noise, whole = zip(*crew.map(work, spans(Y.shape[3], Y.size)), strict=True)
+    cells, values, noise, whole = zip(*threads.map(work, spans(Y.shape[3], Y.size)), strict=True)
     S = SparseCells(Y.shape, np.concatenate(cells), np.concatenate(values))
     return S, math.sqrt(sum(noise) / sum(whole)) if sum(whole) else 0.0
 

@@ -1,22 +1,25 @@
 """A fitted model, which scores the readings that come after those it was fitted to."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Self, get_type_hints
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from solver.layout import DAY
 from solver.result import CitySeries, Finding, Floats, Mask
 from solver.sparse_cells import SparseCells
-from solver.stable import faults
-from solver.stable.decompose import Decomposer, Scored
-from solver.stable.panel import SET_ASIDE, USABLE, Panel
-from solver.stable.runs import widths
+from solver.stable import stored
+from solver.stable.changes import faults
+from solver.stable.changes.closures import without_closures
+from solver.stable.changes.frozen import find_frozen
+from solver.stable.data.panel import SET_ASIDE, USABLE, Panel
+from solver.stable.data.units import to_units
+from solver.stable.score.runs import widths
+from solver.stable.score.scores import Scored
+from solver.stable.scorer import Scorer
 from solver.stable.totals import Totals, lone_total
-from solver.stable.units import to_units
 
 
 @dataclass(frozen=True)
@@ -32,17 +35,36 @@ class Forecaster:
     """The week that is expected of some series, and what scores readings against it."""
 
     ahead: Floats
-    decomposer: Decomposer
+    scorer: Scorer
     days: int
     step: int
     unit: float
     quantum: Floats
     signed: bool
 
+    def routine_part(self, values: Floats, seen: Mask, found: Scored, first: int) -> Floats:
+        """At each time, the sum of what routine queues and free flow add to L in the city.
+
+        Anomalous cells are left out. The arrays are location x time, from the slot ``first``.
+        """
+        routine, unit = self.scorer.habits.routine, np.float32(self.unit)
+        total = np.zeros(found.expected.shape[1], np.float32)
+        slots = (first + np.arange(total.size)) % self.ahead.shape[1]
+        for row in np.intersect1d(routine.rows, self.scorer.members):
+            own, expected = routine[row : row + 1], found.expected[row]
+            free, read = own.free[0] * unit, values[row].ravel()
+            eased = np.clip(read, np.fmin(expected, free), np.fmax(expected, free))
+            part = np.where((own.below + own.above)[0, slots] > 0, read, eased) - expected
+            total += part * seen[row].ravel() * (found.scores[row] < self.scorer.threshold)
+        return total
+
     def score(
         self, values: Floats, seen: Mask, first: int, planned: Mask | None
     ) -> tuple[Scored, list[Finding]]:
-        noise, slots = self.decomposer.own, (first + np.arange(seen.shape[1])) % self.ahead.shape[1]
+        noise, slots = (
+            self.scorer.habits.own,
+            (first + np.arange(seen.shape[1])) % self.ahead.shape[1],
+        )
         status = seen * np.uint8(USABLE)
         if planned is not None:
             status[seen & planned] = SET_ASIDE
@@ -52,8 +74,9 @@ class Forecaster:
         counting = noise.counting * (not signed)
         shape = (self.days, per_day, self.step, self.unit, self.quantum, counting, signed)
         panel, expected = Panel(values, status, *shape), np.take(self.ahead, slots, axis=1)
-        found = faults.find_frozen(panel, expected, noise.variance(expected), routine=False)
-        return self.decomposer.apply(panel, expected, slots), found
+        found = find_frozen(panel, expected, noise.variance(expected), routine=False)
+        found = without_closures(panel, found, expected, None)
+        return self.scorer.apply(panel, expected, slots), found
 
 
 @dataclass(frozen=True)
@@ -90,46 +113,33 @@ class Model:
             city = lone_total(values[rows[0]], seen[rows[0]], found, rows[0])
         else:
             Y, L = values.T[:, None, None], found.expected.T[:, None, None]
-            cells = np.flatnonzero(found.scores >= self.total.decomposer.threshold)
+            cells = np.flatnonzero(found.scores >= self.total.scorer.threshold)
             S = SparseCells(Y.shape, cells, (values - found.expected).ravel()[cells])
             totals = Totals.of(Y, L, seen.T[:, None, None], rows, self.shifted @ found.expected, S)
+            totals = replace(totals, routine=self.places.routine_part(values, seen, found, first))
             whole, reporting = totals.whole(self.total.signed)[None], totals.reporting[None] > 0
-            city = totals.series(
-                self.total.score(whole, reporting, first, None)[0], self.total.signed
-            )
+            scored, _ = self.total.score(whole, reporting, first, None)
+            city = totals.series(scored, self.total.signed)
         findings = faults.moved(faults.conclude(frozen, faults.seen_until(seen)), slots=first)
         return Window(found.expected, found.lower, found.upper, found.scores, city, findings)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
-        """Plain arrays of numbers, with at least one axis, from which ``from_arrays`` makes it.
-
-        They are named by the path of fields that leads to each. Datasets store them, so to rename
-        or add a field of any part is to change the stored format.
-        """
-        return _flatten(self, "")
+        """Plain arrays of numbers, with at least one axis, from which ``from_arrays`` makes it."""
+        arrays: dict[str, NDArray[Any]] = {"members": self.members, "shifted": self.shifted}
+        for name, part in (("places.", self.places), ("total.", self.total)):
+            if part is not None:
+                arrays |= {name + key: array for key, array in stored.arrays_of(part).items()}
+        return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:
-        model: Self = _restore(cls, "", arrays)
-        return model
+        """Also from those that an earlier release stored."""
 
+        def part(name: str) -> Forecaster:
+            own = {key[len(name) :]: array for key, array in arrays.items() if key.startswith(name)}
+            complete = stored.completed(own, whole_city=name == "total.")
+            forecaster: Forecaster = stored.restore(Forecaster, complete)
+            return forecaster
 
-def _flatten(value: Any, name: str) -> dict[str, NDArray[Any]]:
-    if is_dataclass(value):
-        parts = (_flatten(getattr(value, f.name), f"{name}{f.name}.") for f in fields(value))
-        return {key: array for part in parts for key, array in part.items()}
-    if isinstance(value, sparse.csr_array):
-        return {name + part: getattr(value, part) for part in ("data", "indices", "indptr")}
-    return {} if value is None else {name[:-1]: np.atleast_1d(value)}
-
-
-def _restore(kind: Any, name: str, arrays: Mapping[str, NDArray[Any]]) -> Any:
-    if kind == Forecaster | None:
-        return _restore(Forecaster, name, arrays) if name + "ahead" in arrays else None
-    if is_dataclass(kind):
-        hints = get_type_hints(kind)
-        return kind(*(_restore(hints[f.name], f"{name}{f.name}.", arrays) for f in fields(kind)))  # type: ignore[operator]
-    if kind is sparse.csr_array:
-        parts = tuple(np.array(arrays[name + part]) for part in ("data", "indices", "indptr"))
-        return sparse.csr_array(parts, shape=(len(parts[2]) - 1,) * 2)
-    return kind(arrays[name[:-1]][0]) if kind in (int, float, bool) else arrays[name[:-1]]
+        total = part("total.") if "total.ahead" in arrays else None
+        return cls(part("places."), total, arrays["members"], arrays["shifted"])

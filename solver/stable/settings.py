@@ -10,17 +10,20 @@ from solver.result import Floats
 THRESHOLD = 4.5
 """The score from which a cell is anomalous, unless the caller says otherwise."""
 
+NEIGHBORS = 8
+"""Of each location in the learned graph, unless the caller says otherwise."""
+
 PARTS = {
     "findings": "shifts and faults",
     "direction": "the start on the quiet side",
-    "level": "the level's turns from day to day",
     "week graph": "smoothing over similar days and slots",
     "drift": "the drift of each hour",
     "city": "the city's shared change",
-    "neighbours": "the graph of locations",
+    "drops": "the noise of drops",
+    "routine": "routine queues and free flow",
     "runs": "runs",
     "lengths": "learned lengths of runs",
-    "size": "the weight of traffic at stake",
+    "stakes": "the weight of traffic at stake",
     "bars": "learned bars",
 }
 
@@ -33,8 +36,9 @@ class Settings:
     ----------
     hours : the usual length of an anomalous run; None to learn it.
     stiffness : how little the baseline follows nearby days.
-    neighbors, rank : of the graph of locations, and of the residual components it is built on.
-    graph : a graph of locations to use in place of a learned one.
+    neighbors : in the learned graph of locations, which L follows only if this is given.
+    ranks : of the three time axes, and the residual components that the graph is built on.
+    graph : a graph of locations for L to follow, in place of a learned one.
     max_iter, tol : the most rounds, and the change of L, in noise units, at which to stop.
     whole_city : whether the one series is the sum of many.
     restrict : applied to each block of the baseline, if given.
@@ -44,8 +48,8 @@ class Settings:
     threshold: float = THRESHOLD
     hours: float | None = None
     stiffness: float = 0.02
-    neighbors: int = 8
-    rank: int = 8
+    neighbors: int | None = None
+    ranks: list[int] | None = None
     graph: sparse.csr_array | None = None
     max_iter: int = 10
     tol: float = 0.1

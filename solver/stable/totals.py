@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from solver.result import CitySeries, Floats, Mask
 from solver.sparse_cells import SparseCells
-from solver.stable.decompose import Scored
-from solver.stable.filters import divide
+from solver.stable.data.rows import divide
+from solver.stable.score.scores import Scored
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Totals:
     anomaly, beneath : of S, and of L where there is S.
     anomalous, reporting : the locations that have S, and a reading.
     shifted : the part of ``everywhere`` that is due to shifts of single locations.
+    routine : what routine queues and free flow add to ``reported``.
     """
 
     observed: Floats
@@ -32,6 +33,7 @@ class Totals:
     anomalous: Floats
     reporting: Floats
     shifted: Floats
+    routine: Floats | float = 0.0
 
     @classmethod
     def of(
@@ -65,15 +67,17 @@ class Totals:
 
     @property
     def local(self) -> Floats:
-        """The sum of S, but 0 where it is the tip of a change that the whole city shares.
+        """What is routine, and the sum of S unless that is the tip of a change of the whole city.
 
         It is so if most locations are anomalous, or the others stray a third as far the same way.
         """
         widespread = (self.anomalous > 1) & (2 * self.anomalous > self.reporting)
-        rest = (self.observed - self.reported - self.anomaly).astype(float) * np.sign(self.anomaly)
+        rest = (self.observed - self.reported - self.anomaly - self.routine).astype(
+            float
+        ) * np.sign(self.anomaly)
         share = np.abs(self.anomaly, dtype=float) * np.abs(self.reported - self.beneath)
         widespread |= 3 * rest * np.abs(self.beneath) > share
-        return self.anomaly * ~widespread
+        return self.anomaly * ~widespread + np.float32(1) * self.routine
 
     def _root(self, signed: bool) -> Floats:
         """The noise of a sum goes with the root of how much of the city reports."""
@@ -100,7 +104,9 @@ class Totals:
             return widened
 
         expected = as_reported(found.expected)
-        agrees = (self.observed - expected) * np.sign(self.whole(signed) - found.expected[0]) > 0
+        # A local event that goes the other way may leave the reported total as it usually is.
+        moved = (self.whole(signed) - found.expected[0]) * root
+        agrees = 2 * (self.observed - expected) * np.sign(moved) > np.abs(moved)
         return CitySeries(
             np.where(seen, self.observed, np.float32(np.nan)),
             expected,

@@ -321,7 +321,7 @@ class LiveResult(Result):
             plans=self.plans[_touch(self.plans, days, slots)],
         )
         contrast = _newest(fitted.context.contrast, recent.contrast, days, slots)
-        context = replace(recent, plans=self.plans, contrast=contrast)
+        context = replace(recent, plans=self.plans, contrast=contrast, usual=fitted.context.usual)
         return grouping.Grouper(context, fitted.plan_names, self.calendar, self.locations)
 
     @cached_property

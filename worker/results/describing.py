@@ -39,8 +39,10 @@ def describe(
     ]
     size, change, peaks, at_peak = _measure(result, grouped, chosen)
     for at, found in enumerate(findings):
-        if found and found.kind == "shift":
+        if found and found.is_change:
             change[at] = found.size
+    change = change.round(3)  # The sentence gives the figure that the field does.
+    broken = 2 * _filled(grouped, chosen) < table["stop"] - table["start"]
     places = [result.place(row) for row in table["row"].tolist()]
     times = calendar.format(np.r_[table["start"], table["stop"], peaks])
     columns: dict[str, list[Any]] = {
@@ -63,7 +65,7 @@ def describe(
         "events": table["events"].tolist(),
         "score": numbers(table["score"]),
         "size": numbers(size),
-        "change": numbers(change.round(3)),
+        "change": numbers(change),
     }
     graph, rows = grouped.context.graph, table["row"].tolist()
     began = _in_words(calendar, table["start"])
@@ -79,6 +81,7 @@ def describe(
                 from_origin=bool(graph and graph.source == "edges" and not findings[at]),
                 began=began[at],
                 seconds=seconds[at],
+                broken=bool(broken[at] and table["events"][at] > 1),
                 ongoing=columns["ongoing"][at],
                 change=float(change[at]),
                 peak=at_peak.get(at),
@@ -134,6 +137,17 @@ def _measure(
     peaks[which[leads]] = grouped.events["peak"][events[leads]]
     values = zip(observed[leads].tolist(), expected[leads].tolist(), strict=True)
     return seen - due, change, peaks, dict(zip(which[leads].tolist(), values, strict=True))
+
+
+def _filled(grouped: Grouped, chosen: Indexes) -> NDArray[np.float64]:
+    """For each episode, the slots in which it has an event at any location."""
+    which, events = grouped.events_of(chosen)
+    apart = which * 2**32  # so that one order and one running maximum serve all
+    starts, stops = (grouped.events[edge][events] + apart for edge in ("start", "stop"))
+    order = np.argsort(starts)
+    reached = np.maximum.accumulate(stops[order])
+    new = reached - np.maximum(starts[order], np.r_[0, reached[:-1]])
+    return np.bincount(which[order], new, chosen.size).astype(float)
 
 
 def _plan_names(grouped: Grouped, episode: np.void) -> list[str]:

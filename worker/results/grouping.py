@@ -24,12 +24,12 @@ from solver.findings.context import (
 from solver.findings.contrast import contrast_days, joined
 from solver.findings.episodes import INCIDENT, PLANNED, Episodes, group_events
 from solver.findings.graph import alike, nearby, strongest
+from solver.findings.severity import usual_sizes
 from solver.findings.timeline import spread
-from solver.layout import HOUR
 from solver.result import Finding, Floats
 from worker.feed import Remark
 from worker.ingest import Location
-from worker.time import wall_time
+from worker.results.clocks import with_clock_changes
 from worker.time.calendar import Calendar
 
 PREFIX = "episodes/"
@@ -40,7 +40,6 @@ ReadCells = Callable[[str, int, int], Floats]
 """Returns ``observed`` or ``expected`` for all rows, the city last, over slots [first, stop)."""
 
 _BATCH_CELLS = 2**17
-_UNSETTLED_HOURS = 2
 _FINDING_DTYPE = np.dtype(
     [
         ("label", "S15"),
@@ -144,8 +143,10 @@ class Grouper:
         return {PREFIX + name: array for name, array in arrays.items()}
 
     @classmethod
-    def stored(cls, arrays: Arrays, calendar: Calendar, locations: Sequence[Location]) -> Self:
-        """From what ``arrays`` gave, without the prefix."""
+    def stored(
+        cls, arrays: Arrays, calendar: Calendar, locations: Sequence[Location], events: Records
+    ) -> Self:
+        """From what ``arrays`` gave, without the prefix, and the job's own events."""
         count, linked = len(locations), None
         for source in get_args(GraphSource):
             if (pairs := arrays.get(f"graph_from_{source}")) is not None:
@@ -159,7 +160,8 @@ class Grouper:
         )
         contrast = Contrast(arrays["narrow"], arrays["standouts"])
         end = int(arrays["end"][0])
-        context = Context(count, calendar.step, end, linked, findings, arrays["plans"], contrast)
+        known = arrays["plans"], contrast, usual_sizes(events, count, calendar.step, end)
+        context = Context(count, calendar.step, end, linked, findings, *known)
         names = arrays["plan_names"].tobytes().decode().split("\0")[:-1]
         return cls(context, names, calendar, locations)
 
@@ -219,21 +221,11 @@ def context_of(
 ) -> Context:
     """The context for a result whose events, at its own threshold, are ``events``."""
     plans = np.empty(0, PLAN_DTYPE) if plans is None else plans
-    clocks = [found for found in findings if found.label == "clock" and found.location is None]
-    changes = [
-        change
-        for change in clock_changes(calendar, events)
-        if not any(_accounts_for(known, change) for known in clocks)
-    ]
-    context = Context(city_row, calendar.step, end, graph, (*findings, *changes), plans)
+    findings = with_clock_changes(findings, calendar, events)
+    context = Context(city_row, calendar.step, end, graph, findings, plans)
     days = events[events["row"] == city_row], plans[planned.are_days_off(context)]
-    return replace(context, contrast=contrast_of(read, calendar, days))
-
-
-def _accounts_for(known: Finding, change: Finding) -> bool:
-    """A wrong clock does if it meets the change. An odd hour must also cover the hours after."""
-    meets = known.start < change.stop and change.start < known.stop
-    return meets and (known.size != 0 or change.stop <= known.stop)
+    usual = usual_sizes(events, city_row, calendar.step, end)
+    return replace(context, contrast=contrast_of(read, calendar, days), usual=usual)
 
 
 def contrast_of(read: ReadCells, calendar: Calendar, spans: Iterable[Records]) -> Contrast:
@@ -259,21 +251,3 @@ def contrast_of(read: ReadCells, calendar: Calendar, spans: Iterable[Records]) -
             found.append(contrast_days(observed, expected, usual, firsts, calendar.step))
             batch = []
     return joined(found)
-
-
-def clock_changes(calendar: Calendar, events: Records) -> list[Finding]:
-    """A fault for each night on which the clocks change and events follow.
-
-    The repeated hour counts twice, and the night's traffic comes an hour early or late.
-    """
-    if calendar.start is None or calendar.timezone is None or calendar.step > 2 * HOUR:
-        return []
-    walls = calendar.walls(np.arange(calendar.length))
-    lengths = wall_time.real_seconds(walls, calendar.step, calendar.timezone)
-    odd = np.flatnonzero(lengths != calendar.step)
-    found = []
-    for slots in np.split(odd, np.flatnonzero(np.diff(odd) > 1) + 1) if odd.size else ():
-        start, stop = int(slots[0]), int(slots[-1]) + 1 + _UNSETTLED_HOURS * HOUR // calendar.step
-        if np.any((events["start"] < stop) & (events["stop"] > start)):
-            found.append(Finding("fault", "clock", None, start, min(stop, calendar.length)))
-    return found

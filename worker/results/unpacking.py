@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from solver import find_events, rank_events
 from solver.findings.context import Records
-from solver.findings.episodes import Episodes, graded
+from solver.findings.episodes import Episodes, ranked
 from solver.findings.events import EVENT_DTYPE, events_of_cells
 from solver.result import Floats
 from worker.ingest import Location
@@ -158,7 +158,7 @@ class Result:
     def grouper(self) -> grouping.Grouper:
         """Format 1 stored nothing for episodes, so there it comes from the cells."""
         if stored := self.group(grouping.PREFIX):
-            return grouping.Grouper.stored(stored, self.calendar, self.locations)
+            return grouping.Grouper.stored(stored, self.calendar, self.locations, self.events())
         total = self.rows("observed", np.array([self.city_row]), 0, self.calendar.length)[0]
         context = grouping.context_of(
             lambda name, first, stop: self.rows(name, np.arange(self.city_row + 1), first, stop),
@@ -194,8 +194,9 @@ class Result:
         names = [grouping.PREFIX + name for name in ("table", "of_event", "members")]
         stored = None
         if self.has(names[0]):
-            table, *rest = map(self.table, names)
-            stored = Episodes(graded(table), *rest)
+            stored = Episodes(*map(self.table, names))
+            if "severity" not in (stored.table.dtype.names or ()):
+                stored = ranked(stored, self.events(), self.grouper.context)
         return self.grouper.group(self.events(), stored)
 
 

@@ -16,6 +16,7 @@ class Facts:
     plans : the names of what was planned, in order.
     place, others : the peak or origin, and how many more locations there are.
     began : when, in words. ``seconds`` is how long it lasted.
+    broken : whether its events, which ``change`` is about, fill less than half of that time.
     change : observed over expected, less 1; NaN if that means nothing.
     peak : observed and expected where the score is highest.
     """
@@ -28,6 +29,7 @@ class Facts:
     from_origin: bool
     began: str
     seconds: int
+    broken: bool
     ongoing: bool
     change: float
     peak: tuple[float, float] | None
@@ -42,13 +44,13 @@ def sentence(facts: Facts) -> str:
         where += f", spreading to {others}" if facts.from_origin else f" and {others}"
     when = f"since {facts.began}" if facts.ongoing else f"for {length} from {facts.began}"
     if facts.finding and facts.kind == "fault":
-        return f"{where}: {_fault(facts.finding, when)}."
+        return f"{where}: {_fault(facts, facts.finding, when)}."
     if facts.kind == "shift":
         level = _departure(facts, "the earlier level")
         if facts.ongoing:
             return f"{where}: a lasting change, {level} {when}."
         return f"{where}: {level} {when}, and then back."
-    text = f"{where}: {_departure(facts, 'normal')} {when}"
+    text = f"{where}: {_departure(facts, 'normal')}{', on and off,' * facts.broken} {when}"
     if facts.peak:
         observed, expected = map(amount, facts.peak)
         there = f"{facts.place} had " if facts.others else ""
@@ -72,12 +74,15 @@ def _departure(facts: Facts, usual: str) -> str:
     return f"{change + 1:.2g} times {usual}" if change >= 2 else f"{change:.0%} {side} {usual}"
 
 
-def _fault(found: Finding, when: str) -> str:
+def _fault(facts: Facts, found: Finding, when: str) -> str:
     match found.label:
         case "zeros":
             return f"read zero {when}, probably from a sensor fault"
         case "stuck":
             return f"stuck at {amount(found.size)} {when}, probably from a sensor fault"
+        case "miscount":
+            count = _departure(facts, "its usual count")
+            return f"read {count} {when}, probably from a miscounting detector"
         case "silent":
             return f"no readings {when}"
         case "clock" if found.size:

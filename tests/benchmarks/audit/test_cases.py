@@ -6,8 +6,6 @@ import pytest
 
 from benchmarks.episodes import analyse
 
-pytestmark = pytest.mark.xfail(strict=False)
-
 
 @pytest.fixture
 def listed(real_data):

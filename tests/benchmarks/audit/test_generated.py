@@ -62,28 +62,27 @@ def test_a_shift_is_judged_by_what_was_planted():
     assert judged(0, direction="up") == judged(0, locations=["S2"]) == (1, 1)
 
 
-@pytest.mark.xfail(strict=False)
-def test_no_shift_or_fault_and_nothing_above_minor_fails_the_audit(failures):
+def test_no_shift_or_fault_and_nothing_above_minor_fails_the_audit(analysed, failures):
+    """A planted dip in high summer may reach the year's usual level, and is still no return."""
+    false = [e for city, found in analysed for e in truth.false_shifts(city, found.episodes)]
     grave = [
         f"city {seed}: {failure}"
         for seed, failure in failures
         if failure.kind in ("shift", "fault") or failure.episode["severity"] != "minor"
+        if failure.claim != "return to normal" or failure.episode in false
     ]
     assert grave == []
 
 
-@pytest.mark.xfail(strict=False)
 def test_hardly_any_episode_fails_the_audit(analysed, failures):
     assert len(failures) <= 0.01 * sum(len(found.episodes) for _, found in analysed)
 
 
-@pytest.mark.xfail(strict=False)
 def test_nine_halvings_in_ten_are_found_within_three_days(analysed):
     missed = sum(len(truth.missed_halvings(city, found.episodes)) for city, found in analysed)
     assert missed <= 0.1 * sum(len(truth.halvings(city)) for city, _ in analysed)
 
 
-@pytest.mark.xfail(strict=False)
 def test_under_one_shift_in_twenty_location_years_is_false(analysed):
     false = sum(len(truth.false_shifts(city, found.episodes)) for city, found in analysed)
     assert 20 * false < sum(city.recipe.location_years for city, _ in analysed)

@@ -8,19 +8,13 @@ from benchmarks.audit.__main__ import main
 from benchmarks.audit.files import FILES
 from benchmarks.audit.judge import audit
 
-FAILING = ("subway", "ramp", "london", "new-york", "freeway", "melbourne", "fremont")
-FAILING += ("interstate", "chicago")
-
 
 @cache
 def analysed(folder, name):
     return FILES[name].analyse(folder)
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(n, marks=pytest.mark.xfail(strict=False)) if n in FAILING else n for n in FILES],
-)
+@pytest.mark.parametrize("name", FILES)
 def test_no_shift_or_fault_fails_the_audit(real_data, name):
     failures = audit(analysed(real_data, name), FILES[name].setting)
     assert [str(f) for f in failures if f.kind in ("shift", "fault") or f.claim == "order"] == []
@@ -35,7 +29,6 @@ def test_chicago_fell_in_march_2020(real_data):
     assert falls and all(fall["change"] < -0.4 and fall["slots"] > 60 for fall in falls)
 
 
-@pytest.mark.xfail(strict=False)
 def test_chicago_has_no_lasting_shift_from_a_christmas(real_data):
     shifts = [e for e in analysed(real_data, "chicago").episodes if e["kind"] == "shift"]
     at_christmas = [e for e in shifts if not "01-08" < e["time"][5:10] < "12-15"]

@@ -221,7 +221,8 @@ def test_every_event_is_in_one_episode_whatever_their_order(
     found = group(*events.tolist(), **known)
     table, members = found.table, set(found.members.tolist())
     assert table["events"].tolist() == np.bincount(found.of_event, minlength=table.size).tolist()
-    assert np.all(np.diff(table["weight"]) <= 0)
+    assert np.all(np.diff(table["severity"]) <= 0)
+    assert np.all(np.diff(table["weight"])[np.diff(table["severity"]) == 0] <= 0)
     assert all((at, row) in members for at, row in enumerate(table["row"]))
     for episode, (row, start, stop) in zip(
         found.of_event, events[["row", "start", "stop"]].tolist(), strict=True

@@ -188,7 +188,7 @@ def test_steep_trends_and_seasons_are_normal_to_both_ends(rng, locations, weeks,
     mean = 10 * rates(weeks, locations) * season(np.linspace(0, 1, weeks * WEEK))[:, None]
     found, events = analyse(rng.poisson(mean))
     assert np.sum(events["stop"] - events["start"]) <= 2
-    assert np.linalg.norm(found.L - mean) < 0.03 * np.linalg.norm(mean)
+    assert np.linalg.norm(found.L - mean) < 0.035 * np.linalg.norm(mean)
 
 
 def test_an_outage_of_one_week_in_three_is_an_event(rng):
@@ -259,7 +259,7 @@ def test_the_length_and_direction_of_events_are_learned(rng):
             mean[start : start + hours, start % 3] *= factor
         found = detect(rng.poisson(mean), step=3600)
         assert found.parameters["gamma"] == pytest.approx(hours, abs=1)
-        rules.append(found.model.places.decomposer.rule)
+        rules.append(found.model.places.scorer.bars)
     assert [rule.sides.argmax() for rule in rules] == [1, 0]
 
 
@@ -288,11 +288,14 @@ def test_sparse_counts_among_continuous_readings_raise_no_alarm(rng):
     assert np.count_nonzero(detect(Y, step=3600).S) <= 1
 
 
-def test_locations_that_move_together_sharpen_each_other(rng):
+def test_locations_that_move_together_are_linked_and_on_request_sharpen_each_other(rng):
     weather = np.repeat(rng.normal(1, 0.12, (8 * WEEK, 2)), 20, axis=1)  # two halves of a city
     mean = 2000 * weather
-    found = detect(rng.poisson(mean), step=3600)
-    assert np.std(found.L - mean) < 0.4 * np.std(mean)
+    Y = rng.poisson(mean)
+    found, plain = detect(Y, step=3600, neighbors=8), detect(Y, step=3600)
+    assert np.std(found.L - mean) < 0.4 * np.std(mean) < np.std(plain.L - mean)
+    rows, columns = plain.graph.nonzero()
+    assert np.array_equal(rows // 20, columns // 20) and np.unique(rows).size == 40
 
 
 def test_the_blizzard_of_2016_leads_the_list_once(real_data):

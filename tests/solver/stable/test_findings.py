@@ -55,7 +55,7 @@ def test_a_shift_of_the_whole_city_is_one_finding(rng, locations):
 
 def test_seasons_and_short_spells_are_no_findings(rng):
     mean = rates(52, 10) * (1 + 0.5 * np.sin(np.arange(52 * WEEK) * 2 * np.pi / 8736))[:, None]
-    mean[3000 : 3000 + 4 * DAY, 0] /= 2
+    mean[3000 : 3000 + 4 * DAY, :3] /= 2
     assert detect(rng.poisson(mean), step=3600).findings == []
 
 

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from solver import demo_city, detect
-from solver.stable import PARTS, crew, stable_logss
+from solver.stable import PARTS, stable_logss
+from solver.stable.data import blocks
 
 
 @pytest.fixture(scope="module")
@@ -91,13 +92,13 @@ def test_scores_do_not_depend_on_the_unit(counts, found, unit):
 
 
 def test_blocks_do_not_change_the_result(counts, found, monkeypatch):
-    monkeypatch.setattr(crew, "_BLOCK", 2000)
+    monkeypatch.setattr(blocks, "_BLOCK", 2000)
     np.testing.assert_allclose(detect(counts).scores, found.scores, atol=0.01)
 
 
 def test_threads_do_not_change_the_result(counts, monkeypatch):
-    monkeypatch.setattr(crew, "_BLOCK", 2000)
-    monkeypatch.setattr(crew, "_THREADED", 0)
+    monkeypatch.setattr(blocks, "_BLOCK", 2000)
+    monkeypatch.setattr(blocks, "_THREADED", 0)
     one, three = detect(counts), detect(counts, threads=3)
     for name in ("L", "S", "scores", "lower", "upper"):
         assert np.array_equal(getattr(one, name), getattr(three, name))
@@ -110,7 +111,9 @@ def test_each_part_can_be_switched_off(part):
     Y = demo_city(weeks=10, locations=8, happenings=True, gaps=False).Y
     Y = rng.poisson(Y * rng.lognormal(0, 0.1, Y.shape) * np.linspace(1, 1.2, 10)[:, None])
     Y[20, :, ::3] *= 2
-    Y, mask = Y.astype(np.float32), np.ones(Y.shape, bool)
+    Y[8, :5, ::2, 1] //= 3  # a queue
+    Y[..., 2] //= 1 + (rng.random(Y.shape[:3]) < 0.05)  # deep drops in every week
+    Y, mask = (Y / 10).astype(np.float32), np.ones(Y.shape, bool)
     whole, without = (stable_logss(Y, mask, step=3600, without=off) for off in ((), [part]))
     assert not np.array_equal(whole.scores, without.scores)
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from solver.stable.filters import timeline, window_sum
-from solver.stable.noise import Noise, Sample, reach, standardise
-from solver.stable.panel import Panel
+from solver.stable.data.panel import Panel
+from solver.stable.data.rows import timeline, window_sum
+from solver.stable.noise.scale import reach, standardise
+from solver.stable.noise.variance import Noise, Sample
 
 MEANS = np.broadcast_to(np.geomspace(30, 600, 24)[:, None, None, None], (24, 7, 30, 2))
 

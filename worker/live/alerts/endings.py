@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.findings.context import Indexes, Records
-from solver.findings.episodes import FAULT, PLANNED, Episodes, group_events
+from solver.findings.episodes import FAULT, PLANNED, Episodes, group_events, priority
 from solver.layout import DAY
 from solver.result import Mask
 from worker.ingest.fold.recent import reach
@@ -119,22 +119,9 @@ def group(
         part.members["episode"] += offset
         of_event[some] = part.of_event + offset
     table = np.concatenate([part.table for part in parts])
-    order = _ranking(table, int(offsets[1]))
+    order = np.argsort(-priority(table), kind="stable")
     rank, members = np.argsort(order), np.concatenate([part.members for part in parts])
     members["episode"] = rank[members["episode"]]
     members = members[np.argsort(members["episode"], kind="stable")]
     episodes = Episodes(table[order], rank[of_event], members)
     return grouper.group(events, episodes), order >= offsets[1]
-
-
-def _ranking(table: Records, ranked: int) -> Indexes:
-    """The first ``ranked`` keep their order. Each of the rest goes by severity, and then weight."""
-    order = np.arange(ranked)
-    for at in range(ranked, table.size):
-        others, own = table[order], table[at]
-        milder = np.sign(others["severity"] - own["severity"]) * (others["kind"] == own["kind"])
-        low = np.flatnonzero(milder > 0).max(initial=-1) + 1
-        high = np.flatnonzero(milder < 0).min(initial=order.size)
-        place = np.count_nonzero(others["weight"] >= own["weight"])
-        order = np.insert(order, min(max(place, low), high), at)
-    return order

@@ -11,7 +11,7 @@ import numpy as np
 import orjson
 
 from solver.findings.context import Indexes, Records
-from solver.findings.episodes import FAULT, KINDS, SHIFT
+from solver.findings.episodes import FAULT, KINDS, SHIFT, priority
 from solver.result import Mask
 from worker.live.alerts import endings, identity
 from worker.live.result import LiveResult, Named
@@ -66,8 +66,8 @@ def after_batch(
     )
     fresh = _news(result, named, changed)
     marks["seniority"][fresh[episode]] = state.revision
-    others = np.sort(fitted.episodes.table["weight"][~near])
-    ranks = np.arange(table.size) + 1 + others.size - np.searchsorted(others, table["weight"])
+    others = np.sort(priority(fitted.episodes.table[~near]))
+    ranks = np.arange(table.size) + 1 + others.size - np.searchsorted(others, priority(table))
     tracked = _tell(result, named, ranks, state, fresh, changed, ended)
     if (changed := changed | fresh).any():
         tracked.changes[NEW_MARKS] = identity.renewed(own, marks[changed[episode]]).tobytes()

@@ -21,7 +21,7 @@ Scalar = TypeVar("Scalar", bound=np.generic)
 
 
 class PerLocation:
-    """For dataclasses whose fields are all arrays with one row for each location."""
+    """For dataclasses whose fields all have one row for each location."""
 
     __dataclass_fields__: Any
 
@@ -34,8 +34,10 @@ class PerLocation:
 
     @classmethod
     def join(cls, blocks: Sequence[Self]) -> Self:
-        names = [part.name for part in fields(cls)]  # type: ignore[arg-type]
-        return cls(*(np.concatenate([getattr(b, name) for b in blocks]) for name in names))
+        parts = ([getattr(block, part.name) for block in blocks] for part in fields(cls))  # type: ignore[arg-type]
+        return cls(
+            *(p[0].join(p) if isinstance(p[0], PerLocation) else np.concatenate(p) for p in parts)
+        )
 
 
 def divide(top: ArrayLike, bottom: ArrayLike) -> Floats:
@@ -137,3 +139,27 @@ def spread(values: Reals, mask: Mask) -> Floats:
     """Each row's standard deviation around 0, as a column, whatever its outliers."""
     some = every(values.shape[1], 800)
     return np.float32(_MAD) * quantile(np.abs(values[:, some]), mask[:, some])[:, None]
+
+
+Runs: TypeAlias = tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.intp]]
+
+
+def true_runs(flags: Mask, least: int) -> Runs:
+    """The row, start and stop of each run of at least ``least`` true cells."""
+    padded = np.zeros((len(flags), flags.shape[1] + 2), bool)
+    padded[:, 1:-1] = flags
+    edges = np.flatnonzero(padded[:, 1:] != padded[:, :-1])
+    starts, stops = edges[::2], edges[1::2]
+    long = stops - starts >= least
+    rows, first = np.divmod(starts[long], flags.shape[1] + 1)
+    return rows, first, first + (stops - starts)[long]
+
+
+def run_sums(values: Reals, runs: Runs) -> NDArray[np.float64]:
+    """The sum of ``values`` over each run."""
+    rows, starts, stops = runs
+    if not rows.size:
+        return np.zeros(0)
+    edges = (np.column_stack([starts, stops]) + rows[:, None] * values.shape[1]).ravel()
+    sums = np.add.reduceat(values.ravel(), edges[: -1 if edges[-1] == values.size else None])
+    return sums[::2].astype(float)

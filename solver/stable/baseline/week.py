@@ -1,11 +1,10 @@
 """Each location's usual week, smooth on the graphs of its weekdays and slots."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from solver.result import Floats
-from solver.stable.filters import (
-    Scalar,
+from solver.stable.data.panel import WORKDAYS, Panel
+from solver.stable.data.rows import (
     divide,
     dot,
     gain,
@@ -15,9 +14,7 @@ from solver.stable.filters import (
     timeline,
     window_sum,
 )
-from solver.stable.panel import Panel
 
-_WORKDAYS = 5
 _ENOUGH_WEEKS = 5
 _MOST_WEEKS = 100  # that the graphs' prediction can be worth
 
@@ -32,8 +29,8 @@ class Weeks:
         self._similar = None
         if self._count.min() < _ENOUGH_WEEKS:
             self._similar = np.empty((len(values), panel.days, panel.slots), np.float32)
-            for days in (slice(_WORKDAYS), slice(_WORKDAYS, None))[: 1 + (panel.days > _WORKDAYS)]:
-                pooled = quantile(_by_slot(panel, values, days), _by_slot(panel, usable, days))
+            for days in panel.sorts_of_day:
+                pooled = quantile(panel.by_slot(values, days), panel.by_slot(usable, days))
                 self._similar[:, days] = pooled[:, None]
 
     def quantile(self, share: Floats | float) -> Floats:
@@ -51,16 +48,10 @@ def similar_days(panel: Panel, profile: Floats) -> Floats:
     """For each slot of the week, the median working day, or the other day of the weekend."""
     days = panel.by_day(profile)
     similar = np.empty_like(days)
-    work = np.sort(days[:, :_WORKDAYS], axis=1)
-    similar[:, :_WORKDAYS] = work[:, work.shape[1] // 2, None]
-    similar[:, _WORKDAYS:] = days[:, : _WORKDAYS - 1 : -1]
+    work = np.sort(days[:, :WORKDAYS], axis=1)
+    similar[:, :WORKDAYS] = work[:, work.shape[1] // 2, None]
+    similar[:, WORKDAYS:] = days[:, : WORKDAYS - 1 : -1]
     return timeline(similar)
-
-
-def _by_slot(panel: Panel, cells: NDArray[Scalar], days: slice) -> NDArray[Scalar]:
-    """Location x slot x those days of all weeks."""
-    some = cells.reshape(len(cells), -1, panel.days, panel.slots)[:, :, days]
-    return np.moveaxis(some, 3, 1).reshape(len(cells), panel.slots, -1)
 
 
 def graph_prior(

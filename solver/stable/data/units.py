@@ -64,8 +64,11 @@ def _on_lattice(sizes: Floats, gap: float) -> bool:
     return bool(np.mean(np.abs(multiples - np.maximum(np.round(multiples), 1)) < 0.05) > 0.9)
 
 
-def dispersion(values: Floats, seen: Mask, days: int, slots: int) -> float:
-    """Variance over mean, about 1 for Poisson counts, from cells a slot, day or week apart."""
+def vary_like_counts(values: Floats, seen: Mask, days: int, slots: int) -> bool:
+    """Whether cells a slot, a day and a week apart differ at least half as much as counts must.
+
+    Each pair counts for little, so that the queues among whole speeds do not make them counts.
+    """
     every = -(-values.size // (4 * _SAMPLE))
     rows, known = values[::every].ravel()[: 8 * _SAMPLE], seen[::every].ravel()[: 8 * _SAMPLE]
     found = []
@@ -74,5 +77,5 @@ def dispersion(values: Floats, seen: Mask, days: int, slots: int) -> float:
         pairs = known[lag:] & known[:-lag] & (total > 0)
         if pairs.any():
             ratio = np.square(rows[lag:] - rows[:-lag])[pairs] / total[pairs]
-            found.append(float(np.minimum(ratio, 4).mean()))
-    return min(found, default=1.0)
+            found.append(float(np.minimum(ratio, 1).mean()))
+    return min(found, default=1.0) > 0.33  # It is 0.52 for Poisson counts.

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from solver.layout import DAY, HOUR
 from solver.result import Finding, Floats
-from solver.stable.filters import quantile
-from solver.stable.panel import FAULTY, Panel, rows_of
-from solver.stable.steps import best_split, find_steps
+from solver.stable.changes.steps import best_split, find_steps
+from solver.stable.data.panel import FAULTY, Panel, rows_of
+from solver.stable.data.rows import quantile
 
 _LEAST, _MOST = 0.8, 1.3  # hours by which the daily rhythm must seem to move
+_RHYTHM = 0.3  # of the mean; a series that varies less over the week, as a speed does, has none
 _REFERENCE_WEEKS = 5
 _SUNDAY, _NIGHT_HOURS = 6, 4
 _ENOUGH = 50  # trips expected in an hour, for it to be plainly empty or doubled
@@ -40,19 +41,22 @@ def day_lags(panel: Panel, baseline: Floats, variance: Floats) -> Floats:
     ss, sb, bb, ys, yb = (part.astype(float) for part in (ss, sb, bb, ys, yb))
     a, b = ss * yb - sb * ys, bb * ys - sb * yb
     told = (a > 0) & (ss * bb - sb * sb > 16 * bb)
+    week = panel.by_week(baseline)[:, 0]
+    told &= (week.std(axis=1) > _RHYTHM * np.abs(week).mean(axis=1))[:, None]
     return np.where(told, 2 * b / np.where(told, a, 1), np.nan).astype(np.float32)
 
 
 def find_jumps(panel: Panel, lags: Floats, members: NDArray[np.intp], end: int) -> list[Finding]:
     """Days from which the rhythm comes an hour later or earlier. Each finding lasts one day."""
     found = []
-    for step, _ in find_steps(lags, _LEAST, members):
-        if abs(step.size) <= _MOST:
-            late = int(np.sign(step.size))
-            rows = members if step.row is None else np.array([step.row])
-            start = _jump_start(panel, rows, step.first, late * panel.slots_in(1))
-            stop = min(start + panel.slots, max(end, start + 1))
-            found.append(Finding("fault", "clock", step.row, start, stop, late))
+    for course in find_steps(lags, _LEAST, members):
+        rows = members if course.row is None else np.array([course.row])
+        for step in course.steps:
+            if abs(step.size) <= _MOST:
+                late = int(np.sign(step.size))
+                start = _jump_start(panel, rows, step.first, late * panel.slots_in(1))
+                stop = min(start + panel.slots, max(end, start + 1))
+                found.append(Finding("fault", "clock", course.row, start, stop, late))
     return found
 
 

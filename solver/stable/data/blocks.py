@@ -20,24 +20,24 @@ def useful_threads(threads: int, cells: int) -> int:
 
 
 @dataclass
-class Crew:
+class Threads:
     """Runs a function over blocks, on threads, and reports progress from the calling thread."""
 
-    threads: int = 1
+    count: int = 1
     progress: Progress | None = None
     _sweeps: float = 0.0
 
     def map(self, work: Callable[[slice], Result], blocks: list[slice]) -> list[Result]:
         """The blocks do not depend on the threads, so neither do the results."""
-        threads = min(self.threads, len(blocks))
+        threads = min(self.count, len(blocks))
         pool = ThreadPoolExecutor(threads)
         try:
             results = []
             for result in pool.map(work, blocks) if threads > 1 else map(work, blocks):
                 results.append(result)
                 self._sweeps += 1 / len(blocks)
-                if self.progress:  # a fit takes about ten sweeps
-                    self.progress(min(0.08 * self._sweeps, 0.9 - 1 / (1 + max(self._sweeps, 9))))
+                if self.progress:  # a fit takes about eight sweeps
+                    self.progress(min(0.1 * self._sweeps, 0.9 - 1 / (1 + max(self._sweeps, 9))))
             return results
         finally:
             pool.shutdown(cancel_futures=True)
@@ -45,6 +45,18 @@ class Crew:
 
 def spans(length: int, cells: int, parts: int = PARTS_LATE) -> list[slice]:
     """Cut an axis of an array of ``cells`` cells into similar blocks: ``parts``, if that suits."""
-    block = min(max(cells // parts, _BLOCK), _LARGEST_BLOCK)
-    width = -(-length // -(-cells // block))
+    return _cut(length, -(-cells // _block(cells, parts)))
+
+
+def pieces(length: int, cells: int, whole: int) -> list[slice]:
+    """Cut an axis of a block further, if it is well over the size that suits the ``whole``."""
+    return _cut(length, round(cells / _block(whole, PARTS_LATE)) or 1)
+
+
+def _block(cells: int, parts: int) -> int:
+    return min(max(cells // parts, _BLOCK), _LARGEST_BLOCK)
+
+
+def _cut(length: int, count: int) -> list[slice]:
+    width = -(-length // count)
     return [slice(start, min(start + width, length)) for start in range(0, length, width)]

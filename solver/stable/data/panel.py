@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 from solver.layout import HOUR
 from solver.result import Floats, Mask
-from solver.stable.crew import PARTS_EARLY, Crew, Result, spans
-from solver.stable.filters import Reals, Scalar, timeline
-from solver.stable.units import dispersion, find_quantum, own_quanta, samples, to_units
+from solver.stable.data.blocks import PARTS_EARLY, Result, Threads, spans
+from solver.stable.data.rows import Reals, Scalar, timeline
+from solver.stable.data.units import find_quantum, own_quanta, samples, to_units, vary_like_counts
 
 MISSING, FAULTY, SET_ASIDE, USABLE = range(4)
 """A cell's status. One that is set aside is real traffic, but teaches nothing of normal."""
+
+WORKDAYS = 5
 
 Rows: TypeAlias = slice | NDArray[np.intp]
 
@@ -46,12 +48,12 @@ class Panel:
     quantum: Floats
     counting: Floats
     signed: bool
-    crew: Crew = field(default_factory=Crew)
+    threads: Threads = field(default_factory=Threads)
 
     @classmethod
-    def of(cls, Y: Floats, mask: Mask, step: int, crew: Crew | None = None) -> Self:
+    def of(cls, Y: Floats, mask: Mask, step: int, threads: Threads | None = None) -> Self:
         """Rearrange and measure a tensor of slot x weekday x week x location."""
-        crew = crew or Crew()
+        threads = threads or Threads()
         sample, sizes = samples(Y, mask)
         quantum = find_quantum(sample, sizes)
         unit = quantum or float(np.median(sizes))
@@ -62,16 +64,16 @@ class Panel:
             status[rows] *= USABLE
             return bool(to_units(values[rows], unit).min() < 0)
 
-        signed = any(crew.map(fill, spans(len(values), values.size)))
+        signed = any(threads.map(fill, spans(len(values), values.size)))
         values, status = timeline(values), timeline(status)
         slots, days = Y.shape[:2]
         if quantum:
             quanta = np.ones_like(values[:, :1])
-            counting = quanta * (not signed and dispersion(values, status > 0, days, slots) > 0.5)
+            counting = quanta * (not signed and vary_like_counts(values, status > 0, days, slots))
         else:
             quanta = own_quanta(values, status > 0)
             counting = quanta * (not signed)
-        return cls(values, status, days, slots, step, unit, quanta, counting, signed, crew)
+        return cls(values, status, days, slots, step, unit, quanta, counting, signed, threads)
 
     def __getitem__(self, rows: Rows) -> Self:
         return replace(
@@ -81,6 +83,16 @@ class Panel:
             quantum=self.quantum[rows],
             counting=self.counting[rows],
         )
+
+    def reader(self, Y: Floats) -> Callable[[Rows], "Panel"]:
+        """Gives rows anew from the tensor ``Y``, so that the panel's copy of it can be let go."""
+        bare = replace(self, values=self.values[:, :0].copy())
+
+        def read(rows: Rows) -> Panel:
+            values = timeline(Y.T[rows].astype(np.float32, order="C"))
+            return replace(bare[rows], values=to_units(values, bare.unit))
+
+        return read
 
     @property
     def seen(self) -> Mask:
@@ -99,6 +111,16 @@ class Panel:
         """The rows that have a reading."""
         return np.flatnonzero(self.status.max(axis=1))
 
+    @property
+    def measuring(self) -> Mask:
+        """A column: whether a location reads a measure such as a speed, and not whole counts."""
+        return np.asarray((self.counting == 0) | (self.unit < 0.999))
+
+    @property
+    def sorts_of_day(self) -> tuple[slice, ...]:
+        """The working days of the week, and the others if there are any."""
+        return (slice(WORKDAYS), slice(WORKDAYS, None))[: 1 + (self.days > WORKDAYS)]
+
     def slots_in(self, hours: float) -> int:
         """The whole slots that fit in this many hours."""
         return int(hours * HOUR / self.step)
@@ -111,6 +133,11 @@ class Panel:
         """A view as location x week x slot of the week."""
         return cells.reshape(len(cells), -1, self.days * self.slots)
 
+    def by_slot(self, cells: NDArray[Scalar], days: slice) -> NDArray[Scalar]:
+        """As location x slot x those ``days`` of all weeks."""
+        some = cells.reshape(len(cells), -1, self.days, self.slots)[:, :, days]
+        return np.moveaxis(some, 3, 1).reshape(len(cells), self.slots, -1)
+
     def daily(self, left: Reals, right: Reals) -> Floats:
         """The inner product of each location and day."""
         products: Floats = np.einsum("lds,lds->ld", self.by_day(left), self.by_day(right))
@@ -122,4 +149,4 @@ class Panel:
 
     def map(self, work: Callable[[slice], Result], parts: int = PARTS_EARLY) -> list[Result]:
         """Call ``work`` on a few rows at a time, so that temporary arrays stay small."""
-        return self.crew.map(work, spans(len(self.values), self.values.size, parts))
+        return self.threads.map(work, spans(len(self.values), self.values.size, parts))

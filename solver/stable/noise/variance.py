@@ -1,24 +1,24 @@
-"""How much each cell varies on an ordinary day, and which cells are ordinary."""
+"""How much each cell varies on an ordinary day."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from solver.result import Floats, Mask
-from solver.stable.filters import (
-    CLIP,
+from solver.result import Floats
+from solver.stable.data.panel import USABLE, Panel
+from solver.stable.data.rows import (
     PerLocation,
-    Reals,
     divide,
     dot,
     every,
     spread,
-    window_sum,
 )
-from solver.stable.panel import USABLE, Panel
+from solver.stable.noise.weights import fading
 
-_LEAST_WEIGHT = 1e-3  # not 0, so that an hour that is odd every week still gets a baseline
+FLAT = np.float32(1e-3)
+"""A slope that bends nothing, yet can be divided by."""
+
 _KEPT_VARIANCE = 0.905  # the weighted variance of a standard normal law
 _SIDE_PRIOR = 5  # cells
 _POWER_PRIOR = 0.02  # holds the power near its last value where the mean hardly varies
@@ -87,7 +87,7 @@ class Noise(PerLocation):
             fitted = np.exp(power * x)
             fitted *= factor
             fitted += self.floor
-            weight = _weight(squares / np.maximum(fitted, least))
+            weight = fading(squares / np.maximum(fitted, least))
             weight *= sample.telling
             mass = weight.sum(axis=1, keepdims=True) + np.float32(1e-3)
             pull = squares / fitted * weight
@@ -119,67 +119,11 @@ class Noise(PerLocation):
         variance += self.floor
         return variance
 
-
-def standardise(residual: Floats, variance: Floats, counting: Floats) -> Floats:
-    """Residuals in standard deviations.
-
-    Counting noise is taken a third of the way from the mean to the reading, which makes its tails
-    about normal (Wilson and Hilferty).
-    """
-    scale = residual * (counting / np.float32(3))
-    scale += variance
-    z: Floats = np.divide(residual, np.sqrt(scale, out=scale), out=scale)
-    return z
-
-
-def lean(counting: Floats, mean: Floats, variance: Floats) -> Floats | float:
-    """How far below 0 ``standardise`` puts low counts on average, which adds up over a run."""
-    if not counting.any():
-        return 0.0
-    scale: Floats = np.add(variance, np.square(counting) / 4, dtype=np.float32)
-    scale *= np.sqrt(scale)
-    np.divide(mean, scale, out=scale)
-    scale *= counting**2 / 6
-    return scale
-
-
-def reach(z: Floats, variance: Floats, counting: Floats) -> Floats:
-    """The residual that ``standardise`` takes to ``z``."""
-    bend = z * (counting / np.float32(6))
-    residual: Floats = np.square(bend) + variance
-    np.sqrt(residual, out=residual)
-    residual += bend
-    residual *= z
-    return residual
-
-
-def correlation(z: Floats, sums: Floats, width: int, mask: Mask) -> Floats:
-    """A column: the deviation of ``sums`` of ``width`` cells, if that of one cell is 1.
-
-    Real noise is correlated in time, so this is often well above the root of the width.
-    """
-    return np.maximum(divide(spread(sums, mask), spread(z, mask) + 0.05), np.float32(width**0.5))
-
-
-def ordinariness(panel: Panel, z: Reals, mask: Mask) -> Floats:
-    """From 1 down to almost 0 as a cell, or the hours around it, stray; 0 outside ``mask``."""
-    squares = np.square(z)
-    if panel.slots > 1:
-        radius = max(panel.slots_in(1), 1)
-        clipped = np.clip(z, -CLIP, CLIP) * mask
-        sums = window_sum(clipped, radius)
-        sums /= correlation(clipped, sums, 2 * radius + 1, mask)
-        np.maximum(squares, np.square(sums, out=sums), out=squares)
-    weight = _weight(squares)
-    weight += _LEAST_WEIGHT
-    weight *= mask
-    return weight
-
-
-def _weight(squares: Floats) -> Floats:
-    """``1 / (1 + (z / CLIP)^6)``. It overwrites ``squares``."""
-    np.clip(squares, 0, 1e6, out=squares)
-    squares *= np.square(squares)
-    squares += CLIP**6
-    np.divide(np.float32(CLIP**6), squares, out=squares)
-    return squares
+    def slope(self, mean: Floats, variance: Floats) -> Floats:
+        """By what share the deviation shrinks for each deviation down, beyond counting noise."""
+        slope: Floats = variance - self.floor
+        slope -= self.counting * mean
+        slope /= np.sqrt(variance)
+        slope /= mean + self.offset
+        slope *= self.power / 2
+        return np.maximum(slope, FLAT, out=slope)

@@ -4,15 +4,12 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import correlate1d
 
 from solver.result import Floats
-from solver.stable.filters import divide, gain, ordered, pick, quantile, timeline
-from solver.stable.panel import Panel
+from solver.stable.data.panel import Panel
+from solver.stable.data.rows import divide, ordered, pick, quantile, timeline
 
 _SLOW_DAYS, _EVERY = 29, 4  # the window, and how often it is taken
-_OFFSETS = np.arange(-9, 10)
-_KERNEL = np.exp(-0.5 * (_OFFSETS / 3) ** 2) * (_OFFSETS != 0)  # no day predicts itself
 _LEAST = 1e-3
 
 
@@ -55,19 +52,4 @@ def slow_level(ratios: Floats, share: Floats | float = 0.5) -> Floats:
     onward = (past / _EVERY).astype(np.float32)
     level = knots.take(before, axis=1) * (1 - onward) + knots.take(before + 1, axis=1) * onward
     factor: Floats = np.exp(np.clip(level, math.log(_LEAST), -math.log(_LEAST)))
-    return factor
-
-
-def turns(excess: Floats, precision: Floats, stiffness: float) -> Floats:
-    """The factor by which a local line through the other days corrects the slow level.
-
-    ``excess`` (location x day) is each day's traffic over that level, less 1.
-    """
-    pull = excess * precision
-    s0, s1, s2 = (correlate1d(precision, _KERNEL * _OFFSETS**n, mode="constant") for n in range(3))
-    t0, t1 = (correlate1d(pull, _KERNEL * _OFFSETS**n, mode="constant") for n in range(2))
-    s0, s2 = s0 + 0.02, s2 + 1  # towards no correction where few days count
-    line = (s2 * t0 - s1 * t1) / (s0 * s2 - s1 * s1)
-    line *= gain(excess, line, precision) / (1 + stiffness)
-    factor: Floats = np.maximum(1 + line, np.float32(0.1))
     return factor

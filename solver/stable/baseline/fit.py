@@ -1,0 +1,107 @@
+"""The baseline: refitted to the ordinary cells until it settles."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.result import Floats
+from solver.stable.baseline.drift import drift
+from solver.stable.baseline.history import History, refit
+from solver.stable.changes import clock, faults, shifts
+from solver.stable.changes.survey import Survey
+from solver.stable.data.panel import USABLE, Panel, rows_of
+from solver.stable.data.rows import CLIP, divide, every
+from solver.stable.noise.variance import Noise, Sample
+from solver.stable.settings import Settings
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """What each location's own history expects.
+
+    Attributes
+    ----------
+    expected : location x time.
+    ahead, scant : location x slot of the week: what is expected after the last reading, and
+        a factor on the variance where history is scant.
+    noise : around ``expected``.
+    """
+
+    expected: Floats
+    ahead: Floats
+    scant: Floats
+    noise: Noise
+    rounds: int
+    converged: bool
+
+
+def fit_baseline(panel: Panel, survey: Survey, settings: Settings) -> Baseline:
+    """Improve the survey's baseline in place, now that shifts and faults are known."""
+    history, noise, expected = survey.history, survey.noise, survey.expected
+    last_day = (int(faults.seen_until(panel.seen).max()) - 1) // panel.slots
+    steps = shifts.levels(survey.shifts, history.level.shape)
+
+    def finish(rows: slice) -> Floats:
+        return _finish(panel[rows], history[rows], noise[rows], expected[rows], last_day, settings)
+
+    with clock.aligned(panel, survey.jumps, expected):
+        panel.map(lambda rows: _restart(panel, survey, steps, rows, settings))
+        rounds, change = 0, math.inf
+        while rounds < settings.max_iter and change > settings.tol:
+            change = _round(panel, history, noise, expected, settings, first=rounds == 0)
+            rounds += 1
+        ahead = np.concatenate(panel.map(finish))
+    for jump in survey.jumps:
+        rows = rows_of(jump.location)
+        ahead[rows] = np.roll(ahead[rows], int(jump.size) * panel.slots_in(1), axis=1)
+    shifts.hold_back(survey.shifts, expected, panel.slots)
+    return Baseline(expected, ahead, history.scant, noise, rounds, change <= settings.tol)
+
+
+def _restart(panel: Panel, survey: Survey, steps: Floats, block: slice, settings: Settings) -> None:
+    """Start anew for the locations whose first baseline did not know of a shift or a fault."""
+    rows = block.start + np.flatnonzero(survey.misled[block] | steps[block].any(axis=1))
+    if rows.size:
+        history, survey.noise[rows] = History.start(panel[rows], steps[rows], settings)
+        survey.history[rows], survey.expected[rows] = history, history.baseline(panel)
+
+
+def _round(
+    panel: Panel, history: History, noise: Noise, expected: Floats, settings: Settings, first: bool
+) -> float:
+    """Refit in place, and return the mean location's root mean square change, in deviations.
+
+    The noise is held after the first round, so that it cannot chase the baseline.
+    """
+    some = every(expected.shape[1], 500)
+
+    def work(rows: slice) -> Floats:
+        block = panel[rows]
+        history[rows], new = refit(block, history[rows], noise[rows], expected[rows], settings)
+        if first:
+            noise[rows] = noise[rows].refit(Sample.of(block, new), steps=2)
+        usable = block.status[:, some] == USABLE
+        moved = np.square(new[:, some] - expected[rows, some]) / noise[rows].variance(new[:, some])
+        expected[rows] = new
+        return np.sqrt(
+            divide((np.minimum(moved, CLIP**2) * usable).sum(axis=1), usable.sum(axis=1))
+        )
+
+    return float(np.concatenate(panel.map(work)).mean())
+
+
+def _finish(
+    panel: Panel, history: History, noise: Noise, expected: Floats, day: int, settings: Settings
+) -> Floats:
+    """Add the drift to ``expected``, and return the week that follows ``day``."""
+    ahead = history.profile * history.level[:, day, None]
+    if settings.uses("drift"):
+        change, last = drift(panel, expected, noise, settings.stiffness, day)
+        expected += change
+        ahead += last * np.sqrt(noise.variance(ahead))
+    if settings.restrict:
+        weeks = expected.reshape(len(expected), -1, panel.days, panel.slots)
+        weeks[:] = settings.restrict(weeks)
+    panel.possible(expected)
+    return panel.possible(ahead)

@@ -1,0 +1,45 @@
+"""What all sorts of faults have in common."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.result import Finding, Mask
+
+SURPRISE = 16.0
+"""Minus the log probability at which a run is no chance: one in ten million."""
+
+
+def conclude(faults: list[Finding], ends: NDArray[np.intp]) -> list[Finding]:
+    """Mark those that last to their location's end, and merge those that all locations share."""
+    alike = defaultdict(list)
+    for fault in faults:
+        ongoing = fault.location is not None and fault.stop >= ends[fault.location]
+        fault = replace(fault, ongoing=bool(ongoing))
+        alike[replace(fault, location=None)].append(fault)
+    reporting = np.count_nonzero(ends)
+    return [
+        fault
+        for whole, parts in alike.items()
+        for fault in ([whole] if len(parts) == reporting > 1 else parts)
+    ]
+
+
+def seen_until(seen: Mask) -> NDArray[np.intp]:
+    """The slot after each location's last reading, or 0 if it has none."""
+    return np.where(seen.any(axis=1), seen.shape[1] - np.argmax(seen[:, ::-1], axis=1), 0)
+
+
+def moved(faults: list[Finding], rows: int = 0, slots: int = 0) -> list[Finding]:
+    """The faults of a part of the data that follows so many ``rows`` and ``slots``."""
+    return [
+        replace(
+            fault,
+            location=None if fault.location is None else fault.location + rows,
+            start=fault.start + slots,
+            stop=fault.stop + slots,
+        )
+        for fault in faults
+    ]

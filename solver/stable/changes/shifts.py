@@ -1,0 +1,199 @@
+"""Shifts: a location, or the city, moves to a new level and stays.
+
+Every step of the fitted level enters the baseline. It is a shift if it leads away from what is
+usual, and the readings bear it out. It lasts until the level is back, by a step or slowly.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.result import Finding, Floats
+from solver.stable.changes.segments import LASTING, Series
+from solver.stable.changes.steps import (
+    MONTH,
+    YEAR,
+    Course,
+    Step,
+    best_split,
+    city_median,
+    find_steps,
+)
+from solver.stable.data.panel import SET_ASIDE, Panel, rows_of
+
+_LEAST = math.log(1.3)
+_BACK = 1 / 3  # of a step; a level this near to another is back at it
+_BACK_AT_MOST = math.log(1.25)  # however large the step
+_BORNE_OUT = 0.45  # the share of the stated change that the plain readings must show
+
+
+@dataclass
+class Shift:
+    """A step in the level of a ``row``, or of all, by the logarithm ``size``.
+
+    The fit takes the new level from the day ``day``. The traffic does so at the slot ``start``,
+    and what is expected at ``normal``, so that the first days score.
+    """
+
+    row: int | None
+    size: float
+    day: int
+    start: int
+    normal: int
+
+    @property
+    def rows(self) -> slice:
+        return rows_of(self.row)
+
+
+def find_shifts(
+    panel: Panel, ratios: Floats, profile: Floats, members: NDArray[np.intp], end: int
+) -> tuple[list[Shift], list[Finding]]:
+    """Find them in the day ratios, and set the days of each change aside.
+
+    ``end`` follows the last reading.
+    """
+    findings: list[Finding] = []
+    shifts, plain = [], ratios.copy()
+    for course in find_steps(ratios, _LEAST, members):
+        rows = rows_of(course.row)
+        readings = city_median(plain[members]) if course.row is None else plain[course.row]
+        starts = {s.first: _start(panel[rows], s, plain[rows], profile[rows]) for s in course.steps}
+        lasting = _departures(course, readings)
+        for step in course.steps:
+            day, start = max(step.first - 1, 0), starts[step.first]
+            shifts.append(Shift(course.row, step.size, day, start, start))
+            status = panel.by_day(panel.status[rows])[:, day : max(step.settled, step.first + 1)]
+            np.minimum(status, SET_ASIDE, out=status)
+            ratios[rows, day : day + status.shape[1]] = np.nan
+            if step in lasting and not _follows_city(findings, start, step, panel.slots):
+                back, size = lasting[step]
+                stop = end if back is None else starts.get(back, back * panel.slots)
+                findings.append(
+                    Finding("shift", None, course.row, start, stop, math.expm1(size), back is None)
+                )
+                week = max(
+                    start + LASTING * panel.slots, (step.settled + LASTING - 1) * panel.slots
+                )
+                shifts[-1].normal = min(week, stop)
+    return shifts, findings
+
+
+def _follows_city(findings: list[Finding], start: int, step: Step, slots: int) -> bool:
+    """A location that goes further than the rest in a shift of the city has none of its own."""
+    return any(
+        f.location is None and f.size * step.size > 0 and abs(f.start - start) <= LASTING * slots
+        for f in findings
+    )
+
+
+def _departures(course: Course, readings: Floats) -> dict[Step, tuple[int | None, float]]:
+    """The steps that are shifts: the day on which each is over, if it is, and its typical size."""
+    found: dict[Step, tuple[int | None, float]] = {}
+    for step in course.steps:
+        before = course.series[max(step.first - YEAR, 0) : step.first]
+        returns = abs(step.new - _middle(before)) < _BACK * abs(step.size)
+        # A step back towards an earlier shift's old level is its recovery, unless it overshoots.
+        returns |= any(
+            step.size * earlier.size < 0
+            and (back is None or step.first <= back + LASTING)
+            and (step.first - earlier.first < YEAR or back is not None)
+            and (step.new - earlier.old) * np.sign(step.size) < _LEAST
+            for earlier, (back, _) in found.items()
+        )
+        known = ~np.isnan(before)  # Across a month's gap, a new level may be a new season.
+        if returns or not known[-MONTH:].any() or known.sum() < 2 * LASTING:
+            continue
+        back = _end(course, step)
+        span = slice(step.settled, back or readings.size)
+        size = _middle(course.series[span]) - step.old
+        lasts = span.stop - step.first >= LASTING - 1 and size * np.sign(step.size) > _BACK_AT_MOST
+        if lasts and _shows(readings, step, span, size):
+            found[step] = back, size
+    return found
+
+
+def _end(course: Course, step: Step) -> int | None:
+    """The first day on which the level is back; that of the step, if it comes back by one."""
+    since = step.settled + LASTING // 2
+    left = (course.level[since:] - step.old) * np.sign(step.size)
+    back = np.flatnonzero(left < min(_BACK * abs(step.size), _BACK_AT_MOST))
+    if back.size == 0:
+        return None
+    day = since + int(back[0])
+    near = (s.first for s in course.steps if s.first - LASTING < day <= s.settled + LASTING)
+    return next((first for first in near if first > step.settled), day)
+
+
+def _shows(readings: Floats, step: Step, span: slice, size: float) -> bool:
+    """Whether someone who compares the plain readings with the month before sees it.
+
+    They must see it begin, hold over its whole span, and end if it does. Over more than two
+    months a season alone could do that, so the span must also differ from the year before.
+    """
+    before, level = _middle(readings[: step.first][-MONTH:]), _middle(readings[span])
+    last_year = readings[: step.first][max(span.start - YEAR, 0) : max(span.stop - YEAR, 0)]
+    if span.start < YEAR or np.isnan(last_year).all():
+        last_year = readings[: step.first]
+    year = level - _middle(last_year)
+    unseasonal = span.stop - span.start <= 2 * MONTH or abs(year) > _BACK_AT_MOST
+    at_first = (_middle(readings[span][:MONTH]) - before) / size > _BORNE_OUT
+    throughout = year / size > _BORNE_OUT or ((level - before) / size > _BORNE_OUT and unseasonal)
+    after = _middle(readings[span.stop :][:MONTH]) - _middle(readings[span][-MONTH:])
+    at_last = not after / size > -_BORNE_OUT / 2
+    return at_first and throughout and at_last
+
+
+def _middle(days: Floats | Series) -> float:
+    known = days[~np.isnan(days)]
+    return float(np.median(known)) if known.size else math.nan
+
+
+def _start(panel: Panel, step: Step, ratios: Floats, profile: Floats) -> int:
+    """The slot, within a day of ``step.first``, from which the new level fits better."""
+    if panel.slots == 1:
+        return step.first
+    times = np.arange(max(step.first - 1, 0) * panel.slots, (step.first + 1) * panel.slots)
+    usable = panel.status[:, times] > SET_ASIDE
+    old = _middle(ratios[:, max(step.first - LASTING, 0) : step.first].ravel())
+    usual = (profile[:, times % profile.shape[1]] * usable).sum(axis=0) * np.exp(np.nan_to_num(old))
+    traffic = (panel.values[:, times] * usable).sum(axis=0)
+    reached = step.size / max(step.settled - step.first, 1)
+    return int(times[0]) + best_split(traffic - usual, traffic - usual * math.exp(reached))
+
+
+def levels(shifts: list[Shift], shape: tuple[int, ...]) -> Floats:
+    """Location x day: the logarithm of the level that the shifts lead to, 0 on average."""
+    steps = np.zeros(shape, np.float32)
+    for shift in shifts:
+        steps[shift.rows, shift.day :] += shift.size
+    steps -= steps.mean(axis=1, keepdims=True)
+    return steps
+
+
+def hold_back(shifts: list[Shift], baseline: Floats, slots: int) -> None:
+    """Keep the old level in ``baseline`` until each new one is normal."""
+    for shift in shifts:
+        baseline[shift.rows, shift.day * slots : shift.normal] *= math.exp(-shift.size)
+
+
+def local_shares(
+    shifts: list[Shift], expected: Floats, members: NDArray[np.intp]
+) -> tuple[Floats, Floats]:
+    """What local shifts add to the city at each time, and to each location as a final share."""
+    added, last = np.zeros_like(expected[0]), np.zeros_like(expected[:, 0])
+    rows: dict[int, list[Shift]] = {}
+    for shift in shifts:
+        if shift.row is not None and shift.row in members:
+            rows.setdefault(shift.row, []).append(shift)
+    for row, own in rows.items():
+        logs = np.zeros_like(added)
+        for shift in own:
+            logs[shift.normal :] += shift.size
+        # Counted from the lowest level, so that the city's total stays positive without it.
+        share = -np.expm1(logs.min() - logs)
+        added += expected[row] * share
+        last[row] = -math.expm1(min(logs.min() - sum(s.size for s in own), 0))
+    return added, last

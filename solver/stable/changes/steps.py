@@ -1,0 +1,199 @@
+"""Lasting steps in series with one value a day, for one location or for most at once."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.result import Floats
+from solver.stable.changes.segments import (
+    BRIEF,
+    LASTING,
+    Pieces,
+    Series,
+    fit_pieces,
+    running_median,
+)
+from solver.stable.data.rows import divide, median, ordered, pick, quantile
+
+MONTH, YEAR = 28, 365
+
+_SIGNIFICANT = 4.0  # a step over its own standard error
+_MAJORITY = 3  # the fewest locations whose median says what the city did
+
+
+@dataclass(frozen=True)
+class Step:
+    """A series leaves ``old`` on the day ``first``, and is at ``new`` from the day ``settled``."""
+
+    first: int
+    settled: int
+    old: float
+    new: float
+
+    @property
+    def size(self) -> float:
+        return self.new - self.old
+
+
+@dataclass(frozen=True)
+class Course:
+    """The steps of one row, or of the city if ``row`` is None.
+
+    Attributes
+    ----------
+    series, level : what was fitted, NaN on unknown days, and the fit. A row's is without the
+        yearly season, and without what the city did.
+    """
+
+    row: int | None
+    series: Series
+    level: Series
+    steps: list[Step]
+
+
+def find_steps(series: Floats, least: float, members: NDArray[np.intp]) -> list[Course]:
+    """Steps of at least ``least`` in location x day, NaN where unknown.
+
+    Those of the city, which ``members`` make up, come first. A step is the city's if most of its
+    locations take part. Only series that have a step are listed.
+    """
+    found, series = [], series - yearly_season(series)
+    if len(members) > 1:
+        city = _course(None, city_median(series[members]), least, alone=True)
+        shared = [step for step in city.steps if _most_take(step, city.steps, series[members])]
+        found.append(replace(city, steps=shared))
+        for step in shared:
+            series[:, step.first : step.settled] = np.nan
+            series[:, step.settled :] -= step.size
+        series = _without_city(series, members)
+    rows, alone = _restless(series, least).tolist(), len(members) < _MAJORITY
+    found += [_course(row, series[row], least, alone) for row in rows]
+    return [course for course in found if course.steps]
+
+
+def city_median(series: Floats) -> Floats:
+    """On days for which most rows have a value."""
+    known = ~np.isnan(series.T)
+    most = 2 * known.sum(axis=1) > known.any(axis=0).sum()
+    return np.where(most, median(series.T, known), np.float32(np.nan))
+
+
+def yearly_season(series: Floats) -> Floats | float:
+    """What each date does in most years, such as Christmas. It needs about two years."""
+    days = series.shape[1]
+    if days < 1.9 * YEAR:
+        return 0.0
+    swings = running_median(series)
+    swings -= running_median(swings, YEAR)
+    years, dates = np.divmod(np.arange(days), YEAR + 0.25)
+    table = np.full((len(series), YEAR + 1, int(years[-1]) + 1), np.nan, np.float32)
+    table[:, dates.astype(int), years.astype(int)] = swings
+    table[:, YEAR] = table[:, YEAR - 1]
+    # As far as three years in four agree, so that what one year did is no season.
+    rows, count = ordered(table, ~np.isnan(table))
+    season = np.clip(0, pick(rows, count, 0.2), pick(rows, count, 0.8, upward=True)) * (count > 1)
+    return np.asarray(season[:, dates.astype(int)])
+
+
+def _most_take(step: Step, every: list[Step], series: Floats) -> bool:
+    """Whether most rows move at least half as far, from the month before to the month after."""
+    since = max([step.first - MONTH, *(s.settled for s in every if s.settled < step.first), 0])
+    until = min([step.settled + MONTH, *(s.first for s in every if s.first > step.settled)])
+    before, after = series[:, since : step.first], series[:, step.settled : until]
+    told = ~np.isnan(before).all(axis=1) & ~np.isnan(after).all(axis=1)
+    moves = median(after, ~np.isnan(after)) - median(before, ~np.isnan(before))
+    return bool(2 * np.count_nonzero(moves[told] / step.size > 0.5) > np.count_nonzero(told))
+
+
+def _without_city(series: Floats, members: NDArray[np.intp]) -> Floats:
+    """Take out the weather that the other locations had and, with a majority, their season."""
+    smooth = running_median(series)
+    brief = series - smooth
+    known = ~np.isnan(brief)
+    brief[~known] = 0
+    voting = np.isin(np.arange(len(series)), members)[:, None] & known
+    others = divide((brief * voting).sum(axis=0) - brief * voting, voting.sum(axis=0) - voting)
+    share = divide(np.vecdot(brief, others), np.vecdot(others * known, others)).clip(0, 2)
+    series = (series - share[:, None] * others).astype(np.float32)
+    if len(members) >= _MAJORITY:
+        season = city_median(smooth[members])
+        told = np.flatnonzero(~np.isnan(season))
+        if told.size:
+            series -= np.interp(np.arange(season.size), told, season[told])
+    return series
+
+
+def _restless(series: Floats, least: float) -> NDArray[np.intp]:
+    """The rows whose level moves far, and further than their noise. The rest need no fit."""
+    packed = np.take_along_axis(series, np.argsort(np.isnan(series), kind="stable"), axis=1)
+    middle = running_median(packed)
+    moves = np.nan_to_num(np.abs(middle[:, BRIEF:] - middle[:, :-BRIEF])).max(axis=1, initial=0)
+    noise = quantile(np.abs(packed - middle), ~np.isnan(middle))
+    return np.flatnonzero(moves > np.maximum(0.9 * least, _SIGNIFICANT * noise))
+
+
+def _course(row: int | None, series: Floats, least: float, alone: bool) -> Course:
+    """Fit the known days as if there were no others.
+
+    A series that is ``alone`` has nothing to be compared with, and its last days may be Christmas.
+    A step must then have held for two weeks.
+    """
+    whole, days = series.astype(float), np.flatnonzero(~np.isnan(series))
+    if days.size < 2 * LASTING:
+        return Course(row, whole, whole, [])
+    pieces = fit_pieces(whole[days], least)
+    steps = [_dated(step, whole[days], pieces) for step in _jumps(pieces, whole[days], least)]
+    steps = [step for step in steps if not alone or step.first + 2 * LASTING <= days.size]
+    steps = [replace(s, first=int(days[s.first]), settled=int(days[s.settled])) for s in steps]
+    level = pieces.line[np.maximum(np.searchsorted(days, np.arange(whole.size), "right") - 1, 0)]
+    return Course(row, whole, level, steps)
+
+
+def _jumps(pieces: Pieces, series: Series, least: float) -> list[Step]:
+    """The large and certain ones. Stairs that follow each other closely are one step."""
+    line, edges = pieces.line, [0, *pieces.breaks, pieces.line.size]
+    flights: list[list[int]] = []
+    for at, (before, day) in enumerate(pairwise(edges[:-1]), 1):
+        jump, last = line[day] - line[day - 1], line[before] - line[before - 1]
+        if (
+            flights
+            and day - before < 1.5 * LASTING
+            and min(abs(jump), last * np.sign(jump)) > least / 3
+        ):
+            flights[-1].append(at)
+        else:
+            flights.append([at])
+    found = []
+    for flight in flights:
+        start, first = edges[flight[0] - 1 : flight[0] + 1]
+        last, stop = edges[flight[-1] : flight[-1] + 2]
+        step = Step(first, last, float(line[first - 1]), float(line[last]))
+        # Days that lie far from their piece make no level. Those at its ends may be in between.
+        inner = np.s_[start + 1 : first - 1, last + 1 : stop - 1]
+        sides = (np.square(series[days] - line[days]) for days in inner)
+        error = math.sqrt(sum(2 * max(s.mean(), pieces.noise**2) / (s.size + 2) for s in sides))
+        sudden = sum(line[edges[at]] - line[edges[at] - 1] for at in flight)
+        if min(abs(sudden), abs(step.size)) >= max(least, _SIGNIFICANT * error):
+            found.append(step)
+    return found
+
+
+def _dated(step: Step, series: Series, pieces: Pieces) -> Step:
+    """By the days themselves: where they are halfway, and from there out to the two levels."""
+    low, high = max(step.first - LASTING + 1, 1), min(step.settled + LASTING - 1, series.size - 1)
+    progress = (series - step.old) / step.size
+    first = settled = low + best_split(progress[low:high], progress[low:high] - 1)
+    margin = max(2.5 * pieces.noise / abs(step.size), 0.05)
+    while first > low and margin < progress[first - 1] < 1:
+        first -= 1
+    while settled < high and 0 < progress[settled] < 1 - margin:
+        settled += 1
+    return replace(step, first=first, settled=settled)
+
+
+def best_split(before: Floats | Series, after: Floats | Series) -> int:
+    """The time at which to change from one prediction to another, given the errors of each."""
+    return int(np.argmin(np.r_[0, np.cumsum(np.abs(before) - np.abs(after), dtype=float)]))

@@ -1,0 +1,1 @@
+"""The readings as the method holds them, and the tools that work on their rows."""

@@ -1,0 +1,1 @@
+"""How far normal strays, on a scale where that is even."""

@@ -1,0 +1,1 @@
+"""Residuals become scores and bands."""

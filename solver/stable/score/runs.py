@@ -1,0 +1,77 @@
+"""How far the residuals stray over windows of several lengths."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from solver.layout import HOUR
+from solver.result import Floats, Mask
+from solver.stable.data.rows import window_sum
+from solver.stable.noise.weights import correlation
+
+TAKING_PART = 2.0
+"""The deviations of its own that a cell needs to pass the threshold in a run."""
+
+_CLEARLY = 3.0  # deviations with which it takes part in any run
+_LONGEST_HOURS = 8
+_LARGEST = 8.0  # deviations that one cell may bring to a run, so that a spike does not make one
+_PEAK = 4.0  # a window this far out counts as an event when lengths are learned
+
+
+def widths(step: int) -> list[int]:
+    """The lengths of runs, in slots: 1, 3, 7, 15, ..."""
+    longest = max(_LONGEST_HOURS * HOUR // step, 3)
+    return [2**n - 1 for n in range(1, (longest + 1).bit_length())]
+
+
+def window_noise(z: Floats, usable: Mask, step: int) -> Floats:
+    """Location x width: the deviation of the sums of ``z``, so that slow noise is no run."""
+    sums = ((width, window_sum(z, width // 2, _LARGEST)) for width in widths(step))
+    return np.hstack([correlation(z, summed, width, usable) for width, summed in sums])
+
+
+def _windows(z: Floats, noise: Floats, step: int, largest: float) -> Iterator[tuple[int, Floats]]:
+    """For each width, the window around each cell, in its own deviations."""
+    for index, width in enumerate(widths(step)):
+        sums = window_sum(z, width // 2, largest)
+        sums /= noise[:, index, None]
+        yield width, sums
+
+
+def pool_runs(z: Floats, noise: Floats, step: int, lengths: Floats) -> tuple[Floats, Floats]:
+    """How far the windows that hold each cell stray, and how far the cell takes part.
+
+    The first is a mean of fourth powers over lengths and places, so the window that fits best
+    counts most. The second is how far the cell's own hour and the windows around it stray its way.
+    """
+    pooled, around, own = np.zeros_like(z), np.zeros_like(z), z
+    for length, (width, sums) in zip(lengths, _windows(z, noise, step, _LARGEST), strict=True):
+        around += sums * (length / 2)
+        if 1 < width <= 1.25 * HOUR / step:
+            own = sums.copy()
+        np.square(np.square(sums, out=sums), out=sums)
+        sums *= length / width
+        pooled += window_sum(sums, width // 2) if width > 1 else sums
+        del sums
+    np.sqrt(np.sqrt(pooled, out=pooled), out=pooled)
+    side = np.sign(z)
+    around *= side
+    part = np.minimum(own * side, around, out=around)
+    # A strong run would spread past its ends, so the nearest slots must stray in proportion.
+    near = np.abs(z) if own is z else window_sum(z, 1) * side
+    np.minimum(part, 0.99 * TAKING_PART, out=part, where=near < np.minimum(pooled / 3, _CLEARLY))
+    return pooled, part
+
+
+def count_events(z: Floats, noise: Floats, step: int, sound: Mask) -> Floats:
+    """For drops and rises, and each width, the events that a window of that width fits best."""
+    best, fittest = np.zeros_like(z), np.zeros(z.shape, np.uint8)
+    for index, (_, sums) in enumerate(_windows(z, noise, step, largest=1e6)):
+        np.abs(sums, out=sums)
+        np.maximum(fittest, (sums > best) * np.uint8(index), out=fittest)
+        np.maximum(best, sums, out=best)
+    lengths = widths(step)
+    peaks = (best > _PEAK) & (best >= maximum_filter1d(best, lengths[-1], axis=1)) & sound
+    kinds = fittest[peaks] + len(lengths) * (z[peaks] > 0)
+    return np.bincount(kinds, minlength=2 * len(lengths)).reshape(2, -1).astype(np.float32)

@@ -1,0 +1,102 @@
+"""From a baseline to L, scores and the band, with parts that a job has taught (see ``lesson``).
+
+L is the baseline plus what the other locations say. The noise around L
+and the routine of each location turn readings into residuals, and the job's bars turn those into
+scores.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from solver.result import Floats
+from solver.stable.baseline import neighbours
+from solver.stable.baseline.others import CityChange, Following
+from solver.stable.data.panel import Panel
+from solver.stable.data.rows import PerLocation
+from solver.stable.noise.routine import Routine
+from solver.stable.noise.variance import Noise
+from solver.stable.score.bars import Bars
+from solver.stable.score.residuals import Residuals
+from solver.stable.score.scores import Scored, score
+
+Indexes = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Habits(PerLocation):
+    """What was learned of each location, beyond its baseline.
+
+    Attributes
+    ----------
+    own, noise : the noise around the baseline, and around L.
+    trust : a column: how far it follows its neighbours.
+    scant : location x slot of the week: a factor on the variance where history is scant.
+    drops, windows : how much noisier its drops are, and the noise of its windows of each width.
+    typical : a column: the traffic of a cell that has full weight.
+    """
+
+    own: Noise
+    following: Following
+    trust: Floats
+    noise: Noise
+    scant: Floats
+    routine: Routine
+    drops: Floats
+    windows: Floats
+    typical: Floats
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """All that scores readings against a baseline.
+
+    Attributes
+    ----------
+    members : the locations that make up the city.
+    neighbours : takes the mean over each location's neighbours; empty if L follows none.
+    least_share : the smallest deviation, as a share of L.
+    """
+
+    habits: Habits
+    members: Indexes
+    neighbours: sparse.csr_array
+    bars: Bars
+    threshold: float
+    least_share: float
+
+    def apply(self, panel: Panel, expected: Floats, slots: Indexes) -> Scored:
+        """Score a panel whose baseline is ``expected``, and whose times are ``slots`` of a week."""
+        habits, unsure = self.habits, np.zeros_like(expected)
+        if len(self.members) > 1:
+            city = CityChange.of(panel, expected, habits.own, self.members)
+            change = city.of_others(panel, expected, habits.own, np.arange(len(expected)))
+            unsure = habits.following.apply(panel, expected, habits.own, change, len(self.members))
+        if self.neighbours.nnz:
+            variance = habits.own.variance(expected) + unsure
+            near = self.neighbours @ neighbours.ordinary_residuals(panel, expected, variance)
+            panel.possible(np.add(expected, habits.trust * near * np.sqrt(variance), out=expected))
+        variance = cell_variance(habits.noise, expected, unsure, self.least_share)
+        variance *= habits.scant[:, slots]
+        normal = habits.routine.around(expected, variance, slots)
+        residuals = Residuals.of(panel, expected, normal, variance, habits.noise)
+        residuals.allow_for(habits.drops)
+        return score(residuals, habits.windows, habits.typical, self.bars, self.threshold)
+
+
+def typical_traffic(week: Floats, whole_city: bool) -> Floats:
+    """Midway between a location's mean and that of all. The city's typical cell counts double."""
+    means = np.abs(week).mean(axis=1, keepdims=True) + np.float32(1e-10)
+    typical: Floats = np.sqrt(means * means.mean())
+    return typical / np.float32(2) if whole_city else typical
+
+
+def cell_variance(noise: Noise, expected: Floats, unsure: Floats, least_share: float) -> Floats:
+    """The noise around L, plus the variance that is ``unsure`` in L itself."""
+    variance = noise.variance(expected)
+    least = expected * np.float32(least_share)
+    np.maximum(variance, np.square(least, out=least), out=variance)
+    variance += unsure
+    return variance

@@ -1,0 +1,71 @@
+"""The names under which datasets store a model's arrays. They outlive the names of its fields."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from operator import attrgetter
+from typing import Any, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from solver.stable.noise.routine import Routine
+from solver.stable.scorer import typical_traffic
+
+Arrays = Mapping[str, NDArray[Any]]
+
+_NOISE = ("factor", "offset", "power", "floor", "counting")
+_SPARSE = ("data", "indices", "indptr")
+
+NAMES = {
+    **{name: name for name in ("ahead", "days", "step", "unit", "quantum", "signed")},
+    **{f"scorer.habits.own.{name}": f"decomposer.own.{name}" for name in _NOISE},
+    **{f"scorer.habits.noise.{name}": f"decomposer.left.{name}" for name in _NOISE},
+    **{f"scorer.neighbours.{name}": f"decomposer.neighbours.{name}" for name in _SPARSE},
+    "scorer.habits.following.gain": "decomposer.following.gain",
+    "scorer.habits.following.usual": "decomposer.following.usual",
+    "scorer.habits.scant": "decomposer.caution",
+    "scorer.habits.windows": "decomposer.scales.sums",
+    "scorer.members": "decomposer.members",
+    "scorer.bars.lengths": "decomposer.rule.lengths",
+    "scorer.bars.cell": "decomposer.rule.cell_bar",
+    "scorer.bars.sides": "decomposer.rule.sides",
+    "scorer.threshold": "decomposer.threshold",
+    "scorer.least_share": "decomposer.least_share",
+    # From format 3:
+    "scorer.bars.runs": "run_bars",
+    "scorer.habits.trust": "trust",
+    "scorer.habits.drops": "drops",
+    "scorer.habits.typical": "typical",
+    "scorer.habits.routine.below": "routine.below",
+    "scorer.habits.routine.above": "routine.above",
+    "scorer.habits.routine.free": "routine.free",
+}
+"""For the path of fields that leads to each array of a ``Forecaster``, its stored name."""
+
+
+def arrays_of(forecaster: object) -> dict[str, NDArray[Any]]:
+    return {name: np.atleast_1d(attrgetter(path)(forecaster)) for path, name in NAMES.items()}
+
+
+def completed(arrays: Arrays, whole_city: bool) -> Arrays:
+    """With what format 2 lacks. Its neighbours hold their trust, and it knows of no routine."""
+    if "trust" in arrays:
+        return arrays
+    ahead = arrays["ahead"]
+    routine = {f"routine.{name}": part for name, part in vars(Routine.none(*ahead.shape)).items()}
+    ones, typical = np.ones_like(ahead[:, :1]), typical_traffic(ahead, whole_city)
+    added = {"run_bars": np.repeat(arrays["decomposer.rule.run_bar"], 2).astype(np.float32)}
+    return {"trust": ones, "drops": ones, "typical": typical, **added, **routine, **arrays}
+
+
+def restore(kind: Any, arrays: Arrays, path: str = "") -> Any:
+    """Undo ``arrays_of``, for the class ``kind``."""
+    if is_dataclass(kind):
+        hints = get_type_hints(kind)
+        return kind(*(restore(hints[f.name], arrays, f"{path}{f.name}.") for f in fields(kind)))  # type: ignore[operator]
+    if kind is sparse.csr_array:
+        parts = tuple(np.array(arrays[NAMES[path + name]]) for name in _SPARSE)
+        return sparse.csr_array(parts, shape=(len(parts[2]) - 1,) * 2)
+    array = arrays[NAMES[path[:-1]]]
+    return kind(array[0]) if kind in (int, float, bool) else array
