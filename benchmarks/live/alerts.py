@@ -118,8 +118,10 @@ def logged(folder: Path, name: str) -> Iterator[Logged]:
 
 
 def delay(messages: Sequence[Told], happening: Logged) -> float | None:
-    """Minutes until a webhook knows of an episode that overlaps it; None if it never does."""
-    first = next((one.at for one in messages if happening.meets(one.episode)), None)
+    """Minutes until a webhook hears of it; None if it does not within an hour of its end."""
+    timely = (one for one in messages if one.at <= happening.end + timedelta(hours=1))
+    passing = (one for one in timely if one.episode["kind"] in ("incident", "planned"))
+    first = next((one.at for one in passing if happening.meets(one.episode)), None)
     return None if first is None else max((first - happening.start).total_seconds(), 0) / MINUTE
 
 

@@ -15,7 +15,7 @@ from worker.live.scores import succession
 from worker.live.state import ENDINGS, State
 from worker.live.updates import Update, pulse_part, remarks_part
 from worker.problems import ConflictError, NotFoundError
-from worker.store import live, renaming
+from worker.store import live
 
 
 def remark(redis: Redis, opener: Opener, name: str, episode_id: str, said: Remark) -> Row | None:
@@ -86,7 +86,6 @@ def change_location(
         place, joining = result.locations[row], state.succession
         if joining and joining[0] == row:
             place = succession.joined_place(place, result.locations[joining[1]])
-        renaming.follow(redis, name, place.former, place.location)
         return place, row in state.retired, bool(joining and joining[0] == row)
 
 

@@ -369,9 +369,9 @@ class LiveResult(Result):
         self, grouped: grouping.Grouped, apart: Mask, marks: Records, ended: Records
     ) -> Named:
         def may_claim(ids: identity.Ids, episodes: Indexes) -> Mask:
-            finished = np.isin(ids, ended["id"][ended["fate"] != endings.MAY_GO_ON])
+            replaced = np.isin(ids, ended["id"][ended["fate"] == endings.REPLACED])
             parted = np.isin(ids, ended["id"][ended["fate"] > 0])
-            return np.where(apart[episodes], parted, ~finished)
+            return np.where(parted, apart[episodes], ~replaced)
 
         naming = identity.name(grouped, marks, may_claim if ended["fate"].any() else None)
         table, members = grouped.episodes.table.copy(), grouped.episodes.members

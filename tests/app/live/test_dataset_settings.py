@@ -202,10 +202,8 @@ def test_a_renamed_location_keeps_its_history_episodes_and_calendar(service):
         problem(edit(feed, "S0002", **change), 422)
 
 
-def test_a_location_is_joined_with_the_id_that_its_feed_already_uses(service, feed, alerts_of):
+def test_a_location_is_joined_with_the_id_that_its_feed_already_uses(feed, alerts_of):
     alerts, city = alerts_of(feed, location=["S0002"]), feed.city
-    silence = {"start": city.time(0), "end": city.time(1), "location": ["S0002"]}
-    service.http.post(f"{feed.path}/silences", json=silence).raise_for_status()
     city.ids[2] = "new"
     feed.advance(8)
     feed.advance(S0007=4)
@@ -215,7 +213,6 @@ def test_a_location_is_joined_with_the_id_that_its_feed_already_uses(service, fe
     assert [place["location"] for place in feed.items("locations")] == city.ids
     assert observed(feed, "new") == city.counts(0, feed.t)[:, 2].tolist()
     assert feed.get(f"/episodes/{surge['id']}")["location"] == "S0007"
-    assert "new" in feed.items("silences")[0]["location"]
     feed.advance(new=0.1)
     assert sorted((change, told["location"]) for change, told in alerts()) == [
         ("closed", "S0002"),

@@ -1,7 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 
 from solver import find_events
 from solver.findings.context import Context
+from solver.result import Finding
 from worker.ingest import Location
 from worker.live.alerts import identity
 from worker.results.grouping import Grouper
@@ -43,3 +46,15 @@ def test_the_part_that_splits_off_has_a_new_id_and_is_untold():
     naming = identity.name(grouped((10, 11, 9), (50, 70, 6)), known)
     assert naming.ids[0] == whole.ids[0] != naming.ids[1]
     assert naming.seniority.tolist() == [1, identity.UNTOLD]
+
+
+def test_two_faults_that_lie_on_each_other_each_keep_their_id():
+    def faults(stop):
+        found = Finding("fault", "zeros", 0, 10, stop), Finding("fault", "silent", 0, 12, stop)
+        grouper = replace(GROUPER, context=replace(GROUPER.context, findings=found))
+        return grouper.group(grouped().events)
+
+    before = faults(20)
+    naming = identity.name(faults(21), identity.marks_of(before)[0])
+    assert (naming.ids.tolist(), naming.merged) == (before.ids.tolist(), {})
+    assert not naming.new.any()

@@ -69,7 +69,9 @@ def matched(grouped: Grouped, endings: Records) -> tuple[Indexes, Indexes]:
     return at[open_ended], own[open_ended]
 
 
-def worse(grouped: Grouped, endings: Records, calendar: Calendar) -> tuple[Indexes, Indexes]:
+def worse(
+    grouped: Grouped, endings: Records, calendar: Calendar, threshold: float
+) -> tuple[Indexes, Indexes]:
     """As ``matched``, for those that have gone on and are much worse.
 
     A fault only gets longer, and what is planned is one happening however it comes and goes.
@@ -77,7 +79,7 @@ def worse(grouped: Grouped, endings: Records, calendar: Calendar) -> tuple[Index
     at, own = matched(grouped, endings)
     now, then = grouped.episodes.table[at], endings[own]
     grown = now["severity"] > then["severity"]
-    grown |= now["score"] > _WORSE_SCORE * then["score"]
+    grown |= now["score"] > _WORSE_SCORE * np.maximum(then["score"], threshold)
     grown |= now["weight"] > _WORSE_WEIGHT * then["weight"]
     grown &= calendar.walls(now["stop"]) > then["stop"]
     grown &= (then["kind"] != FAULT) & (now["kind"] != PLANNED)

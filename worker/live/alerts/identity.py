@@ -37,6 +37,7 @@ UNTOLD = 2**62
 _SPLIT_OFF = 2**61  # In format 2, the seniority of a part that had no alert of its own.
 
 _DROP, _RISE, _FAULT, _SHIFT = range(4)
+_FINDING_WEIGHT = 1e6  # A fault or a shift keeps its id, wherever its events go.
 _SHIFT_HOURS = 48  # Shifts at one place may overlap, so each is known by its beginning.
 
 
@@ -103,35 +104,42 @@ def name(
     if may_claim:
         allowed = may_claim(known["id"][old], episode[new])
         old, new = old[allowed], new[allowed]
-    shared = np.minimum(known["stop"][old], marks["stop"][new]) + 1
-    shared -= np.maximum(known["start"][old], marks["start"][new])
+    edges = [(known[edge][old], marks[edge][new]) for edge in ("start", "stop")]
+    shared = np.minimum(*edges[1]) - np.maximum(*edges[0]) + 1
+    # Of two that cover a mark alike, the one that is more like it.
+    fit = shared + shared / (np.maximum(*edges[1]) - np.minimum(*edges[0]) + 1) / 2
+    fit *= np.where(of_findings(known[old]), _FINDING_WEIGHT, 1)
     count = grouped.ids.size
-    ids, seniority = grouped.ids.copy(), np.full(count, UNTOLD)
-
-    # For each id, the episode with most of its marks.
-    claimed, claimant = np.unique(known["id"][old], return_inverse=True)
-    pairs, at, pair = np.unique(
-        claimant * count + episode[new], return_index=True, return_inverse=True
-    )
-    claimant, wanted = np.divmod(pairs, max(count, 1))
-    order = np.lexsort((wanted, -np.bincount(pair, shared), claimant))
-    best = order[np.unique(claimant[order], return_index=True)[1]]
-    wanted, claim = wanted[best], known[old[at[best]]]
-
-    order = np.lexsort((claimed, claim["start"], claim["seniority"], wanted))
-    winners = order[np.unique(wanted[order], return_index=True)[1]]
-    named = wanted[winners]
-    ids[named] = claimed[winners]
-    seniority[named] = claim["seniority"][winners]
-    is_new = np.ones(count, bool)
-    is_new[named] = False
+    ids, seniority, is_new = grouped.ids.copy(), np.full(count, UNTOLD), np.ones(count, bool)
+    claims, wanted, joined = known[old], episode[new], dict[int, int]()
+    # Two faults or shifts may lie on each other, so an id that loses one may still have another.
+    while claims.size:
+        best = _best_claims(claims["id"], wanted, fit, count)
+        order = best[
+            np.lexsort((*(claims[n][best] for n in ("id", "start", "seniority")), wanted[best]))
+        ]
+        winners = order[np.unique(wanted[order], return_index=True)[1]]
+        named = wanted[winners]
+        ids[named], seniority[named] = claims["id"][winners], claims["seniority"][winners]
+        is_new[named] = False
+        joined = dict(zip(claims["id"][best].tolist(), wanted[best].tolist(), strict=True)) | joined
+        left = is_new[wanted] & ~np.isin(claims["id"], ids[named])
+        claims, wanted, fit = claims[left], wanted[left], fit[left]
     # The part that has kept an id may have left behind the peak from which that id was made.
     while (taken := is_new & np.isin(ids, known["id"])).any():
         ids[taken] += np.uint64(1)
-    lost = np.setdiff1d(np.arange(claimed.size), winners)
-    merged = dict(zip(claimed[lost].tolist(), ids[wanted[lost]].tolist(), strict=True))
+    given = set(ids.tolist())
+    merged = {number: int(ids[at]) for number, at in joined.items() if number not in given}
     marks["id"], marks["seniority"] = ids[episode], seniority[episode]
     return Naming(ids, seniority, is_new, merged, marks, episode)
+
+
+def _best_claims(ids: Ids, episodes: Indexes, fit: NDArray[np.floating], count: int) -> Indexes:
+    """For each id, one of its claims on the episode that has most of its marks."""
+    claimant = np.unique(ids, return_inverse=True)[1]
+    pairs, at, pair = np.unique(claimant * count + episodes, return_index=True, return_inverse=True)
+    order = np.lexsort((pairs, -np.bincount(pair, fit), pairs // count))
+    return np.asarray(at[order[np.unique(pairs[order] // count, return_index=True)[1]]])
 
 
 def of_findings(marks: Records) -> Mask:

@@ -12,7 +12,9 @@ import orjson
 
 from solver.findings.context import Indexes, Records
 from solver.findings.episodes import FAULT, KINDS, SHIFT, priority
+from solver.layout import WEEK
 from solver.result import Mask
+from worker.ingest.fold.recent import reach
 from worker.live.alerts import endings, identity
 from worker.live.result import LiveResult, Named
 from worker.live.state import ENDINGS, MARKS, NEW_MARKS, Changes, State
@@ -24,7 +26,7 @@ from worker.store.outbox import Change
 Row = dict[str, Any]
 
 _REACH_HOURS = 8 * 24  # Events further apart than this do not bear on each other's episodes.
-_NEWS_HOURS, _SEVERE_NEWS_HOURS = 24, 7 * 24
+_NEWS_HOURS = 24
 _CLEAR = 1.5  # times the threshold; a fainter episode may come and go with each refit
 _GROWTH = {"score": 1.1, "slots": 2.0, "locations": 1.5}
 _TRAITS = ("kind", "label", "scope", "direction", "severity")
@@ -41,14 +43,16 @@ def after_batch(
 ) -> Tracked:
     """Group the events near ``spans``, which were scored again, and near the present."""
     context = result.grouper.context
-    reach, now = context.slots(_REACH_HOURS), result.clock.now
+    far, now = context.slots(_REACH_HOURS), result.clock.now
     spans = [*spans, (now - 1, now)]
-    windows = [
-        (first - reach, stop + reach) for first, stop in [*spans, (now, result.clock.extent)]
-    ]
+    windows = [(first - far, stop + far) for first, stop in [*spans, (now, result.clock.extent)]]
     fitted = result.fit.result.episodes()
     near = _within(fitted.episodes.table, windows)
-    findings = [f for f in context.findings if any(f.stop > a and f.start < b for a, b in windows)]
+    # A long finding may share its events with earlier ones at its location.
+    places = {
+        f.location for f in context.findings for a, b in windows if f.stop > a and f.start < b
+    }
+    findings = [f for f in context.findings if f.location in places]
     grouper = replace(result.grouper, context=replace(context, findings=tuple(findings)))
     stored, own = result.marks_by_part
     nearby = stored["id"][_within(stored, windows) | identity.of_findings(stored)]
@@ -61,9 +65,7 @@ def after_batch(
     unknown = _within(table, spans)[episode] & ~_among(marks, known)
     changed = np.bincount(episode, unknown, table.size) > 0
     # An episode at the edge of a window may be cut short, and so is left as it was.
-    changed |= named.naming.new & _within(
-        table, [(a - reach // 2, b + reach // 2) for a, b in spans]
-    )
+    changed |= named.naming.new & _within(table, [(a - far // 2, b + far // 2) for a, b in spans])
     fresh = _news(result, named, changed)
     marks["seniority"][fresh[episode]] = state.revision
     others = np.sort(priority(fitted.episodes.table[~near]))
@@ -101,7 +103,7 @@ def _name(
 ) -> tuple[Named, Records]:
     """The episodes and the endings, once each id whose episode has come back worse is finished."""
     named = result.named(grouper, events, known, ended)
-    worse, own = endings.worse(named.grouped, ended, result.calendar)
+    worse, own = endings.worse(named.grouped, ended, result.calendar, result.manifest.threshold)
     if worse.size == 0:
         return named, ended
     whole, ended, open_ids = named.grouped, ended.copy(), _numbers(_open_rows(result))
@@ -140,11 +142,12 @@ def _news(result: LiveResult, named: Named, changed: Mask) -> Mask:
     unseen |= ~lasting & (table["stop"] > since)
     unseen &= (named.naming.seniority == identity.UNTOLD) & ~named.apart & ~named.retired
 
-    age, severe = result.clock.now - table["stop"], table["severity"] > 0
-    clear = table["score"] >= _CLEAR * result.manifest.threshold
-    recent = (age < max(context.slots(_NEWS_HOURS), 2)) & (changed | table["ongoing"] | clear)
-    severe &= (age < context.slots(_SEVERE_NEWS_HOURS)) & (table["stop"] > since)
-    return np.asarray(unseen & (recent | severe))
+    age, step = result.clock.now - table["stop"], context.step
+    news = (changed | table["ongoing"]) & (age < max(context.slots(_NEWS_HOURS), 2))
+    # This is longer than from one refit to the next.
+    late = (age < reach(step) // step) & (table["score"] >= _CLEAR * result.manifest.threshold)
+    late |= (age < max(WEEK, reach(step)) // step) & (table["severity"] > 0)
+    return np.asarray(unseen & (news | (late & (table["stop"] > since))))
 
 
 def _tell(
