@@ -23,7 +23,7 @@ class Clock:
     Attributes
     ----------
     now : the newest time that several locations have reached. All that bears on more than one
-        location goes by this. One that reports alone leads it by ``SHORT_GAP`` of readings at most.
+        location goes by this. Those that stay ``SHORT_GAP`` of readings behind no longer count.
     heard : each location's own time, which runs past ``now`` only as far as it leaves no gap.
     front : the newest of those. ``extent`` is the newest time of all, however stray.
     """
@@ -53,13 +53,12 @@ class Clock:
         if newest.size:
             reporting = np.count_nonzero(newest >= newest[:2][-1] - gap)
             now = int(newest[: max(2, int(_WITNESSES * reporting))][-1])
-        ahead = np.flatnonzero(heard > now)
-        if ahead.size:
-            seen, first = read(ahead, now, extent), now
-            slots = first + np.flatnonzero(seen[counted[ahead]].any(axis=0))
-            now = int(slots[-gap]) if slots.size > gap else now
+        if (ahead := np.flatnonzero(heard > now)).size:
+            seen = read(ahead, now, extent)
+            if np.count_nonzero(seen[counted[ahead]].any(axis=0)) > gap:
+                return cls.of(last, counted & (heard > now), step, begins, read)
             for row, own in zip(ahead.tolist(), seen, strict=True):
-                times = np.r_[now, now + 1 + np.flatnonzero(own[now - first :])]
+                times = np.r_[now, now + 1 + np.flatnonzero(own)]
                 breaks = np.flatnonzero(np.diff(times) > 1 + HOUR // step)
-                heard[row] = min(heard[row], times[breaks[0] if breaks.size else -1])
+                heard[row] = times[breaks[0] if breaks.size else -1]
         return cls(now, heard, int(heard.max(initial=now)), extent)

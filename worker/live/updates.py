@@ -112,8 +112,8 @@ def pulse_part(result: LiveResult, state: State, remarks: Mapping[int, Remark]) 
         (spelled,) = calendar.format(t)
         return datetime.fromisoformat(spelled) if spelled else None
 
-    newest = [Held(result).filling(), None if result.is_empty else result.clock.front - 1]
-    last = max((t for t in newest if t is not None), default=None)
+    front = result.clock.front
+    last = front if Held(result).filling() == front else None if result.is_empty else front - 1
     begins = np.array([warm_up.scores_from(result)]) if result.fit.warming_up else None
     pulse = Pulse(
         revision=state.revision,
