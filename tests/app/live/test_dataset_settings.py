@@ -146,7 +146,7 @@ def test_settings_change_with_no_loss_of_readings_ids_notes_or_webhooks(service,
     assert changed(feed, calendar="none", holidays="none")["options"]["holidays"] is None
     assert (feed.get(path)["kind"], feed.get(path)["note"]) == ("incident", "A match")
     told = [change for change, told in alerts() if told["id"] == episode["id"]]
-    assert (told[0], told.count("opened"), told[-1]) == ("opened", 1, "closed")
+    assert (told[0], told.count("opened"), told.count("closed")) == ("opened", 1, 1)
 
 
 def test_a_retired_location_is_not_missed_and_can_come_back(feed, alerts_of):

@@ -11,7 +11,7 @@ import numpy as np
 
 from solver.findings.context import Indexes, Records
 from solver.findings.episodes import FAULT, PLANNED, Episodes, group_events, priority
-from solver.layout import DAY
+from solver.layout import DAY, WEEK
 from solver.result import Mask
 from worker.ingest.fold.recent import reach
 from worker.live.alerts import identity
@@ -56,8 +56,8 @@ def renewed(known: Records, endings: Records) -> Records:
 
 
 def still_needed(endings: Records, ongoing: identity.Ids, now: int, step: int) -> Records:
-    """Without those that nothing can join any more. ``ongoing`` has ids, and ``now`` is a wall."""
-    recent = endings["stop"] >= now - reach(step)
+    """Without those that are too old to be news. ``ongoing`` has ids, and ``now`` is a wall."""
+    recent = endings["stop"] >= now - max(WEEK, reach(step))
     recent |= (endings["fate"] != MAY_GO_ON) | np.isin(endings["id"], ongoing)
     return np.asarray(endings[recent])
 

@@ -169,9 +169,13 @@ def _tell(
     before, after = _open_rows(result), dict[str, Row]()
     regraded, clearer = np.zeros((2, table.size), bool)
     at, own = endings.matched(grouped, ended)
-    regraded[at] = table["severity"][at] != ended["severity"][own]
-    clearer[at] = table["score"][at] > _GROWTH["score"] * ended["score"][own]
-    clearer[at] |= table["kind"][at] != ended["kind"][own]
+    now, then = table[at], ended[own]
+    recent = (result.clock.now - now["stop"]) * calendar.step < reach(calendar.step)
+    regraded[at] = np.where(
+        recent, now["severity"] != then["severity"], now["severity"] > then["severity"]
+    )
+    grown = now["score"] > _GROWTH["score"] * then["score"]
+    clearer[at] = recent & (grown | (now["kind"] != then["kind"]))
     again = ((changed & table["ongoing"]) | regraded | clearer) & (
         named.naming.seniority < identity.UNTOLD
     )
@@ -201,8 +205,8 @@ def _tell(
         tracked.changes[OPEN] = orjson.dumps(after)
 
     ended = endings.renewed(ended, endings.of(grouped, chosen[~table["ongoing"][chosen]], calendar))
-    now = int(calendar.walls(result.clock.now)[0])
-    part = endings.still_needed(ended, grouped.ids[ongoing], now, calendar.step).tobytes()
+    wall = int(calendar.walls(result.clock.now)[0])
+    part = endings.still_needed(ended, grouped.ids[ongoing], wall, calendar.step).tobytes()
     if part != result.parts.get(ENDINGS):
         tracked.changes[ENDINGS] = part
     return tracked
