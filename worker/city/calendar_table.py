@@ -1,65 +1,106 @@
-"""A calendar as a table of `start`, `end`, `name` and optionally `location`."""
+"""A calendar as a table of `start`, `end`, `name` and optionally `location`.
+
+Mail programs export one with the dates and the times of day in columns of their own.
+"""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from solver.layout import DAY
 from worker.city.entry import Entry, entry_name
+from worker.city.export import Export
 from worker.city.side_table import Places, SideTable
 from worker.ingest.formats import Budget
-from worker.ingest.formats.source import decoding
-from worker.ingest.parse.ids import label
+from worker.ingest.parse.numbers import FLAGS
+from worker.ingest.parse.time_of_day import ClockColumn
 from worker.ingest.parse.timestamps import BLANK, NAIVE, StampColumn, Stamps
 from worker.ingest.report import Report, quote
+from worker.ingest.side_files.plain_tables import warn_of_encoding
 from worker.input_options import InputOptions
 from worker.time import wall_time
 from worker.time.wall_time import EARLIEST, Integers
 
 _ROLES = {
-    "start": ("from", "starttime", "startdate", "begin"),
-    "end": ("to", "endtime", "enddate", "until"),
-    "name": ("title", "summary", "label", "event"),
+    "start": ("from", "startdate", "starttime", "begin"),
+    "end": ("to", "enddate", "endtime", "until"),
+    "name": ("title", "summary", "label", "event", "subject"),
     "location": ("locations", "locationid"),
+    "starttime": (),
+    "endtime": (),
+    "allday": ("alldayevent",),
 }
 _EXAMPLE = "Give a date or a time such as 2024-03-01 19:30."
 
 
 def open_calendar(path: Path, options: InputOptions, budget: Budget) -> SideTable:
-    return SideTable(path, "calendar", _ROLES, options, budget)
+    file = SideTable(path, "calendar", _ROLES, options, budget)
+    file.require("start", "end", "name")
+    return file
 
 
 def table_entries(
-    file: SideTable, options: InputOptions, zone: str | None, places: Places
+    file: SideTable, options: InputOptions, zone: str | None, places: Places, export: Export
 ) -> Iterator[Entry]:
     """`end` is excluded. A date with the same `end`, or with none, is that whole day."""
-    parsers = {
-        role: StampColumn(file.table, file.columns[role], options.date_order, Report())
-        for role in ("start", "end")
-    }
+    exported = file.has("starttime", "endtime")
+    parsers = [_parser(file, role, options, zone) for role in ("start", "end")]
     for first, columns in file.batches():
-        starts, stops = (_walls(parse(columns[role]), zone) for role, parse in parsers.items())
-        with decoding("calendar"):
-            cells = {role: column.to_pylist() for role, column in columns.items()}
-        for at, (start, stop) in enumerate(zip(starts.tolist(), stops.tolist(), strict=True)):
-            row = {role: label(column[at]) for role, column in cells.items()}
+        walls = zip(*(parse(columns).tolist() for parse in parsers), strict=True)
+        for number, (row, span) in enumerate(zip(file.texts(columns), walls, strict=True), first):
             if not any(row.values()):
                 continue
-            if start % DAY == 0 and stop in (BLANK, start):
-                stop = start + DAY
-            for role, wall in (("start", start), ("end", stop)):
-                if wall < EARLIEST:
-                    raise file.error(first + at, f"`{role}` is {quote(row[role])}. {_EXAMPLE}")
-            if stop < start:
-                raise file.error(
-                    first + at,
-                    f"`end` ({quote(row['end'])}) is before `start` ({quote(row['start'])}). "
-                    "Correct one of them.",
+            start, stop = _span(row, *span)
+            trouble, place = _trouble(row, start, stop), row.get("location", "")
+            if trouble and not exported:
+                raise file.error(number, trouble)
+            if trouble:
+                export.skip(str(file.error(number, trouble)))
+            elif exported:
+                export.read += 1
+                yield export.entry(row["name"], start, stop, place)
+            else:
+                yield Entry(
+                    entry_name(row["name"]), start, stop, _rows(file, number, place, places)
                 )
-            rows = _rows(file, first + at, row.get("location", ""), places)
-            yield Entry(entry_name(row["name"]), start, stop, rows)
+    warn_of_encoding(file.table, export.report)
+
+
+def _parser(
+    file: SideTable, role: str, options: InputOptions, zone: str | None
+) -> Callable[[dict[str, pa.Array]], Integers]:
+    """Gives a batch's wall times for `start` or `end`, with the time of day that may follow."""
+    dates = StampColumn(file.table, file.columns[role], options.date_order, Report())
+    clock = f"{role}time"
+
+    def parse(columns: dict[str, pa.Array]) -> Integers:
+        walls = _walls(dates(columns[role]), zone)
+        if clock not in columns:
+            return walls
+        seconds = ClockColumn(file.table, file.columns[clock], Report()).written(columns[clock])
+        dated = (walls >= EARLIEST) & (walls % DAY == 0) & (seconds != BLANK)
+        return np.where(dated, walls + seconds, walls)
+
+    return parse
+
+
+def _span(row: dict[str, str], start: int, stop: int) -> tuple[int, int]:
+    if FLAGS.get(row.get("allday", "").casefold()) and not row.get("endtime") and stop > start:
+        return start, stop + DAY  # With no time of day, such an export gives the last day itself.
+    return start, start + DAY if start % DAY == 0 and stop in (BLANK, start) else stop
+
+
+def _trouble(row: dict[str, str], start: int, stop: int) -> str | None:
+    shown = {r: quote(f"{row[r]} {row.get(f'{r}time', '')}".strip()) for r in ("start", "end")}
+    for role, wall in (("start", start), ("end", stop)):
+        if wall < EARLIEST:
+            return f"`{role}` is {shown[role]}. {_EXAMPLE}"
+    if stop < start:
+        return f"`end` ({shown['end']}) is before `start` ({shown['start']}). Correct one of them."
+    return None
 
 
 def _walls(stamps: Stamps, zone: str | None) -> Integers:

@@ -10,12 +10,16 @@ _LONGEST_NAME = 200
 
 @dataclass(frozen=True)
 class Entry:
-    """Wall times [start, stop) in seconds, at some locations' rows, or with none everywhere."""
+    """Wall times [start, stop) in seconds, at some locations' rows, or with none everywhere.
+
+    ``elsewhere`` says that it has a place, which is none of the locations.
+    """
 
     name: str
     start: int
     stop: int
     rows: tuple[int, ...] = ()
+    elsewhere: bool = False
 
 
 def entry_name(cell: object) -> str:

@@ -13,6 +13,7 @@ from solver.layout import DAY, HOUR
 from solver.result import Mask
 from worker.city import calendar_table, ical
 from worker.city.entry import MOST_ENTRIES, Entry
+from worker.city.export import Export
 from worker.city.side_table import Places
 from worker.ingest import Location
 from worker.ingest.formats import Budget
@@ -23,6 +24,7 @@ from worker.time.calendar import Calendar
 
 _CROWD_SECONDS = 2 * HOUR  # people come before an entry starts, and leave after it ends
 _BRIDGE_DAYS = 7
+_LONGEST_ELSEWHERE = 4 * DAY  # A longer entry would take every storm of its season.
 
 
 @dataclass(frozen=True)
@@ -75,22 +77,28 @@ def read_plans(
         walls.append((city, entry.start, entry.stop, reach[0], reach[1], len(names), True))
         names.append(entry.name)
 
+    used = False
     numbers: dict[tuple[str, int, int], int] = {}
     for entry in _entries(path, options, budget, calendar, locations, report) if path else ():
         reach = [entry.start - _CROWD_SECONDS, entry.stop + _CROWD_SECONDS]
         if reach[0] < stop and reach[1] > first:
+            used = True
+            # An entry at an unknown place is treated as a holiday is: it explains nothing unless
+            # the city as a whole moves. Of two locations, one is enough to move it.
+            if entry.elsewhere and (city == 2 or entry.stop - entry.start > _LONGEST_ELSEWHERE):
+                continue
             # Rows that differ only in their location are one happening.
             number = numbers.setdefault((entry.name, entry.start, entry.stop), len(names))
             names += [entry.name] * (number == len(names))
             span = entry.start, entry.stop, reach[0], reach[1]
-            walls += [(row, *span, number, False) for row in entry.rows or (city,)]
+            walls += [(row, *span, number, entry.elsewhere) for row in entry.rows or (city,)]
         if len(numbers) > MOST_ENTRIES or len(walls) > 10 * MOST_ENTRIES:
             raise InputError(
                 f"`calendar` has over {MOST_ENTRIES:,} entries within the data's period, or ten "
                 "times as many with each location counted. Send fewer.",
                 field="calendar",
             )
-    if path and not numbers:
+    if path and not used:
         report.warn("calendar_unused", "No entry of `calendar` falls within the data's period.")
 
     windows = np.array(walls, PLAN_DTYPE)
@@ -109,11 +117,14 @@ def _entries(
     report: Report,
 ) -> Iterator[Entry]:
     places = Places(locations)
+    export, zone = Export(places, report), calendar.timezone
     if ical.is_ical(path):
         first, stop = calendar.walls([0, calendar.length]).tolist()
-        return ical.ical_entries(path, first, stop, calendar.timezone, places, report)
-    file = calendar_table.open_calendar(path, options, budget)
-    return calendar_table.table_entries(file, options, calendar.timezone, places)
+        yield from ical.ical_entries(path, first, stop, zone, export)
+    else:
+        file = calendar_table.open_calendar(path, options, budget)
+        yield from calendar_table.table_entries(file, options, zone, places, export)
+    export.account()
 
 
 def _holidays(code: str, first: int, stop: int) -> Iterator[tuple[Entry, int, int]]:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import JsonValue
 
-from solver import InputError, Notice, detect
+from solver import CitySeries, Detection, InputError, Notice, detect
 from solver.checks import check_ranks
 from solver.result import Progress
 from worker import city, ingest
@@ -115,7 +115,8 @@ class Analysis:
         planned = data.calendar.model_copy(update={"weeks": weeks})
         plans = city.read_plans(calendar, options, budget, planned, data.locations)
         self.warnings += plans.warnings
-        edges = city.read_edges(roads, options, budget, data.locations) if roads else None
+        report = Report(warnings=self.warnings)
+        edges = city.read_edges(roads, options, budget, data.locations, report) if roads else None
         found = detect(
             data.Y,
             data.mask,
@@ -142,7 +143,7 @@ class Analysis:
         self.stage("storing")
         return_freed_memory()
         if options.holidays is None:
-            self.warnings += suggest_holidays(found.city, found.threshold, data.calendar)
+            self.warnings += suggest_holidays(_whole(found, data), found.threshold, data.calendar)
         model = found.model.arrays() if found.model and options.dataset else {}
         extra = {MODEL + name: array for name, array in model.items()}
         if data.recent is not None and data.recent.size:
@@ -203,6 +204,14 @@ class Analysis:
             self.diagnostics.seconds = round(marks[-1] - marks[0], 3)
             spent = np.diff(marks).round(3).tolist()
             self.diagnostics.stage_seconds = dict(zip(self._began, spent, strict=True))
+
+
+def _whole(found: Detection, data: ingest.Ingested) -> CitySeries:
+    """The city's series. That of a single location has no scores but the location's own."""
+    rows = range(len(data.locations)) if data.in_city is None else np.flatnonzero(data.in_city)
+    if len(rows) != 1:
+        return found.city
+    return replace(found.city, scores=np.abs(found.scores[..., rows[0]].T.ravel()))
 
 
 def _by_location(tensor: NDArray[Any]) -> NDArray[Any]:

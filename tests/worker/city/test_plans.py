@@ -26,7 +26,7 @@ CITY = 3
 def read(tmp_path):
     def plans(text, calendar=MARCH, **options):
         path = tmp_path / "calendar"
-        path.write_text(text or "", encoding="utf-8")
+        path.write_bytes(text if isinstance(text, bytes) else (text or "").encode())
         return read_plans(text and path, Options.parse(options), Budget(Limits()), calendar, PLACES)
 
     return plans
@@ -102,9 +102,9 @@ def test_rules_follow_their_zone_and_stop_at_the_datas_end(read):
     )
     assert listed(plans) == [
         ("Market", 0, 10, 12),
+        ("Fair", CITY, 24, 48),
         ("Market", 0, 168 + 11, 168 + 13),
         ("Market", 0, 504 + 11, 504 + 13),
-        ("Fair", CITY, 24, 48),
     ]
     (warning,) = plans.warnings
     assert "'Somewhere'" in warning.message
@@ -124,10 +124,68 @@ def test_rules_follow_their_zone_and_stop_at_the_datas_end(read):
         ("DTSTART;TZID=Mars/Olympus:20240305T100000", "unknown zone"),
     ],
 )
-def test_a_bad_entry_is_named(read, event, words):
-    with pytest.raises(InputError, match=r"Entry 2 of `calendar` \('Bad'\)") as caught:
-        read(ical("DTSTART:20240305T100000", f"SUMMARY:Bad {event}"))
-    assert words in str(caught.value)
+def test_a_bad_entry_is_named_and_the_rest_are_read(read, event, words):
+    plans = read(ical("SUMMARY:Good DTSTART:20240305T100000", f"SUMMARY:Bad {event}"))
+    (warning,) = plans.warnings
+    assert plans.names == ["Good"] and warning.code == "calendar_skipped"
+    assert "Entry 2 of `calendar` ('Bad')" in warning.message and words in warning.message
+    with pytest.raises(InputError, match=words):
+        read(ical(event))
+
+
+def test_entries_that_share_a_uid_all_count_unless_one_is_a_later_version(read):
+    matches = [f"SUMMARY:Match DTSTART:2024030{day}T100000 DURATION:PT1H" for day in (4, 5)]
+    plans = read(ical(*matches).replace("UID:1", "UID:0"))
+    assert listed(plans) == [("Match", CITY, 10, 11), ("Match", CITY, 34, 35)]
+    plans = read(ical(matches[0], f"{matches[1]} SEQUENCE:1").replace("UID:1", "UID:0"))
+    assert listed(plans) == [("Match", CITY, 34, 35)] and "SEQUENCE" in plans.warnings[0].message
+
+
+def test_a_moved_occurrence_replaces_the_rules_own(read):
+    rule = "SUMMARY:M DTSTART:20240304T100000 DURATION:PT1H RRULE:FREQ=DAILY;COUNT=2"
+    moved = "SUMMARY:M DTSTART:20240305T120000 DURATION:PT1H RECURRENCE-ID:20240305T100000"
+    plans = read(ical(rule, moved).replace("UID:1", "UID:0"))
+    assert listed(plans) == [("M", CITY, 10, 11), ("M", CITY, 36, 37)]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_untidy_exports_are_read(read, encoding):
+    match = "SUMMARY:Fête DTSTART:20240304T100000 DTEND:20240304T120000 DURATION:PT0S LOCATION:?"
+    run = "SUMMARY:Run DTSTART;VALUE=DATE:20240305 DTEND;VALUE=DATE:20240305 RRULE:"
+    text = ical(match).replace("?", "Stadium\\, 1 Park Lane") + ical(run)
+    plans = read(text.replace("\n", "\r\n").encode(encoding))
+    assert listed(plans) == [("Fête", 0, 10, 12), ("Run", CITY, 24, 48)] and not plans.warnings
+
+
+def test_a_line_may_be_folded_within_a_letter(read):
+    text = ical("SUMMARY:Fête DTSTART:20240304T100000").encode()
+    assert read(text.replace(b"\xc3", b"\xc3\r\n ")).names == ["Fête"]
+
+
+def test_a_zone_that_the_calendar_defines_is_used(read):
+    zone = (
+        "BEGIN:VTIMEZONE\nTZID:Club time\nBEGIN:STANDARD\nDTSTART:16010101T000000\n"
+        "TZOFFSETFROM:-0300\nTZOFFSETTO:-0300\nEND:STANDARD\nEND:VTIMEZONE\nEND:VCALENDAR"
+    )
+    text = ical("SUMMARY:M DTSTART;TZID=?:20240304T100000 DURATION:PT1H").replace("?", "Club time")
+    assert listed(read(text.replace("END:VCALENDAR", zone))) == [("M", CITY, 8, 9)]
+
+
+def test_yearly_rules_count_only_their_months(read):
+    rule = "SUMMARY:Fair DTSTART:19000101T100000 RRULE:FREQ=YEARLY;BYMONTH=3;BYDAY=1TU"
+    plans = read(ical(*[rule] * 20))
+    assert listed(plans) == [("Fair", CITY, 34, 35)] and not plans.warnings
+
+
+def test_a_mail_programs_table_is_read(read):
+    plans = read(
+        "Subject,Start Date,Start Time,End Date,End Time,All day event,Location\n"
+        'Match,3/4/2024,7:00:00 PM,3/4/2024,9:00:00 PM,False,"Stadium, 1 Park Lane"\n'
+        "Fair,3/13/2024,,3/14/2024,,True,\n"
+        "Bad,3/15/2024,9:00:00 PM,3/15/2024,soon,False,\n"
+    )
+    assert listed(plans) == [("Match", 0, 19, 21), ("Fair", CITY, 216, 264)]
+    assert "row 4" in plans.warnings[0].message
 
 
 def test_a_calendar_that_is_cut_short_is_refused(read):

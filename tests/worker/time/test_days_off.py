@@ -6,7 +6,7 @@ import pytest
 from solver import CitySeries, InputError
 from worker.options import Options
 from worker.time.calendar import Calendar
-from worker.time.days_off import suggest_holidays
+from worker.time.days_off import days_off, suggest_holidays
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,15 @@ def test_a_code_is_spelled_one_way(given, proper):
 
 @pytest.mark.parametrize(
     ("given", "nearest"),
-    [("US-NYC", "US-NY"), ("Germny", "DE"), ("USS-NY", "US-NY"), ("IE-X", "IE")],
+    [
+        ("US-NYC", "US-NY"),
+        ("Germny", "DE"),
+        ("USS-NY", "US-NY"),
+        ("IE-X", "IE"),
+        ("Englnd", "GB-ENG"),
+        ("Londn", "GB"),
+        ("Calfornia", "US-CA"),
+    ],
 )
 def test_a_wrong_code_gets_the_nearest(given, nearest):
     with pytest.raises(InputError, match=f"nearest (valid code )?is {nearest}") as caught:
@@ -48,6 +56,9 @@ def suggestions(days, zone=None):
         ([(5, 27), (7, 4), (9, 2), (11, 28), (2, 13)], None, "US"),
         ([(5, 1), (5, 3), (5, 30), (8, 15), (11, 1), (11, 11)], None, "PL"),
         ([(3, 29), (4, 1)], "Europe/Berlin", "DE"),
+        ([(3, 29), (4, 1), (5, 6), (5, 27), (8, 26)], "Europe/London", "GB-ENG"),
+        ([(3, 29), (4, 1), (5, 6), (5, 27), (8, 26)], None, "GB-ENG"),
+        ([(7, 4), (11, 28), (11, 29), (12, 24), (12, 25)], "US/Eastern", "US"),
     ],
 )
 def test_quiet_days_point_to_a_country(days, zone, code):
@@ -57,3 +68,21 @@ def test_quiet_days_point_to_a_country(days, zone, code):
 
 def test_storms_point_to_none():
     assert suggestions([(1, 17), (2, 13), (3, 6), (10, 23), (12, 11)]) == []
+
+
+def test_subdivisions_that_fit_alike_are_all_named():
+    cologne = [(1, 1), (3, 29), (4, 1), (5, 1), (5, 9), (5, 20), (5, 30), (10, 3), (11, 1)]
+    (message,) = suggestions(cologne)
+    assert "`holidays=DE-" in message and "DE-NW" in message
+
+
+@pytest.mark.parametrize("given", ["Cologne", "Manchester", "XX"])
+def test_an_unknown_place_gets_no_unrelated_country(given):
+    with pytest.raises(InputError, match="such as US") as caught:
+        Options.parse({"holidays": given})
+    assert "nearest" not in str(caught.value)
+
+
+def test_names_do_not_follow_the_language_of_the_process(monkeypatch):
+    monkeypatch.setenv("LANGUAGE", "uk")
+    assert days_off("DE", [2024])[date(2024, 10, 3)] == "German Unity Day"

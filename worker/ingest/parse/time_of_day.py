@@ -36,18 +36,19 @@ class ClockColumn:
         self._table, self._column, self._report = table, column, report
 
     def __call__(self, array: pa.Array) -> Integers:
-        return self._written(array) - self._shift
+        return self.written(array) - self._shift
 
     @cached_property
     def _shift(self) -> int:
-        sample = self._written(self._table.sample(self._column))
+        sample = self.written(self._table.sample(self._column))
         batches = self._table.batches([self._column])
-        shift = shift_of_endings(sample, (self._written(array) for (array,) in batches))
+        shift = shift_of_endings(sample, (self.written(array) for (array,) in batches))
         if shift:
             warn_hour_ending(self._report)
         return shift
 
-    def _written(self, array: pa.Array) -> Integers:
+    def written(self, array: pa.Array) -> Integers:
+        """The times as they stand, even if they name the ends of their slots."""
         if pa.types.is_time(array.type) or pa.types.is_duration(array.type):
             seconds = arrow.raw(array).astype(np.int64) // PER_SECOND[array.type.unit]
             seconds = np.where((seconds < 0) | (seconds > DAY), UNREADABLE, seconds)

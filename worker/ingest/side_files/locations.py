@@ -1,7 +1,6 @@
 """The optional file that gives locations their names and coordinates."""
 
 import math
-import re
 
 from solver import InputError
 from worker.ingest.formats import Table
@@ -10,6 +9,13 @@ from worker.ingest.ingested import Location
 from worker.ingest.parse.ids import label
 from worker.ingest.parse.numbers import BLANKS
 from worker.ingest.report import Report, listing, plural, quote, tidy
+from worker.ingest.side_files.plain_tables import (
+    drop_header,
+    is_number,
+    key,
+    loose_id,
+    warn_of_encoding,
+)
 from worker.input_options import InputOptions
 
 _NAMES = {
@@ -19,6 +25,7 @@ _NAMES = {
     "longitude": ("longitude", "lon", "lng", "long"),
 }
 _MOST_ROWS = 1_000_000
+_MOST_TRIED = 30
 
 
 class LocationsFile:
@@ -26,27 +33,56 @@ class LocationsFile:
 
     def __init__(self, table: Table, options: InputOptions) -> None:
         self._table = table
-        keys = [_key(name) for name in self._table.names]
+        keys = [key(name) for name in self._table.names]
         self._columns: dict[str, int] = {}
         for role, names in _NAMES.items():
             if role == "location" and options.location_column:
-                names = (names[0], _key(options.location_column), *names[1:])
+                names = (names[0], key(options.location_column), *names[1:])
             found = [keys.index(name) for name in names if name in keys]
             if free := [column for column in found if column not in self._columns.values()]:
                 self._columns[role] = free[0]
-        if "location" not in self._columns or len(self._columns) < 2:
-            raise InputError(
-                f"The columns of `locations` are {listing(self._table.names)}. It needs "
-                "`location`, with any of `name`, `latitude` and `longitude`.",
-                field="locations",
-            )
+        self._unnamed = not self._columns and drop_header(table)
+        if self._unnamed:
+            self._columns = _by_position(table)
+        self._spare = [c for c in range(len(keys)) if c not in self._columns.values()][:_MOST_TRIED]
+        described = self._columns.keys() - {"location"}
+        if not described or not ("location" in self._columns or self._spare):
+            raise self._no_ids()
         self._table.check(list(self._columns.values()))
+
+    def _no_ids(self) -> InputError:
+        return InputError(
+            f"The columns of `locations` are {listing(self._table.names)}. It needs "
+            "`location`, with any of `name`, `latitude` and `longitude`.",
+            field="locations",
+        )
+
+    def _find_ids(self, wanted: set[str]) -> int:
+        """The column that holds most of the data's ids. Row numbers may tie, and come first."""
+        self._table.check(self._spare)
+        found: dict[int, set[str]] = {column: set() for column in self._spare}
+        for arrays in self._table.batches(self._spare):
+            for column, array in zip(self._spare, arrays, strict=True):
+                with decoding("locations"):
+                    found[column] |= wanted & {loose_id(label(v)) for v in array.to_pylist()}
+        best = max(found, key=lambda column: (len(found[column]), column))
+        if not found[best]:
+            raise self._no_ids()
+        return best
 
     def describe(self, locations: list[Location], report: Report) -> list[Location]:
         """``locations`` with what the file says of them."""
         exact: dict[str, Location] = {}
         loose: dict[str, list[Location]] = {}
-        wanted = {_loose(place.location) for place in locations}
+        wanted = {loose_id(place.location) for place in locations}
+        if "location" not in self._columns:
+            self._columns["location"] = self._find_ids(wanted)
+        if self._unnamed:
+            report.warn(
+                "no_header",
+                f"No row names the columns of `locations`. They were read as "
+                f"{listing(self._columns)}; add a header if that is wrong.",
+            )
         for entry in self._entries(wanted):
             if exact.setdefault(entry.location, entry) != entry:
                 raise InputError(
@@ -54,13 +90,13 @@ class LocationsFile:
                     field="locations",
                 )
         for entry in exact.values():
-            loose.setdefault(_loose(entry.location), []).append(entry)
+            loose.setdefault(loose_id(entry.location), []).append(entry)
         own = {place.location for place in locations}
         described: list[Location] = []
         unknown: list[str] = []
         for place in locations:
             # A spreadsheet drops leading zeros: 7 may stand for 007, unless the data has a 7 too.
-            near = [e for e in loose.get(_loose(place.location), []) if e.location not in own]
+            near = [e for e in loose.get(loose_id(place.location), []) if e.location not in own]
             found = exact.get(place.location) or (near[0] if len(near) == 1 else None)
             if found is None:
                 unknown.append(place.location)
@@ -72,6 +108,7 @@ class LocationsFile:
                 f"`locations` has no row for {plural(len(unknown), 'location')}: "
                 f"{listing(unknown, 5)}.",
             )
+        warn_of_encoding(self._table, report)
         return described
 
     def _entries(self, wanted: set[str]) -> list[Location]:
@@ -87,7 +124,7 @@ class LocationsFile:
                 columns = [array.to_pylist() for array in arrays]
             for cells in zip(*columns, strict=True):
                 row = dict(zip(self._columns, cells, strict=True))
-                if _loose(name := label(row["location"])) in wanted:
+                if loose_id(name := label(row["location"])) in wanted:
                     entries.append(
                         Location(
                             location=name,
@@ -99,12 +136,15 @@ class LocationsFile:
         return entries
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
-
-
-def _loose(name: str) -> str:
-    return name.casefold().lstrip("0") or name[:1]
+def _by_position(table: Table) -> dict[str, int]:
+    """With no header: the id, perhaps a name, and the latitude and longitude."""
+    rest = range(1, min(len(table.names), 5))
+    numbers = [c for c in rest if is_number(label(table.sample(c)[0].as_py()))]
+    texts = [column for column in rest if column not in numbers]
+    if len(numbers) != 2 or len(texts) > 1:
+        return {}
+    named = {"name": texts[0]} if texts else {}
+    return {"location": 0, **named, "latitude": numbers[0], "longitude": numbers[1]}
 
 
 def _degrees(cell: object, what: str, most: int, location: str) -> float | None:

@@ -31,7 +31,7 @@ def test_names_and_coordinates_are_joined_by_id(read, content):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("place,name\n12,Pier\n", "needs `location`"),
+        ("place,name\n13,Pier\n", "needs `location`"),
         ("location,name\n12,Pier\n12,Dock\n", "twice"),
         ("location,latitude\n12,4512345\n", "from -90 to 90"),
         ("location,longitude\n12,west\n", "'west'"),
@@ -42,3 +42,22 @@ def test_names_and_coordinates_are_joined_by_id(read, content):
 def test_refused(refusal, content, words):
     error = refusal(DATA, locations=content)
     assert error.field == "locations" and words in str(error)
+
+
+@pytest.mark.parametrize(
+    ("content", "headless"),
+    [
+        ("12,52.2,0.13\n007,52.3,0.12\n", True),
+        ("index,Address,Latitude,Longitude\n0,12,52.2,0.13\n12,x,52.3,0.12\n", False),
+    ],
+)
+def test_ids_are_found_under_any_name_or_none(read, content, headless):
+    found = read(DATA, locations=content)
+    assert found.locations[1] == Location(location="12", latitude=52.2, longitude=0.13)
+    assert ("no_header" in warned(found)) == headless
+
+
+def test_a_guess_at_the_encoding_is_told(read):
+    found = read(DATA, locations="location,name\n12,北京南站\n".encode("gbk"))
+    assert "`locations`" in warned(found)["encoding_guessed"]
+    assert "encoding" not in found.reading
