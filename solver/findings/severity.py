@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from solver.findings.context import Context, Indexes, Records, Usual
 from solver.layout import DAY, HOUR, WEEK
+from solver.stable.yardsticks import LEAST_CHANGE
 
 SEVERITIES = ("minor", "major", "critical")
 
@@ -25,7 +26,6 @@ _RISE = 2 / 3  # traffic that is added counts for less than traffic that is stop
 _NEAR_HOURS = np.arange(-2, 3)
 _EVERY_WEEKS, _FEWEST = 2, 4
 _WORKING_HOURS = 8  # for which a slot of a day counts
-_LEAST_SHIFT = math.log(1.3)
 
 
 def importance(scores: Reals, weights: Reals) -> Reals:
@@ -39,7 +39,7 @@ def size(scores: Reals, weights: Reals) -> Reals:
 
 def shift_score(change: float) -> float:
     """What a shift counts as: by how far the level moved, whatever its first days scored."""
-    return SURE_SCORE * abs(math.log1p(max(change, -0.99))) / _LEAST_SHIFT
+    return SURE_SCORE * abs(math.log1p(max(change, -0.99))) / LEAST_CHANGE
 
 
 def usual_sizes(events: Records, city_row: int, step: int, end: int) -> Usual:

@@ -21,6 +21,7 @@ from solver.stable.lesson import Lesson
 from solver.stable.model import Forecaster
 from solver.stable.score.scores import Scored
 from solver.stable.settings import NEIGHBORS, Settings
+from solver.stable.yardsticks import CROWD
 
 _COMPONENTS, _MOST_COMPONENTS = 8, 64
 
@@ -108,7 +109,7 @@ def _graphs(
     panel: Panel, baseline: Baseline, rank: int, settings: Settings
 ) -> tuple[sparse.csr_array | None, sparse.csr_array | None]:
     """The graph of locations that L follows, and the one along which events are joined."""
-    if settings.graph is not None or len(panel.values) < neighbours.FEWEST:
+    if settings.graph is not None or len(panel.values) < CROWD:
         return settings.graph, settings.graph
     count = settings.neighbors or NEIGHBORS
     graph = neighbours.learn_graph(panel, baseline.expected, baseline.noise, count, rank)

@@ -14,18 +14,17 @@ from solver.stable.baseline.fit import Baseline
 from solver.stable.baseline.others import CityChange, Following
 from solver.stable.data.blocks import Threads, pieces, spans
 from solver.stable.data.panel import Panel, Rows
-from solver.stable.data.rows import Scalar, timeline
+from solver.stable.data.rows import Scalar, gain, timeline
 from solver.stable.noise.routine import Routine, drop_noise
 from solver.stable.noise.variance import Sample
 from solver.stable.score.bars import Bars, Evidence
 from solver.stable.score.residuals import Residuals
 from solver.stable.score.runs import widths, window_noise
-from solver.stable.score.scores import Scored, score, stakes
+from solver.stable.score.scores import LEAST_SHARE, Scored, score, stakes
 from solver.stable.scorer import Habits, Indexes, Scorer, cell_variance, typical_traffic
 from solver.stable.settings import Settings
 
 _SAMPLE_CELLS = 2**18  # from which the bars are learned
-_LEAST_SHARE = 1e-4  # the smallest deviation, as a share of the mean: well above rounding
 _CITY_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
 
 
@@ -115,7 +114,7 @@ class Lesson:
 
     @property
     def _least_share(self) -> float:
-        return _CITY_SHARE if self.settings.whole_city else _LEAST_SHARE
+        return _CITY_SHARE if self.settings.whole_city else LEAST_SHARE
 
     def _follow_city(self, rows: Indexes) -> tuple[Panel, Floats, Floats, Following]:
         """These rows, their baseline with the city's change, and the variance of that change."""
@@ -138,7 +137,12 @@ class Lesson:
         if self.ordinary is not None:
             used = np.unique(self.neighbours[rows].indices)
             near = self.neighbours[rows][:, used] @ self.ordinary[used].astype(np.float32)
-            trust = neighbours.trust(self.ordinary[rows].astype(np.float32), near, block.usable)
+            trust = gain(
+                self.ordinary[rows].astype(np.float32),
+                near,
+                block.usable.astype(np.float32),
+                most=1.5,
+            )
             expected += trust * near * np.sqrt(own.variance(expected) + unsure)
             block.possible(expected)
 

@@ -18,8 +18,7 @@ from solver.stable.model import Forecaster, Model
 from solver.stable.score.scores import Scored
 from solver.stable.settings import NEIGHBORS, Settings
 from solver.stable.totals import Totals, lone_total
-
-_ENOUGH_WEEKS = 3
+from solver.stable.yardsticks import ENOUGH
 
 
 def stable_logss(
@@ -161,14 +160,14 @@ def _history_notices(mask: Mask) -> list[Notice]:
     """Warn of locations whose typical hour of the week was seen fewer than three times."""
     repeats = mask.sum(axis=2, dtype=np.int32)
     hours = np.count_nonzero(repeats, axis=(0, 1))
-    short = np.count_nonzero(2 * np.count_nonzero(repeats >= _ENOUGH_WEEKS, axis=(0, 1)) < hours)
+    short = np.count_nonzero(2 * np.count_nonzero(repeats >= ENOUGH, axis=(0, 1)) < hours)
     if not short:
         return []
     reporting = np.count_nonzero(hours)
     who = "The data has" if short == reporting else f"{short} of {reporting} locations have"
     message = (
-        f"{who} under {_ENOUGH_WEEKS} weeks of readings, which is too little history to learn a "
+        f"{who} under {ENOUGH} weeks of readings, which is too little history to learn a "
         "normal week. Similar days stand in, so only large anomalies show, and a day that is "
-        f"different every week can look anomalous. Send {_ENOUGH_WEEKS} weeks or more."
+        f"different every week can look anomalous. Send {ENOUGH} weeks or more."
     )
     return [Notice("short_history", message)]

@@ -4,11 +4,10 @@ import numpy as np
 
 from solver.result import Floats
 from solver.stable.data.panel import Panel
-from solver.stable.data.rows import CLIP, gain, timeline, window_sum
+from solver.stable.data.rows import gain, timeline, window_sum
 from solver.stable.noise.variance import Noise
 from solver.stable.noise.weights import ordinariness
-
-_DRIFT_DAYS, _DRIFT_WEEKS = 7, 4
+from solver.stable.yardsticks import FAR, MONTH_DAYS, WEEK_DAYS
 
 
 def drift(
@@ -21,11 +20,11 @@ def drift(
     z = panel.values - baseline
     sigma = np.sqrt(noise.variance(baseline))
     z /= sigma
-    weight = ordinariness(panel, np.clip(z, -2 * CLIP, 2 * CLIP, out=z), panel.usable)
+    weight = ordinariness(panel, np.clip(z, -2 * FAR, 2 * FAR, out=z), panel.usable)
     hour = panel.slots_in(1)
     mass, found = window_sum(weight, hour), np.zeros_like(z)
     ahead = np.zeros((len(z), panel.days, panel.slots), np.float32)
-    for cut, radius in ((panel.by_day, _DRIFT_DAYS), (panel.by_week, _DRIFT_WEEKS)):
+    for cut, radius in ((panel.by_day, WEEK_DAYS), (panel.by_week, MONTH_DAYS // WEEK_DAYS)):
         mean = window_sum(z * weight, hour)
         mean = _others(cut(mean), radius)
         mean /= _others(cut(mass), radius) + (stiffness + 0.01) * 2 * radius * (2 * hour + 1) + 1

@@ -11,9 +11,10 @@ from solver.stable.baseline.history import History, refit
 from solver.stable.changes import clock, faults, shifts
 from solver.stable.changes.survey import Survey
 from solver.stable.data.panel import USABLE, Panel, rows_of
-from solver.stable.data.rows import CLIP, divide, every
+from solver.stable.data.rows import divide, every
 from solver.stable.noise.variance import Noise, Sample
 from solver.stable.settings import Settings
+from solver.stable.yardsticks import FAR
 
 
 @dataclass(frozen=True)
@@ -84,9 +85,7 @@ def _round(
         usable = block.status[:, some] == USABLE
         moved = np.square(new[:, some] - expected[rows, some]) / noise[rows].variance(new[:, some])
         expected[rows] = new
-        return np.sqrt(
-            divide((np.minimum(moved, CLIP**2) * usable).sum(axis=1), usable.sum(axis=1))
-        )
+        return np.sqrt(divide((np.minimum(moved, FAR**2) * usable).sum(axis=1), usable.sum(axis=1)))
 
     return float(np.concatenate(panel.map(work)).mean())
 

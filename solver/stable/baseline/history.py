@@ -22,10 +22,9 @@ from solver.stable.noise.scale import standardise
 from solver.stable.noise.variance import Noise, Sample
 from solver.stable.noise.weights import ordinariness
 from solver.stable.settings import Settings
+from solver.stable.yardsticks import ENOUGH, WILD
 
 _TILT = 0.2  # the start may lie this far from the median, so events may fill 70% of a slot's weeks
-_WILD = 8.0  # standard deviations; even a tiny weight must not meet a huge value
-_ENOUGH = 2  # readings behind a prediction; with fewer, its own error widens the noise
 
 
 @dataclass(frozen=True)
@@ -86,7 +85,7 @@ def _product(panel: Panel, level: Floats, profile: Floats) -> Floats:
 def _direction(sample: Sample, noise: Noise) -> Floats:
     """A column, from 1 where events are rises to -1 where they are drops. In doubt, rises."""
     z = standardise(sample.residual, noise.variance(sample.size), noise.counting) * sample.telling
-    up, down = (np.clip(side - 2, 0, _WILD).sum(axis=1, keepdims=True) for side in (z, -z))
+    up, down = (np.clip(side - 2, 0, WILD).sum(axis=1, keepdims=True) for side in (z, -z))
     leaning: Floats = np.clip(0.75 + 3 * (up - down) / (up + down + 0.02 * z.shape[1]), -1, 1)
     return leaning
 
@@ -101,7 +100,7 @@ def refit(
     residual = panel.values - baseline
     weight = ordinariness(panel, standardise(residual, variance, noise.counting), panel.usable)
     limit = np.sqrt(variance)
-    limit *= _WILD
+    limit *= WILD
     np.minimum(residual, limit, out=residual)
     np.maximum(residual, np.negative(limit, out=limit), out=residual)
     del limit, variance
@@ -125,5 +124,5 @@ def refit(
     others /= rest
     panel.by_day(others)[:] *= level[..., None]
     behind = np.maximum(weeks - 1, np.maximum(worth, 0.01))
-    scant = np.maximum((1 + 1 / behind) / (1 + 1 / _ENOUGH), np.float32(1))
+    scant = np.maximum((1 + 1 / behind) / (1 + 1 / (ENOUGH - 1)), np.float32(1))
     return replace(history, profile=profile, scant=scant), panel.possible(timeline(others))

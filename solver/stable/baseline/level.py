@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from solver.result import Floats
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import divide, ordered, pick, quantile, timeline
+from solver.stable.yardsticks import MONTH_DAYS, TINY
 
-_SLOW_DAYS, _EVERY = 29, 4  # the window, and how often it is taken
-_LEAST = 1e-3
+_EVERY = 4  # days between the windows of the running quantile
 
 
 def day_ratios(panel: Panel, profile: Floats) -> Floats:
@@ -20,7 +20,7 @@ def day_ratios(panel: Panel, profile: Floats) -> Floats:
     weeks = usable.reshape(len(usable), -1, panel.days, panel.slots)
     expected = timeline(np.einsum("lwds,lds->lwd", weeks, panel.by_day(profile)))
     padding = 10 * panel.quantum + 1e-6
-    logs = np.log(np.maximum((traffic + padding) / (np.abs(expected) + padding), _LEAST))
+    logs = np.log(np.maximum((traffic + padding) / (np.abs(expected) + padding), TINY))
     whole = quantile(np.abs(expected), expected != 0)[:, None]
     if panel.signed:  # data that is centred on 0 has no level
         sizes = panel.daily(np.abs(panel.values), usable).mean(axis=1, keepdims=True)
@@ -37,10 +37,10 @@ def slow_level(ratios: Floats, share: Floats | float = 0.5) -> Floats:
     if days.size >= 14:
         weekly = ratios[:, 7:] - ratios[:, :-7]
         growth = divide(quantile(weekly, ~np.isnan(weekly))[:, None], 7)
-    half = _SLOW_DAYS // 2
+    half = MONTH_DAYS // 2
     padded = np.full((len(ratios), days.size + 2 * half + _EVERY), np.nan, np.float32)
     padded[:, half : half + days.size] = ratios - growth * days
-    windows = sliding_window_view(padded, _SLOW_DAYS, 1)[:, ::_EVERY].copy()
+    windows = sliding_window_view(padded, 2 * half + 1, 1)[:, ::_EVERY].copy()
     rows, count = ordered(windows, ~np.isnan(windows))
     knots = pick(rows, count, share)
     knots += growth * (_EVERY * np.arange(knots.shape[1], dtype=np.float32))
@@ -51,5 +51,5 @@ def slow_level(ratios: Floats, share: Floats | float = 0.5) -> Floats:
     before, past = np.divmod(np.arange(days.size), _EVERY)
     onward = (past / _EVERY).astype(np.float32)
     level = knots.take(before, axis=1) * (1 - onward) + knots.take(before + 1, axis=1) * onward
-    factor: Floats = np.exp(np.clip(level, math.log(_LEAST), -math.log(_LEAST)))
+    factor: Floats = np.exp(np.clip(level, math.log(TINY), -math.log(TINY)))
     return factor

@@ -4,37 +4,23 @@ import numpy as np
 from scipy import sparse
 
 from solver.graphs import neighbor_graph
-from solver.result import Floats, Mask
+from solver.result import Floats
 from solver.stable.data.panel import USABLE, Panel
-from solver.stable.data.rows import CLIP, divide, dot, every, gain
+from solver.stable.data.rows import divide, dot, every
 from solver.stable.noise.scale import standardise
 from solver.stable.noise.variance import Noise
 from solver.stable.noise.weights import fading, ordinariness
-
-FEWEST = 5
-"""Locations for which a graph is learned."""
+from solver.stable.yardsticks import FAR
 
 _GRAPH_TIMES = 2000
-_FAIR_SHARE = 0.1  # of the variance; neighbours that explain this much are followed by half
 
 
 def ordinary_residuals(panel: Panel, expected: Floats, variance: Floats) -> Floats:
     """Standardised residuals, which fade to 0 in anomalous and faulty cells."""
     z = standardise(panel.values - expected, variance, panel.counting)
-    np.clip(z, -4 * CLIP, 4 * CLIP, out=z)
+    np.clip(z, -4 * FAR, 4 * FAR, out=z)
     z *= ordinariness(panel, z, panel.usable)
     return z
-
-
-def trust(own: Floats, near: Floats, usable: Mask) -> Floats:
-    """A column: how far to follow ``near``, the mean residual of each location's neighbours.
-
-    Neighbours share events too, so they must explain a fair share of the noise.
-    """
-    slope = gain(own, near, usable.astype(np.float32), most=1.5)
-    explained = divide(dot(near, own) * slope, dot(own, own))
-    share: Floats = divide(slope * explained, explained + _FAIR_SHARE)
-    return share
 
 
 def _departures(panel: Panel, baseline: Floats, noise: Noise) -> Floats:

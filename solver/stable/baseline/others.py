@@ -10,7 +10,6 @@ from solver.result import Floats
 from solver.stable.data.blocks import spans
 from solver.stable.data.panel import FAULTY, Panel
 from solver.stable.data.rows import (
-    CLIP,
     PerLocation,
     divide,
     every,
@@ -21,10 +20,9 @@ from solver.stable.data.rows import (
 )
 from solver.stable.noise.variance import Noise
 from solver.stable.noise.weights import fading, ordinariness
+from solver.stable.yardsticks import CROWD, FAR, MANY
 
-_MOST_VOTERS = 128  # whose mean is as good as that of all
-_MAJORITY = 5  # fewer locations make no safe majority
-_CROWD = 14  # with this many locations, L follows half of an unusual change
+_HALF_FOLLOWED = 14  # with this many locations, L follows half of an unusual change
 _UNEVEN = 1 / 6  # locations differ by about this share in how they follow a shared change
 _LARGEST_RISE = 3.0  # as a share of the baseline
 
@@ -48,7 +46,7 @@ class CityChange:
 
     @classmethod
     def of(cls, panel: Panel, baseline: Floats, noise: Noise, members: NDArray[np.intp]) -> Self:
-        voters = members[:: -(-len(members) // _MOST_VOTERS)]
+        voters = members[:: -(-len(members) // MANY)]
         noise = noise[voters]
 
         def work(times: slice) -> Floats:
@@ -93,7 +91,7 @@ def _weights(
 ) -> Floats:
     """By precision, but so that no location dominates, and one that is far out hardly counts."""
     apart = np.square(change - middle) / (variance + np.square(_UNEVEN * middle))
-    apart *= (reporting > 2) / np.float32(CLIP**2)  # of two, neither is the outlier
+    apart *= (reporting > 2) / np.float32(FAR**2)  # of two, neither is the outlier
     apart *= np.square(np.minimum(apart, 1e4))
     weight: Floats = 1 / ((variance + divide(1, typical)) * (1 + apart))
     return weight
@@ -129,7 +127,7 @@ class Following(PerLocation):
         variance = noise.variance(baseline) + np.square(_UNEVEN * shift)
         slope = np.ones_like(noise.power)
         for _ in range(2):
-            apart = np.minimum(np.square(own - slope * shift) / (CLIP**2 * variance), 1e4)
+            apart = np.minimum(np.square(own - slope * shift) / (FAR**2 * variance), 1e4)
             slope = gain(own, shift, known / (variance * (1 + np.square(apart))), most=1.5)
         return cls(slope, spread(change, known))
 
@@ -144,13 +142,15 @@ class Following(PerLocation):
         size = (np.abs(expected) + noise.offset) * self.gain
         unknown = np.isnan(change)
         change[unknown] = 0
-        ordinary = np.minimum(np.maximum(change, -CLIP * self.usual), CLIP * self.usual)
-        shift = ordinary + (change - ordinary) * np.float32(members**2 / (members**2 + _CROWD**2))
+        ordinary = np.minimum(np.maximum(change, -FAR * self.usual), FAR * self.usual)
+        shift = ordinary + (change - ordinary) * np.float32(
+            members**2 / (members**2 + _HALF_FOLLOWED**2)
+        )
         shift *= size
         unsure = np.square(_UNEVEN * change * size)
         if unknown.any():
             unsure += np.square(self.usual * size) * unknown
-        if members < _MAJORITY:
+        if members < CROWD:
             shift += _echo(
                 panel, panel.values - expected, shift, change * size, noise.variance(expected)
             )

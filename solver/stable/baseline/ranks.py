@@ -7,10 +7,10 @@ import numpy as np
 from solver.graphs import Matrix, graph_basis
 from solver.result import Floats
 from solver.stable.data.panel import Panel
+from solver.stable.yardsticks import MANY
 from solver.tensor import as_operator, fill_missing, mode_product
 
 _SAMPLE_CELLS = 2**20
-_SAMPLE_LOCATIONS = 128
 _FEATURES = 1024
 
 
@@ -19,7 +19,7 @@ class Modes:
 
     def __init__(self, panel: Panel) -> None:
         reporting = panel.reporting
-        wanted = np.clip(_SAMPLE_CELLS // panel.values[0].size, 12, _SAMPLE_LOCATIONS)
+        wanted = np.clip(_SAMPLE_CELLS // panel.values[0].size, 12, MANY)
         chosen = reporting[:: -(-reporting.size // wanted)]
         shape = (len(chosen), -1, panel.days, panel.slots)
         some = panel[chosen]

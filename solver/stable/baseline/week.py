@@ -15,7 +15,7 @@ from solver.stable.data.rows import (
     window_sum,
 )
 
-_ENOUGH_WEEKS = 5
+_ENOUGH_WEEKS = 5  # for a median that two odd ones cannot move
 _MOST_WEEKS = 100  # that the graphs' prediction can be worth
 
 

@@ -11,10 +11,10 @@ from solver.result import Finding, Floats
 from solver.stable.changes.steps import best_split, find_steps
 from solver.stable.data.panel import FAULTY, Panel, rows_of
 from solver.stable.data.rows import quantile
+from solver.stable.yardsticks import MONTH_DAYS, WEEK_DAYS
 
-_LEAST, _MOST = 0.8, 1.3  # hours by which the daily rhythm must seem to move
+_SLACK = 0.25  # hours by which the daily rhythm may seem to move more or less than one
 _RHYTHM = 0.3  # of the mean; a series that varies less over the week, as a speed does, has none
-_REFERENCE_WEEKS = 5
 _SUNDAY, _NIGHT_HOURS = 6, 4
 _ENOUGH = 50  # trips expected in an hour, for it to be plainly empty or doubled
 
@@ -49,10 +49,10 @@ def day_lags(panel: Panel, baseline: Floats, variance: Floats) -> Floats:
 def find_jumps(panel: Panel, lags: Floats, members: NDArray[np.intp], end: int) -> list[Finding]:
     """Days from which the rhythm comes an hour later or earlier. Each finding lasts one day."""
     found = []
-    for course in find_steps(lags, _LEAST, members):
+    for course in find_steps(lags, 1 - _SLACK, members):
         rows = members if course.row is None else np.array([course.row])
         for step in course.steps:
-            if abs(step.size) <= _MOST:
+            if abs(step.size) <= 1 + _SLACK:
                 late = int(np.sign(step.size))
                 start = _jump_start(panel, rows, step.first, late * panel.slots_in(1))
                 stop = min(start + panel.slots, max(end, start + 1))
@@ -64,7 +64,7 @@ def _jump_start(panel: Panel, rows: NDArray[np.intp], day: int, lag: int) -> int
     """The slot near ``day`` from which the weeks before fit better if moved by ``lag``."""
     last = panel.values.shape[1]
     times = np.arange(max(day - 2, 0) * panel.slots, min((day + 3) * panel.slots, last))
-    back = panel.days * panel.slots * np.arange(1, _REFERENCE_WEEKS + 1)
+    back = panel.days * panel.slots * np.arange(1, MONTH_DAYS // WEEK_DAYS + 1)
     errors, now = [], np.ix_(rows, times)
     for moved in (times, times - lag):
         earlier = moved[:, None] - back

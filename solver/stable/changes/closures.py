@@ -8,9 +8,7 @@ from solver.result import Finding, Floats, Mask
 from solver.stable.changes.frozen import LEAST_HOURS
 from solver.stable.data.panel import FAULTY, SET_ASIDE, Panel
 from solver.stable.data.rows import true_runs
-
-_EMPTY = 1 / 3  # of the usual traffic
-_PLENTY = 25  # trips that must be expected, for their absence to tell
+from solver.stable.yardsticks import SURPRISE, THIRD
 
 
 def without_closures(
@@ -35,7 +33,7 @@ def without_closures(
         due = usual[times]
         if 2 * together > reporting > alike:  # Where nobody is left to ask, it speaks for itself.
             due = np.where(due > 0, due, expected[row, times])
-        plenty = _PLENTY * float(panel.quantum[row].sum())
+        plenty = SURPRISE * float(panel.quantum[row].sum())
         start = fault.start + _while_empty(traffic[times], due, plenty)
         if _fills_plan(fault, planned):
             start = fault.stop
@@ -52,9 +50,9 @@ def without_closures(
 
 def _while_empty(traffic: Floats, usual: Floats, plenty: float) -> int:
     """For how many slots from the first the other locations are nearly empty."""
-    beyond = np.cumsum(traffic - _EMPTY * usual, dtype=float)
+    beyond = np.cumsum(traffic - THIRD * usual, dtype=float)
     slots = beyond.size - int(beyond[::-1].argmin())
-    return slots if beyond[slots - 1] < -_EMPTY * plenty else 0
+    return slots if beyond[slots - 1] < -THIRD * plenty else 0
 
 
 def _fills_plan(fault: Finding, planned: Mask | None) -> bool:

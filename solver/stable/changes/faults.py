@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 
 from solver.result import Finding, Mask
 
-SURPRISE = 16.0
-"""Minus the log probability at which a run is no chance: one in ten million."""
-
 
 def conclude(faults: list[Finding], ends: NDArray[np.intp]) -> list[Finding]:
     """Mark those that last to their location's end, and merge those that all locations share."""

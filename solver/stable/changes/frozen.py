@@ -5,13 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from solver.result import Finding, Floats, Mask
-from solver.stable.changes.faults import SURPRISE
 from solver.stable.data.panel import FAULTY, SET_ASIDE, Panel
 from solver.stable.data.rows import Reals, divide, run_sums, true_runs
 from solver.stable.noise.scale import standardise
+from solver.stable.yardsticks import SURPRISE
 
 LEAST_HOURS = 3
-_ZERO_SURPRISE = 25.0  # more than for other faults, since real zeros come in spells
 
 
 def set_aside_stalls(panel: Panel) -> None:
@@ -42,7 +41,7 @@ def find_frozen(
         rows, among = np.unique(runs[0], return_inverse=True)
         cells = _zero_surprise(panel[rows], expected[rows], variance[rows], routine)
         surprise = run_sums(cells, (among, *runs[1:]))
-        for row, start, stop in zip(*(a[surprise >= _ZERO_SURPRISE] for a in runs), strict=True):
+        for row, start, stop in zip(*(a[surprise >= SURPRISE] for a in runs), strict=True):
             read = start + np.flatnonzero(seen[row, start:stop])
             if read.size >= least:
                 found.append(Finding("fault", "zeros", int(row), int(read[0]), int(read[-1]) + 1))
@@ -127,6 +126,6 @@ def find_lifeless(panel: Panel) -> list[Finding]:
         read = np.flatnonzero(seen[row])
         label = "silent" if read.size == 0 else "stuck" if lowest[row] else "zeros"
         span, value = (read, float(lowest[row]) * panel.unit) if read.size else (times, 0.0)
-        if span.size * chance >= 4 * _ZERO_SURPRISE:
+        if span.size * chance >= 4 * SURPRISE:
             found.append(Finding("fault", label, row, int(span[0]), int(span[-1]) + 1, value))
     return found

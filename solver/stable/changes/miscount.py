@@ -17,17 +17,16 @@ from solver.stable.data.panel import Panel
 from solver.stable.data.rows import run_sums, true_runs, window_sum
 from solver.stable.score.scores import Scored
 from solver.stable.settings import THRESHOLD
+from solver.stable.yardsticks import ENOUGH, LEAST_CHANGE, THIRD
 
 _LEAST_HOURS = 20  # longer than a working day, or a day of events
-_FACTORS = math.log(1.2), math.log(3.5)  # up or down
-_STEADY = 1 / 3  # of the logarithm of the factor, within which most traffic must lie
+_LARGEST = math.log(3.5)  # up or down; beyond it, a road is closed or a crowd has come
 _MOST = 0.7  # of the traffic, and of the other locations
-_FEWEST_OTHERS = 2
 
 
 def suspects(scores: Floats, step: int) -> list[int]:
     """The rows that score for long enough within two days on which few others do."""
-    if step > HOUR or len(scores) <= _FEWEST_OTHERS:
+    if step > HOUR or len(scores) < ENOUGH:
         return []
     starts = np.arange(0, scores.shape[1], DAY // step)
     hours = np.array([np.add.reduceat(row >= THRESHOLD, starts, dtype=np.int32) for row in scores])
@@ -53,7 +52,7 @@ def find_miscounts(
     found, scoring = [], due * (cells.scores[row] >= THRESHOLD)
     for sign in (1, -1):
         # Each hour counts by its traffic, so neither a night nor an odd hour ends it.
-        off = window_sum(np.where(sign * logs > 0.75 * _FACTORS[0], due, -due), 6 * hour) > 0
+        off = window_sum(np.where(sign * logs > LEAST_CHANGE / 2, due, -due), 6 * hour) > 0
         runs = true_runs(off, _LEAST_HOURS * hour // 2)
         clear = 2 * run_sums(scoring, runs) > run_sums(due, runs)
         for start, stop in zip(runs[1][clear], runs[2][clear], strict=True):
@@ -63,9 +62,9 @@ def find_miscounts(
                 continue
             change = float(read[0, times].sum() / due[0, times].sum()) - 1
             size = math.log(max(1 + change, 1e-3))
-            near = np.abs(logs[0, times] - size) < _STEADY * abs(size)
+            near = np.abs(logs[0, times] - size) < THIRD * abs(size)
             if (
-                _FACTORS[0] < sign * size < _FACTORS[1]
+                LEAST_CHANGE < sign * size < _LARGEST
                 and np.average(near, weights=due[0, times]) >= _MOST
                 and _alone(Y, mask, expected, row, times, size)
                 and not _meets(known, row, times)
@@ -92,8 +91,8 @@ def _alone(Y: Floats, mask: Mask, expected: Floats, row: int, times: slice, size
     others = (due > 0.1 * due[row]) & (np.arange(len(due)) != row)
     along = np.log(np.maximum(read[others] / due[others], 1e-3)) / size
     return bool(
-        along.size >= _FEWEST_OTHERS
-        and np.mean(np.abs(along) < _STEADY) >= _MOST
+        along.size + 1 >= ENOUGH
+        and np.mean(np.abs(along) < THIRD) >= _MOST
         and np.count_nonzero(along > 0.5) <= along.size // 100
     )
 

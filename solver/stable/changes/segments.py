@@ -14,14 +14,12 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 from scipy.special import ndtri
 
-LASTING = 7
-"""The days for which a new value must hold."""
+from solver.stable.yardsticks import LEAST_CHANGE, WEEK_DAYS, YEAR_DAYS
 
-BRIEF = 2 * LASTING - 3
+BRIEF = 2 * WEEK_DAYS - 3
 """The width of a running median that keeps a week, even one that begins at noon."""
 
-_LONGEST = 26 * LASTING  # of a piece, which bounds the work
-_STEEPEST, _FARTHEST = 0.015, 0.6  # a piece's change in a day and in all, so that it hides no step
+_STEEPEST = 0.015  # a piece's change in a day; a season is slower
 _PRICE = 2.5  # of a piece, in variances, times the logarithm of the days
 
 Series = NDArray[np.float64]
@@ -60,9 +58,9 @@ def day_noise(series: Series) -> float:
     As many are left out as two steps would spoil.
     """
     daily = np.median(np.abs(series[3:] - series[:-3])) / ndtri(0.75) / math.sqrt(2)
-    weeks = np.convolve(series, np.repeat([1, -2, 1], LASTING), "valid")
-    changes = np.abs(weeks) / math.sqrt(6 * LASTING)
-    share = min(1 - 6 * LASTING / changes.size, 0.85)
+    weeks = np.convolve(series, np.repeat([1, -2, 1], WEEK_DAYS), "valid")
+    changes = np.abs(weeks) / math.sqrt(6 * WEEK_DAYS)
+    share = min(1 - 6 * WEEK_DAYS / changes.size, 0.85)
     weekly = np.quantile(changes, share) / ndtri(0.5 + share / 2) if share > 0.25 else 1.5 * daily
     return float(max(weekly, daily)) + _STEEPEST
 
@@ -79,16 +77,17 @@ def fit_pieces(series: Series, least: float) -> Pieces:
     sums = np.zeros((3, days + 1))
     np.cumsum([tame, tame * np.arange(days), tame**2], axis=1, out=sums[:, 1:])
     moving = np.convolve(np.abs(middle[BRIEF:] - middle[:-BRIEF]) > least / 2, np.ones(BRIEF + 1))
-    edges = np.r_[np.flatnonzero((moving > 0) | (np.arange(days) % (2 * LASTING) == 0)), days]
+    edges = np.r_[np.flatnonzero((moving > 0) | (np.arange(days) % (2 * WEEK_DAYS) == 0)), days]
 
     # The least cost up to each edge, and where the last piece then begins.
     best, first, noise = np.full(edges.size, np.inf), np.zeros(days + 1, np.intp), day_noise(tame)
     best[0], price = 0, _PRICE * math.log(days) * noise**2
-    for some in range(1, edges.size, _LONGEST):
-        earlier = slice(np.searchsorted(edges, edges[some] - _LONGEST), some + _LONGEST)
-        starts, stops = edges[earlier], edges[some : some + _LONGEST, None]
+    longest = YEAR_DAYS // 2  # of a piece, which bounds the work
+    for some in range(1, edges.size, longest):
+        earlier = slice(np.searchsorted(edges, edges[some] - longest), some + longest)
+        starts, stops = edges[earlier], edges[some : some + longest, None]
         costs = _lines(sums, np.minimum(starts, stops - 2).clip(0), stops.clip(2))[2] + price
-        costs[(stops - starts < LASTING) | (stops - starts > _LONGEST)] = np.inf
+        costs[(stops - starts < WEEK_DAYS) | (stops - starts > longest)] = np.inf
         for at, own in enumerate(costs, some):
             own += best[earlier]
             chosen = own.argmin()
@@ -111,6 +110,6 @@ def _lines(
     total, moment, squares = (part[stops] - part[starts] for part in sums)
     moment -= total * (starts + stops - 1) / 2
     width = days * (days**2 - 1) / 12
-    steepest = np.minimum(_STEEPEST, _FARTHEST / days)
+    steepest = np.minimum(_STEEPEST, 2 * LEAST_CHANGE / days)  # so that no piece hides a step
     slope = np.clip(moment / width, -steepest, steepest)
     return total / days, slope, squares - total**2 / days - slope * (2 * moment - slope * width)

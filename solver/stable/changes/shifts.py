@@ -11,10 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Finding, Floats
-from solver.stable.changes.segments import LASTING, Series
+from solver.stable.changes.segments import Series
 from solver.stable.changes.steps import (
-    MONTH,
-    YEAR,
     Course,
     Step,
     best_split,
@@ -22,11 +20,9 @@ from solver.stable.changes.steps import (
     find_steps,
 )
 from solver.stable.data.panel import SET_ASIDE, Panel, rows_of
+from solver.stable.yardsticks import LEAST_CHANGE, MONTH_DAYS, THIRD, WEEK_DAYS, YEAR_DAYS
 
-_LEAST = math.log(1.3)
-_BACK = 1 / 3  # of a step; a level this near to another is back at it
-_BACK_AT_MOST = math.log(1.25)  # however large the step
-_BORNE_OUT = 0.45  # the share of the stated change that the plain readings must show
+_NEARLY = LEAST_CHANGE * 0.85  # what is left of the least step over its span, given the noise
 
 
 @dataclass
@@ -57,7 +53,7 @@ def find_shifts(
     """
     findings: list[Finding] = []
     shifts, plain = [], ratios.copy()
-    for course in find_steps(ratios, _LEAST, members):
+    for course in find_steps(ratios, LEAST_CHANGE, members):
         rows = rows_of(course.row)
         readings = city_median(plain[members]) if course.row is None else plain[course.row]
         starts = {s.first: _start(panel[rows], s, plain[rows], profile[rows]) for s in course.steps}
@@ -75,7 +71,7 @@ def find_shifts(
                     Finding("shift", None, course.row, start, stop, math.expm1(size), back is None)
                 )
                 week = max(
-                    start + LASTING * panel.slots, (step.settled + LASTING - 1) * panel.slots
+                    start + WEEK_DAYS * panel.slots, (step.settled + WEEK_DAYS - 1) * panel.slots
                 )
                 shifts[-1].normal = min(week, stop)
     return shifts, findings
@@ -84,7 +80,7 @@ def find_shifts(
 def _follows_city(findings: list[Finding], start: int, step: Step, slots: int) -> bool:
     """A location that goes further than the rest in a shift of the city has none of its own."""
     return any(
-        f.location is None and f.size * step.size > 0 and abs(f.start - start) <= LASTING * slots
+        f.location is None and f.size * step.size > 0 and abs(f.start - start) <= WEEK_DAYS * slots
         for f in findings
     )
 
@@ -93,23 +89,23 @@ def _departures(course: Course, readings: Floats) -> dict[Step, tuple[int | None
     """The steps that are shifts: the day on which each is over, if it is, and its typical size."""
     found: dict[Step, tuple[int | None, float]] = {}
     for step in course.steps:
-        before = course.series[max(step.first - YEAR, 0) : step.first]
-        returns = abs(step.new - _middle(before)) < _BACK * abs(step.size)
+        before = course.series[max(step.first - YEAR_DAYS, 0) : step.first]
+        returns = abs(step.new - _middle(before)) < THIRD * abs(step.size)
         # A step back towards an earlier shift's old level is its recovery, unless it overshoots.
         returns |= any(
             step.size * earlier.size < 0
-            and (back is None or step.first <= back + LASTING)
-            and (step.first - earlier.first < YEAR or back is not None)
-            and (step.new - earlier.old) * np.sign(step.size) < _LEAST
+            and (back is None or step.first <= back + WEEK_DAYS)
+            and (step.first - earlier.first < YEAR_DAYS or back is not None)
+            and (step.new - earlier.old) * np.sign(step.size) < LEAST_CHANGE
             for earlier, (back, _) in found.items()
         )
         known = ~np.isnan(before)  # Across a month's gap, a new level may be a new season.
-        if returns or not known[-MONTH:].any() or known.sum() < 2 * LASTING:
+        if returns or not known[-MONTH_DAYS:].any() or known.sum() < 2 * WEEK_DAYS:
             continue
         back = _end(course, step)
         span = slice(step.settled, back or readings.size)
         size = _middle(course.series[span]) - step.old
-        lasts = span.stop - step.first >= LASTING - 1 and size * np.sign(step.size) > _BACK_AT_MOST
+        lasts = span.stop - step.first >= WEEK_DAYS - 1 and size * np.sign(step.size) > _NEARLY
         if lasts and _shows(readings, step, span, size):
             found[step] = back, size
     return found
@@ -117,13 +113,13 @@ def _departures(course: Course, readings: Floats) -> dict[Step, tuple[int | None
 
 def _end(course: Course, step: Step) -> int | None:
     """The first day on which the level is back; that of the step, if it comes back by one."""
-    since = step.settled + LASTING // 2
+    since = step.settled + WEEK_DAYS // 2
     left = (course.level[since:] - step.old) * np.sign(step.size)
-    back = np.flatnonzero(left < min(_BACK * abs(step.size), _BACK_AT_MOST))
+    back = np.flatnonzero(left < min(THIRD * abs(step.size), LEAST_CHANGE))
     if back.size == 0:
         return None
     day = since + int(back[0])
-    near = (s.first for s in course.steps if s.first - LASTING < day <= s.settled + LASTING)
+    near = (s.first for s in course.steps if s.first - WEEK_DAYS < day <= s.settled + WEEK_DAYS)
     return next((first for first in near if first > step.settled), day)
 
 
@@ -133,16 +129,18 @@ def _shows(readings: Floats, step: Step, span: slice, size: float) -> bool:
     They must see it begin, hold over its whole span, and end if it does. Over more than two
     months a season alone could do that, so the span must also differ from the year before.
     """
-    before, level = _middle(readings[: step.first][-MONTH:]), _middle(readings[span])
-    last_year = readings[: step.first][max(span.start - YEAR, 0) : max(span.stop - YEAR, 0)]
-    if span.start < YEAR or np.isnan(last_year).all():
+    before, level = _middle(readings[: step.first][-MONTH_DAYS:]), _middle(readings[span])
+    last_year = readings[: step.first][
+        max(span.start - YEAR_DAYS, 0) : max(span.stop - YEAR_DAYS, 0)
+    ]
+    if span.start < YEAR_DAYS or np.isnan(last_year).all():
         last_year = readings[: step.first]
     year = level - _middle(last_year)
-    unseasonal = span.stop - span.start <= 2 * MONTH or abs(year) > _BACK_AT_MOST
-    at_first = (_middle(readings[span][:MONTH]) - before) / size > _BORNE_OUT
-    throughout = year / size > _BORNE_OUT or ((level - before) / size > _BORNE_OUT and unseasonal)
-    after = _middle(readings[span.stop :][:MONTH]) - _middle(readings[span][-MONTH:])
-    at_last = not after / size > -_BORNE_OUT / 2
+    unseasonal = span.stop - span.start <= 2 * MONTH_DAYS or abs(year) > _NEARLY
+    at_first = (_middle(readings[span][:MONTH_DAYS]) - before) / size > 0.5
+    throughout = year / size > 0.5 or ((level - before) / size > 0.5 and unseasonal)
+    after = _middle(readings[span.stop :][:MONTH_DAYS]) - _middle(readings[span][-MONTH_DAYS:])
+    at_last = not after / size > -THIRD
     return at_first and throughout and at_last
 
 
@@ -157,7 +155,7 @@ def _start(panel: Panel, step: Step, ratios: Floats, profile: Floats) -> int:
         return step.first
     times = np.arange(max(step.first - 1, 0) * panel.slots, (step.first + 1) * panel.slots)
     usable = panel.status[:, times] > SET_ASIDE
-    old = _middle(ratios[:, max(step.first - LASTING, 0) : step.first].ravel())
+    old = _middle(ratios[:, max(step.first - WEEK_DAYS, 0) : step.first].ravel())
     usual = (profile[:, times % profile.shape[1]] * usable).sum(axis=0) * np.exp(np.nan_to_num(old))
     traffic = (panel.values[:, times] * usable).sum(axis=0)
     reached = step.size / max(step.settled - step.first, 1)

@@ -10,18 +10,13 @@ from numpy.typing import NDArray
 from solver.result import Floats
 from solver.stable.changes.segments import (
     BRIEF,
-    LASTING,
     Pieces,
     Series,
     fit_pieces,
     running_median,
 )
 from solver.stable.data.rows import divide, median, ordered, pick, quantile
-
-MONTH, YEAR = 28, 365
-
-_SIGNIFICANT = 4.0  # a step over its own standard error
-_MAJORITY = 3  # the fewest locations whose median says what the city did
+from solver.stable.yardsticks import CERTAIN, ENOUGH, MONTH_DAYS, WEEK_DAYS, YEAR_DAYS
 
 
 @dataclass(frozen=True)
@@ -69,7 +64,7 @@ def find_steps(series: Floats, least: float, members: NDArray[np.intp]) -> list[
             series[:, step.first : step.settled] = np.nan
             series[:, step.settled :] -= step.size
         series = _without_city(series, members)
-    rows, alone = _restless(series, least).tolist(), len(members) < _MAJORITY
+    rows, alone = _restless(series, least).tolist(), len(members) < ENOUGH
     found += [_course(row, series[row], least, alone) for row in rows]
     return [course for course in found if course.steps]
 
@@ -84,14 +79,14 @@ def city_median(series: Floats) -> Floats:
 def yearly_season(series: Floats) -> Floats | float:
     """What each date does in most years, such as Christmas. It needs about two years."""
     days = series.shape[1]
-    if days < 1.9 * YEAR:
+    if days < 1.9 * YEAR_DAYS:
         return 0.0
     swings = running_median(series)
-    swings -= running_median(swings, YEAR)
-    years, dates = np.divmod(np.arange(days), YEAR + 0.25)
-    table = np.full((len(series), YEAR + 1, int(years[-1]) + 1), np.nan, np.float32)
+    swings -= running_median(swings, YEAR_DAYS)
+    years, dates = np.divmod(np.arange(days), YEAR_DAYS + 0.25)
+    table = np.full((len(series), YEAR_DAYS + 1, int(years[-1]) + 1), np.nan, np.float32)
     table[:, dates.astype(int), years.astype(int)] = swings
-    table[:, YEAR] = table[:, YEAR - 1]
+    table[:, YEAR_DAYS] = table[:, YEAR_DAYS - 1]
     # As far as three years in four agree, so that what one year did is no season.
     rows, count = ordered(table, ~np.isnan(table))
     season = np.clip(0, pick(rows, count, 0.2), pick(rows, count, 0.8, upward=True)) * (count > 1)
@@ -100,8 +95,8 @@ def yearly_season(series: Floats) -> Floats | float:
 
 def _most_take(step: Step, every: list[Step], series: Floats) -> bool:
     """Whether most rows move at least half as far, from the month before to the month after."""
-    since = max([step.first - MONTH, *(s.settled for s in every if s.settled < step.first), 0])
-    until = min([step.settled + MONTH, *(s.first for s in every if s.first > step.settled)])
+    since = max([step.first - MONTH_DAYS, *(s.settled for s in every if s.settled < step.first), 0])
+    until = min([step.settled + MONTH_DAYS, *(s.first for s in every if s.first > step.settled)])
     before, after = series[:, since : step.first], series[:, step.settled : until]
     told = ~np.isnan(before).all(axis=1) & ~np.isnan(after).all(axis=1)
     moves = median(after, ~np.isnan(after)) - median(before, ~np.isnan(before))
@@ -118,7 +113,7 @@ def _without_city(series: Floats, members: NDArray[np.intp]) -> Floats:
     others = divide((brief * voting).sum(axis=0) - brief * voting, voting.sum(axis=0) - voting)
     share = divide(np.vecdot(brief, others), np.vecdot(others * known, others)).clip(0, 2)
     series = (series - share[:, None] * others).astype(np.float32)
-    if len(members) >= _MAJORITY:
+    if len(members) >= ENOUGH:
         season = city_median(smooth[members])
         told = np.flatnonzero(~np.isnan(season))
         if told.size:
@@ -132,7 +127,7 @@ def _restless(series: Floats, least: float) -> NDArray[np.intp]:
     middle = running_median(packed)
     moves = np.nan_to_num(np.abs(middle[:, BRIEF:] - middle[:, :-BRIEF])).max(axis=1, initial=0)
     noise = quantile(np.abs(packed - middle), ~np.isnan(middle))
-    return np.flatnonzero(moves > np.maximum(0.9 * least, _SIGNIFICANT * noise))
+    return np.flatnonzero(moves > np.maximum(0.9 * least, CERTAIN * noise))
 
 
 def _course(row: int | None, series: Floats, least: float, alone: bool) -> Course:
@@ -142,11 +137,11 @@ def _course(row: int | None, series: Floats, least: float, alone: bool) -> Cours
     A step must then have held for two weeks.
     """
     whole, days = series.astype(float), np.flatnonzero(~np.isnan(series))
-    if days.size < 2 * LASTING:
+    if days.size < 2 * WEEK_DAYS:
         return Course(row, whole, whole, [])
     pieces = fit_pieces(whole[days], least)
     steps = [_dated(step, whole[days], pieces) for step in _jumps(pieces, whole[days], least)]
-    steps = [step for step in steps if not alone or step.first + 2 * LASTING <= days.size]
+    steps = [step for step in steps if not alone or step.first + 2 * WEEK_DAYS <= days.size]
     steps = [replace(s, first=int(days[s.first]), settled=int(days[s.settled])) for s in steps]
     level = pieces.line[np.maximum(np.searchsorted(days, np.arange(whole.size), "right") - 1, 0)]
     return Course(row, whole, level, steps)
@@ -160,7 +155,7 @@ def _jumps(pieces: Pieces, series: Series, least: float) -> list[Step]:
         jump, last = line[day] - line[day - 1], line[before] - line[before - 1]
         if (
             flights
-            and day - before < 1.5 * LASTING
+            and day - before < 1.5 * WEEK_DAYS
             and min(abs(jump), last * np.sign(jump)) > least / 3
         ):
             flights[-1].append(at)
@@ -176,14 +171,17 @@ def _jumps(pieces: Pieces, series: Series, least: float) -> list[Step]:
         sides = (np.square(series[days] - line[days]) for days in inner)
         error = math.sqrt(sum(2 * max(s.mean(), pieces.noise**2) / (s.size + 2) for s in sides))
         sudden = sum(line[edges[at]] - line[edges[at] - 1] for at in flight)
-        if min(abs(sudden), abs(step.size)) >= max(least, _SIGNIFICANT * error):
+        if min(abs(sudden), abs(step.size)) >= max(least, CERTAIN * error):
             found.append(step)
     return found
 
 
 def _dated(step: Step, series: Series, pieces: Pieces) -> Step:
     """By the days themselves: where they are halfway, and from there out to the two levels."""
-    low, high = max(step.first - LASTING + 1, 1), min(step.settled + LASTING - 1, series.size - 1)
+    low, high = (
+        max(step.first - WEEK_DAYS + 1, 1),
+        min(step.settled + WEEK_DAYS - 1, series.size - 1),
+    )
     progress = (series - step.old) / step.size
     first = settled = low + best_split(progress[low:high], progress[low:high] - 1)
     margin = max(2.5 * pieces.noise / abs(step.size), 0.05)

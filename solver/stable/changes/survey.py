@@ -15,8 +15,8 @@ from solver.stable.changes.silence import find_silent
 from solver.stable.data.panel import SET_ASIDE, USABLE, Panel
 from solver.stable.noise.variance import Noise
 from solver.stable.settings import Settings
+from solver.stable.yardsticks import ENOUGH
 
-_ENOUGH = 3  # unplanned readings at a time of day; with fewer, the planned ones must do
 _NOTABLE = 0.02  # of a location's cells; if more are faulty, its first baseline is in doubt
 
 
@@ -95,4 +95,4 @@ def survey(
 def _set_aside(panel: Panel, planned: Mask) -> None:
     status, planned = panel.by_day(panel.status), panel.by_day(planned)
     others = np.count_nonzero((status == USABLE) & ~planned, axis=1, keepdims=True)
-    status[planned & (others >= _ENOUGH) & (status == USABLE)] = SET_ASIDE
+    status[planned & (others >= ENOUGH) & (status == USABLE)] = SET_ASIDE

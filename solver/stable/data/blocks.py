@@ -8,8 +8,8 @@ from typing import TypeVar
 from solver.result import Progress
 
 _BLOCK, _LARGEST_BLOCK = 2**17, 2**19  # cells
-PARTS_EARLY, PARTS_LATE = 14, 28
-"""Blocks in a tensor. Until the results take their room, there is enough for larger ones."""
+PARTS = 14
+"""Blocks in a tensor. Once the results take their room, there are twice as many."""
 _THREADED = 2**22  # cells; the blocks of fewer are so small that threads only wait for each other
 
 Result = TypeVar("Result")
@@ -43,14 +43,14 @@ class Threads:
             pool.shutdown(cancel_futures=True)
 
 
-def spans(length: int, cells: int, parts: int = PARTS_LATE) -> list[slice]:
+def spans(length: int, cells: int, parts: int = 2 * PARTS) -> list[slice]:
     """Cut an axis of an array of ``cells`` cells into similar blocks: ``parts``, if that suits."""
     return _cut(length, -(-cells // _block(cells, parts)))
 
 
 def pieces(length: int, cells: int, whole: int) -> list[slice]:
     """Cut an axis of a block further, if it is well over the size that suits the ``whole``."""
-    return _cut(length, round(cells / _block(whole, PARTS_LATE)) or 1)
+    return _cut(length, round(cells / _block(whole, 2 * PARTS)) or 1)
 
 
 def _block(cells: int, parts: int) -> int:

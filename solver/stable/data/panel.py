@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from solver.layout import HOUR
 from solver.result import Floats, Mask
-from solver.stable.data.blocks import PARTS_EARLY, Result, Threads, spans
+from solver.stable.data.blocks import PARTS, Result, Threads, spans
 from solver.stable.data.rows import Reals, Scalar, timeline
 from solver.stable.data.units import find_quantum, own_quanta, samples, to_units, vary_like_counts
 
@@ -147,6 +147,6 @@ class Panel:
         """Cut off, in place, what the data cannot be."""
         return means if self.signed else np.clip(means, 0, np.inf, out=means)
 
-    def map(self, work: Callable[[slice], Result], parts: int = PARTS_EARLY) -> list[Result]:
+    def map(self, work: Callable[[slice], Result]) -> list[Result]:
         """Call ``work`` on a few rows at a time, so that temporary arrays stay small."""
-        return self.threads.map(work, spans(len(self.values), self.values.size, parts))
+        return self.threads.map(work, spans(len(self.values), self.values.size, PARTS))

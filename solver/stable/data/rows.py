@@ -10,9 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from solver.result import Floats, Mask
 
-CLIP = 3.0
-"""The standard deviations at which a cell is half anomalous, and past which it pulls no harder."""
-
 _MAD = 1.4826  # a normal law's standard deviation over its median distance from 0
 
 Reals: TypeAlias = NDArray[np.floating[Any]]

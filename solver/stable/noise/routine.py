@@ -10,15 +10,14 @@ from scipy.special import ndtri
 
 from solver.result import Floats, Mask
 from solver.stable.data.panel import Panel
-from solver.stable.data.rows import CLIP, PerLocation, every, ordered, pick, quantile, timeline
+from solver.stable.data.rows import PerLocation, every, ordered, pick, quantile, timeline
+from solver.stable.yardsticks import ENOUGH, FAR
 
 _OFTEN = 0.15  # the share of days on which a routine queue comes
-_FEWEST_DAYS = 3  # on which it must have been seen
 _QUEUE_NOISE = 0.1  # queues differ from day to day by about this share of their depth
 _SHARES = 0.002, 0.05, 0.5, 0.95, 0.998  # of the readings: the tails, and the middle
 _NEAR_FREE = 0.25  # half of the readings lie within this share of a road's free flow
 _TAIL = 0.025  # the share of a week's cells that shows how deep its drops go
-_WIDEST = 3  # the most by which drops may be noisier than the rest
 
 
 @dataclass(frozen=True)
@@ -84,10 +83,10 @@ def _queues(panel: Panel, expected: Floats, variance: Floats) -> tuple[Floats, F
     depths = np.zeros((2, *deviation.shape), np.float32)
     for days in panel.sorts_of_day:
         rows, count = ordered(panel.by_slot(residual, days), panel.by_slot(usable, days))
-        share = np.clip((_FEWEST_DAYS - 1) / np.maximum(count - 1, 1), _OFTEN, 0.5).astype("f4")
+        share = np.clip((ENOUGH - 1) / np.maximum(count - 1, 1), _OFTEN, 0.5).astype("f4")
         depths[0, :, days] = -pick(rows, count, share)[:, None]
         depths[1, :, days] = pick(rows, count, 1 - share)[:, None]
-    depths *= depths > CLIP * deviation
+    depths *= depths > FAR * deviation
     width = 2 * panel.slots_in(0.5) + 1
     below, above = (maximum_filter1d(timeline(depth), width, mode="wrap") for depth in depths)
     return below, above
@@ -119,5 +118,5 @@ def drop_noise(panel: Panel, z: Floats, usable: Mask) -> Floats:
     normal = np.minimum(ndtri((nth + 0.625) / (count + 0.25)), -1, where=count > 0, out=-nth - 1)
     depth = pick(rows, count, (nth / np.maximum(count - 1, 1)).astype(np.float32)) / normal
     whole = 2 * count > count.max(axis=1, keepdims=True)
-    factor: Floats = np.clip(quantile(depth, whole), 1, _WIDEST)
+    factor: Floats = np.maximum(quantile(depth, whole), np.float32(1))
     return factor[:, None]

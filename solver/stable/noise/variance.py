@@ -15,9 +15,7 @@ from solver.stable.data.rows import (
     spread,
 )
 from solver.stable.noise.weights import fading
-
-FLAT = np.float32(1e-3)
-"""A slope that bends nothing, yet can be divided by."""
+from solver.stable.yardsticks import TINY
 
 _KEPT_VARIANCE = 0.905  # the weighted variance of a standard normal law
 _SIDE_PRIOR = 5  # cells
@@ -126,4 +124,4 @@ class Noise(PerLocation):
         slope /= np.sqrt(variance)
         slope /= mean + self.offset
         slope *= self.power / 2
-        return np.maximum(slope, FLAT, out=slope)
+        return np.maximum(slope, np.float32(TINY), out=slope)

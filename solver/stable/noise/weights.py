@@ -4,9 +4,8 @@ import numpy as np
 
 from solver.result import Floats, Mask
 from solver.stable.data.panel import Panel
-from solver.stable.data.rows import CLIP, Reals, divide, spread, window_sum
-
-_LEAST_WEIGHT = 1e-3  # not 0, so that an hour that is odd every week still gets a baseline
+from solver.stable.data.rows import Reals, divide, spread, window_sum
+from solver.stable.yardsticks import FAR, TINY
 
 
 def correlation(z: Floats, sums: Floats, width: int, mask: Mask) -> Floats:
@@ -22,20 +21,20 @@ def ordinariness(panel: Panel, z: Reals, mask: Mask) -> Floats:
     squares = np.square(z)
     if panel.slots > 1:
         radius = max(panel.slots_in(1), 1)
-        clipped = np.clip(z, -CLIP, CLIP) * mask
+        clipped = np.clip(z, -FAR, FAR) * mask
         sums = window_sum(clipped, radius)
         sums /= correlation(clipped, sums, 2 * radius + 1, mask)
         np.maximum(squares, np.square(sums, out=sums), out=squares)
     weight = fading(squares)
-    weight += _LEAST_WEIGHT
+    weight += TINY  # so that an hour that is odd every week still gets a baseline
     weight *= mask
     return weight
 
 
 def fading(squares: Floats) -> Floats:
-    """``1 / (1 + (z / CLIP)^6)``. It overwrites ``squares``."""
+    """``1 / (1 + (z / FAR)^6)``. It overwrites ``squares``."""
     np.clip(squares, 0, 1e6, out=squares)
     squares *= np.square(squares)
-    squares += CLIP**6
-    np.divide(np.float32(CLIP**6), squares, out=squares)
+    squares += FAR**6
+    np.divide(np.float32(FAR**6), squares, out=squares)
     return squares

@@ -9,9 +9,10 @@ from scipy.special import ndtr
 
 from solver.layout import HOUR
 from solver.result import Floats, Mask
-from solver.stable.data.rows import CLIP, every
+from solver.stable.data.rows import every
 from solver.stable.score.runs import count_events, pool_runs, widths
 from solver.stable.settings import THRESHOLD, Settings
+from solver.stable.yardsticks import FAR
 
 _CELL_BARS = np.linspace(2.5, THRESHOLD, 41)
 _MOST_CELLS = 0.03  # the share that a lowered bar may let pass
@@ -128,5 +129,5 @@ def _lowest_bar(z: Floats, lone: Mask, by_chance: Floats) -> float:
 
 def _lasting_share(z: Floats) -> float:
     """The share of a cell's variance that the cell before it explains."""
-    cells = np.clip(z, -CLIP, CLIP).ravel()
+    cells = np.clip(z, -FAR, FAR).ravel()
     return max(float(cells[1:] @ cells[:-1]) / (float(cells @ cells) + 1e-9), 0) ** 2

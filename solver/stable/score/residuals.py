@@ -8,7 +8,8 @@ import numpy as np
 from solver.result import Floats
 from solver.stable.data.panel import Panel
 from solver.stable.noise.scale import even, lean, reach, standardise, uneven
-from solver.stable.noise.variance import FLAT, Noise
+from solver.stable.noise.variance import Noise
+from solver.stable.yardsticks import TINY
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Residuals:
         nearest = expected if low is high else np.clip(panel.values, low, high)
         z = standardise(panel.values - nearest, variance, panel.counting)
         z += lean(panel.counting, expected, variance)
-        slope = np.full_like(noise.power, FLAT)
+        slope = np.full_like(noise.power, TINY)
         if not panel.signed:
             slope = noise.slope(expected, variance)
             even(z, slope)

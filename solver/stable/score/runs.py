@@ -9,14 +9,12 @@ from solver.layout import HOUR
 from solver.result import Floats, Mask
 from solver.stable.data.rows import window_sum
 from solver.stable.noise.weights import correlation
+from solver.stable.yardsticks import CERTAIN, FAR, WILD
 
 TAKING_PART = 2.0
 """The deviations of its own that a cell needs to pass the threshold in a run."""
 
-_CLEARLY = 3.0  # deviations with which it takes part in any run
 _LONGEST_HOURS = 8
-_LARGEST = 8.0  # deviations that one cell may bring to a run, so that a spike does not make one
-_PEAK = 4.0  # a window this far out counts as an event when lengths are learned
 
 
 def widths(step: int) -> list[int]:
@@ -27,7 +25,7 @@ def widths(step: int) -> list[int]:
 
 def window_noise(z: Floats, usable: Mask, step: int) -> Floats:
     """Location x width: the deviation of the sums of ``z``, so that slow noise is no run."""
-    sums = ((width, window_sum(z, width // 2, _LARGEST)) for width in widths(step))
+    sums = ((width, window_sum(z, width // 2, WILD)) for width in widths(step))
     return np.hstack([correlation(z, summed, width, usable) for width, summed in sums])
 
 
@@ -46,7 +44,7 @@ def pool_runs(z: Floats, noise: Floats, step: int, lengths: Floats) -> tuple[Flo
     counts most. The second is how far the cell's own hour and the windows around it stray its way.
     """
     pooled, around, own = np.zeros_like(z), np.zeros_like(z), z
-    for length, (width, sums) in zip(lengths, _windows(z, noise, step, _LARGEST), strict=True):
+    for length, (width, sums) in zip(lengths, _windows(z, noise, step, WILD), strict=True):
         around += sums * (length / 2)
         if 1 < width <= 1.25 * HOUR / step:
             own = sums.copy()
@@ -60,7 +58,7 @@ def pool_runs(z: Floats, noise: Floats, step: int, lengths: Floats) -> tuple[Flo
     part = np.minimum(own * side, around, out=around)
     # A strong run would spread past its ends, so the nearest slots must stray in proportion.
     near = np.abs(z) if own is z else window_sum(z, 1) * side
-    np.minimum(part, 0.99 * TAKING_PART, out=part, where=near < np.minimum(pooled / 3, _CLEARLY))
+    np.minimum(part, 0.99 * TAKING_PART, out=part, where=near < np.minimum(pooled / 3, FAR))
     return pooled, part
 
 
@@ -72,6 +70,6 @@ def count_events(z: Floats, noise: Floats, step: int, sound: Mask) -> Floats:
         np.maximum(fittest, (sums > best) * np.uint8(index), out=fittest)
         np.maximum(best, sums, out=best)
     lengths = widths(step)
-    peaks = (best > _PEAK) & (best >= maximum_filter1d(best, lengths[-1], axis=1)) & sound
+    peaks = (best > CERTAIN) & (best >= maximum_filter1d(best, lengths[-1], axis=1)) & sound
     kinds = fittest[peaks] + len(lengths) * (z[peaks] > 0)
     return np.bincount(kinds, minlength=2 * len(lengths)).reshape(2, -1).astype(np.float32)

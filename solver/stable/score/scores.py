@@ -18,11 +18,11 @@ from solver.stable.score.residuals import Residuals
 from solver.stable.score.runs import TAKING_PART, pool_runs
 from solver.stable.settings import THRESHOLD
 
+LEAST_SHARE = 1e-4
+"""The smallest deviation, as a share of the mean: well above rounding."""
+
 STAKES = 0.25, 3.0
 """The least and most traffic that a cell counts as having, as a share of the typical."""
-
-_ROUNDING = 1e-5
-_LARGEST = np.float32(3.4e38)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,9 @@ def score(
     del alone, weight
     scores += np.maximum(scores - THRESHOLD, 0) * (busy - 1)
 
-    differs = np.abs(panel.values - residuals.expected) > _ROUNDING * np.abs(residuals.expected)
+    differs = np.abs(panel.values - residuals.expected) > LEAST_SHARE / 10 * np.abs(
+        residuals.expected
+    )
     scores *= differs & panel.seen
     faulty = panel.status == FAULTY
     if faulty.any():  # the run proves what a noisy location's single zeros cannot
@@ -97,7 +99,9 @@ def _in_unit(values: Floats, unit: float) -> Floats:
     if unit == 1:
         return values
     with np.errstate(over="ignore"):
-        scaled: Floats = np.clip(values * np.float32(unit), -_LARGEST, _LARGEST)
+        scaled: Floats = np.clip(
+            values * np.float32(unit), -np.finfo(np.float32).max, np.finfo(np.float32).max
+        )
     return scaled
 
 
