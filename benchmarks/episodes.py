@@ -8,6 +8,7 @@ import csv
 import io
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +22,7 @@ from app.views.selection import Selection
 from app.views.table import Page
 from benchmarks.service import Service, npz
 from solver import demo_city
-from solver.findings.episodes import group_events
+from solver.findings.episodes import SEVERITIES, group_events
 from solver.result import Floats
 from worker.ingest import Upload
 from worker.limits import Limits
@@ -33,6 +34,7 @@ Item = dict[str, Any]
 Row = tuple[str, str, str]
 
 NEW_YORK = {"timezone": "America/New_York", "holidays": "US-NY"}
+_SNOW = ("01-04", "03-21", "11-15")
 _HOLIDAYS = ("2018-05-28", "2018-07-04", "2018-09-03", "2018-11-22", "2018-12-25")
 
 
@@ -128,6 +130,8 @@ def new_york(folder: Path) -> Iterator[Row]:
     yield "Thanksgiving", f"{len(feast)} rows", f"`{first['kind']}`, {first['label']}"
     storm = during("2018-01-04", "2018-01-05", ["*"])
     yield "The blizzard of 4 January: rank", str(storm[0]["rank"]), str(found.rank(storm))
+    snow = [during(f"2018-{day}T12:00", f"2018-{day}T22:00", ["*"]) for day in _SNOW]
+    yield from _severities("New York", found, "the three snowstorms", snow, ("critical",))
     nights = [during(f"2018-{day}T01:00", f"2018-{day}T04:00") for day in ("03-11", "11-04")]
     changes = [event for night in nights for event in night]
     wrong = len(found.episodes_of(changes, "incident"))
@@ -150,6 +154,24 @@ def freeway(folder: Path) -> Iterator[Row]:
         start = found.t(row["start"])
         hits.append(found.events_in(start, start + int(row["minutes"]) // 5, [row["station"]]))
     yield from _ranks("The freeway's 15 incidents", found, hits)
+    yield from _severities("The freeway", found, "the 15 logged", hits, ("major", "critical"))
+
+
+def _severities(
+    name: str, found: Lists, known: str, hits: list[list[Item]], grades: Sequence[str]
+) -> Iterator[Row]:
+    """How many incidents have each severity, and how many ``known`` ones have these ``grades``."""
+    counts = Counter(e["severity"] for e in found.episodes if e["kind"] == "incident")
+    yield (
+        f"{name}: critical, major and minor incidents",
+        "",
+        ", ".join(str(counts[grade]) for grade in SEVERITIES[::-1]),
+    )
+    graded = sum(
+        any(episode["severity"] in grades for episode in found.episodes_of(own, "incident"))
+        for own in hits
+    )
+    yield f"{name}: of {known}, {' or '.join(grades)}", "", str(graded)
 
 
 def _ranks(name: str, found: Lists, hits: list[list[Item]]) -> Iterator[Row]:

@@ -78,18 +78,28 @@ def _queues(panel: Panel, expected: Floats, variance: Floats) -> tuple[Floats, F
     Working days are taken together, and so are the others. A queue's start and end vary, so
     it holds for half an hour on either side.
     """
-    residual, usable = panel.values - expected, panel.usable
-    deviation = panel.by_day(np.sqrt(panel.by_week(variance).mean(axis=1)))
-    depths = np.zeros((2, *deviation.shape), np.float32)
-    for days in panel.sorts_of_day:
-        rows, count = ordered(panel.by_slot(residual, days), panel.by_slot(usable, days))
-        share = np.clip((ENOUGH - 1) / np.maximum(count - 1, 1), _OFTEN, 0.5).astype("f4")
-        depths[0, :, days] = -pick(rows, count, share)[:, None]
-        depths[1, :, days] = pick(rows, count, 1 - share)[:, None]
-    depths *= depths > FAR * deviation
+    week, residuals = panel.by_week(expected).mean(axis=1), panel.values - expected
+    far = FAR * np.sqrt(panel.by_week(variance).mean(axis=1))
+    low, high = _often(panel, residuals)
+    queued = np.maximum(-low, high) > far
+    # L may lie in the queue on one weekday and not on the next, so the depths come from readings.
+    low, high = _often(panel, timeline(panel.by_week(residuals) + week[:, None]))
     width = 2 * panel.slots_in(0.5) + 1
-    below, above = (maximum_filter1d(timeline(depth), width, mode="wrap") for depth in depths)
+    below, above = (
+        maximum_filter1d(np.where(queued & (depth > far), depth, 0), width, mode="wrap")
+        for depth in (week - low, high - week)
+    )
     return below, above
+
+
+def _often(panel: Panel, cells: Floats) -> tuple[Floats, Floats]:
+    """For each slot of the week, the values that its sort of day often goes below, and above."""
+    usable, (low, high) = panel.usable, np.zeros((2, len(cells), panel.days, panel.slots), "f4")
+    for days in panel.sorts_of_day:
+        rows, count = ordered(panel.by_slot(cells, days), panel.by_slot(usable, days))
+        share = np.clip((ENOUGH - 1) / np.maximum(count - 1, 1), _OFTEN, 0.5).astype("f4")
+        low[:, days], high[:, days] = (pick(rows, count, at)[:, None] for at in (share, 1 - share))
+    return timeline(low), timeline(high)
 
 
 def _free_flow(panel: Panel) -> Floats:

@@ -51,14 +51,11 @@ def even(z: Floats, slope: Floats) -> Floats:
     left += 1
     np.log(np.maximum(left, _DEEPEST, out=left), out=left)
     left /= slope
-    np.copyto(z, left, where=z < 0)
-    return z
+    left += np.maximum(z, 0)  # which leaves a rise the smaller
+    return np.minimum(z, left, out=z)
 
 
 def uneven(drop: Floats, slope: Floats) -> Floats:
-    """The deviations that ``even`` takes to ``drop``; far below any reading if there are none."""
-    left: Floats = np.exp(drop * slope)
-    left[left < _DEEPEST] = -1
-    left -= 1
-    left /= slope
-    return left
+    """The deviations that ``even`` takes to ``drop``."""
+    left = np.exp(drop * slope)
+    return np.where(left < _DEEPEST, drop, (left - 1) / slope)

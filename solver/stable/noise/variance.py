@@ -117,11 +117,15 @@ class Noise(PerLocation):
         variance += self.floor
         return variance
 
-    def slope(self, mean: Floats, variance: Floats) -> Floats:
-        """By what share the deviation shrinks for each deviation down, beyond counting noise."""
+    def slope(self, mean: Floats, variance: Floats, daily: bool) -> Floats:
+        """By what share the deviation shrinks for each deviation down, beyond counting noise.
+
+        ``daily`` totals vary too little to show their power. Their noise is taken to be in
+        proportion to the traffic, as that of weather is.
+        """
         slope: Floats = variance - self.floor
         slope -= self.counting * mean
         slope /= np.sqrt(variance)
         slope /= mean + self.offset
-        slope *= self.power / 2
+        slope *= 1 if daily else self.power / 2
         return np.maximum(slope, np.float32(TINY), out=slope)

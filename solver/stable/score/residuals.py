@@ -48,7 +48,7 @@ class Residuals:
         z += lean(panel.counting, expected, variance)
         slope = np.full_like(noise.power, TINY)
         if not panel.signed:
-            slope = noise.slope(expected, variance)
+            slope = noise.slope(expected, variance, panel.slots == 1)
             even(z, slope)
         z *= panel.seen
         return cls(panel, expected, low, high, variance, slope, z, np.ones_like(noise.power))

@@ -175,3 +175,57 @@ def test_a_sensor_that_dies_in_melbourne_keeps_its_baseline(real_data, days):
     assert np.count_nonzero(found.S[13 * DAY : dead.start, place] > 0) <= 1
     assert found.S[dead.start :, place].all()
     assert found.upper[:, place].max() < 3 * table.iloc[:, place].max()
+
+
+@pytest.mark.parametrize("factor", [0.7, 1.8])
+def test_a_steady_multiple_at_one_detector_is_a_miscount(rng, factor):
+    mean = rates()
+    mean[900:996, 2] *= factor
+    found = detect(rng.poisson(mean), step=3600)
+    [fault] = found.findings
+    assert (fault.label, fault.location) == ("miscount", 2)
+    assert (fault.start, fault.stop) == pytest.approx((900, 996), abs=2)
+    assert fault.size == pytest.approx(factor - 1, abs=0.06)
+
+
+def test_a_festival_and_a_closure_are_no_miscounts(rng):
+    mean = rates()
+    mean[900:972, 0] *= np.tile(1 + 2 * np.hanning(DAY) ** 4, 3)
+    mean[1300:1348, 1] *= 0.1
+    assert detect(rng.poisson(mean), step=3600).findings == []
+
+
+@pytest.mark.parametrize(("label", "value"), [("zeros", 0), ("stuck", 88), ("silent", np.nan)])
+def test_a_sensor_that_never_works_is_a_fault(rng, label, value):
+    Y = rng.poisson(rates()).astype(float)
+    Y[:, 4] = value
+    assert facts(detect(Y, step=3600)) == [(label, 4, 0, 12 * WEEK, True)]
+
+
+def test_a_sensor_that_stays_dead_after_a_closure_is_faulty_from_then_on(rng):
+    mean = rates()
+    mean[960:1032], mean[1032:1080, 1] = 0, 0
+    assert facts(detect(rng.poisson(mean), step=3600)) == [("zeros", 1, 1032, 1080, False)]
+
+
+def daily(rng, logs):
+    """Counts at one place, whose days vary by 8%."""
+    return detect(
+        rng.poisson(3000 * np.exp(logs + rng.normal(0, 0.08, logs.size)))[:, None], step=86400
+    )
+
+
+def test_a_slow_recovery_ends_a_shift_and_a_sharp_return_is_none(rng):
+    dip = np.r_[np.zeros(100), np.linspace(-0.9, 0, 60), np.zeros(100)]
+    [shift] = daily(rng, dip).findings
+    assert (shift.start, shift.ongoing) == (100, False) and 130 < shift.stop < 160
+    summer = np.r_[np.zeros(150), np.linspace(0, -0.5, 70), np.zeros(100)]
+    assert daily(rng, summer).findings == []
+
+
+def test_what_comes_every_year_is_no_shift(rng):
+    days = np.arange(5 * 365)
+    logs = 0.4 * np.cos(days * 2 * np.pi / 365.25) - 0.8 * (abs(days % 365.25 - 180) < 7)
+    assert daily(rng, logs).findings == []
+    [shift] = daily(rng, logs - 0.7 * (days >= 1100)).findings
+    assert (shift.start, shift.size, shift.ongoing) == pytest.approx((1100, -0.5, True), abs=0.06)
