@@ -52,7 +52,8 @@ def even(z: Floats, slope: Floats) -> Floats:
     np.log(np.maximum(left, _DEEPEST, out=left), out=left)
     left /= slope
     left += np.maximum(z, 0)  # which leaves a rise the smaller
-    return np.minimum(z, left, out=z)
+    np.minimum(z, left, out=z)
+    return z
 
 
 def uneven(drop: Floats, slope: Floats) -> Floats:
