@@ -39,6 +39,18 @@ def filled(array: pa.Array, null: Any, values: NDArray[Any] | None = None) -> ND
     return np.where(raw(array.is_valid()), values, null) if array.null_count else values
 
 
+def from_numbers(numbers: NDArray[Any]) -> pa.Array:
+    data = pa.py_buffer(np.ascontiguousarray(numbers, np.int64))
+    return pa.Array.from_buffers(pa.int64(), len(numbers), [None, data])
+
+
+def from_texts(texts: list[str]) -> pa.Array:
+    encoded = [text.encode(errors="replace") for text in texts]
+    ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    buffers = [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(pa.string(), len(texts), buffers)
+
+
 def select(array: pa.Array, keep: Mask) -> pa.Array:
     bits = pa.py_buffer(np.packbits(keep, bitorder="little"))
     return array.filter(pa.Array.from_buffers(pa.bool_(), len(keep), [None, bits]))

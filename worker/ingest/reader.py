@@ -15,7 +15,7 @@ from worker.ingest.formats import Budget, open_file, open_files, open_table
 from worker.ingest.formats.recognise import only_table
 from worker.ingest.ingested import Folded, Ingested
 from worker.ingest.parse.missing import Values
-from worker.ingest.report import Report, plural, quote
+from worker.ingest.report import Report, listing, plural, quote
 from worker.ingest.review import review
 from worker.ingest.review.subject import Subject
 from worker.ingest.side_files.locations import LocationsFile
@@ -82,6 +82,12 @@ class _Reading:
             report.note("compression", contents.compression)
         if contents.key:
             report.note("key", contents.key, guessed=not options.key)
+        if contents.passed_over:
+            report.warn(
+                "ignored_arrays",
+                f"Not read, as only MATLAB can open them: {listing(contents.passed_over)}. Save "
+                "ids with `cellstr`, and a date with `datenum`, or set `start`.",
+            )
         self.data: ArrayReader | TableReader
         self._masks: list[ArrayMask | TableMask] = []
         table, shape = None, None

@@ -14,7 +14,7 @@ File = TypeVar("File")
 
 @dataclass(frozen=True)
 class Upload:
-    """Formats are recognised by content: the ``names`` of the data's files serve only messages."""
+    """Formats are recognised by content: the ``names`` of the data's files never decide that."""
 
     data: Path | tuple[Path, ...]
     mask: Path | None = None

@@ -117,7 +117,7 @@ def in_order(fields: Fields, order: str) -> int | None:
     return day_number(*(fields[order.index(part)] for part in "ymd"))
 
 
-def clock_seconds(text: str) -> int | None:
+def clock_seconds(text: str, latest: int = 24 * HOUR) -> int | None:
     """Seconds from midnight of `8:30`, `8:30:00 PM`, `24:00`, or the start of `7-8 AM`."""
     match = _CLOCK.fullmatch(text.lower()) if len(text) < 40 else None
     if not match:
@@ -129,7 +129,7 @@ def clock_seconds(text: str) -> int | None:
         if not match[4] and hour % 12 > int(match[5]) % 12:  # 11-12 PM starts in the morning
             hour = (hour + 12) % 24
     seconds = hour * HOUR + minute * MINUTE + min(second, 59)
-    return seconds if minute < 60 and second <= 60 and seconds <= 24 * HOUR else None
+    return seconds if minute < 60 and second <= 60 and seconds <= latest else None
 
 
 @lru_cache(maxsize=1024)

@@ -27,8 +27,7 @@ from worker.ingest.parse.missing import Values
 from worker.ingest.report import Report
 from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.plan import Planner
-from worker.ingest.roles.sheets import SHEET
-from worker.ingest.roles.table_roles import ROW_NUMBER, data_table
+from worker.ingest.roles.table_roles import data_table
 from worker.input_options import InputOptions, parse_step, step_text
 from worker.limits import Limits
 from worker.time import wall_time
@@ -56,7 +55,7 @@ class TableReader:
         self.recent: tuple[Records, list[str]] | None = None
         """If ``live``, the last rows that were folded, and the ids that their numbers stand for."""
         self._options, self._limits, self._values, self._report = options, limits, values, report
-        self.table = data_table(contents, options, values.words, limits, report)
+        self._contents = contents
         self._make_plan()
         plan = self.plan
         self.grid: Grid | Ticks | None = None
@@ -72,14 +71,14 @@ class TableReader:
             self.shape = None if plan.location else (calendar.slots, 7, calendar.weeks, count)
 
     def _make_plan(self) -> None:
-        options = self._options
-        if self.table.names[0] == ROW_NUMBER:
-            options = options.model_copy(update={"time_column": ROW_NUMBER})
-        if self.table.by_sheet and not options.location_column:
-            options = options.model_copy(update={"location_column": SHEET})
-        self._columns = Columns(self.table, self._values.words)
-        self._planner = Planner(self._columns, options, self._report)
+        given, words, report = self._options, self._values.words, self._report
+        self.table, implied = data_table(self._contents, given, words, self._limits, report)
+        self._columns = Columns(self.table, words)
+        self._planner = Planner(self._columns, given.model_copy(update=implied), report)
         self.plan = self._planner.plan
+        for name in implied.keys() - {"time_column"}:
+            own = getattr(given, name)
+            report.note(name, own or report.reading[name], guessed=not own)
 
     def fold(self, progress: Progress) -> Folded:
         options, plan, report = self._options, self.plan, self._report

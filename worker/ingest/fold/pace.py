@@ -82,7 +82,7 @@ class Pace:
 
     def clash(self, found: str, step: int, columns: Columns) -> InputError:
         """The refusal of two readings in one slot, which ``found`` describes."""
-        plan = self._plan
+        plan, table = self._plan, columns.table
         if self.change:
             return InputError(f"{found} {self.change}. {self.change.advice()}", field="aggregate")
         if self.spacing and self.spacing < step:
@@ -102,6 +102,7 @@ class Pace:
             + " If a column holds the hour, add it to `time_column`, as in `Date,Hour`."
             * daily
             + " If files or sheets hold different measures, send one or pick it with `key`. If "
-            "each sheet is a place, set `location_column=sheet`." * columns.table.joined,
+            f"each is a place, set `location_column={'sheet' if table.sheet else 'file'}`."
+            * table.joined,
             field="aggregate" if plan.location else "location_column",
         )

@@ -29,22 +29,23 @@ class Table(ABC):
     ----------
     field, title : those of its source.
     sheet : its name in a workbook, if it is from one.
-    by_sheet : whether a column was added for the names of the sheets that it is made of.
+    file : its file's name if that is known, behind those of any archives and folders.
     names : the columns' names, tidy and unique.
     size : roughly its bytes, to compare it with others.
     optional : whether it only came along, as a sheet or in an archive, and may not be data.
     joined : whether it is made of several files, each of which may write a column its own way.
     delimiter : that of a CSV file; None if the columns have types.
     decimal : the decimal mark, if the format settles it.
+    serial_shift : the days to add to a serial date, in a workbook that counts from 1904.
     fraction : how far the latest pass has come, from 0 to 1.
     part : the latest batch's file, or stretch under one header, counted from 0.
     """
 
     field: str
     names: list[str]
-    title = sheet = ""
-    size = 0
-    optional = joined = by_sheet = False
+    title = sheet = file = ""
+    size = serial_shift = 0
+    optional = joined = False
     delimiter: str | None = None
     decimal: str | None = None
     fraction = 0.0
@@ -146,6 +147,7 @@ class Contents:
     ----------
     key : the sheet, variable or member of an archive that was read, if there was just one.
     skipped : the titles of files and sheets that hold no table.
+    passed_over : the variables beside the arrays that cannot be read.
     main : an archive's only CSV file, which is the data whatever lies beside it.
     """
 
@@ -156,6 +158,7 @@ class Contents:
     key: str | None = None
     skipped: list[str] = field(default_factory=list)
     main: Table | None = None
+    passed_over: list[str] = field(default_factory=list)
 
 
 class Format(Protocol):

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from worker.ingest import arrow
@@ -170,7 +169,7 @@ class LaterHeaders:
     def split(self, text: str) -> Iterator[tuple[list[str] | None, str]]:
         """The stretches of a block, each with the names in the header before it, if it has one."""
         names, first = None, 0
-        if self._pattern and arrow.matches(whole := _as_array(text), self._pattern)[0]:
+        if self._pattern and arrow.matches(whole := arrow.from_texts([text]), self._pattern)[0]:
             lines = text.split("\n")
             found = arrow.matches(pc.split_pattern(whole, "\n").flatten(), self._pattern)
             for line in np.flatnonzero(found).tolist():
@@ -196,9 +195,3 @@ class LaterHeaders:
         known = sum(bool(cell) and p is not None for cell, p in zip(cells, places, strict=True))
         few = len(self._names) <= 3 and all(re.search(r"[^\W\d_]", cell) for cell in cells)
         return names if known >= 2 or (few and known and len(cells) >= len(self._names)) else None
-
-
-def _as_array(text: str) -> pa.Array:
-    data = text.encode(errors="replace")
-    ends = pa.py_buffer(np.array([0, len(data)], np.int32))
-    return pa.Array.from_buffers(pa.string(), 1, [None, ends, pa.py_buffer(data)])

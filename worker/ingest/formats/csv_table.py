@@ -30,8 +30,6 @@ class CsvTable(Table):
         if source.compression in (None, "zip"):
             budget.claim_bytes(source, self.size)
         head = self._start.head(HEAD_LINES + 1)
-        if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', head):
-            raise unsupported(self.field, "JSON")
         if re.match(r"\s*<(\?xml|!doctype|html|table|head|body)", head, re.IGNORECASE):
             raise unsupported(self.field, "a web page or XML")
         header = find_header(head, delimiters)
@@ -233,6 +231,17 @@ class CsvTable(Table):
                 field=self.field,
             ) from None
         return out.getvalue(), short
+
+
+class ConvertedTable(CsvTable):
+    """CSV that a decoder wrote. With ``decimals``, the file had numbers typed with some."""
+
+    def __init__(self, source: Source, budget: Budget, *, decimals: bool) -> None:
+        super().__init__(source, "utf-8", budget, delimiters=",")
+        self.decimal = "." if decimals else None
+
+    def _describe_text(self, report: Report) -> None:
+        """The delimiter and the encoding are ours, not the user's."""
 
 
 def _numbered(width: int) -> list[str]:

@@ -25,7 +25,8 @@ def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
     arrays, frames = found["arrays"], found["frames"]
     key = options.key and options.key.strip("/")
     if key in arrays or not frames:
-        return Contents("mat" if matlab else "hdf5", arrays=decoder.arrays(arrays))
+        name = "mat" if matlab else "hdf5"
+        return Contents(name, arrays=decoder.arrays(arrays), passed_over=found["objects"])
     if key is None and len(frames) == 1:
         (key,) = frames
     if key not in frames:

@@ -1,4 +1,4 @@
-"""Tables made from others: several as one, or one with a column added."""
+"""Several tables as one."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,7 +8,7 @@ import pyarrow as pa
 from worker.ingest import arrow
 from worker.ingest.formats.contents import SAMPLE_ROWS, Table, match_names
 from worker.ingest.formats.source import naming
-from worker.ingest.report import Report, plural
+from worker.ingest.report import Report
 from worker.limits import Limits
 
 _SAMPLED_TABLES, _SAMPLED_COLUMNS = 4, 100
@@ -22,10 +22,12 @@ class JoinedTable(Table):
     def __init__(self, tables: list[Table], limits: Limits) -> None:
         self.field, self.names, self._tables, self._limits = tables[0].field, [], tables, limits
         self.size = sum(table.size for table in tables)
+        self.sheet = tables[0].sheet if len({table.sheet for table in tables}) > 1 else ""
         self.delimiter = next((table.delimiter for table in tables if table.delimiter), None)
         count = min(len(tables), _SAMPLED_TABLES, _SAMPLED_COLUMNS // len(tables[0].names) + 1)
         spread = np.linspace(0, len(tables) - 1, count)
         self._sampled: list[int] = spread.round().astype(int).tolist()
+        self._current: tuple[Table, dict[int, int]] = tables[0], {}
         self._match()
 
     def _match(self) -> None:
@@ -54,7 +56,7 @@ class JoinedTable(Table):
             for table, place in holders or [next(self._holders(column))]:
                 with naming(table.title):
                     samples.append(table.sample(place)[: SAMPLE_ROWS // 2])
-            self._samples[column] = _in_one_type(samples)
+            self._samples[column] = in_one_type(samples)
         return self._samples[column]
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
@@ -102,7 +104,7 @@ class JoinedTable(Table):
         return any(table.is_int96(place) for table, place in self._holders(column))
 
 
-def _in_one_type(samples: list[pa.Array]) -> pa.Array:
+def in_one_type(samples: list[pa.Array]) -> pa.Array:
     """Times if any are typed as times, numbers if all can be, or else text. Misfits are null."""
     kinds = [sample.type for sample in samples if sample.null_count < len(sample)]
     kinds = kinds or [samples[0].type]
@@ -131,73 +133,3 @@ def _cast(sample: pa.Array, kind: pa.DataType) -> pa.Array | None:
         return sample.cast(kind)
     except pa.ArrowException:
         return None
-
-
-class SheetsTable(JoinedTable):
-    """Sheets as one table, with a column ``name`` for the sheet that each row is from."""
-
-    by_sheet = True
-
-    def __init__(self, tables: list[Table], name: str, limits: Limits) -> None:
-        super().__init__(tables, limits)
-        self._column = len(self.names)
-        self.names.append(name)
-
-    def sample(self, column: int) -> pa.Array:
-        if column != self._column:
-            return super().sample(column)
-        return pa.concat_arrays([_repeated(table.sheet, 2) for table in self._tables])
-
-    def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
-        for arrays in super().batches(columns):
-            sheet = _repeated(self._current[0].sheet, len(arrays[0]))
-            yield [sheet if c == self._column else a for c, a in zip(columns, arrays, strict=True)]
-
-    def lacking(self, column: int) -> str | None:
-        return None if column == self._column else super().lacking(column)
-
-
-def _repeated(text: str, count: int) -> pa.Array:
-    data = text.encode(errors="replace")
-    offsets = pa.py_buffer(np.array([0, len(data)], np.int32))
-    one = pa.Array.from_buffers(pa.string(), 1, [None, offsets, pa.py_buffer(data)])
-    return pa.repeat(one[0], count)
-
-
-class NumberedTable(Table):
-    """A matrix with no times, behind a first column that numbers its rows from 0."""
-
-    def __init__(self, table: Table, name: str) -> None:
-        self.field, self.names, self._table = table.field, [name, *table.names], table
-        self.delimiter, self.decimal = table.delimiter, table.decimal
-        self._empty_rows = 0
-
-    def sample(self, column: int) -> pa.Array:
-        return self._table.sample(column - 1) if column else _numbers(0, SAMPLE_ROWS)
-
-    def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
-        done = self._empty_rows = 0
-        for arrays in self._table.batches([column - 1 for column in columns if column] or [0]):
-            found, self.fraction = iter(arrays), self._table.fraction
-            yield [next(found) if c else _numbers(done, len(arrays[0])) for c in columns]
-            done += len(arrays[0])
-            if len(arrays) > 1 and all(array.null_count for array in arrays):
-                filled = np.any([arrow.raw(array.is_valid()) for array in arrays], axis=0)
-                self._empty_rows += int(np.count_nonzero(~filled))
-
-    def check(self, columns: Sequence[int]) -> None:
-        self._table.check([column - 1 for column in columns if column])
-
-    def describe(self, report: Report) -> None:
-        self._table.describe(report)
-        if self._empty_rows:
-            report.warn(
-                "empty_rows",
-                f"Took {plural(self._empty_rows, 'empty row')} for slots with no reading. If such "
-                "rows only separate others, remove them: they move all later times.",
-            )
-
-
-def _numbers(first: int, count: int) -> pa.Array:
-    numbers = pa.py_buffer(np.arange(first, first + count, dtype=np.int64))
-    return pa.Array.from_buffers(pa.int64(), count, [None, numbers])

@@ -15,4 +15,5 @@ def matches(head: bytes, members: Sequence[str]) -> bool:
 
 def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
     decoder = Decoder("matlab_variables", "a MATLAB file", source, budget)
-    return Contents("mat", arrays=decoder.arrays(decoder.call("headers")[0]))
+    found, _ = decoder.call("headers")
+    return Contents("mat", arrays=decoder.arrays(found["arrays"]), passed_over=found["objects"])

@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from solver import InputError
-from worker.ingest.formats import hdf5, matlab, npz, parquet, workbook
+from worker.ingest.formats import hdf5, json_rows, matlab, npz, parquet, workbook
 from worker.ingest.formats.budget import Budget
 from worker.ingest.formats.contents import Contents, Format, Table
 from worker.ingest.formats.csv_table import CsvTable
@@ -45,6 +45,8 @@ _FOREIGN = {
 _DATA_NAME = re.compile(
     r"(?i)(?!read.?me|licen[cs]e).*\.(csv|tsv|txt|dat|parquet|pq|xls[xmb]?|ods|gz|bz2|xz|zst|zip)"
 )
+_JSON_NAME = re.compile(r"(?i).*\.(\w*json|jsonl)")
+_ARRAY_NAME = re.compile(r"(?i).*\.(np[yz]|mat|h5|hdf5?)")
 _MOST_MEMBERS = 1000
 _DEEPEST = 2
 
@@ -52,14 +54,22 @@ _DEEPEST = 2
 def open_files(
     paths: Sequence[Path], names: Sequence[str], options: InputOptions, budget: Budget
 ) -> Contents:
-    """What the files of `data` hold together. Messages use ``names``, if there is one for each."""
+    """What the files of `data` hold together. ``names`` count if there is one for each."""
+    names = names if len(names) == len(paths) else [""] * len(paths)
     if len(paths) == 1:
-        return open_file(paths[0], "data", options, budget)
+        return _named(open_file(paths[0], "data", options, budget), names[0])
     titles = [f"file {number + 1}" for number in range(len(paths))]
     if len(set(names) - {""}) == len(paths):
         titles = list(map(quote, names))
     opener = _Opener(options, budget)
-    return _together([Source(p, "data", t) for p, t in zip(paths, titles, strict=True)], opener)
+    sources = [Source(path, "data", title) for path, title in zip(paths, titles, strict=True)]
+    return _together(sources, names, opener)
+
+
+def _named(contents: Contents, name: str) -> Contents:
+    for table in contents.tables:
+        table.file = "/".join(filter(None, (name, table.file)))
+    return contents
 
 
 def open_file(path: Path, field: str, options: InputOptions, budget: Budget) -> Contents:
@@ -115,6 +125,8 @@ class _Opener:
                 return known.load(source, self._options, self._budget)
         if head.startswith(_ZIP):
             return self._archive(source, members, depth)
+        if json_rows.matches(head):
+            return json_rows.load(source, self._options, self._budget)
         table = CsvTable(source, self._options.encoding, self._budget)
         return Contents("csv", [table], compression=source.compression)
 
@@ -143,6 +155,8 @@ class _Opener:
             )
         picked = [name for name in members if key in (name, PurePosixPath(name).name)]
         likely = [name for name in members if _DATA_NAME.fullmatch(PurePosixPath(name).name)]
+        if not likely and any(map(_ARRAY_NAME.fullmatch, members)):  # JSON then describes them.
+            likely = [name for name in members if not _JSON_NAME.fullmatch(name)]
         names = sorted(picked or likely or members, key=_numbers_in_order)
         sources = [
             Source(source.path, field, source.inner_title(quote(n)), "zip", n) for n in names
@@ -153,7 +167,7 @@ class _Opener:
         try:
             if picked:
                 self._options = options.model_copy(update={"key": None})
-            contents = _together(sources, self, depth + 1)
+            contents = _together(sources, names, self, depth + 1)
         finally:
             self._options = options
         if key and not (picked or contents.key or contents.arrays):
@@ -172,14 +186,16 @@ class _Opener:
         return contents
 
 
-def _together(sources: list[Source], opener: _Opener, depth: int = 0) -> Contents:
+def _together(
+    sources: list[Source], names: Sequence[str], opener: _Opener, depth: int = 0
+) -> Contents:
     """The tables of several files. An archive may also hold files of other kinds."""
     opened: dict[Source, Contents] = {}
     failed: dict[Source, InputError] = {}
-    for source in sources:
+    for source, name in zip(sources, names, strict=True):
         try:
             with naming(source.title if len(sources) > 1 else ""):
-                opened[source] = opener.open(source, depth)
+                opened[source] = _named(opener.open(source, depth), name)
         except LimitError:
             raise
         except InputError as error:
@@ -203,6 +219,7 @@ def _together(sources: list[Source], opener: _Opener, depth: int = 0) -> Content
         found[0].compression,
         next((contents.key for contents in found if contents.key), None),
         [source.title for source in failed] + [t for contents in found for t in contents.skipped],
+        passed_over=found[0].passed_over,
     )
 
 

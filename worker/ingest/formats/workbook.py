@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from solver import InputError
 from worker.ingest.formats.budget import Budget
 from worker.ingest.formats.contents import Contents
-from worker.ingest.formats.csv_table import CsvTable
+from worker.ingest.formats.csv_table import ConvertedTable
 from worker.ingest.formats.isolated import Decoder
 from worker.ingest.formats.source import NoRowsError, Source, decoding, naming
-from worker.ingest.report import Report, listing, quote
+from worker.ingest.report import listing, quote
 from worker.input_options import InputOptions
 from worker.limits import LimitError
 
 _XLS = b"\xd0\xcf\x11\xe0"
+_DAYS_TO_1904 = 1462
 
 
 def matches(head: bytes, members: Sequence[str]) -> bool:
@@ -44,14 +45,14 @@ def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
         text = Source(written.path, field, title, "zip", str(number))
         try:
             with naming(title):
-                table = _Sheet(text, "utf-8", budget, delimiters=",")
+                table = ConvertedTable(text, budget, decimals=decimals)
         except InputError as error:
             if isinstance(error, LimitError) or not several:
                 raise
             contents.skipped += [title] if text.head() else []
             continue
-        table.decimal, table.optional = "." if decimals else None, several
-        table.sheet = sheet
+        table.sheet, table.optional = sheet, several
+        table.serial_shift = _DAYS_TO_1904 if found["from_1904"] else 0
         contents.key = None if contents.tables else sheet
         contents.tables.append(table)
     if not contents.tables:
@@ -63,8 +64,3 @@ def _zipped_format(members: Sequence[str]) -> str | None:
     if "mimetype" in members and "content.xml" in members:
         return "ods"
     return "xlsx" if {"xl/workbook.xml", "xl/workbook.bin"} & set(members) else None
-
-
-class _Sheet(CsvTable):
-    def _describe_text(self, report: Report) -> None:
-        """The delimiter and the encoding are ours, not the user's."""

@@ -27,6 +27,7 @@ from worker.time.wall_time import EARLIEST, Integers
 
 # What a day's numbers add up to if they count its slots, minutes or seconds.
 _DAY_LENGTHS = (48, 72, 96, 144, 240, 288, 480, 720, 1440, DAY)
+_LATEST = 36 * HOUR  # A timetable's clock runs on past 24:00 until its day of service ends.
 
 
 class ClockColumn:
@@ -36,7 +37,15 @@ class ClockColumn:
         self._table, self._column, self._report = table, column, report
 
     def __call__(self, array: pa.Array) -> Integers:
-        return self.written(array) - self._shift
+        seconds = self.written(array)
+        if (later := seconds > DAY).any():
+            if self._shift:  # the 25th hour of the day on which the clocks go back
+                return np.where(later, UNREADABLE, seconds - self._shift)
+            self._report.warn(
+                "days_past_midnight",
+                "Times of day run past 24:00, as in a timetable. They were moved to the next date.",
+            )
+        return seconds - self._shift
 
     @cached_property
     def _shift(self) -> int:
@@ -51,7 +60,7 @@ class ClockColumn:
         """The times as they stand, even if they name the ends of their slots."""
         if pa.types.is_time(array.type) or pa.types.is_duration(array.type):
             seconds = arrow.raw(array).astype(np.int64) // PER_SECOND[array.type.unit]
-            seconds = np.where((seconds < 0) | (seconds > DAY), UNREADABLE, seconds)
+            seconds = np.where((seconds < 0) | (seconds > _LATEST), UNREADABLE, seconds)
             return arrow.filled(array, BLANK, seconds)
         if pa.types.is_timestamp(array.type) or pa.types.is_date(array.type):
             seconds = typed_stamps(array).seconds
@@ -68,7 +77,7 @@ class ClockColumn:
             return int(float(text) * HOUR)
         if stamp := written.split_stamp(text):  # spreadsheets put a date before a clock time
             text = text.removeprefix(stamp[0]).lstrip("T ")
-        return written.clock_seconds(text)
+        return written.clock_seconds(text, _LATEST if ":" in text else DAY)
 
     @cached_property
     def _from_number(self) -> Callable[[int], int | None]:

@@ -138,6 +138,9 @@ class StampColumn:
         form = self._numeric
         if self._table.joined and array[:200].null_count < len(array[:200]):
             form = numeric_format(array[:200]) or (None if arrow.is_text(kind) else form)
+        if form == "spreadsheet":
+            shift = self._table.member([self._column])[0].serial_shift
+            return _from_numbers(as_numbers(array) + shift, form)
         if form:
             return _from_numbers(as_numbers(array), form)
         if not arrow.is_text(kind):
@@ -231,13 +234,16 @@ def shift_of_endings(sample: Integers, everything: Iterable[Integers]) -> int:
         return 0
     if sample.min() > HOUR and sample.max() < DAY:
         return 0
-    seen = np.zeros(DAY + 1, bool)
+    seen, later = np.zeros(DAY + 1, bool), False
     for seconds in everything:
-        seen[seconds[seconds >= 0]] = True
+        seen[seconds[(seconds >= 0) & (seconds <= DAY)]] = True
+        later |= bool((seconds > DAY).any())
         if seen[0]:
             return 0
     clocks = np.flatnonzero(seen)
     step = int(np.diff(clocks, prepend=0).min(initial=DAY))
+    if later and clocks[:1].sum() > step:  # a day of service, as from 05:00 to 25:00
+        return 0
     return step if seen[DAY] and 2 * step * len(clocks) >= DAY else 0
 
 

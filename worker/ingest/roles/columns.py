@@ -29,6 +29,13 @@ class Columns:
     def show(self, columns: Iterable[int]) -> str:
         return listing(self.table.names[column] for column in columns)
 
+    def option(self, columns: Iterable[int]) -> str:
+        """The inverse of ``find``."""
+        names = (self.table.names[column] for column in columns)
+        return ",".join(
+            '"{}"'.format(n.replace('"', '""')) if "," in n or not n else n for n in names
+        )
+
     def find(self, option: str, text: str | None) -> list[int]:
         """The columns that an option lists. Case matters only between names that differ by it."""
         if not text:
@@ -42,7 +49,7 @@ class Columns:
                 parts = next(csv.reader(wanted, skipinitialspace=True), [])
             except csv.Error:
                 parts = []
-            wanted = [name for name in map(tidy, parts) if name] or wanted
+            wanted = [name for name in map(tidy, parts) if name or '""' in text] or wanted
         for name in wanted:
             if name.casefold() not in loose:
                 near = difflib.get_close_matches(name[:80], [n[:80] for n in names], n=1)

@@ -16,8 +16,8 @@ from worker.ingest.roles.slot_headers import find_clock_headers
 from worker.ingest.roles.time_columns import GRID, TimeForm, choose_time, time_kind
 from worker.input_options import InputOptions, parse_step, step_text
 
-_ROW_NUMBER = re.compile(r"|\(\d+\)|unnamed: \d+|__index_level_\d+__|index|_id|objectid|fid|#")
-_NOT_A_PLACE = re.compile(
+ROW_NUMBER = re.compile(r"|\(\d+\)|unnamed: \d+|__index_level_\d+__|index|_id|objectid|fid|#")
+NOT_A_PLACE = re.compile(
     r"year|yr|month|mnth|week|weekday|day|day.?of.?(week|month|year)|dow|hour|minute"
     r"|remarks?|notes?|comments?"
 )
@@ -118,7 +118,7 @@ class Planner:
         if not (may_locate or trips or plan.values):
             plan.values = [column for column in columns.named("value") if column in rest]
         rest = [column for column in rest if not self._numbers_rows(column)]
-        idle = {column for column in rest if _NOT_A_PLACE.fullmatch(columns.keys[column])}
+        idle = {column for column in rest if NOT_A_PLACE.fullmatch(columns.keys[column])}
         if plan.values:
             self._take_clocks(plan.values)
             if self._flags and may_locate:
@@ -153,7 +153,7 @@ class Planner:
     def _numbers_rows(self, column: int) -> bool:
         """Whether a column is an index that an export added, and not one of places."""
         columns = self._columns
-        return bool(_ROW_NUMBER.fullmatch(columns.keys[column])) and not (
+        return bool(ROW_NUMBER.fullmatch(columns.keys[column])) and not (
             columns.kind(column) == "text" and repeats(columns.table, column, "text")
         )
 

@@ -8,7 +8,13 @@ from worker.ingest.parse.kinds import is_clock
 from worker.time import written
 
 _NUMBERED = re.compile(r"(\D*)([0-9]{1,4})(?: ?[-\u2013_] ?[0-9]{1,4})?(\D*)")
-_HOUR_WORD = re.compile(r"[\W_]*(h|hr|he|hour|hor|hora|heure|stunde|uhr|uur|ora|시|時|时)[\W_]*")
+_HOUR = "h|hr|he|hour|hor|hora|heure|stunde|uhr|uur|ora|시|時|时"
+_HOUR_WORD = re.compile(rf"[\W_]*({_HOUR})[\W_]*")
+_CLOCK = r"\d\d?:\d\d(?::\d\d)?(?: ?[ap]m\b)?"
+_SLOT = re.compile(
+    rf"(?i){_CLOCK}(?: ?- ?{_CLOCK})?"
+    rf"|(?:(?<![^\W\d_])(?:{_HOUR})[ _]?)?\d+(?:(?:{_HOUR})(?![^\W_]))?"
+)
 _SLOTS = (24, 48, 96, 144, 288)
 
 
@@ -43,6 +49,24 @@ def find_clock_headers(keys: dict[int, str]) -> ClockHeaders | None:
     if ending := max(seconds) == DAY and min(seconds) == DAY // len(seconds):
         seconds = [second - DAY // len(seconds) for second in seconds]
     return ClockHeaders(list(timed), seconds, ending)
+
+
+def find_series_of_slots(names: dict[int, str]) -> dict[str, ClockHeaders]:
+    """Several days' worth of headers, as R1H00 to R2H23, by what is left of each: R1 and R2."""
+    if len(names) < _SLOTS[0]:
+        return {}
+    slots = {column: list(_SLOT.finditer(name)) for column, name in names.items()}
+    for which in (-1, 0):
+        families: dict[str, dict[int, str]] = {}
+        for column, slot in ((column, own[which]) for column, own in slots.items() if own):
+            rest = (names[column][: slot.start()], names[column][slot.end() :])
+            label = " ".join(filter(None, (part.strip(" _-./:()") for part in rest)))
+            families.setdefault(label, {})[column] = slot[0].casefold()
+        series = {label: own for label in families if (own := find_clock_headers(families[label]))}
+        days = {(*own.seconds, own.ending, own.plain) for own in series.values()}
+        if len(series) > 1 and len(days) == 1 and "" not in series:
+            return series
+    return {}
 
 
 def _numbered(keys: dict[int, str]) -> ClockHeaders | None:

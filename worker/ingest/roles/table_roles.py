@@ -10,26 +10,31 @@ from solver import InputError
 from solver.layout import DAY
 from worker.ingest.formats import Contents, Table
 from worker.ingest.formats.contents import match_names
-from worker.ingest.formats.joined import JoinedTable, NumberedTable, SheetsTable
+from worker.ingest.formats.derived import FilledDown, Numbered
+from worker.ingest.formats.joined import JoinedTable
 from worker.ingest.formats.source import naming
 from worker.ingest.parse.timestamps import as_numbers
-from worker.ingest.report import Report, listing
-from worker.ingest.roles import sheets
+from worker.ingest.report import Report
+from worker.ingest.roles import headers, parts
 from worker.ingest.roles.columns import Columns
+from worker.ingest.roles.headers import Reshaped
 from worker.ingest.roles.time_columns import choose_time
 from worker.input_options import InputOptions, parse_step
 from worker.limits import LimitError, Limits
 from worker.time.written import TIME_NAME
 
-ROW_NUMBER = "(row number)"
+_ROW_NUMBER = "(row number)"
 _TRIED = 20
 _TIME_PART = re.compile(r"year|month|week|day|doy|hour|min|slot|step|tick|^t$")
 
 
 def data_table(
     contents: Contents, options: InputOptions, blanks: set[str], limits: Limits, report: Report
-) -> Table:
-    """All tables as one, without the notes and lists that workbooks and archives also hold."""
+) -> Reshaped:
+    """All tables as one, without the notes and lists that workbooks and archives also hold.
+
+    What their names and headers say is in columns of its own.
+    """
     if options.key and not contents.key:
         raise _for_arrays("key")
     if options.day_start:
@@ -50,36 +55,59 @@ def data_table(
             f"Not read, for lack of rows or of the data's columns: {shown}. `key` picks one "
             "sheet, or one file of an archive.",
         )
-    headers = Counter(tuple(table.names) for table in tables)
-    for table in tables if matrix else ():
+    if matrix:
+        _check_first_rows(tables, options, blanks, report)
+        report.note("axes", "time,location", guessed=not options.axes)
+        return Numbered(_joined(tables, limits), _ROW_NUMBER), {"time_column": _ROW_NUMBER}
+    if _lacks_dates(tables[0], options, blanks):
+        tables = parts.with_dates(tables, options, report)
+    times = _time_names(tables[0], options, blanks)
+    tables = [_filled_down(table, times) for table in tables]
+    tables, guess = parts.with_places(tables, times, options, blanks, report)
+    columns = Columns(_joined(tables, limits), blanks)
+    if guess:
+        return columns.table, {"location_column": guess}
+    places = [c for c in match_names(times, columns.table.names) if c is not None]
+    return headers.stack(columns, places, options, report)
+
+
+def _joined(tables: list[Table], limits: Limits) -> Table:
+    return tables[0] if len(tables) == 1 else JoinedTable(tables, limits)
+
+
+def _lacks_dates(table: Table, options: InputOptions, blanks: set[str]) -> bool:
+    """Whether no column has any, whatever `time_column` may get wrong."""
+    if _time_names(table, options, blanks):
+        return False
+    columns = Columns(table, blanks)
+    dated = (columns.kind(c) in ("time", "date") for c in range(min(len(table.names), _TRIED)))
+    guessed = _time_names(table, options.model_copy(update={"time_column": None}), blanks)
+    return not (guessed or any(dated))
+
+
+def _filled_down(table: Table, times: list[str]) -> Table:
+    """Beside a column of hours, a date may be written only on the first row of its day."""
+    found = [column for column in match_names(times, table.names) if column is not None]
+    if len(found) != 2 or table.delimiter is None:
+        return table
+    with naming(table.title):
+        dates, hours = map(table.sample, found)
+    sparse = 2 * dates.null_count > len(dates) > 2 * hours.null_count
+    return FilledDown(table, found[0]) if sparse and dates[0].is_valid else table
+
+
+def _check_first_rows(
+    tables: list[Table], options: InputOptions, blanks: set[str], report: Report
+) -> None:
+    """Settle whether each matrix starts with ids or with readings."""
+    first_rows = Counter(tuple(table.names) for table in tables)
+    for table in tables:
         _check_matrix(table, options, blanks)
         row = table.first_row()
-        if row and headers[tuple(table.names)] == 1 and _is_data(row, table, options):
+        if row and first_rows[tuple(table.names)] == 1 and _is_data(row, table, options):
             table.unname()
         elif row and not re.search(r"[^\W\d]", "".join(row)):
             report.note("first_row", "ids", guessed=True)
-    if not matrix and _by_sheet(tables, options, blanks, report):
-        return SheetsTable(tables, sheets.SHEET, limits)
-    table = tables[0] if len(tables) == 1 else JoinedTable(tables, limits)
-    if matrix:
-        report.note("axes", "time,location", guessed=not options.axes)
-    return NumberedTable(table, ROW_NUMBER) if matrix else table
-
-
-def _by_sheet(tables: list[Table], options: InputOptions, blanks: set[str], report: Report) -> bool:
-    if not sheets.may_name_sheets(tables):
-        return False
-    if len(tables) > 1 and sheets.are_places(
-        tables, _time_names(tables[0], options, blanks), options, blanks
-    ):
-        report.note("location_column", sheets.SHEET, guessed=True)
-        report.warn(
-            "sheets_as_locations",
-            "The sheets hold different values for the same times, so each was read as a location: "
-            f"{listing((table.sheet for table in tables), 10)}. To read only one, set `key`.",
-        )
-        return True
-    return sheets.is_asked_for(options)
 
 
 def _is_matrix(table: Table, options: InputOptions, blanks: set[str]) -> bool:

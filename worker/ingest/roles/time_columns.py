@@ -10,7 +10,7 @@ from worker.ingest.parse.kinds import Kind, is_clock
 from worker.ingest.parse.timestamps import numeric_format, whole_numbers
 from worker.ingest.report import listing
 from worker.ingest.roles.columns import Columns
-from worker.time.written import TIME_NAME, looks_like_date
+from worker.time.written import TIME_NAME
 
 GRID = ("slot", "weekday", "week")
 TimeForm: TypeAlias = Literal["stamp", "fields", "grid", "ticks"]
@@ -96,11 +96,6 @@ def _guess(columns: Columns, free: list[int]) -> list[int]:
     if not date:
         if ticks := [c for c in columns.named("time") if _counts_slots(columns, c)]:
             return ticks
-        if sum(map(looks_like_date, columns.table.names[:20])) > 3:
-            raise InputError(
-                "The times are in the header. Transpose the table, so that each row is a time.",
-                field="data",
-            )
         raise InputError(
             f"No column holds dates or times. The columns are {listing(columns.table.names)}. "
             "Set `time_column`, or write times like 2024-03-01 08:00. If the rows are evenly "

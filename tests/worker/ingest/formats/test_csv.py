@@ -175,7 +175,7 @@ def test_key_picks_a_file_from_a_zip(read, refusal):
         (zipped({"[Content_Types].xml": "", "xl/workbook.xml": ""}), "Excel"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "Excel"),
         (b"\x89HDF\r\n", "HDF5"),
-        ('[{"time": "2024-01-08"}]', "JSON"),
+        ("[[1, 2], [3, 4]]", "JSON"),
         ("<!DOCTYPE html><p>Not found", "web page"),
         (bytes(range(256)), "unknown format"),
         (gzip.compress(parquet(wide())), "Unpack"),

@@ -105,6 +105,7 @@ def test_a_text_that_only_describes_a_series_is_no_location(read, refusal):
     assert ids(read(frame, location_column="none")) == ids(read(frame, value_column="A")) == ["A"]
 
 
+MEASURES = wide(names=["A", "flow", "speed"])
 TRIPS = pd.DataFrame({"out": hours(), "back": hours(), "a": 1, "b": 2, "fare": 2.5})
 
 
@@ -119,9 +120,13 @@ TRIPS = pd.DataFrame({"out": hours(), "back": hours(), "a": 1, "b": 2, "fare": 2
         (TRIPS, {"time_column": "fare"}, "time_column", "cannot be read as times"),
         (TRIPS, {"time_column": "out", "value_column": "back"}, "value_column", "numbers"),
         (TRIPS[["a", "b"]], {}, "time_column", "No column holds dates"),
-        (wide(hours(9)).set_index("time").T.rename(columns=str), {}, "data", "Transpose"),
         (wide().assign(sky="sun"), {}, "value_column", "'A', 'B', 'C'"),
-        (wide(), {"location_column": "A", "value_column": "B,C"}, "value_column", "one column"),
+        (
+            MEASURES,
+            {"location_column": "A", "value_column": "flow,speed"},
+            "value_column",
+            "one co",
+        ),
         (wide(names=["sensor_id", "n"]), {"aggregate": "sum"}, "location_column", "an id"),
         (wide(names="A").assign(x="p", y="q"), {}, "location_column", "'x', 'y'"),
         (wide(), {"axes": "time,location"}, "axes", "for arrays"),

@@ -4,6 +4,7 @@ Nothing is unpickled, and no link or other reference out of the file is followed
 """
 
 import pickletools
+import re
 import sys
 import zoneinfo
 from collections.abc import Iterator
@@ -22,21 +23,30 @@ Column = tuple[str, NDArray[Any], str | None]
 
 
 def headers(file: IO[bytes], output: IO[bytes]) -> dict[str, Any]:
-    """The shapes and types of ``arrays``, and the bytes of ``frames``, by their paths."""
+    """The shapes and types of ``arrays``, and the bytes of ``frames``, by their paths.
+
+    ``objects`` names those of MATLAB, which only it can read.
+    """
     nodes = _nodes(h5py.File(file))
     frames = {path: 0 for path, node in nodes.items() if _is_frame(node)}
+    objects = [path for path, node in nodes.items() if "MATLAB_object_decode" in node.attrs]
     arrays = {}
     for path, node in nodes.items():
-        if isinstance(node, h5py.Dataset) and node.shape is not None:
+        if isinstance(node, h5py.Dataset) and node.shape is not None and path not in objects:
             owner = next((f for f in frames if f"{path}/".startswith(f"{f}/")), None)
             if owner:
                 frames[owner] += node.size * node.dtype.itemsize
             else:
                 arrays[path] = _header(node)
     frames = {path: size for path, size in frames.items() if "/meta/" not in path}
+    if objects and not arrays:
+        sys.exit(
+            "is a MATLAB file with no plain array. Save the counts as a numeric array, or a "
+            "table with `writetable` as CSV."
+        )
     if not (arrays or frames):
         sys.exit("is an HDF5 file with no data of its own. Links to other files are not followed.")
-    return {"arrays": arrays, "frames": frames}
+    return {"arrays": arrays, "frames": frames, "objects": objects}
 
 
 def array(file: IO[bytes], output: IO[bytes], path: str) -> None:
@@ -160,22 +170,60 @@ def _attribute(node: Any, name: str) -> str:
     return _text(node.attrs.get(name, ""))
 
 
-def _literals(pickled: Any) -> list[Any]:
-    """The texts and whole numbers that a pickle spells out, found without running it."""
-    kinds = ("UNICODE", "STRING", "INT", "LONG")
-    return [value for code, value, _ in pickletools.genops(bytes(pickled)) if code.name in kinds]
+def _spelled(pickled: Any) -> Any:
+    """The lists, dicts, texts and numbers that a pickle spells out, found without running it.
+
+    A class is only its name, and an object a list of that and its arguments.
+    """
+    stack: list[Any] = []
+    marks: list[int] = []
+    memo: dict[Any, Any] = {}
+    for code, value, _ in pickletools.genops(bytes(pickled)):
+        if code.name == "MARK":
+            marks.append(len(stack))
+        elif code.name == "PUT":
+            memo[value] = stack[-1]
+        elif code.name != "STOP":
+            marked = pickletools.markobject in code.stack_before
+            first = marks.pop() if marked else len(stack) - len(code.stack_before)
+            taken, stack[first:] = stack[first:], []
+            if code.name == "SETITEM":
+                taken[0][taken[1]] = taken[2]
+                stack.append(taken[0])
+            elif code.name == "APPEND":
+                taken[0].append(taken[1])
+                stack.append(taken[0])
+            elif code.name in ("DICT", "GET"):
+                stack.append({} if code.name == "DICT" else memo[value])
+            else:
+                stack.append(taken if code.stack_before else value)
+    return stack[-1]
 
 
-def _zone(stored: Any) -> str:
-    """A zone that pandas stored by its name, or as a pickle of the name or of an offset."""
-    known = zoneinfo.available_timezones()
-    if (name := _text(stored).removeprefix("dateutil/")) in known or "\n" not in name:
-        return name if name in known else "UTC"
+def _literals(value: Any) -> list[Any]:
+    """The texts and whole numbers in what a pickle spells out, in order."""
+    if isinstance(value, dict | list):
+        inner = value.values() if isinstance(value, dict) else value
+        return [literal for item in inner for literal in _literals(item)]
+    return [value] if isinstance(value, str | int) else []
+
+
+def _zone(stored: Any) -> str | None:
+    """A zone that pandas stored by its name, or as an object that holds the name or an offset."""
+    if isinstance(stored, bytes):
+        stored = _spelled(stored) if b"\n" in stored else _text(stored)
     words = _literals(stored)
-    if named := [word for word in words if word in known]:
-        return str(named[0])
-    numbers = [word for word in words if isinstance(word, int)]
-    minutes = numbers[-3] * 1440 + numbers[-2] // 60 if "timedelta" in name else 0
+    texts = [re.sub("^dateutil/|.*zoneinfo/", "", word) for word in words if isinstance(word, str)]
+    if not words:
+        return None
+    known = zoneinfo.available_timezones()
+    if named := [text for text in texts if text in known]:
+        return named[0]
+    numbers, minutes = [word for word in words if isinstance(word, int)], 0
+    if "datetime timedelta" in texts:
+        minutes = numbers[-3] * 1440 + numbers[-2] // 60
+    elif "pytz FixedOffset" in texts:
+        minutes = numbers[0]
     sign = "-" if minutes < 0 else "+"
     return f"{sign}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" if minutes else "UTC"
 
@@ -235,19 +283,19 @@ def _records(node: Any) -> Iterator[Column]:
         yield from ((name, records[name], None) for name in fields)
         return
     table = _member(node, "table")
-    records, info = _read(table), node.attrs["info"]
-    zone = _zone(info) if "tz" in _literals(info) else None
+    records, info = _read(table), _spelled(node.attrs["info"])
+    zones = {field: _zone(about.get("tz")) for field, about in info.items()}
     columns: dict[str, Column] = {}
     for field in table.dtype.names[1:]:
         if _attribute(table, f"{field}_meta") == "category":
             sys.exit("holds a data frame with categories. Save them as text, or as Parquet.")
         values = _typed(records[field], _attribute(table, f"{field}_dtype"))
-        names = map(str, _literals(table.attrs[f"{field}_kind"]))
+        names = map(str, _literals(_spelled(table.attrs[f"{field}_kind"])))
         for name, column in zip(names, values.reshape(len(records), -1).T, strict=True):
-            columns[name] = (name, column, zone)
+            columns[name] = (name, column, zones.get(field))
     index = table.dtype.names[0]
     times = _typed(records[index], _attribute(table, f"{index}_kind"))
-    yield from _index("", times, zone, list(columns))
-    order = map(str, _literals(node.attrs["non_index_axes"])[1:])
+    yield from _index("", times, zones.get(index), list(columns))
+    order = map(str, _literals(_spelled(node.attrs["non_index_axes"]))[1:])
     yield from (columns.pop(name) for name in order if name in columns)
     yield from columns.values()
