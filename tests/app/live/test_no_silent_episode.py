@@ -51,8 +51,8 @@ def test_every_episode_that_meets_the_filters_was_opened_once(service, alerts_of
         late = held
         if n % 24 == 23:
             until(lambda: feed.get()["job_id"] != served)  # noqa: B023
-        if rng.random() < 0.2:
-            newest = feed.items("episodes", sort="-time")[0]["id"]
+        if rng.random() < 0.2 and (so_far := feed.items("episodes", sort="-time")):
+            newest = so_far[0]["id"]
             service.http.patch(f"{feed.path}/episodes/{newest}", json={"status": "dismissed"})
             dismissed.add(newest)
 

@@ -58,3 +58,14 @@ def test_two_faults_that_lie_on_each_other_each_keep_their_id():
     naming = identity.name(faults(21), identity.marks_of(before)[0])
     assert (naming.ids.tolist(), naming.merged) == (before.ids.tolist(), {})
     assert not naming.new.any()
+
+
+def test_a_merger_that_parts_again_gives_each_id_its_own_part():
+    apart = grouped((10, 11, 9), (60, 66, 6))
+    first, second = (apart.ids[apart.episodes.table["start"] == t][0] for t in (10, 60))
+    known = identity.marks_of(apart)[0]
+    known["seniority"] = np.where(known["id"] == first, 1, 2)
+    taken_over = known[known["id"] == second]
+    taken_over["id"], taken_over["seniority"] = first, 1
+    naming = identity.name(apart, np.concatenate([known, taken_over]))
+    assert (naming.ids.tolist(), naming.merged) == (apart.ids.tolist(), {})

@@ -101,7 +101,9 @@ def group(
         marks = marks[np.isin(marks["id"], parted["id"])]
         mark, event = identity.overlaps(marks, identity.of_events(events, grouper.context.city_row))
         ending = parted[np.searchsorted(parted["id"], marks["id"][mark])]
-        before = grouper.calendar.walls(events["peak"][event]) < ending["stop"]
+        # A refit may lengthen an event by a slot.
+        last = np.maximum(events["peak"], events["stop"] - 2)[event]
+        before = grouper.calendar.walls(last) < ending["stop"]
         rounds[event[before]] = ending["fate"][before]
     if not rounds.any():
         grouped = grouper.group(events)

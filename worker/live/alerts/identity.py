@@ -104,34 +104,58 @@ def name(
     if may_claim:
         allowed = may_claim(known["id"][old], episode[new])
         old, new = old[allowed], new[allowed]
-    edges = [(known[edge][old], marks[edge][new]) for edge in ("start", "stop")]
-    shared = np.minimum(*edges[1]) - np.maximum(*edges[0]) + 1
-    # Of two that cover a mark alike, the one that is more like it.
-    fit = shared + shared / (np.maximum(*edges[1]) - np.minimum(*edges[0]) + 1) / 2
-    fit *= np.where(of_findings(known[old]), _FINDING_WEIGHT, 1)
+    claims, wanted, fit = known[old], episode[new], _fit(known[old], marks[new])
     count = grouped.ids.size
-    ids, seniority, is_new = grouped.ids.copy(), np.full(count, UNTOLD), np.ones(count, bool)
-    claims, wanted, joined = known[old], episode[new], dict[int, int]()
-    # Two faults or shifts may lie on each other, so an id that loses one may still have another.
-    while claims.size:
-        best = _best_claims(claims["id"], wanted, fit, count)
-        order = best[
-            np.lexsort((*(claims[n][best] for n in ("id", "start", "seniority")), wanted[best]))
-        ]
-        winners = order[np.unique(wanted[order], return_index=True)[1]]
-        named = wanted[winners]
-        ids[named], seniority[named] = claims["id"][winners], claims["seniority"][winners]
-        is_new[named] = False
-        joined = dict(zip(claims["id"][best].tolist(), wanted[best].tolist(), strict=True)) | joined
-        left = is_new[wanted] & ~np.isin(claims["id"], ids[named])
-        claims, wanted, fit = claims[left], wanted[left], fit[left]
+    winner, joined = _match(claims, wanted, fit, count)
+    # A merger that parts again must not leave one id with the other's part, and its own unnamed.
+    stranded = np.isin(claims["id"], claims["id"][winner[wanted] < 0])
+    for number, at in joined.items() if stranded.any() else ():
+        if stranded[winner[at]]:
+            senior, junior = (
+                (claims["id"] == i) & (wanted == at) for i in (claims["id"][winner[at]], number)
+            )
+            fit[senior] *= 2 * fit[junior].sum() < fit[senior].sum()
+    if (kept := fit > 0).sum() < fit.size:
+        claims = claims[kept]
+        winner, joined = _match(claims, wanted[kept], fit[kept], count)
+
+    ids, seniority, is_new = grouped.ids.copy(), np.full(count, UNTOLD), winner < 0
+    ids[~is_new], seniority[~is_new] = (claims[n][winner[~is_new]] for n in ("id", "seniority"))
     # The part that has kept an id may have left behind the peak from which that id was made.
     while (taken := is_new & np.isin(ids, known["id"])).any():
         ids[taken] += np.uint64(1)
-    given = set(ids.tolist())
-    merged = {number: int(ids[at]) for number, at in joined.items() if number not in given}
+    merged = {number: int(ids[at]) for number, at in joined.items()}
     marks["id"], marks["seniority"] = ids[episode], seniority[episode]
     return Naming(ids, seniority, is_new, merged, marks, episode)
+
+
+def _fit(old: Records, new: Records) -> NDArray[np.float64]:
+    """The slots that pairs of marks share. Of equals, the pair that is more alike gets more."""
+    starts, stops = ((old[edge], new[edge]) for edge in ("start", "stop"))
+    shared = np.minimum(*stops) - np.maximum(*starts) + 1
+    fit = shared + shared / (np.maximum(*stops) - np.minimum(*starts) + 1) / 2
+    return np.asarray(fit * np.where(of_findings(old), _FINDING_WEIGHT, 1))
+
+
+def _match(
+    claims: Records, wanted: Indexes, fit: NDArray[np.float64], count: int
+) -> tuple[Indexes, dict[int, int]]:
+    """For each episode the claim that wins it, or -1; and the episode of each id that wins none.
+
+    Two faults or shifts may lie on each other, so an id that loses one may still have another.
+    """
+    winner, joined, left = np.full(count, -1), dict[int, int](), np.arange(claims.size)
+    while left.size:
+        best = left[_best_claims(claims["id"][left], wanted[left], fit[left], count)]
+        joined = dict(zip(claims["id"][best].tolist(), wanted[best].tolist(), strict=True)) | joined
+        best = best[np.lexsort([claims[n][best] for n in ("id", "start", "seniority")])]
+        named, first = np.unique(wanted[best], return_index=True)
+        winner[named] = best[first]
+        given = claims["id"][best[first]]
+        left = left[(winner[wanted[left]] < 0) & ~np.isin(claims["id"][left], given)]
+        for number in given.tolist():
+            del joined[number]
+    return winner, joined
 
 
 def _best_claims(ids: Ids, episodes: Indexes, fit: NDArray[np.floating], count: int) -> Indexes:

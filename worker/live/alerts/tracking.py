@@ -124,7 +124,8 @@ def _name(
         pieces = parted.grouped.episodes.of_event[whole.episodes.of_event == episode]
         severities = parted.grouped.episodes.table["severity"][pieces[~parted.apart[pieces]]]
         # Parting must not make two mild episodes of a severe one.
-        if severities.max(initial=-1) < whole.episodes.table["severity"][episode]:
+        milder = severities.max(initial=-1) < whole.episodes.table["severity"][episode]
+        if milder or not parted.apart[pieces].any():
             ended["fate"][at] = endings.REPLACED
     ended = identity.renewed(ended, gone)
     return result.named(grouper, events, known, ended), ended
