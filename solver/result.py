@@ -33,14 +33,15 @@ class Finding:
 
     Attributes
     ----------
-    label : None for a shift. A fault is ``zeros``, ``stuck``, ``silent``, ``miscount`` or
-        ``clock``.
+    label : None for a shift. A fault is ``zeros``, ``stuck``, ``silent``, ``miscount``,
+        ``clock`` or ``contradiction``.
     location : its index, or None for the whole city.
     start, stop : slots in time order; ``stop`` is excluded. A shift stops when it is undone.
     size : for a shift, its typical level over the old one, less 1, and likewise for ``miscount``.
         For ``stuck``, the value read. For ``clock``, the hours by which the readings come late.
         Otherwise 0.
     ongoing : whether it still holds at the last reading.
+    measure : in a job with several, the name of the one that it was found in.
     """
 
     kind: Literal["shift", "fault"]
@@ -50,6 +51,7 @@ class Finding:
     stop: int
     size: float = 0.0
     ongoing: bool = False
+    measure: str | None = None
 
     @property
     def is_change(self) -> bool:

@@ -1,6 +1,7 @@
 """The options that say how to read a file."""
 
 import codecs
+import csv
 import difflib
 import re
 from typing import Any, Literal
@@ -10,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 from solver.layout import DAY, HOUR, MINUTE
 from worker.time import wall_time, written
 from worker.time.upload_layout import SLOWEST_FIRST
+
+MOST_MEASURES = 8
 
 _TIME_AXES = (
     {"time"},
@@ -44,6 +47,37 @@ def step_text(seconds: int) -> str:
     return next(f"{seconds // size}{unit}" for size, unit in units if seconds % size == 0)
 
 
+def names_in(text: str | None) -> list[str]:
+    """The names that an option lists. One that holds a comma is in quotes."""
+    try:
+        parts = next(csv.reader([" ".join((text or "").split())], skipinitialspace=True), [])
+    except csv.Error:
+        raise ValueError("separate the names by commas") from None
+    return [name for name in map(str.strip, parts) if name]
+
+
+def listed(names: list[str]) -> str:
+    """The inverse of ``names_in``."""
+    quoted = (name.replace('"', '""') for name in names)
+    return ",".join(f'"{name}"' if re.search('[,"]', name) else name for name in quoted)
+
+
+def aggregates_of(text: str | None, measures: list[str]) -> list[str | None]:
+    """For each measure, from `sum`, from `sum,mean`, or from `flow:sum,speed:mean`."""
+    if text is None:
+        return [None] * len(measures)
+    parts = [re.split(r"\s*[:=]\s*(?=\w+$)", part) for part in names_in(text.casefold())]
+    ways = [part[-1] for part in parts]
+    if named := {part[0]: part[1] for part in parts if len(part) > 1}:
+        ways = [named.get(name.casefold(), "") for name in measures if len(parts) == len(measures)]
+    elif len(ways) == 1:
+        ways *= len(measures)
+    if len(ways) != len(measures) or not set(ways) <= {"sum", "mean"}:
+        example = ["sum", *["mean"] * (len(measures) - 1)]
+        raise ValueError(f"give sum or mean for each of the `measures`, as in {','.join(example)}")
+    return list(ways)
+
+
 class InputOptions(BaseModel):
     """Each field arrives as the text of one form field or one command-line flag."""
 
@@ -74,8 +108,15 @@ class InputOptions(BaseModel):
     value_column: str | None = Field(
         None, description="Tables: the value column, or a list with one column for each sensor."
     )
-    aggregate: Literal["count", "sum", "mean"] | None = Field(
-        None, description="How rows in one slot combine: count trips, or sum or average readings."
+    measures: str | None = Field(
+        None,
+        description="Columns to judge together, or names for an array's channels; the main first.",
+        examples=["flow,speed"],
+    )
+    aggregate: str | None = Field(
+        None,
+        description="How rows in one slot combine: `count` trips, or take the `sum` or `mean` of "
+        "readings. With `measures`, one for each: `sum,mean`.",
     )
     cumulative: bool = Field(
         False, description="Values are running totals, as from a turnstile: take their differences."
@@ -145,13 +186,35 @@ class InputOptions(BaseModel):
     @field_validator("cumulative")
     @classmethod
     def _cumulative(cls, value: bool, info: ValidationInfo) -> bool:
+        if value and len(names_in(info.data.get("measures"))) > 1:
+            raise ValueError("it takes one measure, so send each column of totals as a job")
         if value and info.data.get("aggregate") in ("count", "mean"):
             raise ValueError("the rises of running totals are summed, so leave out `aggregate`")
+        return value
+
+    @field_validator("measures")
+    @classmethod
+    def _measures(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if value is None:
+            return None
+        names = names_in(value)
+        if not 0 < len({name.casefold() for name in names}) == len(names) <= MOST_MEASURES:
+            raise ValueError(f"list up to {MOST_MEASURES} different names, as in flow,speed")
+        if max(map(len, names)) > 100 or not "".join(names).isprintable():
+            raise ValueError("a name has up to 100 printable characters")
+        for other in ("value_column", "channel"):
+            if info.data.get(other) is not None:
+                raise ValueError(f"it takes the place of `{other}`, so leave that out")
         return value
 
     @field_validator("aggregate")
     @classmethod
     def _aggregate(cls, value: str | None, info: ValidationInfo) -> str | None:
+        if measures := names_in(info.data.get("measures")):
+            ways = aggregates_of(value, measures)
+            return ways[0] if len(ways) == 1 else value
+        if value not in (None, "count", "sum", "mean"):
+            raise ValueError("choose 'count', 'sum' or 'mean'; a list needs `measures`")
         if value == "count" and info.data.get("value_column"):
             raise ValueError("it counts rows, so leave out `value_column`, or choose sum or mean")
         return value

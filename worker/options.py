@@ -11,12 +11,13 @@ from pydantic import (
     Field,
     PositiveInt,
     ValidationError,
+    ValidationInfo,
     field_validator,
 )
 
 from solver import InputError
 from solver.result import Method
-from worker.input_options import InputOptions
+from worker.input_options import InputOptions, names_in
 from worker.time.days_off import proper_code
 
 _DATASET_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
@@ -74,6 +75,15 @@ class Options(InputOptions):
     @classmethod
     def _is_country(cls, code: str | None) -> str | None:
         return None if code is None else proper_code(code)
+
+    @field_validator("method")
+    @classmethod
+    def _takes_the_input(cls, method: Method, info: ValidationInfo) -> Method:
+        if method != "stable-logss" and len(names_in(info.data.get("measures"))) > 1:
+            raise ValueError(
+                "the paper's methods take one measure, so leave out `method` or `measures`"
+            )
+        return method
 
     @field_validator("dataset")
     @classmethod

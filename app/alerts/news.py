@@ -88,6 +88,7 @@ def _of_episode(change: str, episode: dict[str, Any], dataset: str) -> News:
     names = ("kind", "label", "scope", "direction", "location", "name", "time", "timeEnd", "note")
     details = {name: episode[name] for name in names} | {
         "locations": ", ".join(places[:_MOST_LOCATIONS]) + more,
+        "measures": ", ".join(episode.get("measures", ())),
         "score": f"{episode['score'] or 0:.1f}",
     }
     return News(

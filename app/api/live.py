@@ -9,7 +9,7 @@ from app.api import schemas
 from app.api.context import Service
 from app.api.errors import documented
 from app.api.paging import MOST_ITEMS, Limit
-from app.api.query import Filters, Question
+from app.api.query import Filters, OneOfMeasures, Question
 from app.views import episodes, forecast
 from worker.feed import Remark
 from worker.live import edits
@@ -29,6 +29,7 @@ def get_forecast(
     service: Service,
     filters: Annotated[Filters, Depends()],
     horizon: Annotated[str, Query(description="Such as 90min or 24h; at most 7d.")] = "24h",
+    measure: OneOfMeasures = None,
     limit: Limit = MOST_ITEMS,
 ) -> Response:
     """What is expected after the last reading at one location; with none named, in the city."""
@@ -39,7 +40,7 @@ def get_forecast(
             f"have enough at {begins:%Y-%m-%d %H:%M}."
         )
     question = Question.about(request, dataset, lambda: forecast.ahead(dataset.result, horizon))
-    return question.answer(forecast.forecast, filters, limit, horizon=horizon)
+    return question.answer(forecast.forecast, filters, limit, horizon=horizon, measure=measure)
 
 
 @router.patch(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import version
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import orjson
 from fastapi import Query, Request, Response
@@ -20,6 +20,7 @@ from solver import InputError
 from worker.job import Record
 from worker.live.dataset import Dataset
 from worker.problems import ConflictError
+from worker.results.one_measure import of_measure
 from worker.results.unpacking import Result
 
 _RELEASE = version("logss")
@@ -27,7 +28,14 @@ _FILTERS = ["from", "to", "location", "format", "limit", "offset"]
 _LOOKALIKES = [*_FILTERS, "threshold", "scope", "bucket", "k", "start", "end", "top_k", "step"]
 # Released routes ignore these, so they are refused only by a route that takes something like them.
 _NEWER = ["kind", "severity", "direction", "min_score", "sort", "episode", "status", "horizon"]
+_NEWER += ["measure"]
 _MOMENT = "ISO 8601, in the city's time if it has no offset; epoch milliseconds; or `t81`."
+
+
+OneOfMeasures = Annotated[
+    str | None,
+    Query(description="One of the job's `measures`. By default the main one, with joint scores."),
+]
 
 
 @dataclass
@@ -99,17 +107,19 @@ class Question:
         limit: int,
         *,
         overlap: bool = False,
-        **own: object,
+        **own: Any,
     ) -> Response:
-        """Reply with a page of ``view``, which also takes the route's ``own`` parameters."""
+        """Reply with a page of ``view``, which also takes the route's ``own`` parameters.
+
+        If `measure` is among those, the view gets the result of that measure instead.
+        """
         self.check_parameters([*own, *_FILTERS])
         if unchanged := self.not_modified():
             return unchanged
         # A dashboard's unset variable arrives as an empty value.
         locations = [name for name in filters.location or [] if name]
-        selection = Selection.of(
-            self.result, locations, filters.start, filters.end, overlap=overlap
-        )
+        result = of_measure(self.result, own.pop("measure", None))
+        selection = Selection.of(result, locations, filters.start, filters.end, overlap=overlap)
         table = view(selection, Page(filters.offset, limit), **own)
         following = next_page(self._request, filters.offset + limit, table.total)
         paging = {"X-Total-Count": str(table.total)}

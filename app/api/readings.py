@@ -36,6 +36,11 @@ _READING = {
         "time": {"type": "string", "examples": ["2025-04-28T08:00"]},
         "location": {"type": "string", "examples": ["D01"]},
         "value": {"type": ["number", "null"], "examples": [120]},
+        "values": {
+            "type": "object",
+            "description": "In place of `value`, if the dataset has several measures.",
+            "additionalProperties": {"type": ["number", "null"]},
+        },
     },
 }
 _BODIES: dict[str, Any] = {

@@ -14,12 +14,13 @@ from app.api import schemas
 from app.api.context import Service
 from app.api.errors import documented
 from app.api.paging import MOST_ITEMS, Limit
-from app.api.query import Filters, Question
+from app.api.query import Filters, OneOfMeasures, Question
 from app.api.schemas import Listing
 from app.views import arrays, cells, episodes, events, overview
 from app.views.table import Sort
 from worker.feed import EpisodeStatus
 from worker.problems import NotFoundError
+from worker.results.one_measure import of_measure
 from worker.store import live, records
 
 BINARY_TYPES = {"npz": "application/octet-stream", "parquet": "application/vnd.apache.parquet"}
@@ -140,17 +141,21 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         k: Annotated[
             int | None, Query(ge=1, le=MOST_ITEMS, description="By default the job's `top_k`.")
         ] = None,
+        measure: OneOfMeasures = None,
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """The cells with the highest scores, best first."""
-        return question.answer(cells.top, filters, limit, k=k)
+        return question.answer(cells.top, filters, limit, k=k, measure=measure)
 
     @router.get("/series", response_model=Listing[schemas.Point], responses=rows)
     def get_series(
-        question: Annotated[Question, Depends(about)], filters: Filtered, limit: Limit = MOST_ITEMS
+        question: Annotated[Question, Depends(about)],
+        filters: Filtered,
+        measure: OneOfMeasures = None,
+        limit: Limit = MOST_ITEMS,
     ) -> Response:
         """One location in time order; with none named, the whole city."""
-        return question.answer(cells.series, filters, limit)
+        return question.answer(cells.series, filters, limit, measure=measure)
 
     @router.get("/locations", response_model=Listing[schemas.LocationSummary], responses=rows)
     def get_locations(
@@ -173,11 +178,18 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             Query(description="Such as 6h, 1d or 1w; by default one that gives at most 128."),
         ] = None,
         health: Annotated[bool, Query(description="Adds `missing` and `faulty`.")] = False,
+        measure: OneOfMeasures = None,
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """Peak score by location and time bucket."""
         return question.answer(
-            overview.heatmap, filters, limit, overlap=True, bucket=bucket, health=health
+            overview.heatmap,
+            filters,
+            limit,
+            overlap=True,
+            bucket=bucket,
+            health=health,
+            measure=measure,
         )
 
     @router.get(
@@ -189,22 +201,25 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         question: Annotated[Question, Depends(about)],
         service: Service,
         format: Literal["npz", "parquet"] = "npz",
+        measure: OneOfMeasures = None,
     ) -> Response:
         """`L`, `S`, `scores`, `lower`, `upper` and `mask`, as arrays or as a long table."""
-        question.check_parameters(["format"])
+        question.check_parameters(["format", "measure"])
         if unchanged := question.not_modified():
             return unchanged
-        file = await anyio.to_thread.run_sync(_export, question, format, limiter=service.exports)
+        file = await anyio.to_thread.run_sync(
+            _export, question, format, measure, limiter=service.exports
+        )
         return _Download(file, question.attachment(format), BINARY_TYPES[format])
 
     return router
 
 
-def _export(question: Question, format: str) -> IO[bytes]:
+def _export(question: Question, format: str, measure: str | None) -> IO[bytes]:
     """Write the whole file before the reply begins, so that no client gets half of one."""
     file = tempfile.TemporaryFile()  # noqa: SIM115
     try:
-        arrays.WRITERS[format](question.result, file)
+        arrays.WRITERS[format](of_measure(question.result, measure), file)
     except BaseException:
         file.close()
         raise

@@ -29,6 +29,14 @@ Score = Annotated[float, Field(description="Higher is more anomalous.", examples
 Observed = Annotated[float | None, Field(description="Null if missing.", examples=[912])]
 Expected = Annotated[float, Field(description="L: what is normal.", examples=[455.2])]
 EpisodeId = Annotated[str, Field(examples=["9c0d5b7e4a183f2a"])]
+Measures = Annotated[
+    list[str],
+    Field(
+        default_factory=list,
+        description="Only in a job with several measures: those that departed.",
+        examples=[["flow", "speed"]],
+    ),
+]
 Direction = Literal["up", "down"]
 
 _RESULTS = ("arrays", "top", "episodes", "events", "series", "locations", "heatmap")
@@ -126,6 +134,7 @@ class Event(BaseModel):
     size: float = Field(description="Observed less expected, summed over it.", examples=[1310])
     direction: Direction
     episode: EpisodeId
+    measures: Measures
 
 
 class Episode(BaseModel):
@@ -157,6 +166,7 @@ class Episode(BaseModel):
         description="`size` as a share of the expected; for a shift, of the old level.",
         examples=[0.85],
     )
+    measures: Measures
     text: str = Field(
         examples=[
             "Penn Station and 1 other location: 85% above normal for 4 h from Wed 3 Jan 2018 "

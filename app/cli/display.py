@@ -69,7 +69,8 @@ def show_reading(read: InputSummary | None, warnings: Sequence[Notice]) -> None:
         how = read.model_dump()
         guesses = ", ".join(f"{name}={how.get(name)}" for name in how.get("guessed", []))
         show_note(
-            f"Read {read.observed_cells:,} cells at {read.locations:,} location(s)."
+            f"Read {read.observed_cells:,} cells at {read.locations:,} location(s)"
+            + (f", of {', '.join(how['measures'])}." if how.get("measures") else ".")
             + (f" Guessed {guesses}." if guesses else "")
         )
     for warning in warnings:
@@ -122,7 +123,10 @@ def _show_episodes(console: Console, episodes: list[dict[str, Any]], total: int)
 
 def _show_events(console: Console, events: list[dict[str, Any]], total: int) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for name in ("#", "Start", "Length", "Location", "Direction", "Observed", "Expected", "Score"):
+    middle = ["Length", "Location", "Direction", "Observed", "Expected"]
+    if events and "measures" in events[0]:
+        middle = ["What happened"]
+    for name in ("#", "Start", *middle, "Score"):
         numeric = name in ("#", "Observed", "Expected", "Score")
         table.add_column(name, justify="right" if numeric else "left", overflow="fold")
     for event in events:
@@ -136,6 +140,8 @@ def _row(event: dict[str, Any]) -> list[str]:
     if event["time"]:
         began, ended = (datetime.fromisoformat(event[name]) for name in ("time", "timeEnd"))
         start, length = f"{began:%a %Y-%m-%d %H:%M}", duration(int((ended - began).total_seconds()))
+    if "measures" in event:
+        return [str(event["rank"]), start, event["text"], f"{event['score']:.1f}"]
     place = event["name"] or event["location"]
     if event["name"] and event["scope"] == "location":
         place += f" ({event['location']})"

@@ -10,8 +10,9 @@ from app.views.selection import Selection
 from app.views.table import Page, Sort, Table, directions, sorted_page
 from solver.findings.context import Records
 from solver.result import Mask
+from worker.results.departures import departures
 from worker.results.describing import measure_events, numbers
-from worker.results.wording import amount, duration
+from worker.results.wording import amount, at_the_peak, duration, in_numbers
 
 Scope = Literal["location", "city"]
 
@@ -78,6 +79,16 @@ def events(
         "direction": directions(found["direction"]),
         "episode": grouped.spell(of_event[matching[shown]]),
     }
+    if len(result.measures) > 1:
+        peaks = list(zip(rows.tolist(), peak.tolist(), strict=True))
+        departed = departures(result, found, np.arange(found.size), peaks)
+        seconds = (calendar.instants(stop) - calendar.instants(start)).tolist()
+        columns["measures"] = [[one.measure for one in each] for each in departed]
+        columns["text"] = [
+            f"{place.name or place.location}: {in_numbers(each, 'normal')} for {duration(length)}"
+            + (f"; at the peak, {quoted}" if (quoted := at_the_peak(each)) else "")
+            for place, each, length in zip(places, departed, seconds, strict=True)
+        ]
     return Table(columns, matching.size)
 
 

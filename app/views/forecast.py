@@ -13,7 +13,7 @@ from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
 from worker.live.result import LiveResult
 from worker.live.scores import forward
-from worker.live.state import PLANES
+from worker.live.state import planes_of
 from worker.results.unpacking import Indexes, Result
 
 _UNITS = {"min": MINUTE, "m": MINUTE, "h": HOUR, "d": DAY, "w": WEEK}
@@ -34,7 +34,7 @@ class Ahead(Result):
 
     def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
         first, stop = (max(t - self._first, 0) for t in (first, stop))
-        return self._planes[PLANES.index(name), rows, first:stop]
+        return self._planes[planes_of(len(self.measures)).index(name), rows, first:stop]
 
 
 # A dashboard asks about many locations in turn, and all are forecast together.

@@ -61,7 +61,7 @@ def _health(selection: Selection, rows: Indexes) -> Floats:
         (max(days.start * slots, begins), first),
         (stop, min(days.stop * slots, ends)),
     ):
-        read = ~np.isnan(result.rows("observed", needed, low, high))
+        read = result.read(needed, low, high)
         good -= healthy(read, needed, low, result.faults, result.city_row).sum(axis=1)
     if result.city_row in rows:
         return np.asarray(np.append(good, good.mean())[rows] / count, np.float32)
@@ -110,7 +110,7 @@ def _lost_shares(selection: Selection, rows: Indexes, starts: Indexes) -> dict[s
         return np.add.reduceat(cells & real, starts - first, axis=-1, dtype=np.intp)
 
     for block in row_blocks(rows.size, max(stop - first, 1)):
-        read = ~np.isnan(result.rows("observed", rows[block], first, stop))
+        read = result.read(rows[block], first, stop)
         good = healthy(read, rows[block], first, result.faults, result.city_row)
         shares["missing"][block] = count(~read) / count(real)
         shares["faulty"][block] = count(read & ~good) / count(real)

@@ -84,7 +84,7 @@ class CodedTable:
 def _spell(name: str, column: list[Any]) -> list[Any]:
     if name in ("location", "name", "label", "text", "note"):
         return [_inert(cell) for cell in column]
-    if name == "locations":  # An id may hold any separator, so the list stays JSON.
+    if name in ("locations", "measures"):  # An id may hold any separator, so the list stays JSON.
         return [orjson.dumps(cell).decode() for cell in column]
     if column and isinstance(column[0], float):  # orjson spells floats far faster than Python.
         return orjson.dumps(column)[1:-1].decode().replace("null", "").split(",")

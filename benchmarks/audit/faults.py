@@ -130,6 +130,7 @@ def _clocks_changed(claim: Claim) -> Objections:
 
 _CHECKS: dict[str, Callable[[Claim], Objections]] = {
     "zeros": _zeros,
+    "contradiction": _zeros,
     "stuck": _stuck,
     "silent": _silent,
     "miscount": _miscount,

@@ -54,6 +54,7 @@ FILES = {
     "chicago": _brought("cta_daily_boardings.csv", value_column="bus,rail_boardings"),
     "motorway-flow": _brought("motorways_2014.parquet", value_column="flow"),
     "motorway-speed": _brought("motorways_2014.parquet", "speed", value_column="speed"),
+    "motorway": _brought("motorways_2014.parquet", measures="flow,speed", holidays="GB-ENG"),
     "taxi-grid": _brought(
         "stsan_nyctaxi_flow_train.npz",
         "trips",

@@ -9,7 +9,7 @@ import holidays
 import numpy as np
 
 from benchmarks.audit.claim import Claim, Item, Objections
-from benchmarks.audit.readings import THIRD, Cells, in_words, log_ratio, shows
+from benchmarks.audit.readings import THIRD, Cells, in_words, log_ratio, median, shows
 from worker.time import wall_time
 
 _WEEKS = 4  # on each side
@@ -75,6 +75,14 @@ def _direction_and_size(claim: Claim) -> Objections:
     The size may leave out what the other locations share, and the direction may not.
     """
     said, events = claim.said, _counted(claim)
+    if not said.way and claim.episode["size"] is None:
+        # The events' directions are those of several measures together, so go by the cells.
+        cells = _cells(claim, events)
+        usual = median(claim.readings.usual_at(cells, claim.weeks(_WEEKS, _WEEKS)), axis=0)
+        apart = claim.readings.at(cells)[0] - usual
+        if (apart > 0).any() != (apart < 0).any():
+            yield "direction", "all its cells go one way against the weeks around"
+        return
     if not said.way:
         for word, way in (("up", 1), ("down", -1)):
             part = [event for event in claim.events if event["direction"] == word]
@@ -105,7 +113,7 @@ def _direction_and_size(claim: Claim) -> Objections:
 def _sums(claim: Claim) -> Objections:
     """``size`` is observed less expected and ``change`` its share, so they give the observed."""
     size, change = claim.episode["size"], claim.episode["change"]
-    if change is None or not claim.events:
+    if change is None or size is None or not claim.events:
         return
     series = claim.readings.series
     observed = sum(

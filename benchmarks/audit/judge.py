@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from benchmarks.audit import faults, incidents, shifts, wording
 from benchmarks.audit.claim import Claim, Item, Setting
+from benchmarks.audit.measures import said_of
 from benchmarks.audit.readings import Readings
 from benchmarks.audit.sentence import UnreadableError, read_sentence
 from benchmarks.episodes import Lists
 from solver.findings.episodes import SEVERITIES
+from worker.results.one_measure import of_measure
 
 _BY_KIND = {"shift": shifts.check, "fault": faults.check}
 
@@ -35,7 +37,28 @@ class Failure:
 
 
 def audit(found: Lists, setting: Setting) -> list[Failure]:
+    if len(found.result.measures) > 1:
+        return list(_by_measure(found, setting))
     return audit_list(found.episodes, found.events, Readings.of(found.result), setting)
+
+
+def _by_measure(found: Lists, setting: Setting) -> Iterator[Failure]:
+    """What is said of each measure is held against that measure's readings."""
+    own = defaultdict(list)
+    for event in found.events:
+        own[event["episode"]].append(event)
+    for measure in found.result.measures:
+        readings = Readings.of(of_measure(found.result, measure.name))
+        known = replace(setting, measure="speed") if measure.sort == "speed" else setting
+        for episode in (e for e in found.episodes if measure.name in e["measures"]):
+            try:
+                part = said_of(episode, measure.name)
+            except UnreadableError as error:
+                yield Failure("sentence", str(error), episode)
+                continue
+            for failure in _judge(part, own[episode["id"]], readings, known):
+                yield Failure(failure.claim, f"{measure.name}: {failure.evidence}", episode)
+    yield from _out_of_order(found.episodes)
 
 
 def audit_list(

@@ -11,6 +11,7 @@ from benchmarks.audit.claim import Item
 from benchmarks.audit.judge import Failure
 from benchmarks.audit.readings import Readings, median
 from benchmarks.episodes import Lists
+from worker.results.one_measure import of_measure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,12 +25,15 @@ def plot(found: Lists, failures: Sequence[Failure], count: int, path: Path) -> N
     """The first ``count`` episodes. The title of one that fails the audit is red, and says why."""
     from matplotlib.figure import Figure
 
-    readings, episodes = Readings.of(found.result), found.episodes[:count]
+    main, *further = (Readings.of(of_measure(found.result, m.name)) for m in found.result.measures)
+    episodes = found.episodes[:count]
     rows = max(-(-len(episodes) // _COLUMNS), 1)
     figure = Figure(figsize=(5 * _COLUMNS, 2.8 * rows), layout="constrained")
     for at, episode in enumerate(episodes):
         axes = figure.add_subplot(rows, _COLUMNS, at + 1)
-        _draw(axes, readings, episode)
+        _draw(axes, main, episode, ("0.65", "tab:blue"))
+        for readings in further[:1]:  # The second measure is red, on the axis at the right.
+            _draw(axes.twinx(), readings, episode, ("mistyrose", "tab:red"))
         failed = ", ".join(failure.claim for failure in failures if failure.episode is episode)
         title = f"{episode['rank']}. {episode['severity']} {episode['kind']}: {episode['text']}"
         title = textwrap.fill(f"{title} FAILS: {failed}" if failed else title, 72)
@@ -37,8 +41,8 @@ def plot(found: Lists, failures: Sequence[Failure], count: int, path: Path) -> N
     figure.savefig(path, dpi=90)
 
 
-def _draw(axes: "Axes", readings: Readings, episode: Item) -> None:
-    """The readings in blue, the median of the weeks around in grey, and the span shaded."""
+def _draw(axes: "Axes", readings: Readings, episode: Item, colours: tuple[str, str]) -> None:
+    """The median of the weeks around and the readings, in those colours, and the span shaded."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     calendar, series = readings.calendar, readings.series(episode["location"])
@@ -52,7 +56,7 @@ def _draw(axes: "Axes", readings: Readings, episode: Item) -> None:
     usual = median(np.where(inside, series[beside * inside], np.nan), axis=0)
     each = calendar.slots if by_day else 1
     moments = calendar.walls(times[::each]).astype("datetime64[s]")
-    for values, colour in ((usual, "0.65"), (series[times], "tab:blue")):
+    for values, colour in zip((usual, series[times]), colours, strict=True):
         means = np.ma.masked_invalid(values).reshape(-1, each).mean(axis=1)
         axes.plot(moments, means, color=colour, linewidth=0.9)
     ends = calendar.walls([start, stop]) - calendar.step // 2

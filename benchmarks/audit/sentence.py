@@ -15,6 +15,7 @@ _WHEN = re.compile(
     r"(?P<month>\w{3}) (?P<year>\d{4})(?: (?P<hour>\d\d):(?P<minute>\d\d))?"
 )
 _FAULTS = {
+    "contradiction": "contradicted by",
     "zeros": "read zero",
     "stuck": "stuck at",
     "silent": "no readings",

@@ -64,7 +64,7 @@ class Live:
     def result(self) -> LiveResult:
         return self.dataset.result
 
-    def send(self, readings: Unfolded) -> list[Notice]:
+    def send(self, *readings: Unfolded) -> list[Notice]:
         update, _, warnings = batch.apply(self.dataset, readings, datetime.now(UTC), self._limits)
         self.take(update)
         return warnings

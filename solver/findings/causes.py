@@ -17,6 +17,7 @@ from solver.result import Finding, Mask
 Claims: TypeAlias = Iterator[tuple[Indexes, Indexes]]
 
 _SLACK = 0.05  # of a fault's length, by which the next may be apart from it
+_MOSTLY = 0.75
 _SETTLING_HOURS = 7 * 24  # for which a new level may still score
 
 
@@ -56,9 +57,23 @@ def join_findings(context: Context) -> Indexes:
         together &= abs(stops[one] - stops[next_]) <= 7 * day
         pairs.append(np.c_[one, next_][together])
 
+    if any(found.measure for found in context.findings):
+        pairs.append(_across_measures(context))
+
     source, target = np.concatenate(pairs).T
     group = components(source, target, rows.size)
     return np.asarray(np.unique(group, return_index=True)[1][group])
+
+
+def _across_measures(context: Context) -> Indexes:
+    """The pairs of faults, or of shifts, of one location that mostly cover the same time."""
+    rows, starts, stops = context.finding_spans
+    sorts = [2 * (f.kind == "shift") + (f.label == "silent") for f in context.findings]
+    at = sparse.eye_array(4 * context.city_row + 4, format="csr")[4 * rows + sorts]
+    one, other = sparse.triu(at @ at.T, 1).nonzero()
+    shared = np.minimum(stops[one], stops[other]) - np.maximum(starts[one], starts[other])
+    whole = np.maximum(stops[one], stops[other]) - np.minimum(starts[one], starts[other])
+    return np.asarray(np.c_[one, other][shared >= _MOSTLY * whole])
 
 
 def _neighbours(chosen: Indexes, context: Context) -> tuple[Indexes, Indexes]:
@@ -73,7 +88,7 @@ def _neighbours(chosen: Indexes, context: Context) -> tuple[Indexes, Indexes]:
 
 
 def _sort(found: Finding) -> str:
-    return found.label or ("up" if found.size > 0 else "down")
+    return found.label or f"{'up' if found.size > 0 else 'down'} {found.measure}"
 
 
 def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:
@@ -83,7 +98,9 @@ def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:
     """
     rows, starts, stops = context.finding_spans
     way = np.array([np.sign(f.size) * (f.kind == "shift") for f in context.findings], np.intp)
-    faults, shifts = np.flatnonzero(way == 0), np.flatnonzero(way)
+    # Where one measure is missing, the events are those of the others.
+    gaps = np.array([f.label == "silent" and bool(f.measure) for f in context.findings], bool)
+    faults, shifts = np.flatnonzero((way == 0) & ~gaps), np.flatnonzero(way)
     day = context.slots(24)
     hour = context.slots(1) * (rows[faults] < context.city_row)
     which, events = within(line, context, rows[faults], starts[faults] - hour, stops[faults] + hour)

@@ -247,7 +247,8 @@ def _importance(line: Timeline, context: Context, wide: Mask) -> np.ndarray:
 def _finding_weights(context: Context, slots: Indexes) -> tuple[np.ndarray, np.ndarray]:
     """What each finding weighs beside its events, as if it scored throughout, and its direction."""
     sizes = np.array([found.size if found.kind == "shift" else 0 for found in context.findings])
-    down = np.array([found.label in ("zeros", "silent") for found in context.findings], bool)
+    empty = ("zeros", "silent", "contradiction")
+    down = np.array([found.label in empty for found in context.findings], bool)
     strength = np.where(sizes != 0, _SHIFT_WEIGHT * np.minimum(np.abs(sizes), 1), 1)
     hours = np.minimum(slots * context.step / HOUR, np.where(sizes != 0, 7, 28) * 24)
     ways = np.sign([found.size * found.is_change for found in context.findings]) - down

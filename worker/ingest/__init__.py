@@ -2,7 +2,16 @@
 
 from worker.ingest.ingested import Ingested, Location
 from worker.ingest.reader import precheck, read
-from worker.ingest.unfolded import Unfolded, unfold
+from worker.ingest.unfolded import Unfolded, unfold, unfold_measures
 from worker.ingest.upload import Upload
 
-__all__ = ["Ingested", "Location", "Unfolded", "Upload", "precheck", "read", "unfold"]
+__all__ = [
+    "Ingested",
+    "Location",
+    "Unfolded",
+    "Upload",
+    "precheck",
+    "read",
+    "unfold",
+    "unfold_measures",
+]

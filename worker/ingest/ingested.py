@@ -6,9 +6,12 @@ from pydantic import BaseModel, Field, JsonValue
 
 from solver import Notice
 from solver.findings.context import Records
+from solver.measures import Measure
 from solver.result import Floats, Mask
 from worker.time.calendar import Calendar
 from worker.time.upload_layout import Layout
+
+UNNAMED = Measure("")
 
 
 class Location(BaseModel):
@@ -32,6 +35,8 @@ class Ingested:
     reading : how the file was read; ``guessed`` lists the fields that the user did not set.
     in_city : which locations add up to the city, unless all do: not a total, nor another measure.
     recent : for a live dataset, a table's last rows (see ``fold.recent``).
+    measure : what ``Y`` holds; its name is empty unless the user gave `measures`.
+    further : the job's other measures, on the same calendar and locations.
     """
 
     Y: Floats
@@ -43,6 +48,19 @@ class Ingested:
     warnings: list[Notice]
     in_city: Mask | None = None
     recent: Records | None = None
+    measure: Measure = UNNAMED
+    further: tuple["Ingested", ...] = ()
+
+    @property
+    def each(self) -> tuple["Ingested", ...]:
+        """One for each measure, the main one first."""
+        return self, *self.further
+
+    @property
+    def measures(self) -> list[Measure]:
+        """As a result lists them: none, if there is nothing to know of a lone one."""
+        plain = self.measure.adds_up and not self.measure.name
+        return [] if plain else [data.measure for data in self.each]
 
 
 @dataclass

@@ -7,17 +7,20 @@ import numpy as np
 
 from solver import InputError
 from solver.findings.context import Records
+from solver.measures import Measure
 from solver.result import Mask, Progress
+from worker.ingest import measures
 from worker.ingest.fold.from_array import ArrayReader
 from worker.ingest.fold.from_table import TableReader
 from worker.ingest.fold.not_places import drop_not_places
-from worker.ingest.formats import Budget, open_file, open_files, open_table
+from worker.ingest.formats import Budget, Contents, open_file, open_files, open_table
 from worker.ingest.formats.recognise import only_table
 from worker.ingest.ingested import Folded, Ingested
 from worker.ingest.parse.missing import Values
 from worker.ingest.report import Report, listing, plural, quote
 from worker.ingest.review import review
 from worker.ingest.review.subject import Subject
+from worker.ingest.roles.several import asked_for
 from worker.ingest.side_files.locations import LocationsFile
 from worker.ingest.side_files.masks import ArrayMask, TableMask
 from worker.ingest.upload import Upload
@@ -43,12 +46,13 @@ def precheck(
     """
     shape = None
     with Budget.of(limits, glance=True) as budget:
-        shape = _Reading(upload, options, budget).data.shape
+        readings = _open(upload, options, budget)
+        shape = readings[0].data.shape
     if shape is None:
         return None
     if check_shape:
         check_shape(shape)
-    return math.prod(shape)
+    return math.prod(shape) * len(readings)
 
 
 def read(
@@ -58,25 +62,55 @@ def read(
     progress: Progress | None = None,
     *,
     live: bool = False,
+    empty: bool = False,
 ) -> Ingested:
     """Read an upload into a slot x weekday x week x location tensor. Raises ``InputError``.
 
-    ``live`` says that more rows may follow, so that a table's last ones are kept.
+    ``live`` says that more rows may follow, so that a table's last ones are kept. With ``empty``,
+    a measure need not have any reading.
     """
     with Budget.of(limits) as budget:
-        return _Reading(upload, options, budget, live).finish(progress or (lambda _: None))
+        readings, parts = _open(upload, options, budget, live), list[Ingested]()
+
+        def advance(done: float) -> None:
+            if progress:
+                progress((len(parts) + done) / len(readings))
+
+        while len(parts) < len(readings):
+            parts.append(readings[len(parts)].finish(advance, empty))
+            measures.check_cells(parts[0].Y.size, len(readings), budget.limits)
+        return measures.together(parts) if options.measures else parts[0]
+
+
+def _open(
+    upload: Upload, options: InputOptions, budget: Budget, live: bool = False
+) -> list["_Reading"]:
+    """One for each measure."""
+    contents = open_files(upload.data_files, upload.names, options, budget)
+    if not options.measures:
+        return [_Reading(upload, contents, options, budget, live)]
+    table = bool(contents.tables)
+    return [
+        _Reading(upload, contents, one.options(options, at, table=table), budget, live, one.measure)
+        for at, one in enumerate(asked_for(options))
+    ]
 
 
 class _Reading:
-    """Opens the files and reads their headers; ``finish`` reads the rest."""
+    """Reads the files' headers for one measure; ``finish`` reads the rest."""
 
     def __init__(
-        self, upload: Upload, options: InputOptions, budget: Budget, live: bool = False
+        self,
+        upload: Upload,
+        contents: Contents,
+        options: InputOptions,
+        budget: Budget,
+        live: bool,
+        measure: Measure | None = None,
     ) -> None:
-        self._options, limits = options, budget.limits
+        self._options, self._measure, limits = options, measure, budget.limits
         self._report = report = Report()
         self._values = values = Values(options)
-        contents = open_files(upload.data_files, upload.names, options, budget)
         report.note("format", contents.format)
         if contents.compression:
             report.note("compression", contents.compression)
@@ -114,7 +148,7 @@ class _Reading:
             places = open_table(upload.locations, "locations", options, budget)
             self._locations = LocationsFile(places, options)
 
-    def finish(self, progress: Progress) -> Ingested:
+    def finish(self, progress: Progress, empty: bool) -> Ingested:
         report, done = self._report, 0.0
 
         def advance(fraction: float) -> None:
@@ -129,7 +163,7 @@ class _Reading:
         self._hide_skipped_hour(folded)
         if isinstance(self.data, TableReader) and self.data.plan.sensors:
             folded = drop_not_places(folded, report)
-        mask = self._observed(folded)
+        mask = self._observed(folded, empty)
         if self._aggregate is None:
             for slot in folded.Y:
                 self._values.watch(slot)
@@ -153,6 +187,7 @@ class _Reading:
             report.warnings,
             None if in_city.all() else in_city,
             self._recent(folded, mask),
+            self._measure or measures.unnamed(reading, locations, in_city, self._options),
         )
 
     def _recent(self, folded: Folded, mask: Mask) -> Records | None:
@@ -182,7 +217,7 @@ class _Reading:
             )
         flat[rows] = np.nan
 
-    def _observed(self, folded: Folded) -> Mask:
+    def _observed(self, folded: Folded, empty: bool) -> Mask:
         if (infinite := np.isinf(folded.Y)).any():
             place = folded.locations[int(infinite.argmax()) % len(folded.locations)]
             raise InputError(
@@ -192,11 +227,12 @@ class _Reading:
                 field="missing_values",
             )
         mask: Mask = np.logical_not(np.isnan(folded.Y, out=infinite), out=infinite)
-        if not mask.any():
+        if not (empty or mask.any()):
             inverted = self._values.looks_inverted
             fix = "Check the data, the window and `missing_values`."
             raise InputError(
-                "No value is observed: all are empty, masked or listed as missing. "
+                f"No value{f' of {quote(self._measure.name)}' if self._measure else ''} is "
+                "observed: all are empty, masked or listed as missing. "
                 + (self._values.inversion_fix() if inverted else fix),
                 field="mask_means" if inverted else "data",
             )

@@ -1,7 +1,7 @@
 """Files as a list of readings, for data too short to make a tensor of: a slot, or part of one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +15,11 @@ from worker.ingest.fold.overlaps import Overlaps
 from worker.ingest.fold.rows import Rows
 from worker.ingest.fold.window import Survey
 from worker.ingest.formats import Budget, open_files
+from worker.ingest.ingested import Ingested
 from worker.ingest.parse.missing import Values
 from worker.ingest.reader import read
-from worker.ingest.report import Report
+from worker.ingest.report import Report, listing
+from worker.ingest.roles.several import asked_for
 from worker.ingest.upload import Upload
 from worker.input_options import InputOptions
 from worker.limits import Limits
@@ -43,6 +45,7 @@ class Unfolded:
     step : if the readings are the cells of an array, the length of its slots.
     named : false if the ids are made up, as the data has none.
     columns : a table's names, in lower case.
+    measure : which of the dataset's measures they are of.
     """
 
     walls: Integers
@@ -53,6 +56,7 @@ class Unfolded:
     named: bool = True
     columns: set[str] = field(default_factory=set)
     warnings: list[Notice] = field(default_factory=list)
+    measure: int = 0
 
 
 def unfold(paths: Sequence[Path], options: InputOptions, limits: Limits) -> Unfolded:
@@ -64,7 +68,35 @@ def unfold(paths: Sequence[Path], options: InputOptions, limits: Limits) -> Unfo
             reader = TableReader(contents, options, limits, values, report)
             if not reader.plan.counted:
                 return _rows(reader, options, limits, values, report)
-    return _cells(Upload(tuple(paths)), options, limits)
+    return _listed(read(Upload(tuple(paths)), options, limits), limits)
+
+
+def unfold_measures(paths: Sequence[Path], options: InputOptions, limits: Limits) -> list[Unfolded]:
+    """The same for each of the `measures` that has a reading. A table may lack some of them."""
+    found, asked = [], asked_for(options)
+    with Budget(limits) as budget:
+        contents = open_files(tuple(paths), (), options, budget)
+        if not contents.tables:
+            plain = options.model_copy(update={"aggregate": None})
+            each = read(Upload(tuple(paths)), plain, budget, empty=True).each
+            found = [replace(_listed(data, limits), measure=at) for at, data in enumerate(each)]
+        names = {name.casefold() for table in contents.tables for name in table.names}
+        for at, one in enumerate(asked):
+            if one.measure.name.casefold() in names:
+                own, report, values = (
+                    one.options(options, at, table=True),
+                    Report(),
+                    Values(options),
+                )
+                reader = TableReader(contents, own, limits, values, report)
+                found.append(replace(_rows(reader, own, limits, values, report), measure=at))
+    if not (found := [readings for readings in found if readings.walls.size]):
+        raise InputError(
+            f"The batch has no value of {listing(one.measure.name for one in asked)}. Give each "
+            "measure a column of that name, and check `missing_values`.",
+            field="data",
+        )
+    return found
 
 
 def _rows(
@@ -94,12 +126,13 @@ def _rows(
         what = bad[0].message.removeprefix("Dropped ")
         raise InputError(f"The batch has {what} Correct the times.", field="data")
     read = np.concatenate(numbers)
-    if np.isinf(read).any() or np.isnan(read).all():
+    if np.isinf(read).any() or (np.isnan(read).all() and not options.measures):
         raise InputError(
             "The batch has no value, or one beyond 3.4e38. Check it and `missing_values`.",
             field="data",
         )
-    sensors = [] if plan.location or plan.clocks else [table.names[c] for c in plan.values]
+    wide = not (plan.location or plan.clocks or options.measures)
+    sensors = [table.names[c] for c in plan.values] if wide else []
     keep = ~np.isnan(read)
     return Unfolded(
         np.concatenate(walls)[keep],
@@ -112,8 +145,7 @@ def _rows(
     )
 
 
-def _cells(upload: Upload, options: InputOptions, limits: Limits) -> Unfolded:
-    data = read(upload, options, limits)
+def _listed(data: Ingested, limits: Limits) -> Unfolded:
     if data.calendar.start is None:
         raise InputError(
             "The batch has no dates. Set `start` to the time of its first slot.", field="start"

@@ -1,5 +1,6 @@
 """One batch, from its stored bytes to the update that it makes."""
 
+from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import datetime
 
@@ -15,6 +16,7 @@ from worker.live.dataset import Dataset
 from worker.live.rows import folding, reading
 from worker.live.rows.admission import spelled
 from worker.live.scores import forward, warm_up
+from worker.live.state import Changes
 from worker.live.updates import Update
 from worker.store import blobs, capacity
 from worker.store.connection import now
@@ -30,7 +32,7 @@ def add(
     outcome = {
         "status": Status.SUCCEEDED,
         "finished_at": now(redis),
-        "readings": readings.walls.size,
+        "readings": sum(own.walls.size for own in readings),
         "changed_cells": changed_cells,
         "warnings": warnings,
     }
@@ -38,16 +40,22 @@ def add(
 
 
 def apply(
-    dataset: Dataset, readings: Unfolded, moment: datetime, limits: Limits
+    dataset: Dataset, readings: Sequence[Unfolded], moment: datetime, limits: Limits
 ) -> tuple[Update, int, list[Notice]]:
     """The three rooms in turn, all in memory. Also gives how many cells changed, and warnings."""
-    result, joining = dataset.result, reading.Joining.of(dataset.record)
-    readings = reading.with_known_ids(readings, result.ids[:-1].tolist())
-    folded = folding.fold(readings, result, joining, int(moment.timestamp()), limits)
-    state, warnings = folded.state, folded.warnings
-    scored = forward.score(result, folded.cells, state)
+    result = grown = dataset.result
+    state, cells, changes = result.state, [], Changes()
+    warnings: list[Notice] = []
+    for own in readings:
+        grown, joining = grown.with_state(state), reading.Joining.of(dataset.record, own.measure)
+        own = reading.with_known_ids(own, grown.ids[:-1].tolist())
+        folded = folding.fold(own, grown, joining, int(moment.timestamp()), limits)
+        state, changes = folded.state, changes | folded.changes
+        cells.append(folded.cells)
+        warnings += [notice for notice in folded.warnings if notice not in warnings]
+    scored = forward.score(result, cells, state)
     update = Update(dataset, dataset)
-    if changes := folded.changes | scored.changes:
+    if changes := changes | scored.changes:
         state.revision, state.received_at = state.revision + 1, moment
         after = dataset.changed(changes | state.stored())
         tracked = tracking.after_batch(result, after.result, scored.spans, state)
@@ -59,7 +67,7 @@ def apply(
     return update, scored.changed_cells, warnings
 
 
-def _read(redis: Redis, dataset: Dataset, record: BatchRecord, limits: Limits) -> Unfolded:
+def _read(redis: Redis, dataset: Dataset, record: BatchRecord, limits: Limits) -> list[Unfolded]:
     options = reading.options_for(dataset.record, record.fields)
     if record.is_json:
         return reading.from_json(b"".join(blobs.read_all(redis, record.uploads[0])), options)

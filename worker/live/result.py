@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from worker.feed import Remark
 from worker.live.alerts import endings, identity
 from worker.live.clock import Clock
 from worker.live.scores.fit import Fit
-from worker.live.scores.overlay import NAMES, Overlay
+from worker.live.scores.overlay import Overlay
 from worker.live.state import (
     CELLS,
     ENDINGS,
@@ -101,11 +101,8 @@ class LiveResult(Result):
 
     @cached_property
     def clock(self) -> Clock:
-        def read(rows: Indexes, first: int, stop: int) -> Mask:
-            return np.asarray(~np.isnan(self.rows("observed", rows, first, stop)))
-
         begins = self.manifest.layout.span[0]
-        return Clock.of(self.last_readings, self.in_service, self.calendar.step, begins, read)
+        return Clock.of(self.last_readings, self.in_service, self.calendar.step, begins, self.read)
 
     @property
     def is_empty(self) -> bool:
@@ -118,10 +115,9 @@ class LiveResult(Result):
         flags[list(self.state.retired)] = False
         return flags
 
-    @property
-    def judged(self) -> Mask:
-        """Which of the fit's locations are scored."""
-        return self.fit.judged & self.in_service[: self.fit.judged.size]
+    def judged(self, measure: int) -> Mask:
+        """At which of the fit's locations a measure is scored."""
+        return np.asarray(self.fit.judged[measure] & self.in_service[: self._base.city_row])
 
     @cached_property
     def row_by_any_id(self) -> dict[str, int]:
@@ -130,7 +126,7 @@ class LiveResult(Result):
         return former | self.row_of
 
     def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
-        if name in NAMES:
+        if name in self.overlay.names:
             return self.overlay.rows(name, rows, first, stop)
         if name == "daily_peak":
             return self._daily_peaks[rows, first:stop]
@@ -209,7 +205,7 @@ class LiveResult(Result):
         slots, rows = self.calendar.slots, np.arange(self.city_row)
         daily = self._by_day(self._base.health["daily_healthy"], rows.size)
         for first, stop in self._days:
-            read = ~np.isnan(self.rows("observed", rows, first * slots, stop * slots))
+            read = self.read(rows, first * slots, stop * slots)
             good = health.healthy(read, rows, first * slots, self.faults, self.city_row)
             daily[:, first:stop] = good.reshape(rows.size, -1, slots).sum(axis=2)
         return {"daily_healthy": daily, "last_reading": self.last_readings}
@@ -217,12 +213,12 @@ class LiveResult(Result):
     @cached_property
     def last_readings(self) -> Indexes:
         """Each location's newest slot with a reading, or -1."""
-        read = ~np.isnan(self.overlay.plane("observed")[:-1])
+        read = ~reduce(np.logical_and, map(np.isnan, self.overlay.observed))
         last: Indexes = np.where(read, self.overlay.times, -1).max(axis=1, initial=-1)
         own, fitted = last[: self._base.city_row], self._base.health["last_reading"]
         for row in np.flatnonzero((own < fitted) & np.isin(fitted, self.overlay.times)).tolist():
-            series = self.rows("observed", np.array([row]), 0, fitted[row])  # It was taken back.
-            own[row] = np.flatnonzero(~np.isnan(series)).max(initial=-1)
+            series = self.read(np.array([row]), 0, fitted[row])  # It was taken back.
+            own[row] = np.flatnonzero(series).max(initial=-1)
         np.maximum(own, fitted, out=own, where=~np.isin(fitted, self.overlay.times))
         return last
 

@@ -3,8 +3,9 @@
 | part | holds |
 |---|---|
 | ``state``, ``pulse`` | ``State`` and ``Pulse`` as JSON |
-| ``cells:T`` | slot T of the fit's time axis: float32, ``PLANES`` x (locations, then the city) |
+| ``cells:T`` | slot T of the fit's time axis: float32, ``planes_of`` x (locations, then the city) |
 | ``rows:W`` | the rows of the slot that opens at wall time W (see ``rows.held``) |
+| ``measures/N/rows:W`` | the same for a further measure |
 | ``marks``, ``new_marks`` | where episodes lay at the last refit and since (see ``identity``) |
 | ``endings`` | how bad episodes were when they closed or were dismissed (see ``endings``) |
 | ``remarks``, ``open`` | JSON by episode id: what operators said; the alerts not yet closed |
@@ -19,8 +20,9 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from solver.findings.context import Indexes
-from solver.result import Finding, Floats
+from solver.result import Finding, Floats, Mask
 from worker.ingest import Location
+from worker.results.measures import name_of, score_of
 
 STATE, CELLS, ROWS = "state", "cells:", "rows:"
 MARKS, NEW_MARKS, REMARKS, ENDINGS = "marks", "new_marks", "remarks", "endings"
@@ -61,6 +63,20 @@ class Cells:
     rows: Indexes
     times: Indexes
     values: Floats
+    measure: int = 0
+
+    def only(self, keep: Mask) -> "Cells":
+        return Cells(self.rows[keep], self.times[keep], self.values[keep], self.measure)
+
+
+def planes_of(measures: int) -> list[str]:
+    """``PLANES`` for each measure in turn. The last is `score`, which for several is joint."""
+    names = [
+        score_of(at, measures) if name == "score" else name_of(name, at)
+        for at in range(measures)
+        for name in PLANES
+    ]
+    return names if measures == 1 else [*names, "score"]
 
 
 def numbered(parts: Mapping[str, bytes], prefix: str) -> dict[int, bytes]:

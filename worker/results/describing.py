@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 from solver.findings.context import Indexes
 from solver.findings.episodes import FAULT, KINDS, PLANNED, SCOPES, SEVERITIES, SHIFT
 from solver.layout import DAY
+from solver.measures import CONTRADICTION
+from solver.result import Finding
 from worker.feed import Remark
+from worker.results.departures import departures, findings_by_measure
 from worker.results.grouping import Grouped
 from worker.results.unpacking import Result
-from worker.results.wording import Facts, sentence
+from worker.results.wording import Departure, Facts, sentence
 from worker.time import wall_time
 from worker.time.calendar import Calendar
 
@@ -70,6 +73,20 @@ def describe(
     graph, rows = grouped.context.graph, table["row"].tolist()
     began = _in_words(calendar, table["start"])
     seconds = np.diff(calendar.instants(np.c_[table["start"], table["stop"]]))[::2].tolist()
+    departed: list[list[Departure]] = [[]] * chosen.size
+    found_in: list[list[Finding]] = [[]] * chosen.size
+    if len(result.measures) > 1:
+        which, events = _counted(result, grouped, chosen)
+        quoted = list(zip(_lead_rows(grouped, table), peaks.tolist(), strict=True))
+        departed = departures(result, grouped.events[events], which, quoted)
+        found_in = findings_by_measure(result, grouped, chosen)
+        for at, own in enumerate(found_in):  # A live dataset may have found its zeros first.
+            if any(found.label == CONTRADICTION for found in own):
+                labels[at] = CONTRADICTION
+        columns["measures"] = [
+            [one.measure for one in own or each]
+            for own, each in zip(found_in, departed, strict=True)
+        ]
     columns["text"] = [
         sentence(
             Facts(
@@ -86,6 +103,8 @@ def describe(
                 change=float(change[at]),
                 peak=at_peak.get(at),
                 finding=findings[at],
+                departures=departed[at],
+                findings=found_in[at],
             )
         )
         for at, place in enumerate(places)
@@ -119,15 +138,9 @@ def measure_events(result: Result, events: NDArray[np.void]) -> tuple[NDArray[np
 def _measure(
     result: Result, grouped: Grouped, chosen: Indexes
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], Indexes, dict[int, tuple[float, float]]]:
-    """Each episode's size, change and peak slot, and by position the values at its peak.
-
-    The city's events hold what its locations' do, so an episode counts only one or the other.
-    """
+    """Each episode's size, change and peak slot, and by position the values at its peak."""
     table = grouped.episodes.table[chosen]
-    which, events = grouped.events_of(chosen)
-    by_city = (table["row"] == result.city_row) & (table["lead"] >= 0)
-    counts = (grouped.events["row"][events] == result.city_row) == by_city[which]
-    which, events = which[counts], events[counts]
+    which, events = _counted(result, grouped, chosen)
     observed, expected, *sums = measure_events(result, grouped.events[events])
     seen, due = (np.bincount(which, values, chosen.size).astype(float) for values in sums)
     change = np.divide(seen - due, due, out=np.full(chosen.size, np.nan), where=due > 0)
@@ -137,6 +150,21 @@ def _measure(
     peaks[which[leads]] = grouped.events["peak"][events[leads]]
     values = zip(observed[leads].tolist(), expected[leads].tolist(), strict=True)
     return seen - due, change, peaks, dict(zip(which[leads].tolist(), values, strict=True))
+
+
+def _counted(result: Result, grouped: Grouped, chosen: Indexes) -> tuple[Indexes, Indexes]:
+    """As ``events_of``. The city's events hold what its locations' do, so only one sort counts."""
+    table = grouped.episodes.table[chosen]
+    which, events = grouped.events_of(chosen)
+    by_city = (table["row"] == result.city_row) & (table["lead"] >= 0)
+    counts = (grouped.events["row"][events] == result.city_row) == by_city[which]
+    return which[counts], events[counts]
+
+
+def _lead_rows(grouped: Grouped, table: NDArray[np.void]) -> list[int]:
+    """Where each episode peaks, which need not be where it began."""
+    rows = grouped.events["row"]
+    return [row if lead < 0 else rows[lead] for row, lead in table[["row", "lead"]].tolist()]
 
 
 def _filled(grouped: Grouped, chosen: Indexes) -> NDArray[np.float64]:

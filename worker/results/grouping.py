@@ -138,6 +138,9 @@ class Grouper:
             "narrow": context.contrast.narrow,
             "standouts": context.contrast.standouts,
         }
+        if any(f.measure for f in context.findings):
+            measures = "".join(f"{f.measure or ''}\0" for f in context.findings)
+            arrays["finding_measures"] = np.frombuffer(measures.encode(), "u1")
         if context.graph:
             arrays[f"graph_from_{context.graph.source}"] = np.array(context.graph.links.nonzero())
         return {PREFIX + name: array for name, array in arrays.items()}
@@ -158,6 +161,10 @@ class Grouper:
             )
             for label, at, *rest in arrays["findings"].tolist()
         )
+        if "finding_measures" in arrays:
+            measures = arrays["finding_measures"].tobytes().decode().split("\0")[:-1]
+            named = zip(findings, measures, strict=True)
+            findings = tuple(replace(found, measure=name or None) for found, name in named)
         contrast = Contrast(arrays["narrow"], arrays["standouts"])
         end = int(arrays["end"][0])
         known = arrays["plans"], contrast, usual_sizes(events, count, calendar.step, end)
@@ -176,6 +183,8 @@ class Grouper:
             label = (
                 self.plan_names[cause] if kind == PLANNED else self.context.findings[cause].label
             )
+            if kind != PLANNED and (measure := self.context.findings[cause].measure):
+                label = f"{label} {measure}"
             sorts[at] = _digest(f"{kind} {label}")
         mixed: NDArray[np.uint64] = (
             self._places[rows] + sorts + self.calendar.walls(times).astype("u8")

@@ -12,12 +12,14 @@ from solver.result import Finding, Mask
 def fault_spans(findings: Sequence[Finding], locations: int) -> Records:
     """Where readings are probably not traffic. The row ``locations`` stands for every row.
 
-    A change of the clocks is no fault of the sensors, and is left out.
+    A change of the clocks is no fault of the sensors, and is left out. So is a gap in one of
+    several measures, which casts no doubt on the others.
     """
     spans = [
         (locations if found.location is None else found.location, found.start, found.stop)
         for found in findings
         if found.kind == "fault" and not (found.label == "clock" and found.size == 0)
+        if not (found.label == "silent" and found.measure)
     ]
     return np.array(spans, SPAN_DTYPE)
 

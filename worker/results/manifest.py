@@ -12,8 +12,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from solver.measures import Measure
 from worker.ingest import Location
 from worker.job import FORMAT_VERSION
 from worker.time.calendar import Calendar
@@ -57,6 +58,8 @@ class Manifest(BaseModel):
       them at which each row begins, and their length.
     - from format 2: ``episodes/...`` (see ``grouping``), and ``daily_healthy`` and ``last_reading``
       (see ``health``)
+
+    ``measures`` is empty for one unnamed measure that adds up. See ``measures`` for several.
     """
 
     format: int = FORMAT_VERSION
@@ -66,4 +69,5 @@ class Manifest(BaseModel):
     threshold: float
     top_k: int
     strong_floor: float | None = None
+    measures: list[Measure] = Field([], exclude_if=lambda listed: not listed)
     sections: dict[str, Section] = {}

@@ -1,6 +1,7 @@
 """What a job's result holds: the arrays of cells, and summaries that spare queries reading them."""
 
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,14 +10,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from solver import Detection, find_events, rank_events, top_cells
-from solver.result import Floats
+from solver.result import Finding, Floats, Mask
 from solver.sparse_cells import SparseCells
 from worker.city import Plans
 from worker.ingest import Ingested
 from worker.results import grouping, health
 from worker.results.manifest import Manifest
 from worker.results.tiles import TILE_ROWS
-from worker.results.writing import Computed, Packed, in_order
+from worker.results.writing import Array, Computed, Packed, in_order
 
 BYTES_PER_CELL = 13
 """What a result is expected to take, at most."""
@@ -32,6 +33,23 @@ _STRONG_SHARE = 0.02
 _SAMPLE_CELLS = 2**15
 
 Part = Callable[[slice, slice], Floats]
+
+
+@dataclass(frozen=True)
+class Joint:
+    """What takes the place of the main measure's own in a result with several.
+
+    Attributes
+    ----------
+    scores : signed, as row x time with the city last.
+    read : where any measure was, in the tensor's shape.
+    arrays : those of each measure, by their stored names.
+    """
+
+    scores: Floats
+    read: Mask
+    findings: list[Finding]
+    arrays: Mapping[str, Array]
 
 
 def signed_peaks(scores: Floats, starts: NDArray[np.intp]) -> Floats:
@@ -62,17 +80,21 @@ def pack(
     plans: Plans | None = None,
     edges: sparse.csr_array | None = None,
     extra: Mapping[str, NDArray[Any]] | None = None,
+    joint: Joint | None = None,
 ) -> Packed:
     """``extra`` holds further arrays of any shape, which ``Result.table`` gives back by name."""
-    cells = _cells(data, found)
+    cells, scores, read = cells_of(data, found), found.scores, data.mask
+    if joint:
+        found, scores, read = found.changed(findings=joint.findings), joint.scores[:-1], joint.read
+        cells["score"] = replace(cells["score"], part=lambda *where: joint.scores[where])
     listed = max(top_k, _TOP_CELLS)
-    floor = _strong_floor(found.scores, listed)
+    floor = _strong_floor(scores, listed)
     arrays = _summaries(cells["score"], data, found.threshold, floor, threads)
     local = arrays["strong_score"][: arrays["strong_start"][len(data.locations)]]
     arrays["top"] = arrays["strong_cell"][top_cells(np.abs(local), listed)]
     count, calendar = len(data.locations), data.calendar
     arrays |= health.summaries(
-        lambda rows: _part(data.mask, rows, slice(0, calendar.length)),
+        lambda rows: _part(read, rows, slice(0, calendar.length)),
         list(row_blocks(count, calendar.length)),
         calendar.slots,
         health.fault_spans(found.findings, count),
@@ -97,13 +119,16 @@ def pack(
         threshold=found.threshold,
         top_k=top_k,
         strong_floor=floor,
+        measures=data.measures,
     )
     # Small arrays go last, where they are read along with the manifest.
     last = sorted(arrays.items(), key=lambda item: -item[1].nbytes)
-    return Packed(manifest, {**cells, **(extra or {}), **dict(last)}, threads)
+    own = joint.arrays if joint else {}
+    return Packed(manifest, {**cells, **own, **(extra or {}), **dict(last)}, threads)
 
 
-def _cells(data: Ingested, found: Detection) -> dict[str, Computed]:
+def cells_of(data: Ingested, found: Detection) -> dict[str, Computed]:
+    """One measure's arrays of cells, by their names."""
     city, count = found.city, len(data.locations)
     sources = found.scores, data.Y, found.L
 
@@ -157,7 +182,7 @@ def _strong_floor(scores: Floats, listed: int) -> float:
     if share >= 1:
         return 0.0
     drawn = np.random.default_rng(0).integers(0, scores.size, _SAMPLE_CELLS)
-    sample = scores[np.unravel_index(drawn, scores.shape)]
+    sample = np.abs(scores[np.unravel_index(drawn, scores.shape)])
     return float(np.quantile(sample, 1 - share, method="lower"))
 
 

@@ -11,10 +11,12 @@ from solver import find_events, rank_events
 from solver.findings.context import Records
 from solver.findings.episodes import Episodes, ranked
 from solver.findings.events import EVENT_DTYPE, events_of_cells
-from solver.result import Floats
+from solver.result import Floats, Mask
 from worker.ingest import Location
+from worker.ingest.ingested import UNNAMED
 from worker.results import grouping, health
 from worker.results.manifest import LENGTH_BYTES, MAGIC, Indexes, Manifest, Source
+from worker.results.measures import name_of
 from worker.results.packing import row_blocks
 from worker.results.plain import PlainArray
 from worker.results.tiles import TiledArray, as_matrix
@@ -55,6 +57,7 @@ class Result:
         self.manifest = manifest
         self.calendar = manifest.calendar
         self.locations = manifest.locations
+        self.measures = manifest.measures or [UNNAMED]
         self.city_row = len(self.locations)
         self.whole_row = self.city_row if self.city_row > 1 else 0
         """The row that stands for the whole city: a lone location is its own city."""
@@ -101,6 +104,13 @@ class Result:
         if rows.size == 0 or stop <= first:
             return np.empty((rows.size, max(stop - first, 0)), self.manifest.sections[name].dtype)
         return self._arrays[name].rows(rows, first, stop)
+
+    def read(self, rows: Indexes, first: int, stop: int) -> Mask:
+        """Which of those cells have a reading of any measure."""
+        missing = np.isnan(self.rows("observed", rows, first, stop))
+        for at in range(1, len(self.measures)):
+            missing &= np.isnan(self.rows(name_of("observed", at), rows, first, stop))
+        return np.asarray(~missing)
 
     def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats:
         return self._arrays[name].cells(rows, times) if rows.size else np.empty(0, np.float32)

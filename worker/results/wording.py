@@ -1,10 +1,20 @@
 """Numbers, lengths of time and episodes in words."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solver.layout import DAY, HOUR, WEEK
 from solver.result import Finding
+
+
+@dataclass(frozen=True)
+class Departure:
+    """What one of several measures did. The fields are as in ``Facts``."""
+
+    measure: str
+    direction: str
+    change: float
+    peak: tuple[float, float] | None
 
 
 @dataclass(frozen=True)
@@ -19,6 +29,7 @@ class Facts:
     broken : whether its events, which ``change`` is about, fill less than half of that time.
     change : observed over expected, less 1; NaN if that means nothing.
     peak : observed and expected where the score is highest.
+    departures, findings : with several measures, what each did, in place of the figures above.
     """
 
     kind: str
@@ -34,6 +45,8 @@ class Facts:
     change: float
     peak: tuple[float, float] | None
     finding: Finding | None
+    departures: Sequence[Departure] = ()
+    findings: Sequence[Finding] = ()
 
 
 def sentence(facts: Facts) -> str:
@@ -44,17 +57,16 @@ def sentence(facts: Facts) -> str:
         where += f", spreading to {others}" if facts.from_origin else f" and {others}"
     when = f"since {facts.began}" if facts.ongoing else f"for {length} from {facts.began}"
     if facts.finding and facts.kind == "fault":
-        return f"{where}: {_fault(facts, facts.finding, when)}."
+        return f"{where}: {_faults(facts, facts.finding, when)}."
     if facts.kind == "shift":
-        level = _departure(facts, "the earlier level")
+        level = _departures(facts, "the earlier level")
         if facts.ongoing:
             return f"{where}: a lasting change, {level} {when}."
         return f"{where}: {level} {when}, and then back."
-    text = f"{where}: {_departure(facts, 'normal')}{', on and off,' * facts.broken} {when}"
-    if facts.peak:
-        observed, expected = map(amount, facts.peak)
+    text = f"{where}: {_departures(facts, 'normal')}{', on and off,' * facts.broken} {when}"
+    if peak := at_the_peak(facts.departures or [Departure("", "", 0, facts.peak)]):
         there = f"{facts.place} had " if facts.others else ""
-        text += f"; at the peak, {there}{observed} against {expected} expected"
+        text += f"; at the peak, {there}{peak}"
     return f"{text}. Planned: {', then '.join(facts.plans)}." if facts.plans else f"{text}."
 
 
@@ -64,7 +76,52 @@ def _rounded(seconds: int) -> int:
     return round(seconds / unit) * unit
 
 
-def _departure(facts: Facts, usual: str) -> str:
+def at_the_peak(departures: Sequence[Departure]) -> str:
+    """Like "flow 310 against 900 expected and speed 12 against 98 expected"."""
+    return together(
+        [
+            f"{one.measure} {amount(one.peak[0])} against {amount(one.peak[1])} expected".lstrip()
+            for one in departures
+            if one.peak
+        ]
+    )
+
+
+def in_numbers(departures: Sequence[Departure], usual: str) -> str:
+    """Like "flow 45% below normal and speed 70% below normal"."""
+    return together([f"{one.measure} {_departure(one, usual)}" for one in departures])
+
+
+def together(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def _departures(facts: Facts, usual: str) -> str:
+    each = [_of_finding(found) for found in facts.findings] or facts.departures
+    return in_numbers(each, usual) or _departure(facts, usual)
+
+
+def _of_finding(found: Finding) -> Departure:
+    way = "up" if found.size > 0 else "down"
+    return Departure(found.measure or "", way, round(found.size, 3), None)
+
+
+def _faults(facts: Facts, found: Finding, when: str) -> str:
+    """Measures that fail in the same way are named together."""
+    alike: dict[str, list[str]] = {}
+    for own in facts.findings:
+        one = _of_finding(own)
+        words = _fault(replace(facts, direction=one.direction, change=one.change), own, "{}")
+        alike.setdefault(words, []).append(one.measure)
+    clauses = [
+        f"{together(names)} {'had ' * words.startswith(('no ', 'readings', 'unusual'))}"
+        + words.format("then" if at else when)
+        for at, (words, names) in enumerate(alike.items())
+    ]
+    return "; ".join(clauses) or _fault(facts, found, when)
+
+
+def _departure(facts: Facts | Departure, usual: str) -> str:
     if facts.direction == "mixed":
         net = f" ({facts.change:+.0%} in all)" if 0.005 <= abs(facts.change) < 10 else ""
         return f"partly above and partly below {usual}{net}"
@@ -81,8 +138,10 @@ def _fault(facts: Facts, found: Finding, when: str) -> str:
         case "stuck":
             return f"stuck at {amount(found.size)} {when}, probably from a sensor fault"
         case "miscount":
-            count = _departure(facts, "its usual count")
+            count = _departure(facts, f"its usual {'level' if found.measure else 'count'}")
             return f"read {count} {when}, probably from a miscounting detector"
+        case "contradiction":
+            return f"read zero {when}, contradicted by another measure that showed traffic"
         case "silent":
             return f"no readings {when}"
         case "clock" if found.size:

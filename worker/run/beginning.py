@@ -1,6 +1,7 @@
 """A dataset with no history: a job that has no readings, and so succeeds at once."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from solver import InputError
 from solver.layout import DAY
 from worker.ingest import Ingested
 from worker.ingest.fold.window import requested_window
+from worker.ingest.measures import together
+from worker.ingest.roles.several import asked_for
 from worker.input_options import parse_step, step_text
 from worker.job import Record
 from worker.limits import Limits
@@ -76,4 +79,9 @@ def nothing(options: Options, moment: datetime) -> Ingested:
         "aggregate": options.aggregate,
     }
     Y, layout = np.zeros(shape, np.float32), Layout(shape=shape, span=(t, t))
-    return Ingested(Y, Y > 0, calendar, layout, [], dict(reading), [])
+    data = Ingested(Y, Y > 0, calendar, layout, [], dict(reading), [])
+    each = [
+        replace(data, measure=one.measure, reading={**reading, "aggregate": one.aggregate})
+        for one in asked_for(options)
+    ]
+    return together(each) if each else data

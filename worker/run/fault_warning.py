@@ -15,12 +15,11 @@ def with_faults(
     warnings: list[Notice], findings: Sequence[Finding], data: Ingested
 ) -> list[Notice]:
     """Add it to ``warnings``. With its dates, it replaces the readers' own `zero_runs`."""
-    spans: dict[tuple[str | None, float, int, int], list[int | None]] = {}
+    spans: dict[tuple[str | None, str | None, float, int, int], list[int | None]] = {}
     for found in sorted(findings, key=lambda found: found.start - found.stop):
         if found.label in ("zeros", "stuck"):
-            spans.setdefault((found.label, found.size, found.start, found.stop), []).append(
-                found.location
-            )
+            span = found.label, found.measure, found.size, found.start, found.stop
+            spans.setdefault(span, []).append(found.location)
     if not spans:
         return warnings
     named = [_describe(data, rows, *span[1:]) for span, rows in list(spans.items())[:_NAMED]]
@@ -33,10 +32,13 @@ def with_faults(
     return [*others, Notice("zero_runs", message + hint)]
 
 
-def _describe(data: Ingested, rows: list[int | None], value: float, start: int, stop: int) -> str:
+def _describe(
+    data: Ingested, rows: list[int | None], measure: str | None, value: float, start: int, stop: int
+) -> str:
     first, calendar = rows[0], data.calendar
     where = "every location" if first is None else quote(data.locations[first].location)
     where += f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
+    where = f"{measure} at {where}" if measure else where
     began = (calendar.format(start)[0] or f"slot {start}")[:16].replace("T", " ")
     return (
         f"{where} read {amount(value)} for {duration((stop - start) * calendar.step)} from {began}"

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import JsonValue
+from scipy import sparse
 
 from solver import CitySeries, Detection, InputError, Notice, detect
 from solver.checks import check_ranks
 from solver.result import Progress
 from worker import city, ingest
 from worker.ingest.formats import Budget, open_table
+from worker.ingest.measures import named
 from worker.ingest.report import Report
 from worker.ingest.side_files.locations import LocationsFile
 from worker.job import Diagnostics, InputSummary, JobProgress
@@ -24,8 +26,10 @@ from worker.limits import Limits
 from worker.live.scores import warm_up
 from worker.live.scores.fit import RECENT
 from worker.options import SOLVER_FIELDS, Options
+from worker.results.measures import name_of
 from worker.results.packing import MODEL, pack
 from worker.results.writing import Packed
+from worker.run import measuring
 from worker.run.fault_warning import with_faults
 from worker.run.processes import return_freed_memory
 from worker.time.days_off import suggest_holidays
@@ -93,7 +97,7 @@ class Analysis:
             live = bool(self.options.dataset) and self.options.method == "stable-logss"
             data = ingest.read(upload, self.options, budget, self.stage("reading"), live=live)
             if self.options.method == "stable-logss":  # It works by location, as storing does.
-                data = replace(data, Y=_by_location(data.Y), mask=_by_location(data.mask))
+                data = _turned(data)
             return_freed_memory()
             return self.solve(data, budget, calendar=upload.calendar, roads=upload.edges)
 
@@ -117,20 +121,17 @@ class Analysis:
         self.warnings += plans.warnings
         report = Report(warnings=self.warnings)
         edges = city.read_edges(roads, options, budget, data.locations, report) if roads else None
-        found = detect(
-            data.Y,
-            data.mask,
-            method=options.method,
-            step=data.calendar.step,
-            planned=plans.tensor(len(data.locations), data.calendar),
-            graph=edges,
-            in_city=data.in_city,
-            progress=self.stage("solving"),
-            threads=self.threads,
-            **{name: getattr(options, name) for name in SOLVER_FIELDS},
-        )
-        found = found.changed(mask=data.mask)  # They are equal, and one will do.
-        self.warnings = with_faults(self.warnings, found.findings, data) + found.warnings
+        solved = list(self._detect(data, plans, edges))
+        each, detections = [own for own, _ in solved], [found for _, found in solved]
+        data, found = replace(each[0], further=tuple(each[1:])), detections[0]
+        joint = measuring.join(each, detections) if data.further else None
+        self.warnings = with_faults(self.warnings, (joint or found).findings, data) + found.warnings
+        self.warnings += [
+            named(notice, own.measure)
+            for own, other in zip(each, detections, strict=True)
+            for notice in other.warnings
+            if notice not in found.warnings
+        ]
         self.parameters = dict(found.parameters)  # type: ignore[arg-type]  # lists are invariant
         self.diagnostics = Diagnostics(
             iterations=found.iterations,
@@ -144,10 +145,12 @@ class Analysis:
         return_freed_memory()
         if options.holidays is None:
             self.warnings += suggest_holidays(_whole(found, data), found.threshold, data.calendar)
-        model = found.model.arrays() if found.model and options.dataset else {}
-        extra = {MODEL + name: array for name, array in model.items()}
-        if data.recent is not None and data.recent.size:
-            extra[RECENT] = data.recent
+        extra: dict[str, NDArray[Any]] = {}
+        for at, (own, other) in enumerate(zip(each, detections, strict=True)):
+            model = other.model.arrays() if other.model and options.dataset else {}
+            extra |= {name_of(MODEL + name, at): array for name, array in model.items()}
+            if own.recent is not None and own.recent.size:
+                extra[name_of(RECENT, at)] = own.recent
         return pack(
             data,
             found,
@@ -156,7 +159,36 @@ class Analysis:
             plans=plans,
             edges=edges,
             extra=extra,
+            joint=joint,
         )
+
+    def _detect(
+        self, data: ingest.Ingested, plans: city.Plans, edges: sparse.csr_array | None
+    ) -> Iterator[tuple[ingest.Ingested, Detection]]:
+        """Solve each measure in turn."""
+        options, advance, count = self.options, self.stage("solving"), len(data.each)
+
+        def progress(at: int, done: float) -> None:
+            advance((at + done) / count)
+
+        for at, own in enumerate(data.each):
+            if data.further and not own.mask.any():
+                yield own, measuring.unread(own, options.lambda_ or _UNSCORED_THRESHOLD)
+                continue
+            found = detect(
+                own.Y,
+                own.mask,
+                method=options.method,
+                step=data.calendar.step,
+                planned=plans.tensor(len(data.locations), data.calendar),
+                graph=edges,
+                in_city=own.in_city,
+                progress=partial(progress, at),
+                threads=self.threads,
+                **{name: getattr(options, name) for name in SOLVER_FIELDS},
+            )
+            # The masks are equal, and one will do.
+            yield measuring.with_city_line(own, found.changed(mask=own.mask))
 
     def keep_unscored(self, data: ingest.Ingested) -> Packed:
         """In place of ``solve``, for a dataset that has too little history as yet."""
@@ -180,7 +212,7 @@ class Analysis:
             {
                 **data.reading,
                 "shape": data.layout.shape,
-                "observed_cells": int(np.count_nonzero(data.mask)),
+                "observed_cells": sum(int(np.count_nonzero(own.mask)) for own in data.each),
                 "locations": len(data.locations),
             }
         )
@@ -212,6 +244,11 @@ def _whole(found: Detection, data: ingest.Ingested) -> CitySeries:
     if len(rows) != 1:
         return found.city
     return replace(found.city, scores=np.abs(found.scores[..., rows[0]].T.ravel()))
+
+
+def _turned(data: ingest.Ingested) -> ingest.Ingested:
+    further = tuple(map(_turned, data.further))
+    return replace(data, Y=_by_location(data.Y), mask=_by_location(data.mask), further=further)
 
 
 def _by_location(tensor: NDArray[Any]) -> NDArray[Any]:

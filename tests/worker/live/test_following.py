@@ -55,7 +55,7 @@ def test_what_a_holiday_turns_out_not_to_explain_is_told_as_an_incident():
 
 def test_what_only_a_refit_finds_is_announced():
     live = begun(6 * 168)
-    live.dataset.result.fit.judged[5] = False  # As for a location that had too little history.
+    live.dataset.result.fit.judged[0, 5] = False  # As for a location that had too little history.
     advance(live, 16)
     advance(live, 4, {5: 0.1})
     advance(live, 4)

@@ -34,7 +34,7 @@ def fitted():
 
 def with_cells(result, cells):
     state = result.state.model_copy(deep=True)
-    return result.changed(forward.score(result, cells, state).changes | state.stored())
+    return result.changed(forward.score(result, [cells], state).changes | state.stored())
 
 
 @given(st.lists(batches, min_size=1, max_size=5), st.booleans())

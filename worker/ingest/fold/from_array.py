@@ -18,8 +18,14 @@ from worker.ingest.ingested import Folded, Location
 from worker.ingest.parse.ids import label
 from worker.ingest.parse.missing import Values
 from worker.ingest.report import Report, listing, plural, quote
-from worker.ingest.roles.array_roles import choose_data, find_extras, name_axes, pick_channel
-from worker.input_options import InputOptions, parse_step, step_text
+from worker.ingest.roles.array_roles import (
+    check_measures,
+    choose_data,
+    find_extras,
+    name_axes,
+    pick_channel,
+)
+from worker.input_options import InputOptions, names_in, parse_step, step_text
 from worker.time import wall_time, written
 from worker.time.calendar import Calendar
 from worker.time.upload_layout import TENSOR_AXES, Layout
@@ -59,6 +65,7 @@ class ArrayReader:
         self._extras = find_extras(arrays, self.data, report)
         self.data.check(NUMERIC, budget)
         self._axes = name_axes(self.data, options)
+        check_measures(self.data, self._axes, names_in(options.measures))
         self._whole, self._channel = self.data.shape, None
         report.note("axes", ",".join(self._axes))
         if "channel" in self._axes:

@@ -186,7 +186,7 @@ class TableReader:
         return Batch(rises.walls, rises.codes, rises.values[None]).only(inside), step_text(step)
 
     def _column_names(self) -> list[str]:
-        if self.plan.clocks or not self.plan.values:
+        if self.plan.clocks or not self.plan.values or self._options.measures:
             return ["all"]
         return [self.table.names[column] or "value" for column in self.plan.values]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from worker.ingest.report import listing
 from worker.ingest.review.subject import Subject
-from worker.ingest.roles.measures import main_measure, measures_of
+from worker.ingest.roles.measures import main_measure, measures_of, offer
 
 
 def unlike_measures(subject: Subject) -> None:
@@ -19,7 +19,12 @@ def unlike_measures(subject: Subject) -> None:
             "mixed_measures",
             f"By their names, {subject.show(np.flatnonzero(~alike))} and "
             f"{subject.show(np.flatnonzero(alike), 3)} measure different things. Only the latter "
-            "count towards the city. Send one measure at a time, or pick it in `value_column`.",
+            "count towards the city. Send one measure at a time, or pick it in `value_column`."
+            + (
+                offer(subject.ids)
+                if subject.report.reading.get("location_column", 1) is None
+                else ""
+            ),
         )
 
 

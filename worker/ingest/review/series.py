@@ -111,7 +111,8 @@ def unlike_channels(subject: Subject) -> None:
                 "mixed_measures",
                 f"Along axis {named} the values are typically {typical}. They look like different "
                 "measures, so only the first counts towards the city. To analyse one, set "
-                f"`axes={axes}` and `channel=0`.",
+                f"`axes={axes}` and `channel=0`. To judge them together, name each in "
+                "`measures` in place of `channel`.",
             )
             return
 

@@ -116,11 +116,23 @@ def pick_channel(array: Array, axis: int, channel: int | None) -> Array:
     if (channel is None and count > 1) or (channel or 0) >= count:
         raise InputError(
             f"The channel axis of {quote(array.name)} has length {count}. Set `channel` to the one "
-            f"to analyse, from 0 to {count - 1}.",
+            f"to analyse, from 0 to {count - 1}, or name them all in `measures`.",
             field="channel",
         )
     shape = array.shape[:axis] + array.shape[axis + 1 :]
     return _Channel(array.field, array.name, shape, array.dtype, array, axis, channel or 0)
+
+
+def check_measures(data: Array, axes: tuple[str, ...], measures: list[str]) -> None:
+    count = data.shape[axes.index("channel")] if "channel" in axes else 1
+    if measures and len(measures) != count:
+        found = f"a channel axis of length {count}" if "channel" in axes else "no channel axis"
+        raise InputError(
+            f"`measures` has {plural(len(measures), 'name')}, and {quote(data.name)} has {found}. "
+            "Name that axis in `axes`, as in `axes=time,location,channel`, and each of its "
+            "entries in `measures`.",
+            field="measures",
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.measures import Sort
 from worker.ingest import arrow
 from worker.ingest.parse.timestamps import as_numbers
 from worker.ingest.roles.columns import Columns
+from worker.input_options import MOST_MEASURES, listed
 
 COUNT = "count"
 
@@ -86,6 +88,29 @@ def measures_of(names: Sequence[str]) -> list[str | None]:
         hint if sure or not stem or shared[stem] > 1 or own[-1] in _NEVER_A_PLACE else None
         for hint, own, stem in zip(hints, words, stems, strict=True)
     ]
+
+
+def sort_of(name: str) -> Sort:
+    """What sort of measure a column's name speaks of. `travel_count` is a count."""
+    named = [_MEASURE_OF[word] for word in _words(name) if word in _MEASURE_OF and word != "value"]
+    if "speed" in named:
+        return "speed"
+    if {"occupancy", "density"} & set(named):
+        return "crowding"
+    if COUNT in named:
+        return "count"
+    return "crowding" if "travel time" in named else "level" if named else "unknown"
+
+
+def offer(names: Sequence[str]) -> str:
+    """The advice to judge these columns together, if their names say that they differ so."""
+    traffic = [name for name in names if sort_of(name) != "level"]
+    traffic.sort(key=lambda name: sort_of(name) in ("speed", "crowding"))
+    sorts = [sort_of(name) for name in traffic]
+    counts = sorts.count("count") + sorts.count("unknown")
+    if counts > 1 or sorts.count("speed") > 1 or not 1 < len(traffic) <= MOST_MEASURES:
+        return ""
+    return f" To judge them together, set `measures={listed(traffic)}`."
 
 
 def main_measure(measures: Sequence[str | None]) -> list[bool]:

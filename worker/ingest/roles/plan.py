@@ -11,7 +11,7 @@ from worker.ingest.parse.kinds import is_mask, repeats
 from worker.ingest.parse.time_of_day import warn_hour_ending
 from worker.ingest.report import Report, listing
 from worker.ingest.roles.columns import Columns
-from worker.ingest.roles.measures import split_sensors
+from worker.ingest.roles.measures import offer, split_sensors
 from worker.ingest.roles.slot_headers import find_clock_headers
 from worker.ingest.roles.time_columns import GRID, TimeForm, choose_time, time_kind
 from worker.input_options import InputOptions, parse_step, step_text
@@ -68,7 +68,8 @@ class Planner:
         self, columns: Columns, options: InputOptions, report: Report, *, flags: bool = False
     ) -> None:
         self._columns, self._options, self._report, self._flags = columns, options, report, flags
-        values = columns.find("value_column", options.value_column)
+        self._value_field = "measures" if options.measures else "value_column"
+        values = columns.find(self._value_field, options.value_column)
         single = (options.location_column or "").lower() == "none" and not columns.named("none")
         location = [] if single else columns.find("location_column", options.location_column)
         time, form = choose_time(columns, options.time_column, values + location)
@@ -192,7 +193,8 @@ class Planner:
             raise InputError(
                 (choice if numbers else "No column holds plain numbers. Add one with the counts")
                 + ", or set `aggregate=count` if each row is a trip."
-                + (places if may_locate and texts else ""),
+                + (places if may_locate and texts else "")
+                + self._offer(numbers),
                 field="value_column" if numbers else "aggregate",
             )
 
@@ -210,8 +212,12 @@ class Planner:
             self._report.warn(
                 "mixed_measures",
                 f"Left out, as they measure something other than {show(plan.values[:3])}: "
-                f"{show(unlike)}. To analyse one of them, name it in `value_column`.",
+                f"{show(unlike)}. To analyse one of them, name it in `value_column`."
+                + self._offer(plan.values + unlike),
             )
+
+    def _offer(self, columns: list[int]) -> str:
+        return offer([self._columns.table.names[column] for column in columns])
 
     def _locate(self, candidates: list[int]) -> None:
         if len(candidates) > 1:
@@ -274,7 +280,7 @@ class Planner:
         if plan.location and len(plan.values) > 1 and not plan.clocks:
             raise InputError(
                 "With `location_column`, `value_column` names one column. For a column for each "
-                "sensor, leave out `location_column`.",
+                "sensor, leave out `location_column`; for several measures, use `measures`.",
                 field="value_column",
             )
         self.check_parts()
@@ -285,7 +291,7 @@ class Planner:
         readable = ("number", "code", "empty", "flag", *["text"] * self._flags)
         for column in plan.values:
             if column in plan.time + plan.location or columns.kind(column) not in readable:
-                raise self._unfit("value_column", column, "plain numbers")
+                raise self._unfit(self._value_field, column, "plain numbers")
 
     def check_parts(self) -> None:
         """Refuse a file or later header without a column that every row needs."""

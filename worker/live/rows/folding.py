@@ -24,6 +24,7 @@ from worker.live.rows.held import Held, keys_of, on_the_slot, rivals, with_readi
 from worker.live.rows.reading import Joining
 from worker.live.rows.waiting import EARLIER_SLOTS, Slots, patience
 from worker.live.state import Cells, Changes, State, stretches
+from worker.results.measures import name_of
 from worker.time import wall_time
 
 _FEWEST_TIMES = 4  # that show a pace
@@ -43,7 +44,8 @@ def fold(
     readings: Unfolded, result: LiveResult, joining: Joining, now: int, limits: Limits
 ) -> Folded:
     """Raises ``InputError``, or ``admission.TooEarly``."""
-    calendar, state, held = result.calendar, result.state.model_copy(deep=True), Held(result)
+    calendar, state = result.calendar, result.state.model_copy(deep=True)
+    held = Held(result, readings.measure)
     report = Report(warnings=list(readings.warnings))
     joining = _with_pace(joining, readings, held, calendar.step)
     # A logger's clock may wander.
@@ -62,7 +64,7 @@ def fold(
     state.since = state.since or int(calendar.walls(result.fit.end)[0])
 
     grown = result.with_state(state)
-    folder = _Folder(grown, held, joining, limits, report, new)
+    folder = _Folder(grown, held, joining, limits, report, new, readings.measure)
     counts = joining.aggregate == "count" and readings.values is not None
     if joining.aggregate is None:
         cells = folder.singles(new, state.since)
@@ -72,7 +74,7 @@ def fold(
         cells = folder.whole_cells(new)
     else:
         cells = folder.joined(new, widened=grown.city_row > result.city_row)
-    return Folded(cells, state, folder.changes, report.warnings)
+    return Folded(replace(cells, measure=readings.measure), state, folder.changes, report.warnings)
 
 
 def _with_pace(joining: Joining, readings: Unfolded, held: Held, step: int) -> Joining:
@@ -101,7 +103,9 @@ class _Folder:
         limits: Limits,
         report: Report,
         new: Records,
+        measure: int,
     ) -> None:
+        self._measure = measure
         self._result, self._calendar, self._held = result, result.calendar, held
         self._aggregate, self._spacing = joining.aggregate, joining.spacing or None
         self._limits, self._report = limits, report
@@ -300,7 +304,7 @@ class _Folder:
 
     def _read(self, name: str, times: Indexes) -> Floats:
         """With the city as a last column."""
-        rows = np.arange(self._result.city_row + 1)
+        rows, name = np.arange(self._result.city_row + 1), name_of(name, self._measure)
         parts = [self._result.rows(name, rows, *run).T for run in stretches(times, 1)]
         return np.concatenate(parts) if parts else np.empty((0, rows.size), np.float32)
 

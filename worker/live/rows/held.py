@@ -9,6 +9,7 @@ from solver.result import Mask
 from worker.ingest.fold.recent import ROW_DTYPE, reach
 from worker.live.result import LiveResult
 from worker.live.state import ROWS, Changes, numbered
+from worker.results.measures import name_of
 from worker.time.calendar import Calendar
 from worker.time.clock_changes import may_repeat
 from worker.time.wall_time import Integers
@@ -17,9 +18,10 @@ from worker.time.wall_time import Integers
 class Held:
     """The job's last rows, under those that came since. A refit lets the old ones go."""
 
-    def __init__(self, result: LiveResult) -> None:
+    def __init__(self, result: LiveResult, measure: int = 0) -> None:
         self._result, self._calendar = result, result.calendar
-        self._parts = result.fit.recent | numbered(result.parts, ROWS)
+        self._prefix = name_of(ROWS, measure)
+        self._parts = result.fit.recent[measure] | numbered(result.parts, self._prefix)
         self.first = result.clock.now - reach(self._calendar.step) // self._calendar.step
         """The slot from which rows are sure to be kept."""
 
@@ -40,7 +42,7 @@ class Held:
         firsts, stops = np.searchsorted(self._calendar.locate(rows["wall"]), [times, times + 1])
         for wall, first, stop in zip(opens, firsts, stops, strict=True):
             if (part := rows[first:stop].tobytes()) != self._parts.get(wall, b""):
-                self._parts[wall] = changes[f"{ROWS}{wall}"] = part
+                self._parts[wall] = changes[f"{self._prefix}{wall}"] = part
         self.__dict__.pop("times", None)
         return changes
 
@@ -61,7 +63,7 @@ class Held:
         for wall, part in self._parts.items():
             rows = np.frombuffer(part if wall >= oldest else b"", ROW_DTYPE).copy()
             rows["row"] = moved[rows["row"]]
-            kept[f"{ROWS}{wall}"] = rows.tobytes() or None
+            kept[f"{self._prefix}{wall}"] = rows.tobytes() or None
         return {name: part for name, part in kept.items() if part != self._result.parts.get(name)}
 
 

@@ -14,8 +14,8 @@ from worker import ingest
 from worker.ingest import Unfolded
 from worker.ingest.parse.ids import label
 from worker.ingest.parse.missing import Values
-from worker.ingest.report import quote
-from worker.input_options import InputOptions
+from worker.ingest.report import listing, quote
+from worker.input_options import InputOptions, names_in
 from worker.job import Record
 from worker.limits import Limits
 from worker.live.dataset import options_of
@@ -26,7 +26,7 @@ _FOR_ARRAYS = ("key", "axes", "channel", "day_start")
 _LAYOUT_FIELDS = (*_FOR_ARRAYS, "time_column", "location_column", "value_column")
 """They describe one file, and a batch need not look like the job's."""
 
-DATASET_FIELDS = ("timezone", "aggregate", "cumulative")
+DATASET_FIELDS = ("timezone", "measures", "aggregate", "cumulative")
 """They say what the dataset's cells mean, so a batch cannot set them."""
 
 _EXAMPLE = '{"readings": [{"time": "2024-03-01T08:00", "location": "A", "value": 12}]}'
@@ -44,6 +44,12 @@ def options_for(record: Record, fields: Mapping[str, str] | None = None) -> Inpu
         options["timezone"] = "UTC"
     given = options_of(record).model_dump(include=set(InputOptions.model_fields), exclude_none=True)
     options |= {**given, "start": None, "end": None, **(fields or {})}
+    if options.get("measures") and (named := {"value_column", "channel"} & set(fields or ())):
+        raise InputError(
+            f"The dataset has `measures`, whose names a batch's columns must have. Leave out "
+            f"`{min(named)}`.",
+            field=min(named),
+        )
     return InputOptions.model_validate(options)
 
 
@@ -67,26 +73,33 @@ class Joining:
     rounding: int | None
 
     @classmethod
-    def of(cls, record: Record) -> Self:
+    def of(cls, record: Record, measure: int = 0) -> Self:
         read = record.job.input.model_dump() if record.job.input else {}
         aggregate = "totals" if record.job.options.get("cumulative") else read.get("aggregate")
+        aggregate = aggregate and aggregate.split(",")[measure]
         spacing = read["spacing"] or 0 if "spacing" in read else None
         return cls(aggregate, spacing, read.get("rounded_to"))
 
 
 def from_files(
     paths: Sequence[Path], options: InputOptions, fields: Mapping[str, str], limits: Limits
-) -> Unfolded:
-    """``options`` hold ``fields``, which the batch itself gives."""
+) -> list[Unfolded]:
+    """The readings of each measure. ``options`` hold ``fields``, which the batch itself gives."""
     unset = [name for name in (*_LAYOUT_FIELDS, "aggregate") if name not in fields]
     plain = options.model_copy(update=dict.fromkeys(unset))
+
+    def unfold(options: InputOptions) -> list[Unfolded]:
+        if options.measures:
+            return ingest.unfold_measures(paths, options, limits)
+        return [ingest.unfold(paths, options, limits)]
+
     try:
-        readings = ingest.unfold(paths, options, limits)
+        readings, *further = unfold(options)
     except InputError as error:
         if plain == options:
             raise
         try:
-            readings = ingest.unfold(paths, plain, limits)
+            readings, *further = unfold(plain)
         except InputError as second:
             other_kind = (error.field in _FOR_ARRAYS) != (second.field in _FOR_ARRAYS)
             unlike_the_job = error.field in unset and (other_kind or second.field not in unset)
@@ -99,10 +112,10 @@ def from_files(
         raise InputError("The batch has times but no values. Add a `value` column.", field="data")
     if readings.values is None and readings.columns == _STANDARD:
         readings = ingest.unfold(paths, plain, limits)  # These are counts, not trips.
-    return readings
+    return [readings, *further]
 
 
-def from_json(body: bytes, options: InputOptions) -> Unfolded:
+def from_json(body: bytes, options: InputOptions) -> list[Unfolded]:
     """A null value takes a reading back. In a dataset of trips, a reading with none is a trip."""
     try:
         listed = orjson.loads(body)["readings"]
@@ -115,8 +128,8 @@ def from_json(body: bytes, options: InputOptions) -> Unfolded:
     times: dict[object, int] = {}
     places: dict[object, int] = {}
     ids: dict[str, int] = {}
-    walls, codes, values = [], [], []
-    trips = options.aggregate == "count"
+    walls, codes, values = [], [], list[Any]()
+    trips, measures = options.aggregate == "count", names_in(options.measures)
     for number, reading in enumerate(listed):
         if not isinstance(reading, dict):
             raise InputError(f"`readings[{number}]` must be an object, as in {_EXAMPLE}.")
@@ -129,13 +142,23 @@ def from_json(body: bytes, options: InputOptions) -> Unfolded:
             places[place] = ids.setdefault(_id(place, number, "location" in reading), len(ids))
         walls.append(times[time])
         codes.append(places[place])
-        values.append(1 if trips and "value" not in reading else _value(reading, number))
+        if measures:
+            values.append(_values(reading, number, measures))
+        else:
+            values.append(1 if trips and "value" not in reading else _value(reading, number))
     if "" in ids and len(ids) > 1:
         raise InputError("Some readings have no `location`. Give each its own.", field="location")
     counted = trips and not any("value" in reading for reading in listed)
     clean = Values(options).exact if options.cumulative else Values(options).clean
-    numbers = None if counted else clean(np.array(values, np.float64))
-    return Unfolded(np.array(walls, np.int64), np.array(codes, np.intp), list(ids), numbers)
+    keys = np.array(walls, np.int64), np.array(codes, np.intp)
+    if not measures:
+        return [Unfolded(*keys, list(ids), None if counted else clean(np.array(values, float)))]
+    found = []
+    for at in range(len(measures)):
+        if own := [number for number, given in enumerate(values) if at in given]:
+            numbers = clean(np.array([values[number][at] for number in own], float))
+            found.append(Unfolded(keys[0][own], keys[1][own], list(ids), numbers, measure=at))
+    return found
 
 
 def _field(reading: dict[str, Any], number: int, name: str) -> str | float:
@@ -172,12 +195,27 @@ def _id(place: object, number: int, given: bool) -> str:
     return name
 
 
-def _value(reading: dict[str, Any], number: int) -> float:
-    value = reading.get("value", "")
+def _values(reading: dict[str, Any], number: int, measures: list[str]) -> dict[int, float]:
+    """By measure. One that is left out stays as it is."""
+    if len(measures) == 1 and "values" not in reading:
+        return {0: _value(reading, number)}
+    given, keys = reading.get("values"), [name.casefold() for name in measures]
+    fix = f"give an object with numbers for any of {listing(measures)}, in place of `value`"
+    if not (isinstance(given, dict) and given) or "value" in reading:
+        raise _refusal(number, "values", given, fix)
+    if unknown := [name for name in given if name.casefold() not in keys]:
+        raise InputError(
+            f"`values` of `readings[{number}]` has {quote(unknown[0])}: {fix}.", field="values"
+        )
+    return {keys.index(name.casefold()): _value(given, number, name, "values") for name in given}
+
+
+def _value(reading: dict[str, Any], number: int, key: str = "value", field: str = "value") -> float:
+    value = reading.get(key, "")
     if value is None:
         return math.nan
     if isinstance(value, bool) or not isinstance(value, int | float) or abs(value) > 3.4e38:
-        raise _refusal(number, "value", reading.get("value"), "give a number, or null for none")
+        raise _refusal(number, field, reading.get(key), "give a number, or null for none")
     return value
 
 

@@ -9,15 +9,16 @@ from solver.layout import HOUR
 from solver.result import Finding, Floats
 from worker.live.result import LiveResult
 from worker.live.state import State
+from worker.results.measures import name_of
 
 _SILENT_SECONDS, _SILENT_SLOTS = 6 * HOUR, 2
 _USUALLY = 0.9
 _MISCOUNT_SECONDS, _MISCOUNT_SLOTS = 3 * HOUR, 3
 
 
-def gone_silent(result: LiveResult, observed: Floats, first: int) -> list[Finding]:
+def gone_silent(result: LiveResult, measure: int, observed: Floats, first: int) -> list[Finding]:
     """Locations that have missed hours which most others read, and which they read a week ago."""
-    judged = result.judged
+    judged = result.judged(measure)
     read = ~np.isnan(observed[: judged.size])
     least = max(_SILENT_SECONDS // result.calendar.step, _SILENT_SLOTS)
     length, week = read.shape[1], 7 * result.calendar.slots
@@ -28,27 +29,38 @@ def gone_silent(result: LiveResult, observed: Floats, first: int) -> list[Findin
     if rows.size == 0 or first < week:
         return []
     length = int(np.flatnonzero(most)[-1]) + 1
-    before = ~np.isnan(result.rows("observed", rows, first - week, first + length - week))
+    stop, name = first + length, _name(result, measure)
+    before = ~np.isnan(result.rows(name_of("observed", measure), rows, first - week, stop - week))
     return [
-        Finding("fault", "silent", row, first + start, first + length, ongoing=True)
+        Finding("fault", "silent", row, first + start, stop, ongoing=True, measure=name)
         for row, start, then in zip(rows.tolist(), starts[rows].tolist(), before, strict=True)
         if then[start:].mean() >= _USUALLY
     ]
 
 
+def _name(result: LiveResult, measure: int) -> str | None:
+    """What the measure's findings go by."""
+    return result.measures[measure].name if len(result.measures) > 1 else None
+
+
 def update(
     result: LiveResult,
+    measure: int,
     state: State,
     found: list[Finding],
     observed: Floats,
     first: int,
     redone: Callable[[Finding], bool],
 ) -> None:
-    """Join the faults ``found`` in a window of readings with those that were known."""
+    """Join a measure's faults ``found`` in a window of its readings with those that were known."""
     stop, fitted = first + observed.shape[1], result.fit.result.grouper.context.findings
     replaced, now = set(state.replaced), result.clock.now
     known = [(at, f) for at, f in enumerate(fitted) if at not in replaced and f.kind == "fault"]
-    own, state.findings = [(-1, f) for f in state.findings], []
+    name = _name(result, measure)
+    found = [f for f in found if f.measure == name]
+    known = [(at, f) for at, f in known if f.measure == name]
+    own = [(-1, f) for f in state.findings if f.measure == name]
+    state.findings = [f for f in state.findings if f.measure != name]
     for at, stored in known + own:
         old = replace(stored, stop=stop) if stored.ongoing and stop >= now else stored
         same = [
@@ -64,7 +76,7 @@ def update(
             last = old if old.stop > stop else same[-1]
             new = replace(last, start=min(old.start, same[0].start))
         elif old.label != "clock" and redone(old):
-            new = _while_it_holds(result, old, observed, first)
+            new = _while_it_holds(result, measure, old, observed, first)
         # Its end follows the clock by itself, unless one of two locations is all that reports.
         outruns = same and old.label == "silent" and same[-1].stop > now + 1
         if new and new.ongoing and stored.ongoing and new.start == stored.start and not outruns:
@@ -77,13 +89,13 @@ def update(
 
 
 def _while_it_holds(
-    result: LiveResult, fault: Finding, observed: Floats, first: int
+    result: LiveResult, measure: int, fault: Finding, observed: Floats, first: int
 ) -> Finding | None:
     """A fault up to the first reading that is unlike it. A window may be too short to find it."""
     low = max(fault.start, first)
     if fault.label == "miscount":
         return _while_it_miscounts(
-            result, fault, observed[:, low - first : fault.stop - first], low
+            result, measure, fault, observed[:, low - first : fault.stop - first], low
         )
     rows = slice(None) if fault.location is None else [fault.location]
     values = observed[rows, low - first : fault.stop - first]
@@ -95,14 +107,16 @@ def _while_it_holds(
 
 
 def _while_it_miscounts(
-    result: LiveResult, fault: Finding, observed: Floats, first: int
+    result: LiveResult, measure: int, fault: Finding, observed: Floats, first: int
 ) -> Finding:
     """Only a fit finds one. It ends where hours of new readings are nearer normal than to it."""
     if not fault.ongoing or fault.location is None:
         return fault
     row, skipped = np.array([fault.location]), max(result.fit.end - first, 0)
     seen = observed[fault.location, skipped:]
-    due = result.rows("expected", row, first + skipped, first + skipped + seen.size)[0]
+    due = result.rows(
+        name_of("expected", measure), row, first + skipped, first + skipped + seen.size
+    )[0]
     read = np.flatnonzero(~np.isnan(seen) & (due > 0))
     # What each reading says for the end, summed from it to the newest.
     back = np.cumsum((np.sign(fault.size) * (due * (1 + fault.size / 2) - seen))[read][::-1])[::-1]

@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from solver.findings.context import Records
-from solver.result import Mask
+from solver.result import Floats, Mask
 from solver.stable import Model
 from worker.live.alerts import identity
+from worker.results.measures import CORRELATION, DAYS_READ, name_of
 from worker.results.packing import MODEL
 from worker.results.unpacking import Result
 
@@ -27,23 +28,42 @@ class Fit:
         return self.result.grouper.context.end
 
     @cached_property
+    def models(self) -> list[Model | None]:
+        """For each measure. One that has had no reading has none."""
+        stored = (self.result.group(name_of(MODEL, at)) for at in range(len(self.result.measures)))
+        return [Model.from_arrays(arrays) if arrays else None for arrays in stored]
+
+    @property
     def model(self) -> Model | None:
-        """None for format 1, for the paper's methods, and while warming up."""
-        arrays = self.result.group(MODEL)
-        return Model.from_arrays(arrays) if arrays else None
+        """Any of them. None for format 1, for the paper's methods, and while warming up."""
+        return next(filter(None, self.models), None)
+
+    @cached_property
+    def correlation(self) -> Floats:
+        """How several measures move together."""
+        if self.result.has(CORRELATION):
+            return self.result.table(CORRELATION)
+        return np.eye(len(self.result.measures), dtype=np.float32)
 
     @cached_property
     def judged(self) -> Mask:
-        """The locations with enough history: a week, or half of what the others have."""
+        """Measure x location: whether it has a week of history, or half of what the others have."""
         days = np.count_nonzero(self.result.health["daily_healthy"], axis=1)
-        return np.asarray(days >= min(_LEAST_DAYS, days.max(initial=0) / 2))
+        days = np.tile(days, (len(self.result.measures), 1))
+        if self.result.has(DAYS_READ):
+            days = np.minimum(days, self.result.table(DAYS_READ))
+        most = days.max(axis=1, initial=0, keepdims=True)
+        return np.asarray(days >= np.minimum(_LEAST_DAYS, most / 2))
 
     @cached_property
-    def recent(self) -> dict[int, bytes]:
-        """The job's last rows, by the wall time at which their slot opens."""
-        if not self.result.has(RECENT):
+    def recent(self) -> list[dict[int, bytes]]:
+        """The job's last rows of each measure, by the wall time at which their slot opens."""
+        return [self._by_slot(name_of(RECENT, at)) for at in range(len(self.result.measures))]
+
+    def _by_slot(self, name: str) -> dict[int, bytes]:
+        if not self.result.has(name):
             return {}
-        rows, calendar = self.result.table(RECENT), self.result.calendar
+        rows, calendar = self.result.table(name), self.result.calendar
         times, firsts = np.unique(calendar.locate(rows["wall"]), return_index=True)
         parts = (part.tobytes() for part in np.split(rows, firsts[1:]))
         return dict(zip(calendar.walls(times).tolist(), parts, strict=False))

@@ -1,16 +1,20 @@
 """Running the fitted model forward: over cells that have changed, and over slots to come."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.findings.context import Indexes
 from solver.layout import HOUR
+from solver.measures import as_mean, find_contradictions, joint_scores
 from solver.result import Finding, Floats, Mask
+from solver.stable.changes.faults import moved
 from worker.city.plans import Plans
 from worker.live.result import LiveResult
 from worker.live.scores import faults
-from worker.live.state import CELLS, PLANES, Cells, Changes, State, stretches
+from worker.live.state import CELLS, PLANES, Cells, Changes, State, planes_of, stretches
+from worker.results.measures import name_of
 
 _HINDSIGHT_SECONDS, _HINDSIGHT_SLOTS = 2 * HOUR, 4  # A reading bears on the scores before it.
 
@@ -27,24 +31,49 @@ class Scored:
 def follow(
     result: LiveResult, observed: Floats, first: int, low: int
 ) -> tuple[Floats, list[Finding]]:
-    """``PLANES`` x row x time from slot ``low``, and the faults, given readings from ``first``."""
+    """Measure x ``PLANES`` x row x time from slot ``low``, and the faults.
+
+    ``observed`` is measure x location x time from slot ``first``.
+    """
+    if len(observed) == 1:
+        planes, found = _follow_one(result, 0, observed[0], first, low)
+        return planes[None], found
+    each = [_follow_one(result, at, own, first, first) for at, own in enumerate(observed)]
+    planes, names = np.stack([own for own, _ in each]), [m.name for m in result.measures]
+    count, step = result.fit.result.city_row, result.calendar.step
+    judged = np.array([result.judged(at) for at in range(len(names))])[..., None]
+    read = np.where(judged, observed[:, :count], np.float32(np.nan))
+    bounds = planes[:, 1, :count], planes[:, 2, :count]
+    found = moved(find_contradictions(result.measures, read, *bounds, step), slots=first)
+    found += [replace(f, measure=n) for n, (_, own) in zip(names, each, strict=True) for f in own]
+    return planes[..., low - first :], found
+
+
+def _follow_one(
+    result: LiveResult, measure: int, observed: Floats, first: int, low: int
+) -> tuple[Floats, list[Finding]]:
     shown = np.s_[..., low - first :]
     planes = np.zeros((len(PLANES), len(observed) + 1, observed[shown].shape[1]), np.float32)
     planes[0, :-1] = read = observed[shown]
-    model, count = result.fit.model, result.fit.judged.size
+    model, count = result.fit.models[measure], result.fit.result.city_row
+    adds_up = result.measures[measure].adds_up
     # Where nothing is known yet, whatever is read counts as normal.
     if model is None:
-        planes[0, -1] = np.where(np.isnan(read).all(axis=0), np.nan, np.nansum(read, axis=0))
+        reporting = np.count_nonzero(~np.isnan(read), axis=0)
+        total = np.nansum(read, axis=0) / (1 if adds_up else np.maximum(reporting, 1))
+        planes[0, -1] = np.where(reporting, total, np.nan)
         planes[1:4] = np.nan_to_num(planes[0])
         return planes, []
     planes[1:4, count:-1] = np.nan_to_num(read[count:])
 
-    judged, stop = result.judged, first + observed.shape[1]
+    judged, stop = result.judged(measure), first + observed.shape[1]
     plans, values = Plans(result.fit.result.grouper.context.plans), observed[:count]
     if not judged.all():
         values = np.where(judged[:, None], values, np.float32(np.nan))
     window = model.follow(values, first, plans.mask(count, first, stop))
     own, city = (window.expected, window.lower, window.upper, window.scores), window.city
+    if not adds_up:
+        city = as_mean(city, np.isfinite(values[model.members]).sum(axis=0), model.members.size)
     planes[1:, :count] = [plane[shown] for plane in own]
     whole = city.observed, city.expected, city.lower, city.upper, city.scores
     planes[:, -1] = [series[shown] for series in whole]
@@ -52,83 +81,110 @@ def follow(
     return planes, [f for f in window.findings if f.location is None or judged[f.location]]
 
 
+def _as_stored(result: LiveResult, planes: Floats) -> Floats:
+    """What ``follow`` gave, as ``planes_of`` x row x time."""
+    if len(planes) == 1:
+        return np.asarray(planes[0])
+    read = ~np.isnan(planes[:, 0])
+    joint = joint_scores(result.measures, result.fit.correlation, planes[:, 4], read)
+    return np.concatenate([*planes, joint[None]])
+
+
+def _read(result: LiveResult, name: str, first: int, stop: int) -> Floats:
+    """Measure x location x time."""
+    rows, measures = np.arange(result.city_row), range(len(result.measures))
+    return np.stack([result.rows(name_of(name, at), rows, first, stop) for at in measures])
+
+
+def _stored(result: LiveResult, first: int, stop: int) -> Floats:
+    """What the dataset holds, as ``planes_of`` x row x time."""
+    rows, names = np.arange(result.city_row + 1), planes_of(len(result.measures))
+    return np.stack([result.rows(name, rows, first, stop) for name in names])
+
+
 def forecast(result: LiveResult, slots: int) -> Floats:
-    """``PLANES`` x row x time for the slots from the clock's front."""
-    rows, front = np.arange(result.city_row + 1), result.clock.front
-    model = result.fit.model
+    """``planes_of`` x row x time for the slots from the clock's front."""
+    model, front = result.fit.model, result.clock.front
     if model is None:
-        return np.stack([result.rows(name, rows, front, front + slots) for name in PLANES])
+        return _stored(result, front, front + slots)
     first = max(front - model.context, 0)
-    observed = result.rows("observed", rows[:-1], first, front + slots)
-    observed[:, front - first :] = np.nan
-    return follow(result, observed, first, front)[0]
+    observed = _read(result, "observed", first, front + slots)
+    observed[..., front - first :] = np.nan
+    return _as_stored(result, follow(result, observed, first, front)[0])
 
 
-def score(result: LiveResult, cells: Cells, state: State) -> Scored:
-    """Put ``cells`` in, and score around those that differ. ``state`` is brought up to date."""
+def score(result: LiveResult, sent: Sequence[Cells], state: State) -> Scored:
+    """Put cells in, and score around those that differ. ``state`` is brought up to date."""
     grown, front = result.with_state(state), result.clock.front
-    before = grown.cells("observed", cells.rows, cells.times)
-    differs = (before != cells.values) & ~(np.isnan(before) & np.isnan(cells.values))
-    cells = Cells(cells.rows[differs], cells.times[differs], cells.values[differs])
+    cells = [_differing(grown, own) for own in sent]
+    changed = np.concatenate([own.times for own in cells])
     model, changes, spans = result.fit.model, Changes(), []
     context = model.context if model else 0
     back = max(_HINDSIGHT_SECONDS // result.calendar.step, _HINDSIGHT_SLOTS) if model else 0
-    for low, high in stretches(np.unique(cells.times), 2 * (context + back) + 1):
+    for low, high in stretches(np.unique(changed), 2 * (context + back) + 1):
         low, high = max(low - back, 0), max(min(high + context, front), high)
         if 0 < low - front <= context:
             low = front
         changes |= _score_span(grown, cells, state, max(low - context, 0), low, high, back)
         spans.append((low, high))
-    if np.isnan(cells.values).any():  # Slots that only a reading now taken back had led to must go.
+    # Slots that only a reading now taken back had led to must go.
+    if any(np.isnan(own.values).any() for own in cells):
         after = grown.changed(changes)
         times = after.overlay.times
         changes |= {
             f"{CELLS}{t}": None for t in times[times >= max(after.clock.extent, result.fit.end)]
         }
-    return Scored(changes, cells.times.size, spans)
+    return Scored(changes, changed.size, spans)
+
+
+def _differing(result: LiveResult, cells: Cells) -> Cells:
+    before = result.cells(name_of("observed", cells.measure), cells.rows, cells.times)
+    return cells.only((before != cells.values) & ~(np.isnan(before) & np.isnan(cells.values)))
 
 
 def _score_span(
-    result: LiveResult, cells: Cells, state: State, first: int, low: int, high: int, back: int
+    result: LiveResult, cells: list[Cells], state: State, first: int, low: int, high: int, back: int
 ) -> Changes:
     """Score the slots [low, high), given the readings from ``first``."""
-    rows = np.arange(result.city_row + 1)
-    here = (cells.times >= low) & (cells.times < high)
-    changed = cells.rows[here], cells.times[here]
-    observed = result.rows("observed", rows[:-1], first, high)
-    observed[changed[0], changed[1] - first] = cells.values[here]
+    cells = [own.only((own.times >= low) & (own.times < high)) for own in cells]
+    observed = _read(result, "observed", first, high)
+    for own in cells:
+        observed[own.measure, own.rows, own.times - first] = own.values
     planes, found = follow(result, observed, first, low)
 
     # The fit saw the weeks on both sides of its slots, so they stay, but around a changed cell.
     fitted = max(min(high, result.fit.end) - low, 0) if result.fit.model else 0
-    anew = np.ones(planes.shape[1:], bool)
-    anew[:, :fitted] = _around(*changed, low, (rows.size, fitted), back)
+    anew = np.ones(planes.shape[2:], bool)
+    rows, times = (np.concatenate([getattr(own, n) for own in cells]) for n in ("rows", "times"))
+    anew[:, :fitted] = _around(rows, times, low, (len(anew), fitted), back)
     if anew[:, :fitted].any():
-        kept = np.stack([result.rows(name, rows, low, low + fitted) for name in PLANES])
-        planes[1:4, :, :fitted] = kept[1:4]
-        planes[4, :, :fitted] = _past_scores(result, observed, first, low)[:, :fitted]
-        np.copyto(planes[..., :fitted], kept, where=~anew[:, :fitted])
+        old = planes[..., :fitted]
+        kept = _stored(result, low, low + fitted)[: len(PLANES) * len(old)].reshape(old.shape)
+        old[:, 1:4] = kept[:, 1:4]
+        old[:, 4] = _past_scores(result, observed, first, low)[..., :fitted]
+        np.copyto(old, kept, where=~anew[:, :fitted])
 
     def redone(found: Finding) -> bool:
         row = -1 if found.location is None else found.location
         return bool(anew[row, max(found.start - low, 0) : max(found.stop - low, 0)].any())
 
-    if high >= result.clock.now and result.fit.model:
-        found += faults.gone_silent(result, observed, first)
-    faults.update(result, state, list(filter(redone, found)), observed, first, redone)
-    columns = np.ascontiguousarray(planes.transpose(2, 0, 1), "<f4")
+    for at, values in enumerate(observed):
+        if high >= result.clock.now and result.fit.model:
+            found += faults.gone_silent(result, at, values, first)
+        faults.update(result, at, state, list(filter(redone, found)), values, first, redone)
+    columns = np.ascontiguousarray(_as_stored(result, planes).transpose(2, 0, 1), "<f4")
     parts = {f"{CELLS}{low + at}": columns[at].tobytes() for at in np.flatnonzero(anew.any(axis=0))}
     return {name: part for name, part in parts.items() if part != result.parts.get(name)}
 
 
 def _past_scores(result: LiveResult, observed: Floats, first: int, low: int) -> Floats:
     """The model expects today's levels, so older readings are scaled to those to be scored."""
-    rows, stop = np.arange(result.city_row), first + observed.shape[1]
-    today = follow(result, np.full_like(observed, np.nan), first, first)[0][1, :-1]
-    then = result.rows("expected", rows, first, stop)
+    stop = first + observed.shape[2]
+    today = follow(result, np.full_like(observed, np.nan), first, first)[0][:, 1, :-1]
+    then = _read(result, "expected", first, stop)
     known = (today > 0) & (then > 0) & (np.arange(first, stop) < result.fit.end)
     scale = np.divide(today, then, out=np.ones_like(then), where=known).clip(0.1, 10)
-    scores: Floats = follow(result, observed * scale, first, low)[0][4]
+    scores: Floats = follow(result, observed * scale, first, low)[0][:, 4]
     return scores
 
 

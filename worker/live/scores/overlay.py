@@ -7,10 +7,10 @@ import numpy as np
 
 from solver.findings.context import Indexes
 from solver.result import Floats
-from worker.live.state import PLANES
+from worker.live.state import planes_of
+from worker.results.measures import name_of, score_of
 from worker.results.unpacking import Result
 
-NAMES = (*PLANES, "anomaly")
 _BASELINE = ("expected", "lower", "upper")
 
 
@@ -24,24 +24,34 @@ class Overlay:
     def __init__(self, fit: Result, count: int, columns: Mapping[int, bytes]) -> None:
         self._fit, self._count, self._columns = fit, count, columns
         self.times: Indexes = np.array(list(columns), np.intp)
+        self._planes = planes_of(len(fit.measures))
+        self._anomalies = {name_of("anomaly", at): at for at in range(len(fit.measures))}
+        self.names = {*self._planes, *self._anomalies}
 
     @cached_property
     def _values(self) -> Floats:
         """Time x plane x row. A column may be older than some of the locations."""
-        values = np.zeros((self.times.size, len(PLANES), self._count + 1), np.float32)
-        values[:, 0] = np.nan
+        values = np.zeros((self.times.size, len(self._planes), self._count + 1), np.float32)
+        values[:, [name.endswith("observed") for name in self._planes]] = np.nan
         for into, stored in zip(values, self._columns.values(), strict=True):
-            column = np.frombuffer(stored, "<f4").reshape(len(PLANES), -1)
+            column = np.frombuffer(stored, "<f4").reshape(len(self._planes), -1)
             into[:, : column.shape[1] - 1], into[:, -1] = column[:, :-1], column[:, -1]
         return values
 
     def plane(self, name: str) -> Floats:
         """Row x ``times``."""
-        if name != "anomaly":
-            return self._values[:, PLANES.index(name)].T
-        anomalous = np.abs(self.plane("score")) >= np.float32(self._fit.manifest.threshold)
+        if (at := self._anomalies.get(name)) is None:
+            return self._values[:, self._planes.index(name)].T
+        scores = self.plane(score_of(at, len(self._anomalies)))
+        anomalous = np.abs(scores) >= np.float32(self._fit.manifest.threshold)
         anomalous[-1] = False
-        return np.where(anomalous, self.plane("observed") - self.plane("expected"), np.float32(0))
+        observed, expected = (self.plane(name_of(own, at)) for own in ("observed", "expected"))
+        return np.where(anomalous, observed - expected, np.float32(0))
+
+    @property
+    def observed(self) -> list[Floats]:
+        """For each measure, location x ``times``."""
+        return [self.plane(name_of("observed", at))[:-1] for at in self._anomalies.values()]
 
     def rows(self, name: str, rows: Indexes, first: int, stop: int) -> Floats:
         found = self._blank(name, (rows.size, max(stop - first, 0)))
@@ -51,7 +61,7 @@ class Overlay:
             length, week = self._fit.calendar.length, 7 * self._fit.calendar.slots
             inside = max(min(stop, length) - first, 0)
             found[held, :inside] = self._fit.rows(name, at, first, first + inside)
-            if name in _BASELINE and stop > length:
+            if name.endswith(_BASELINE) and stop > length:
                 last_week = self._fit.rows(name, at, length - week, length)
                 found[held, inside:] = last_week[:, np.arange(first + inside, stop) % week]
         found[:, self.times[own] - first] = self.plane(name)[rows, own]
@@ -62,7 +72,7 @@ class Overlay:
         own = np.isin(times, self.times)
         found[own] = self.plane(name)[rows[own], np.searchsorted(self.times, times[own])]
         length, week = self._fit.calendar.length, 7 * self._fit.calendar.slots
-        if name in _BASELINE:
+        if name.endswith(_BASELINE):
             times = np.where(times < length, times, length - week + times % week)
         rest = np.flatnonzero(~own & (times < length))
         held, at = self._in_fit(rows[rest])
@@ -76,4 +86,4 @@ class Overlay:
 
     @staticmethod
     def _blank(name: str, shape: tuple[int, ...]) -> Floats:
-        return np.full(shape, np.nan if name == "observed" else 0, np.float32)
+        return np.full(shape, np.nan if name.endswith("observed") else 0, np.float32)

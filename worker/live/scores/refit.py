@@ -1,5 +1,7 @@
 """Fitting a live dataset again, as an ordinary job, and putting that fit in place of the old."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solver.findings.context import Indexes
@@ -15,6 +17,7 @@ from worker.live.scores import forward, succession, warm_up
 from worker.live.scores.fit import Fit
 from worker.live.state import CELLS, MARKS, NEW_MARKS, Cells, Changes, State
 from worker.live.updates import Update
+from worker.results.measures import name_of
 from worker.results.packing import row_blocks
 from worker.time import wall_time
 from worker.time.upload_layout import Layout
@@ -56,33 +59,39 @@ def history(
     span = first - shift, (first if result.is_empty else stop) - shift
     start = wall_time.to_datetime(int(old.walls(shift)[0]))
     calendar = old.model_copy(update={"start": start, "weeks": max(-(-span[1] // week), 1)})
-    limits.check(
-        "max_cells", calendar.length * count, "Cells in the refit", "Lower LOGSS_HISTORY_WEEKS"
-    )
+    cells = calendar.length * count * len(result.measures)
+    limits.check("max_cells", cells, "Cells in the refit", "Lower LOGSS_HISTORY_WEEKS")
 
-    Y = np.empty((old.slots, 7, calendar.weeks, count), np.float32, order="F")
     first = max(first, 0)
-    for block in row_blocks(count, calendar.length):
-        rows = np.arange(block.start, block.stop)
-        values = np.full((rows.size, calendar.length), np.nan, np.float32)
-        if not result.is_empty:
-            values[:, first - shift : span[1]] = result.rows("observed", rows, first, stop)
-        Y[..., block] = values.reshape(rows.size, calendar.weeks, 7, old.slots).T
-    mask = ~np.isnan(Y)
-    np.copyto(Y, 0, where=~mask)
     reading = dict(job.input.model_extra or {}) if job and job.input else {}
-    if reading.get("aggregate") == "count":  # Until its first trip, a new location had none.
-        mask[..., result.fit.result.city_row :] |= mask.any(axis=3, keepdims=True)
     reading |= dict(zip(("start", "end"), calendar.format(span), strict=True))
     reading.pop("rows", None)
-    in_city = None
-    if model := result.fit.model:
-        rows = np.arange(count)
-        in_city = np.isin(rows, model.members) | (rows >= result.fit.result.city_row)
-    layout = Layout(shape=Y.shape, span=span)
+    layout = Layout(shape=(old.slots, 7, calendar.weeks, count), span=span)
     warnings = [warning for warning in job.warnings if warning.code == "utc_times"] if job else []
-    data = Ingested(Y, mask, calendar, layout, list(result.locations), reading, warnings, in_city)
-    return succession.joined(data, *result.state.succession) if result.state.succession else data
+
+    def of_measure(at: int) -> Ingested:
+        Y, name = np.empty(layout.shape, np.float32, order="F"), name_of("observed", at)
+        for block in row_blocks(count, calendar.length):
+            rows = np.arange(block.start, block.stop)
+            values = np.full((rows.size, calendar.length), np.nan, np.float32)
+            if not result.is_empty:
+                values[:, first - shift : span[1]] = result.rows(name, rows, first, stop)
+            Y[..., block] = values.reshape(rows.size, calendar.weeks, 7, old.slots).T
+        mask, in_city, fitted = ~np.isnan(Y), None, result.fit.result.city_row
+        np.copyto(Y, 0, where=~mask)
+        if reading.get("aggregate") == "count":  # Until its first trip, a new location had none.
+            mask[..., fitted:] |= mask.any(axis=3, keepdims=True)
+        if model := result.fit.models[at]:
+            in_city = np.isin(np.arange(count), model.members) | (np.arange(count) >= fitted)
+        known = calendar, layout, list(result.locations), reading, warnings, in_city
+        data, joining = (
+            Ingested(Y, mask, *known, measure=result.measures[at]),
+            result.state.succession,
+        )
+        return succession.joined(data, *joining) if joining else data
+
+    main, *further = map(of_measure, range(len(result.measures)))
+    return replace(main, further=tuple(further))
 
 
 def take_over(old: Dataset, refit: Record, new: Fit) -> Update:
@@ -99,12 +108,14 @@ def take_over(old: Dataset, refit: Record, new: Fit) -> Update:
     told = marks["id"][marks["seniority"] < identity.UNTOLD]
     remarked = np.array(list(before.remarks), np.uint64)
     changes: Changes = {f"{CELLS}{t}": None for t in before.overlay.times.tolist()}
-    changes |= Held(before).for_refit(moved)
+    measures = range(len(before.measures))
+    for at in measures:
+        changes |= Held(before, at).for_refit(moved)
     changes |= {MARKS: marks[~expired].tobytes(), NEW_MARKS: None, **state.stored()}
     stored = old.stored.changed(refit.job.id, changes)
     dataset = Dataset(old.name, refit, stored, LiveResult(new, stored.parts))
 
-    cells = _own_cells(before, new, shift, moved)
+    cells = [_own_cells(before, at, new, shift, moved) for at in measures]
     dataset = dataset.changed(forward.score(dataset.result, cells, state).changes | state.stored())
     tracked = tracking.after_refit(before, dataset.result, state)
     update = Update.of(old, dataset, state, tracked)
@@ -137,12 +148,12 @@ def _state_on(new: Fit, before: LiveResult, moved: Indexes) -> State:
     return state
 
 
-def _own_cells(before: LiveResult, new: Fit, shift: int, moved: Indexes) -> Cells:
+def _own_cells(before: LiveResult, measure: int, new: Fit, shift: int, moved: Indexes) -> Cells:
     """All that lies on top of the old fit, and the last slots that were since taken back whole."""
     own = before.overlay.times
     times = np.union1d(own, np.arange(max(before.clock.extent, before.fit.end), new.end + shift))
     observed = np.full((moved.max(initial=-1) + 1, times.size), np.nan, np.float32)
     at = np.searchsorted(times, own)
-    np.fmax.at(observed, (moved[:, None], at), before.overlay.plane("observed")[:-1])
+    np.fmax.at(observed, (moved[:, None], at), before.overlay.observed[measure])
     rows, at = np.nonzero(np.broadcast_to(times >= shift, observed.shape))
-    return Cells(rows, times[at] - shift, observed[rows, at])
+    return Cells(rows, times[at] - shift, observed[rows, at], measure)

@@ -12,8 +12,8 @@ from worker.results.unpacking import Result
 
 def overlap(result: LiveResult, old: int, new: int, *, counted: bool) -> Indexes:
     """The slots in which both rows have a reading. Where trips are ``counted``, 0 is none."""
-    values = result.rows("observed", np.array([old, new]), 0, result.clock.extent)
-    read = values > 0 if counted else ~np.isnan(values)
+    cells = np.array([old, new]), 0, result.clock.extent
+    read = result.rows("observed", *cells) > 0 if counted else result.read(*cells)
     return np.flatnonzero(read.all(axis=0))
 
 

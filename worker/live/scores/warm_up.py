@@ -14,6 +14,7 @@ from worker.live.scores.fit import UNSCORED
 from worker.results import health
 from worker.results.grouping import Grouper
 from worker.results.manifest import Manifest
+from worker.results.measures import CELLS, name_of, score_of
 from worker.results.packing import row_blocks
 from worker.results.writing import Packed
 
@@ -39,10 +40,17 @@ def goes_on(result: LiveResult) -> bool:
 def pack(data: Ingested, threshold: float, top_k: int) -> Packed:
     """A result in which whatever was read counts as normal. It may have no location at all."""
     calendar, count = data.calendar, len(data.locations)
-    read = np.ascontiguousarray(data.mask.T).reshape(count, calendar.length)
-    values = np.ascontiguousarray(data.Y.T).reshape(count, calendar.length)
-    values = np.vstack([values, values.sum(axis=0)])
-    seen = np.vstack([read, read.any(axis=0)])
+    read, cells = np.zeros((count, calendar.length), bool), dict[str, NDArray[Any]]()
+    zeros = np.zeros((count + 1, calendar.length), np.float32)
+    for at, own in enumerate(data.each):
+        seen, values = (np.ascontiguousarray(a.T).reshape(read.shape) for a in (own.mask, own.Y))
+        among = 1 if own.measure.adds_up else np.maximum(seen.sum(axis=0), 1)
+        values = np.vstack([values, values.sum(axis=0) / among], dtype=np.float32)
+        observed = np.where(np.vstack([seen, seen.any(axis=0)]), values, np.float32(np.nan))
+        planes = observed, values, values, values, zeros
+        cells |= {name_of(name, at): plane for name, plane in zip(CELLS, planes, strict=True)}
+        cells[score_of(at, len(data.each))] = zeros
+        read |= seen
     blocks = list(row_blocks(count, calendar.length))
     summaries: dict[str, NDArray[Any]] = {
         "daily_healthy": np.zeros((0, 7 * calendar.weeks), np.uint16),
@@ -55,9 +63,8 @@ def pack(data: Ingested, threshold: float, top_k: int) -> Packed:
     events = np.empty(0, EVENT_DTYPE)
     grouper = Grouper(Context(count, calendar.step, end), (), calendar, data.locations)
     arrays: dict[str, NDArray[Any]] = {
-        "observed": np.where(seen, values, np.float32(np.nan)),
-        **dict.fromkeys(("expected", "lower", "upper"), values),
-        **dict.fromkeys(("score", "anomaly"), np.zeros_like(values)),
+        **cells,
+        "score": zeros,
         "daily_peak": np.zeros((count + 1, 7 * calendar.weeks), np.float32),
         "events": events,
         "top": np.empty(0, np.intp),
@@ -71,5 +78,6 @@ def pack(data: Ingested, threshold: float, top_k: int) -> Packed:
         locations=data.locations,
         threshold=threshold,
         top_k=top_k,
+        measures=data.measures,
     )
     return Packed(manifest, arrays)

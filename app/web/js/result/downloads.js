@@ -6,7 +6,7 @@ import { $, el, refill, reporting, toast } from "../dom.js";
 const ALL_ROWS = 1_000_000;
 const menu = $("#downloads");
 
-export function offerDownloads({ source, filter, listFilter, route: listed, place }) {
+export function offerDownloads({ source, filter, listFilter, route: listed, place, measure }) {
   const table = { from: filter.from, to: filter.to, format: "csv", limit: ALL_ROWS };
   const { threshold } = filter;
   const offer = (title, note, route, query) => {
@@ -18,6 +18,7 @@ export function offerDownloads({ source, filter, listFilter, route: listed, plac
     route === listed
       ? offer(title, "CSV, as listed", route, { ...listFilter, ...table })
       : offer(title, "CSV, all in the window", route, { ...table, threshold });
+  const whole = measure ? "the measure shown" : "the whole result";
   refill(
     menu.querySelector("div"),
     rows("Episodes", "episodes"),
@@ -25,11 +26,12 @@ export function offerDownloads({ source, filter, listFilter, route: listed, plac
     offer("Series", "CSV, of the selected location", "series", {
       ...table,
       location: place.location,
+      measure,
     }),
     offer("Locations", "CSV, with peak scores", "locations", { ...table, threshold }),
     offer("Top cells", "CSV, the highest scores", "top", table),
-    offer("Arrays", "NPZ, the whole result", "arrays", { format: "npz" }),
-    offer("Long table", "Parquet, the whole result", "arrays", { format: "parquet" }),
+    offer("Arrays", `NPZ, ${whole}`, "arrays", { format: "npz", measure }),
+    offer("Long table", `Parquet, ${whole}`, "arrays", { format: "parquet", measure }),
   );
 }
 

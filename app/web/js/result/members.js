@@ -14,7 +14,7 @@ let wanted = { id: null };
 let shown = null;
 
 export async function showMembers(view) {
-  const { episode, members, source, calendar } = view;
+  const { episode, members, source, calendar, measure } = view;
   if (wanted.id !== episode?.id) wanted = { id: episode?.id, limit: AT_FIRST };
   const all = episode?.scope === "city" && source.city ? [source.city, ...members] : members;
   const places = all.length > 1 ? all.slice(0, wanted.limit) : [];
@@ -24,7 +24,7 @@ export async function showMembers(view) {
   const stop = Math.min(view.near[1], episode?.t + episode?.slots + margin);
   const span = stop > first ? [first, stop] : view.near;
   const series = await Promise.all(
-    places.map(({ location }) => view.ask("series", { ...within(...span), location })),
+    places.map(({ location }) => view.ask("series", { ...within(...span), location, measure })),
   );
   const figure = (place, index) => {
     const attributes = {
@@ -33,7 +33,7 @@ export async function showMembers(view) {
       title: placeName(place),
       "aria-pressed": String(place === view.place),
       onclick: () =>
-        link.change({ ...NO_SELECTION, episode: episode.id, location: place.location }),
+        link.change({ ...NO_SELECTION, episode: episode.id, location: place.location, measure }),
     };
     const drawing = el("span", { class: "drawing" }, el("canvas"));
     return el("button", attributes, el("span", {}, placeName(place)), drawing);

@@ -11,13 +11,15 @@ const FAULTS = {
   silent: "Silent",
   miscount: "Miscounting",
   clock: "Clock",
+  contradiction: "Contradiction",
 };
 
 export function eventRow(view, event) {
+  const numbers = `${amount(event.observed)} against ${amount(event.expected)} expected`;
   return [
     el("strong", { class: event.scope }, placeName(event)),
     when(view, event),
-    el("small", {}, `${amount(event.observed)} against ${amount(event.expected)} expected`),
+    el("small", {}, event.measures?.join(", ") ?? numbers),
     peak(view, event),
   ];
 }
@@ -62,7 +64,9 @@ function extent({ source }, episode) {
   return [size(episode), episode.scope !== "location" && places > 1 && count(places, "place")];
 }
 
-function size({ kind, label: cause, change, direction }) {
+function size({ kind, label: cause, change, direction, measures }) {
+  // `change` is the main measure's, which need not be one that departed.
+  if (measures) return `${kind === "fault" ? "" : `${ARROWS[direction]} `}${measures.join(", ")}`;
   if (kind === "fault") return cause === "miscount" && change && multiple(change);
   const words = direction !== "mixed" && change ? difference(1 + change) : side(direction);
   return `${ARROWS[direction]} ${words}`;

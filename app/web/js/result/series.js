@@ -14,13 +14,13 @@ const MOST_MARKS = 2000;
 const HORIZONS = { day: "4h", week: "24h", month: "4d" };
 
 export async function showSeries(view) {
-  const { place, source } = view;
+  const { place, source, measure } = view;
   const [first, stop] = view.near;
   const query = { ...within(first, stop), location: place.location };
   const marking = { ...view.filter, ...query, limit: MOST_MARKS };
   const marked = [place, source.city].filter(Boolean).map(({ location }) => location);
   const [points, events, episodes, faults, ahead] = await Promise.all([
-    view.ask("series", query),
+    view.ask("series", { ...query, measure }),
     view.ask("events", { ...marking, location: marked }),
     view.ask("episodes", marking),
     view.ask("episodes", { ...marking, kind: "fault" }),
@@ -32,12 +32,18 @@ export async function showSeries(view) {
   showChoice($("#zoom"), "zoom", view.zooms, view.zoom, {
     isPossible: (name) => view.at !== null || name === "all",
   });
+  $("#measure").hidden = measure === null;
+  showChoice($("#measure"), "measure", source.measures, measure, { content: (name) => name });
+  // The fault of one measure casts no doubt on the readings of another.
+  const faulty = faults.items.filter(
+    ({ measures }) => !measures?.length || measures.includes(measure),
+  );
   const marks = [...episodes.items.filter(({ id }) => id !== view.episode?.id), view.episode];
   for (const name of SEVERITIES) {
     $(`#${name}-key`).hidden = !marks.some((mark) => mark?.severity === name);
   }
   $("#city-key").hidden = events.items.every(({ location }) => location === place.location);
-  $("#fault-key").hidden = faults.total === 0;
+  $("#fault-key").hidden = faulty.length === 0;
   $("#missing-key").hidden = points.items.every(({ observed }) => observed !== null);
   drawChart({
     view,
@@ -46,16 +52,16 @@ export async function showSeries(view) {
     points: [...points.items, ...ahead],
     events: events.items,
     episodes: marks.filter(Boolean),
-    faults: faults.items,
+    faults: faulty,
   });
 }
 
 /** What is expected next, if a live dataset is shown closely and up to its last reading. */
 async function forecast(view) {
-  const { source, calendar, place, zoom } = view;
+  const { source, calendar, place, zoom, measure } = view;
   const horizon = HORIZONS[zoom];
   if (!source.live || view.near[1] < calendar.stop || !horizon) return [];
-  const { items } = await view.ask("forecast", { location: place.location, horizon });
+  const { items } = await view.ask("forecast", { location: place.location, horizon, measure });
   const ahead = items.filter(({ t }) => t >= calendar.stop);
   return ahead.map((point) => ({ ...point, observed: null, ahead: true }));
 }
@@ -77,18 +83,22 @@ function story(view, event) {
   const { calendar } = view;
   const { observed, expected, direction, size } = event;
   const onclick = () => view.selectEpisode(event.episode);
+  const attributes = { id: "its-episode", type: "button", class: "link", onclick };
+  const onward = el("button", attributes, "See its episode");
+  const period = calendar.period(event.t, event.t + event.slots);
+  if (event.measures) return [`${event.text}. ${period}, score ${score(event.score)}. `, onward];
   return [
     el(
       "strong",
       { class: direction },
       `${duration(event.slots * calendar.step)} ${side(direction)}`,
     ),
-    `, ${calendar.period(event.t, event.t + event.slots)}. `,
+    `, ${period}. `,
     `At the peak, ${amount(observed)} against ${amount(expected)} expected`,
     expected >= 1 && observed >= 0 && ` (${difference(observed / expected)})`,
     `, score ${score(event.score)}. `,
     `In all, ${amount(Math.abs(size))} ${size < 0 ? "under" : "over"} the expected. `,
-    el("button", { id: "its-episode", type: "button", class: "link", onclick }, "See its episode"),
+    onward,
   ];
 }
 

@@ -22,6 +22,7 @@ export class Source {
       dataset,
       path: dataset ? datasetPath(dataset.name) : jobPath(job.id),
       title: dataset?.name ?? job.options.dataset ?? jobName(job),
+      measures: job.input.measures ?? [],
       live: Boolean(dataset?.received_at),
     });
     const [opening, places] = await Promise.all([

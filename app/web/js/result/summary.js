@@ -16,6 +16,7 @@ export function showSummary(source, unasked) {
   $("#result-title").textContent = title;
   $("#facts").textContent = [
     count(source.locations.length, "location"),
+    ...(source.measures.length ? [source.measures.join(", ")] : []),
     calendar.period(calendar.first, calendar.stop),
     `every ${duration(calendar.step)}`,
     calendar.dated ? clock : "no dates given",

@@ -8,7 +8,7 @@ import { within } from "./source.js";
 export const ROWS_A_PAGE = 50;
 export const KINDS = { incidents: "incident,shift", planned: "planned", sensors: "fault" };
 export const SCOPES = { all: null, local: "location", citywide: "city" };
-export const NO_SELECTION = { episode: null, location: null, event: null, at: null };
+export const NO_SELECTION = { episode: null, location: null, event: null, at: null, measure: null };
 
 const ZOOM_DAYS = { day: 1, week: 7, month: 31, quarter: 92, all: Infinity };
 const FEWEST_POINTS = 20;
@@ -85,6 +85,11 @@ export class View {
     this.members = (episode?.locations ?? [])
       .map((id) => source.places.get(id))
       .filter((place) => place && place !== source.city);
+    // Unless one is asked for, the first measure that departed.
+    const [departed] = (episode ?? event)?.measures ?? [];
+    const { measures } = source;
+    this.measure =
+      measures.length > 1 ? (oneOf(state.measure, measures) ?? departed ?? measures[0]) : null;
     this.#frame();
   }
 
