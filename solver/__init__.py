@@ -3,7 +3,7 @@
 from solver.detection import detect
 from solver.errors import InputError, LogssError
 from solver.findings.events import find_events, rank_events
-from solver.result import CitySeries, Detection, Notice
+from solver.result import CitySeries, Detection, Notice, Weather
 from solver.synthetic import demo_city
 from solver.top import top_cells
 
@@ -13,6 +13,7 @@ __all__ = [
     "InputError",
     "LogssError",
     "Notice",
+    "Weather",
     "demo_city",
     "detect",
     "find_events",

@@ -1,5 +1,6 @@
 """Checks on what a caller passes to ``detect``."""
 
+import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from solver.errors import InputError
-from solver.result import Floats, Mask
+from solver.result import Floats, Mask, Weather
 
 MAGNITUDE_LIMIT = 1e30
 """Bounds the largest value, and its inverse, so that sums and bands still fit float32."""
@@ -157,3 +158,20 @@ def check_ranks(ranks: list[int] | None, shape: tuple[int, ...]) -> None:
     if len(ranks) != len(shape) or any(r > size for r, size in zip(ranks, shape, strict=True)):
         wanted = f"{len(shape)} numbers, each at most the length of its axis, {list(shape)}"
         raise _refusal("ranks", ranks, wanted)
+
+
+def checked_weather(weather: Weather | None, times: int, folded: tuple[int, ...]) -> Weather | None:
+    """With unknown values up to the end of the ``folded`` tensor. None if it has no variable."""
+    if weather is None or not len(weather.names):
+        return None
+    values = np.asarray(weather.values, np.float32)
+    shapes = [(places, len(weather.names), times) for places in (1, folded[3])]
+    if values.shape not in shapes:
+        raise InputError(
+            f"`weather` has the shape {values.shape}. It must be place x variable x time: "
+            f"{' or '.join(map(str, dict.fromkeys(shapes)))}.",
+            field="weather",
+        )
+    padded = np.full((*values.shape[:2], math.prod(folded[:3])), np.nan, np.float32)
+    np.copyto(padded[..., :times], values, where=np.isfinite(values))
+    return Weather(list(weather.names), padded)

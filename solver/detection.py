@@ -14,13 +14,14 @@ from solver.checks import (
     checked_graph,
     checked_members,
     checked_planned,
+    checked_weather,
     given_options,
     observed_tensor,
     public_name,
 )
 from solver.errors import InputError
 from solver.layout import Folding
-from solver.result import Detection, Method, Notice, Progress
+from solver.result import Detection, Method, Notice, Progress, Weather
 from solver.stable import stable_logss
 
 
@@ -43,6 +44,7 @@ def detect(
     graph: sparse.csr_array | None = None,
     in_city: ArrayLike | None = None,
     threads: int = 1,
+    weather: Weather | None = None,
 ) -> Detection:
     """Split ``Y`` into what is normal and what is not, and score every cell.
 
@@ -70,6 +72,8 @@ def detect(
     in_city : for each location, whether it counts towards the city; by default all do. Leave out
         a sum of other locations, or another measure.
     threads : how many ``stable-logss`` may use. The result does not depend on it.
+    weather : its effect is learned, and moves L and the band. It has one value for each time of
+        ``Y``, in time order. Only ``stable-logss`` takes it.
 
     The method chooses the options left at None. One that it has no use for gives a warning in
     the result.
@@ -107,13 +111,19 @@ def detect(
     ]
     planned = checked_planned(planned, values.shape)
     members = checked_members(in_city, folding.folded[3])
-    context = {
+    context: dict[str, object] = {
         "progress": progress,
         "planned": None if planned is None else folding.fold(planned),
         "graph": checked_graph(graph, folding.folded[3]),
         "in_city": members,
         "threads": given_options({"threads": threads})["threads"],
     }
+    if weather is not None and "weather" not in accepted:
+        raise InputError(
+            f"The method `{method}` cannot use the weather. Leave out `method`, or the weather.",
+            field="weather",
+        )
+    context["weather"] = checked_weather(weather, values.size // folding.folded[3], folding.folded)
     used = {k: v for k, v in {**options, **context}.items() if k in accepted}
     if values.ndim == 2 and step is None:
         message = "Each row was taken to be one hour. If it is not, give `step` in seconds."

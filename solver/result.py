@@ -73,10 +73,43 @@ class CitySeries:
     scores: Floats
 
 
+SPELL_DTYPE = np.dtype([("start", np.int64), ("stop", np.int64), ("variable", np.int64)])
+Spells: TypeAlias = NDArray[np.void]
+"""Records of ``SPELL_DTYPE`` in order of time: slots [start, stop) in which a variable of the
+weather explains how the whole city departs from L."""
+
+
+@dataclass(frozen=True)
+class Weather:
+    """Named variables, as place x variable x time in time order; NaN where unknown.
+
+    There is one place for the whole city, or one for each location. A word such as "rain" is a
+    variable that is 0 or 1.
+    """
+
+    names: list[str]
+    values: Floats
+
+
+@dataclass(frozen=True)
+class WeatherEffect:
+    """What a job learned of each variable, in words, and when it explains a departure."""
+
+    names: list[str]
+    effects: list[str]
+    spells: Spells
+
+    def sentences(self) -> list[str]:
+        """Such as "rain: 34% fewer"."""
+        return [f"{name}: {effect}" for name, effect in zip(self.names, self.effects, strict=True)]
+
+
 class Fitted(Protocol):
     """What a method has learned, which scores later readings and can be stored."""
 
-    def follow(self, values: Floats, first: int, planned: Mask | None = None) -> Any: ...
+    def follow(
+        self, values: Floats, first: int, planned: Mask | None = None, weather: Floats | None = None
+    ) -> Any: ...
 
     def arrays(self) -> dict[str, NDArray[Any]]: ...
 
@@ -100,6 +133,7 @@ class Detection:
     findings : shifts and faults, by their start; only ``stable-logss`` looks for them.
     graph : location x location weights, as given or as learned; None if the method used none.
     model : scores later readings against this fit; only ``stable-logss`` has one.
+    weather : what was learned of the weather, if it was given.
     """
 
     L: Floats
@@ -120,6 +154,7 @@ class Detection:
     findings: list[Finding] = field(default_factory=list)
     graph: sparse.csr_array | None = None
     model: Fitted | None = None
+    weather: WeatherEffect | None = None
 
     @property
     def packed_S(self) -> Floats | SparseCells:

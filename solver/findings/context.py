@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from solver.layout import HOUR
-from solver.result import Finding, Mask
+from solver.result import SPELL_DTYPE, Finding, Mask, Spells
 
 Indexes: TypeAlias = NDArray[np.intp]
 Records: TypeAlias = NDArray[np.void]
@@ -100,6 +100,7 @@ class Context:
     step : the length of a slot in seconds.
     end : the slot after the last reading.
     plans : records of ``PLAN_DTYPE``.
+    spells, weather : when the weather explains the city's departures, and its variables' names.
     """
 
     city_row: int
@@ -110,6 +111,8 @@ class Context:
     plans: Records = field(default_factory=lambda: np.empty(0, PLAN_DTYPE))
     contrast: Contrast = field(default_factory=Contrast)
     usual: Usual = field(default_factory=Usual)
+    spells: Spells = field(default_factory=lambda: np.empty(0, SPELL_DTYPE))
+    weather: tuple[str, ...] = ()
 
     def slots(self, hours: float) -> int:
         """The whole slots in so many hours."""

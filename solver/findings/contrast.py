@@ -26,13 +26,14 @@ _LONE_HOURS, _LONE_CHANGE = 9, 1.0
 
 
 def contrast_days(
-    observed: Floats, expected: Floats, usual: Floats, firsts: Indexes, step: int
+    observed: Floats, expected: Floats, usual: Floats, resting: Floats, firsts: Indexes, step: int
 ) -> Contrast:
     """Compare the locations on the days that begin at the slots ``firsts``.
 
     The arrays are day x row x slot, NaN in gaps, with the city as the last row. A method may count
     some of the city's change into what it expects of each location, so their usual shares of the
-    total come from ``usual``: what it expects on the same day of another week.
+    total come from ``usual``: what it expects on the same day of another week. ``resting`` is what
+    it expects on a Sunday.
     """
     read, usual = np.isfinite(observed), np.where(np.isnan(usual), expected, usual)
     hour = max(1, HOUR // step)
@@ -50,7 +51,8 @@ def contrast_days(
     part = np.where(np.isnan(change), np.nan, (seen - usual + whole) * np.sign(whole))
     if change.shape[_ROWS] < _FEWEST_PEERS:
         narrow = part.min(_ROWS, keepdims=True) < _SHARED * np.abs(whole)
-        standing = _abrupt(change, _LONE_HOURS * hour)
+        # A rush hour that does not come is the day off itself.
+        standing = _abrupt(change, _LONE_HOURS * hour) & ~(observed >= resting / 3)[:, :-1]
     else:
         # Most locations of a sparse network read 0 most of the time, and would outvote the rest.
         least = np.minimum(_median(level, _ROWS), level.mean(_ROWS, keepdims=True)) / 2

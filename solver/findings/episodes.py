@@ -11,10 +11,10 @@ from solver.findings.timeline import Timeline
 from solver.layout import HOUR
 from solver.result import Mask
 
-KINDS = ("incident", "shift", "fault", "planned")
+KINDS = ("incident", "shift", "fault", "planned", "weather")
 SCOPES = ("location", "area", "city")
 SEVERITIES = severity.SEVERITIES
-INCIDENT, SHIFT, FAULT, PLANNED = range(len(KINDS))
+INCIDENT, SHIFT, FAULT, PLANNED, WEATHER = range(len(KINDS))
 LOCATION, AREA, CITY = range(len(SCOPES))
 
 EPISODE_DTYPE = np.dtype(
@@ -36,7 +36,7 @@ EPISODE_DTYPE = np.dtype(
 )
 MEMBER_DTYPE = np.dtype([("episode", np.int64), ("row", np.int64)])
 
-_URGENCY = np.array([1, 1, 0.25, 0.25])  # by kind: what is explained can wait
+_URGENCY = np.array([1, 1, 0.25, 0.25, 0.25])  # by kind: what is explained can wait
 _ONE_WAY = 0.8  # of the weight; with less, an episode is mixed
 _SHIFT_WEIGHT = 4
 _ONSET_HOURS = 0.75  # by which the start of an event may be off
@@ -50,7 +50,7 @@ class Episodes:
     ----------
     table : records of ``EPISODE_DTYPE``, the most important first. ``kind`` and ``scope`` index
         ``KINDS`` and ``SCOPES``, and ``severity`` ``SEVERITIES``.
-        ``cause`` is a finding's index, a plan's entry, or -1.
+        ``cause`` is a finding's index, a plan's entry, a variable of the weather, or -1.
         ``direction`` is 0 if mixed. ``row`` is the peak or origin, ``lead`` the heaviest event
         or -1 with none, and ``stop`` is excluded.
     of_event : the episode of each event, as an index into ``table``.
@@ -76,6 +76,7 @@ def group_events(events: Records, context: Context) -> Episodes:
     owners, episode = np.unique(np.r_[owner, findings], return_inverse=True)
     table, members = _summarise(line, context, wide, owners, episode)
 
+    _name_weather(table, events, context)
     of_event = np.empty(line.size, np.intp)
     of_event[line.order] = episode[: line.size]
     return ranked(Episodes(table, of_event, members), events, context)
@@ -233,6 +234,25 @@ def _summarise(
     if context.graph and context.graph.source == "edges":
         _move_to_origins(table, line, of_event, context)
     return table, members
+
+
+def _name_weather(table: Records, events: Records, context: Context) -> None:
+    """An incident of the whole city that peaks in a spell of weather is the weather's.
+
+    One location among several does not have weather of its own, so its crash stays an incident.
+    """
+    spells = context.spells
+    whole = (table["row"] == context.city_row) | (context.city_row == 1)
+    led = np.flatnonzero((table["kind"] == INCIDENT) & whole & (table["lead"] >= 0))
+    if spells.size and led.size:
+        peaks = events["peak"][table["lead"][led]]
+        latest = spells[np.maximum(np.searchsorted(spells["start"], peaks, "right") - 1, 0)]
+        during = (latest["start"] <= peaks) & (peaks < latest["stop"])
+        table["kind"][led[during]], table["cause"][led[during]] = (
+            WEATHER,
+            latest["variable"][during],
+        )
+        table["weight"][led[during]] *= _URGENCY[WEATHER]
 
 
 def _importance(line: Timeline, context: Context, wide: Mask) -> np.ndarray:

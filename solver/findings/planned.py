@@ -54,6 +54,12 @@ def by_days_off(line: Timeline, context: Context, wide: Mask, own: Mask) -> Clai
     during = ~own[events] & (
         line.share_within(events, plans["reach_start"][which], plans["reach_stop"][which]) >= 50
     )
+    # However long the city's Christmas is, it is the holiday's if it peaks on the day.
+    whole = wide | (context.city_row == 1) & ~own
+    days, peaking = line.peaking(plans["start"], plans["stop"])
+    days, peaking = days[whole[peaking]], peaking[whole[peaking]]
+    which, events = np.r_[which, days], np.r_[events, peaking]
+    which, events, during = _once(which, events, np.r_[during, np.ones(days.size, bool)])
     energy = np.square(line.weight[events] * (during & wide[events]))
     effect = np.sqrt(np.bincount(which, energy, plans.size))
     # A holiday that the city does not keep explains nothing, unless several locations keep it.
@@ -72,6 +78,12 @@ def by_days_off(line: Timeline, context: Context, wide: Mask, own: Mask) -> Clai
     which, events = which[around], events[around]
     order = np.argsort(abs(2 * line.peak[events] - (plans["start"] + plans["stop"])[which]))
     yield plans["entry"][which[order]], events[order]
+
+
+def _once(which: Indexes, events: Indexes, chosen: Mask) -> tuple[Indexes, Indexes, Mask]:
+    """Each pair once, chosen if any of its copies is."""
+    pairs, at = np.unique(np.c_[which, events], axis=0, return_inverse=True)
+    return pairs[:, 0], pairs[:, 1], np.bincount(at, chosen, len(pairs)) > 0
 
 
 def by_long_plans(line: Timeline, context: Context) -> Claims:

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from solver.result import Finding, Floats, Mask
+from solver.result import Finding, Floats, Mask, Weather
 from solver.stable.baseline import neighbours
 from solver.stable.baseline.fit import Baseline, fit_baseline
 from solver.stable.baseline.ranks import Modes, project
+from solver.stable.baseline.weather import Factors, learn_weather
 from solver.stable.changes.faults import conclude, seen_until
 from solver.stable.changes.miscount import find_miscounts, suspects
 from solver.stable.changes.shifts import Shift
@@ -35,6 +36,7 @@ class Decomposition:
     shifts: list[Shift]
     graph: sparse.csr_array | None
     forecaster: Forecaster
+    weather: Factors | None
     ranks: list[int]
     stationarity: list[float]
     rounds: int
@@ -49,6 +51,7 @@ def decompose(
     members: NDArray[np.intp],
     settings: Settings,
     threads: Threads,
+    weather: Weather | None = None,
     like: Floats | None = None,
 ) -> Decomposition:
     """Split slot x weekday x week x location. ``members`` are the locations that make the city.
@@ -62,8 +65,13 @@ def decompose(
 
     # 1. Against a first baseline from medians, find the shifts and faults, and set them aside.
     first = survey(panel, None if planned is None else planned.T, members, settings)
-    # 2. Fit each location's own history to the ordinary cells.
-    baseline = fit_baseline(panel, first, settings)
+    # 2. Learn the weather's effect, and fit each location's own history to the ordinary cells.
+    factors = (
+        learn_weather(panel, first.expected, first.noise, members, weather) if weather else None
+    )
+    baseline = fit_baseline(
+        panel, first, factors if factors and factors.effect.matters else None, settings
+    )
     # 3. Add what the other locations say, learn the noise around that, and score.
     followed, graph = _graphs(panel, baseline, ranks[3], settings)
     lesson = Lesson.of(panel, read, baseline, members, followed, settings)
@@ -83,7 +91,8 @@ def decompose(
         sorted(findings, key=lambda finding: (finding.start, finding.location or 0)),
         first.shifts,
         graph,
-        Forecaster(baseline.ahead, scorer, *facts),
+        Forecaster(baseline.ahead, scorer, *facts, factors.effect if factors else None),
+        factors,
         ranks,
         stationarity,
         baseline.rounds,

@@ -123,12 +123,14 @@ class Lesson:
             self.baseline.expected[rows],
             self.baseline.noise[rows],
         )
+        weather = self.baseline.weather
+        unsure = weather.unsure(rows, expected) if weather else np.zeros_like(own.power)
         if self.city is None:
-            return block, expected, np.zeros_like(own.power), Following.none(rows.size)
+            return block, expected, unsure, Following.none(rows.size)
         change = self.city.of_others(block, expected, own, rows)
         following = Following.fit(block, expected, own, change)
-        unsure = following.apply(block, expected, own, change, len(self.members))
-        return block, expected, unsure, following
+        shared = following.apply(block, expected, own, change, len(self.members))
+        return block, expected, np.add(shared, unsure, out=shared), following
 
     def _study(self, rows: Indexes, typical: Floats) -> tuple[Habits, Residuals]:
         block, expected, unsure, following = self._follow_city(rows)
@@ -153,8 +155,7 @@ class Lesson:
         routine, drops = Routine.none(*scant.shape), np.ones_like(trust)
         if self.settings.uses("routine"):
             routine = Routine.fit(block, expected, variance)
-        normal = routine.around(expected, variance)
-        residuals = Residuals.of(block, expected, normal, variance, noise)
+        residuals = Residuals.of(block, expected, variance, noise, routine)
         if self.settings.uses("drops") and not block.signed:
             drops = drop_noise(block, residuals.z, block.usable)
             residuals.allow_for(drops)
@@ -171,5 +172,5 @@ class Lesson:
             return timeline(panel.by_week(np.broadcast_to(cells, panel.values.shape))[:, weeks])
 
         z, (quiet, _) = some(residuals.z), stakes(some(residuals.expected), habits.typical)
-        cells = z, some(residuals.slope), np.broadcast_to(quiet, z.shape), some(panel.sound)
+        cells = z, some(residuals.slope), np.broadcast_to(quiet, z.shape), some(panel.usable)
         return Bars.learn(Evidence(*cells, habits.windows), panel.step, self.settings)

@@ -8,13 +8,24 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from solver.result import CitySeries, Detection, Floats, Mask, Notice, Progress
+from solver.result import (
+    CitySeries,
+    Detection,
+    Floats,
+    Mask,
+    Notice,
+    Progress,
+    Weather,
+    WeatherEffect,
+)
 from solver.sparse_cells import SparseCells
-from solver.stable.changes.shifts import local_shares
+from solver.stable.baseline.weather_words import in_words
+from solver.stable.changes.shifts import Shift, local_shares
+from solver.stable.changes.spells import city_weather, find_spells
 from solver.stable.data.blocks import Threads, spans, useful_threads
 from solver.stable.data.rows import timeline
-from solver.stable.decompose import decompose
-from solver.stable.model import Forecaster, Model
+from solver.stable.decompose import Decomposition, decompose
+from solver.stable.model import Model
 from solver.stable.score.scores import Scored
 from solver.stable.settings import NEIGHBORS, Settings
 from solver.stable.totals import Totals, lone_total
@@ -38,6 +49,7 @@ def stable_logss(
     graph: sparse.csr_array | None = None,
     in_city: Mask | None = None,
     threads: int = 1,
+    weather: Weather | None = None,
     without: Collection[str] = (),
 ) -> Detection:
     """Split ``Y`` into what is normal (L), what is not (S), and noise. See docs/method.md.
@@ -70,7 +82,7 @@ def stable_logss(
     settings = Settings(graph=graph, without=without, **chosen)  # type: ignore[arg-type]
     team = Threads(useful_threads(threads, Y.size), progress)
     members = np.arange(Y.shape[3]) if in_city is None else np.flatnonzero(in_city)
-    found = decompose(Y, mask, step, planned, members, settings, team)
+    found = decompose(Y, mask, step, planned, members, settings, team, weather)
     cells = found.cells
     L, lower, upper, scores = (
         part.reshape(Y.T.shape).T
@@ -78,13 +90,25 @@ def stable_logss(
     )
     S, residual = _sparse_part(Y, cells, mask, settings.threshold, team)
     shifted, share = local_shares(found.shifts, cells.expected, members)
+    overall = weather and Weather(weather.names, city_weather(weather.values))
     if len(members) > 1:
         totals = Totals.of(Y, L, mask, members, shifted, S)
+        shared = [shift for shift in found.shifts if shift.row is None]
         everywhere = None if planned is None else np.asarray(planned.all(axis=3, keepdims=True))
         totals = replace(totals, routine=found.forecaster.routine_part(Y.T, mask.T, cells, 0))
-        city, total = fit_total(totals, Y.shape[:3], step, settings.threshold, everywhere)
+        city, whole = fit_total(
+            totals, Y.shape[:3], step, settings.threshold, everywhere, overall, shared
+        )
+        total = whole.forecaster
     else:
         city, total = lone_total(Y.T[members[0]], mask.T[members[0]], cells, members[0]), None
+        whole = found
+    learned = None
+    if overall and found.weather and whole.weather:
+        spells = find_spells(whole.weather, overall.values[0], city, step, 0)
+        counts = bool(found.forecaster.scorer.habits.own.counting.any())
+        words = in_words(found.weather, overall.values[0], members, counts)
+        learned = WeatherEffect(overall.names, words, spells)
     hours = found.forecaster.scorer.bars.hours(step)
     return Detection(
         L=L,
@@ -113,6 +137,7 @@ def stable_logss(
         findings=found.findings,
         graph=found.graph,
         model=Model(found.forecaster, total, members, share),
+        weather=learned,
     )
 
 
@@ -122,15 +147,19 @@ def fit_total(
     step: int,
     threshold: float,
     planned: Mask | None = None,
-) -> tuple[CitySeries, Forecaster]:
+    weather: Weather | None = None,
+    shifts: list[Shift] | None = None,
+) -> tuple[CitySeries, Decomposition]:
     """Score the city's total against its own history. ``shape`` is slot x weekday x week."""
     signed, folded = bool(totals.observed.min() < 0), (1, *shape[::-1])
     whole, reporting, observed = (
         part.reshape(folded).T for part in (totals.whole(signed), totals.reporting, totals.observed)
     )
-    settings, itself = Settings(threshold, whole_city=True), np.zeros(1, np.intp)
-    found = decompose(whole, reporting > 0, step, planned, itself, settings, Threads(), observed)
-    return totals.series(found.cells, signed), found.forecaster
+    settings, itself = Settings(threshold, whole_city=True, shifts=shifts), np.zeros(1, np.intp)
+    found = decompose(
+        whole, reporting > 0, step, planned, itself, settings, Threads(), weather, observed
+    )
+    return totals.series(found.cells, signed), found
 
 
 def _sparse_part(

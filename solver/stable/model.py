@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.layout import DAY
-from solver.result import CitySeries, Finding, Floats, Mask
+from solver.result import SPELL_DTYPE, CitySeries, Finding, Floats, Mask, Spells
 from solver.sparse_cells import SparseCells
 from solver.stable import stored
+from solver.stable.baseline.weather import Effect, Factors
 from solver.stable.changes import faults
 from solver.stable.changes.closures import without_closures
 from solver.stable.changes.frozen import find_frozen
+from solver.stable.changes.spells import city_weather, find_spells
 from solver.stable.data.panel import SET_ASIDE, USABLE, Panel
 from solver.stable.data.units import to_units
 from solver.stable.score.runs import widths
@@ -24,10 +26,11 @@ from solver.stable.totals import Totals, lone_total
 
 @dataclass(frozen=True)
 class Window(Scored):
-    """Scored readings, the city's total, and the faults among them."""
+    """Scored readings, the city's total, the faults among them, and the spells of weather."""
 
     city: CitySeries
     findings: list[Finding]
+    spells: Spells
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Forecaster:
     unit: float
     quantum: Floats
     signed: bool
+    weather: Effect | None = None
 
     def routine_part(self, values: Floats, seen: Mask, found: Scored, first: int) -> Floats:
         """At each time, the sum of what routine queues and free flow add to L in the city.
@@ -59,12 +63,11 @@ class Forecaster:
         return total
 
     def score(
-        self, values: Floats, seen: Mask, first: int, planned: Mask | None
-    ) -> tuple[Scored, list[Finding]]:
-        noise, slots = (
-            self.scorer.habits.own,
-            (first + np.arange(seen.shape[1])) % self.ahead.shape[1],
-        )
+        self, values: Floats, seen: Mask, first: int, planned: Mask | None, weather: Floats | None
+    ) -> tuple[Scored, list[Finding], Factors | None]:
+        """Also gives the faults, and the weather's effect if one was learned."""
+        slots = (first + np.arange(seen.shape[1])) % self.ahead.shape[1]
+        noise, everyone = self.scorer.habits.own, slice(None)
         status = seen * np.uint8(USABLE)
         if planned is not None:
             status[seen & planned] = SET_ASIDE
@@ -74,9 +77,14 @@ class Forecaster:
         counting = noise.counting * (not signed)
         shape = (self.days, per_day, self.step, self.unit, self.quantum, counting, signed)
         panel, expected = Panel(values, status, *shape), np.take(self.ahead, slots, axis=1)
+        factors, unsure = None, np.zeros_like(expected)
+        if self.weather is not None and weather is not None:
+            factors = self.weather.ahead(weather, panel, slots)
+            expected *= np.exp(factors.logs(everyone))
+            unsure = factors.unsure(everyone, expected)
         found = find_frozen(panel, expected, noise.variance(expected), routine=False)
         found = without_closures(panel, found, expected, None)
-        return self.scorer.apply(panel, expected, slots), found
+        return self.scorer.apply(panel, expected, slots, unsure), found, factors
 
 
 @dataclass(frozen=True)
@@ -100,14 +108,20 @@ class Model:
         """The slots before a new one that bear on its score, or on a fault that it is part of."""
         return max(DAY // self.places.step, 2 * widths(self.places.step)[-1])
 
-    def follow(self, values: Floats, first: int, planned: Mask | None = None) -> Window:
+    def follow(
+        self, values: Floats, first: int, planned: Mask | None = None, weather: Floats | None = None
+    ) -> Window:
         """Score location x time, NaN where missing, from the slot ``first`` of the fit's time axis.
 
-        Nothing is learned from it. Times without readings get a forecast.
+        Nothing is learned from it. Times without readings get a forecast. ``weather`` is place x
+        variable x time, with the fit's variables; what it lacks is taken to be as usual lately.
         """
+        if (effect := self.places.weather) is not None and weather is None:
+            weather = np.full((1, len(effect.weights), values.shape[1]), np.nan, np.float32)
+        overall = None if weather is None else city_weather(weather)
         seen: Mask = np.isfinite(values)
         values = np.ascontiguousarray(np.where(seen, values, 0), np.float32)
-        found, frozen = self.places.score(values, seen, first, planned)
+        found, frozen, factors = self.places.score(values, seen, first, planned, weather)
         rows = self.members
         if self.total is None:
             city = lone_total(values[rows[0]], seen[rows[0]], found, rows[0])
@@ -118,10 +132,13 @@ class Model:
             totals = Totals.of(Y, L, seen.T[:, None, None], rows, self.shifted @ found.expected, S)
             totals = replace(totals, routine=self.places.routine_part(values, seen, found, first))
             whole, reporting = totals.whole(self.total.signed)[None], totals.reporting[None] > 0
-            scored, _ = self.total.score(whole, reporting, first, None)
+            scored, _, factors = self.total.score(whole, reporting, first, None, overall)
             city = totals.series(scored, self.total.signed)
         findings = faults.moved(faults.conclude(frozen, faults.seen_until(seen)), slots=first)
-        return Window(found.expected, found.lower, found.upper, found.scores, city, findings)
+        spells = np.empty(0, SPELL_DTYPE)
+        if factors is not None and overall is not None:
+            spells = find_spells(factors, overall[0], city, self.places.step, first)
+        return Window(**vars(found), city=city, findings=findings, spells=spells)
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Plain arrays of numbers, with at least one axis, from which ``from_arrays`` makes it."""

@@ -67,21 +67,23 @@ class Scorer:
     threshold: float
     least_share: float
 
-    def apply(self, panel: Panel, expected: Floats, slots: Indexes) -> Scored:
-        """Score a panel whose baseline is ``expected``, and whose times are ``slots`` of a week."""
-        habits, unsure = self.habits, np.zeros_like(expected)
+    def apply(self, panel: Panel, expected: Floats, slots: Indexes, unsure: Floats) -> Scored:
+        """Score a panel whose times are ``slots`` of a week.
+
+        ``expected`` is its baseline, and ``unsure`` the variance of that.
+        """
+        habits = self.habits
         if len(self.members) > 1:
             city = CityChange.of(panel, expected, habits.own, self.members)
             change = city.of_others(panel, expected, habits.own, np.arange(len(expected)))
-            unsure = habits.following.apply(panel, expected, habits.own, change, len(self.members))
+            unsure += habits.following.apply(panel, expected, habits.own, change, len(self.members))
         if self.neighbours.nnz:
             variance = habits.own.variance(expected) + unsure
             near = self.neighbours @ neighbours.ordinary_residuals(panel, expected, variance)
             panel.possible(np.add(expected, habits.trust * near * np.sqrt(variance), out=expected))
         variance = cell_variance(habits.noise, expected, unsure, self.least_share)
         variance *= habits.scant[:, slots]
-        normal = habits.routine.around(expected, variance, slots)
-        residuals = Residuals.of(panel, expected, normal, variance, habits.noise)
+        residuals = Residuals.of(panel, expected, variance, habits.noise, habits.routine, slots)
         residuals.allow_for(habits.drops)
         return score(residuals, habits.windows, habits.typical, self.bars, self.threshold)
 

@@ -1,11 +1,12 @@
 """What a caller may set, and the parts that a benchmark may switch off."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 from scipy import sparse
 
 from solver.result import Floats
+from solver.stable.changes.shifts import Shift
 
 THRESHOLD = 4.5
 """The score from which a cell is anomalous, unless the caller says otherwise."""
@@ -41,6 +42,7 @@ class Settings:
     graph : a graph of locations for L to follow, in place of a learned one.
     max_iter, tol : the most rounds, and the change of L, in noise units, at which to stop.
     whole_city : whether the one series is the sum of many.
+    shifts : those to follow, if they are known already, as the city's are for its total.
     restrict : applied to each block of the baseline, if given.
     without : names of ``PARTS`` to switch off.
     """
@@ -54,6 +56,7 @@ class Settings:
     max_iter: int = 10
     tol: float = 0.1
     whole_city: bool = False
+    shifts: Sequence[Shift] | None = None
     restrict: Callable[[Floats], Floats] | None = None
     without: Collection[str] = ()
 

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from solver.stable.baseline.weather import Effect
 from solver.stable.noise.routine import Routine
 from solver.stable.scorer import typical_traffic
 
 Arrays = Mapping[str, NDArray[Any]]
 
 _NOISE = ("factor", "offset", "power", "floor", "counting")
+_WEATHER = ("weights", "gains", "limits", "lately", "swings", "error", "rare")
 _SPARSE = ("data", "indices", "indptr")
 
 NAMES = {
@@ -39,13 +41,20 @@ NAMES = {
     "scorer.habits.typical": "typical",
     "scorer.habits.routine.below": "routine.below",
     "scorer.habits.routine.above": "routine.above",
+    "scorer.habits.routine.paces": "routine.paces",
     "scorer.habits.routine.free": "routine.free",
+    **{f"weather.{name}": f"weather.{name}" for name in _WEATHER},
+    "weather.curves.knots": "weather.knots",
 }
 """For the path of fields that leads to each array of a ``Forecaster``, its stored name."""
 
 
-def arrays_of(forecaster: object) -> dict[str, NDArray[Any]]:
-    return {name: np.atleast_1d(attrgetter(path)(forecaster)) for path, name in NAMES.items()}
+def arrays_of(forecaster: Any) -> dict[str, NDArray[Any]]:
+    return {
+        name: np.atleast_1d(attrgetter(path)(forecaster))
+        for path, name in NAMES.items()
+        if forecaster.weather or not path.startswith("weather.")
+    }
 
 
 def completed(arrays: Arrays, whole_city: bool) -> Arrays:
@@ -61,6 +70,8 @@ def completed(arrays: Arrays, whole_city: bool) -> Arrays:
 
 def restore(kind: Any, arrays: Arrays, path: str = "") -> Any:
     """Undo ``arrays_of``, for the class ``kind``."""
+    if kind == Effect | None:
+        return restore(Effect, arrays, path) if "weather.knots" in arrays else None
     if is_dataclass(kind):
         hints = get_type_hints(kind)
         return kind(*(restore(hints[f.name], arrays, f"{path}{f.name}.") for f in fields(kind)))  # type: ignore[operator]

@@ -7,7 +7,7 @@ import orjson
 from numpy.typing import NDArray
 
 from solver.findings.context import Indexes
-from solver.findings.episodes import FAULT, KINDS, PLANNED, SCOPES, SEVERITIES, SHIFT
+from solver.findings.episodes import FAULT, KINDS, PLANNED, SCOPES, SEVERITIES, SHIFT, WEATHER
 from solver.layout import DAY
 from solver.measures import CONTRADICTION
 from solver.result import Finding
@@ -36,8 +36,9 @@ def describe(
         grouped.context.findings[cause] if kind in (SHIFT, FAULT) else None
         for kind, cause in zip(kinds, causes, strict=True)
     ]
+    names = {PLANNED: grouped.plan_names, WEATHER: grouped.context.weather}
     labels = [
-        grouped.plan_names[cause] if kind == PLANNED else found and found.label
+        names[kind][cause] if kind in names else found and found.label
         for kind, cause, found in zip(kinds, causes, findings, strict=True)
     ]
     size, change, peaks, at_peak = _measure(result, grouped, chosen)
@@ -92,6 +93,7 @@ def describe(
             Facts(
                 kind=columns["kind"][at],
                 plans=_plan_names(grouped, table[at]) if kinds[at] == PLANNED else (),
+                weather=labels[at] if kinds[at] == WEATHER else None,
                 direction=columns["direction"][at],
                 place=place.name or place.location,
                 others=0 if rows[at] == result.city_row else len(columns["locations"][at]) - 1,

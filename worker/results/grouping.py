@@ -22,7 +22,7 @@ from solver.findings.context import (
     Records,
 )
 from solver.findings.contrast import contrast_days, joined
-from solver.findings.episodes import INCIDENT, PLANNED, Episodes, group_events
+from solver.findings.episodes import INCIDENT, PLANNED, WEATHER, Episodes, group_events
 from solver.findings.graph import alike, nearby, strongest
 from solver.findings.severity import usual_sizes
 from solver.findings.timeline import spread
@@ -134,13 +134,14 @@ class Grouper:
             "end": np.array([context.end]),
             "findings": np.array(findings, _FINDING_DTYPE),
             "plans": context.plans,
-            "plan_names": np.frombuffer("".join(f"{n}\0" for n in self.plan_names).encode(), "u1"),
+            "plan_names": _joined(self.plan_names),
             "narrow": context.contrast.narrow,
             "standouts": context.contrast.standouts,
         }
         if any(f.measure for f in context.findings):
-            measures = "".join(f"{f.measure or ''}\0" for f in context.findings)
-            arrays["finding_measures"] = np.frombuffer(measures.encode(), "u1")
+            arrays["finding_measures"] = _joined([f.measure or "" for f in context.findings])
+        if context.weather:
+            arrays |= {"spells": context.spells, "weather_names": _joined(context.weather)}
         if context.graph:
             arrays[f"graph_from_{context.graph.source}"] = np.array(context.graph.links.nonzero())
         return {PREFIX + name: array for name, array in arrays.items()}
@@ -169,13 +170,15 @@ class Grouper:
         end = int(arrays["end"][0])
         known = arrays["plans"], contrast, usual_sizes(events, count, calendar.step, end)
         context = Context(count, calendar.step, end, linked, findings, *known)
-        names = arrays["plan_names"].tobytes().decode().split("\0")[:-1]
-        return cls(context, names, calendar, locations)
+        if "spells" in arrays:
+            weather = tuple(_parted(arrays["weather_names"]))
+            context = replace(context, spells=arrays["spells"], weather=weather)
+        return cls(context, _parted(arrays["plan_names"]), calendar, locations)
 
     def _ids(self, events: Records, table: Records) -> NDArray[np.uint64]:
         """A hash of where and when the heaviest event peaks, or a fault or a shift begins."""
         rows, times, sorts = table["row"].copy(), table["start"].copy(), np.zeros(table.size, "u8")
-        led = (table["lead"] >= 0) & np.isin(table["kind"], (INCIDENT, PLANNED))
+        led = (table["lead"] >= 0) & np.isin(table["kind"], (INCIDENT, PLANNED, WEATHER))
         leads = table["lead"][led]
         rows[led], times[led] = events["row"][leads], events["peak"][leads]
         for at in np.flatnonzero(~led).tolist():
@@ -196,6 +199,14 @@ class Grouper:
     @cached_property
     def _places(self) -> NDArray[np.uint64]:
         return np.array([*(_digest(place.location) for place in self.locations), 0], np.uint64)
+
+
+def _joined(names: Sequence[str]) -> NDArray[np.uint8]:
+    return np.frombuffer("".join(f"{name.replace(chr(0), '')}\0" for name in names).encode(), "u1")
+
+
+def _parted(joined: NDArray[np.uint8]) -> list[str]:
+    return joined.tobytes().decode().split("\0")[:-1]
 
 
 def _digest(text: str) -> int:
@@ -251,12 +262,17 @@ def contrast_of(read: ReadCells, calendar: Calendar, spans: Iterable[Records]) -
         away = 7 * calendar.slots * (-1 if week else min(1, calendar.weeks - 1))
         asked = ("observed", 0), ("expected", 0), ("expected", away)
         cells = np.stack([read(name, first + by, stop + by) for name, by in asked])
+        sunday = (7 * week + 6) * calendar.slots
+        resting = np.tile(
+            read("expected", sunday, sunday + calendar.slots), (stop - first) // calendar.slots
+        )
+        cells = np.concatenate([cells, resting[None]])
         cells = cells.reshape(*cells.shape[:2], -1, calendar.slots).swapaxes(1, 2)
         batch.append((here, cells[:, here - here[0]]))
         if here[-1] == days[-1] or sum(part.size for _, part in batch) > _BATCH_CELLS:
             chosen, parts = zip(*batch, strict=True)
-            observed, expected, usual = np.concatenate(parts, axis=1)
+            observed, expected, usual, resting = np.concatenate(parts, axis=1)
             firsts = np.concatenate(chosen) * calendar.slots
-            found.append(contrast_days(observed, expected, usual, firsts, calendar.step))
+            found.append(contrast_days(observed, expected, usual, resting, firsts, calendar.step))
             batch = []
     return joined(found)

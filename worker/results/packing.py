@@ -110,6 +110,8 @@ def pack(
         findings=found.findings,
         plans=plans.windows,
     )
+    if found.weather:
+        context = replace(context, spells=found.weather.spells, weather=tuple(found.weather.names))
     grouper = grouping.Grouper(context, plans.names, calendar, data.locations)
     arrays |= grouper.arrays(arrays["events"])
     manifest = Manifest(

@@ -24,6 +24,7 @@ class Facts:
     Attributes
     ----------
     plans : the names of what was planned, in order.
+    weather : the name of the variable that explains it.
     place, others : the peak or origin, and how many more locations there are.
     began : when, in words. ``seconds`` is how long it lasted.
     broken : whether its events, which ``change`` is about, fill less than half of that time.
@@ -34,6 +35,7 @@ class Facts:
 
     kind: str
     plans: Sequence[str]
+    weather: str | None
     direction: str
     place: str
     others: int
@@ -67,6 +69,8 @@ def sentence(facts: Facts) -> str:
     if peak := at_the_peak(facts.departures or [Departure("", "", 0, facts.peak)]):
         there = f"{facts.place} had " if facts.others else ""
         text += f"; at the peak, {there}{peak}"
+    if facts.weather is not None:
+        return f"{text}. Weather: {facts.weather}."
     return f"{text}. Planned: {', then '.join(facts.plans)}." if facts.plans else f"{text}."
 
 

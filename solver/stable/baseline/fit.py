@@ -8,6 +8,7 @@ import numpy as np
 from solver.result import Floats
 from solver.stable.baseline.drift import drift
 from solver.stable.baseline.history import History, refit
+from solver.stable.baseline.weather import Factors, set_apart
 from solver.stable.changes import clock, faults, shifts
 from solver.stable.changes.survey import Survey
 from solver.stable.data.panel import USABLE, Panel, rows_of
@@ -27,18 +28,22 @@ class Baseline:
     ahead, scant : location x slot of the week: what is expected after the last reading, and
         a factor on the variance where history is scant.
     noise : around ``expected``.
+    weather : its effect, which ``expected`` has and ``ahead`` has not; None if it has none.
     """
 
     expected: Floats
     ahead: Floats
     scant: Floats
     noise: Noise
+    weather: Factors | None
     rounds: int
     converged: bool
 
 
-def fit_baseline(panel: Panel, survey: Survey, settings: Settings) -> Baseline:
-    """Improve the survey's baseline in place, now that shifts and faults are known."""
+def fit_baseline(
+    panel: Panel, survey: Survey, weather: Factors | None, settings: Settings
+) -> Baseline:
+    """Improve the survey's baseline in place, now that shifts, faults and weather are known."""
     history, noise, expected = survey.history, survey.noise, survey.expected
     last_day = (int(faults.seen_until(panel.seen).max()) - 1) // panel.slots
     steps = shifts.levels(survey.shifts, history.level.shape)
@@ -46,7 +51,9 @@ def fit_baseline(panel: Panel, survey: Survey, settings: Settings) -> Baseline:
     def finish(rows: slice) -> Floats:
         return _finish(panel[rows], history[rows], noise[rows], expected[rows], last_day, settings)
 
-    with clock.aligned(panel, survey.jumps, expected):
+    if weather is not None:
+        survey.misled[:] = True
+    with set_apart(panel, weather, expected), clock.aligned(panel, survey.jumps, expected):
         panel.map(lambda rows: _restart(panel, survey, steps, rows, settings))
         rounds, change = 0, math.inf
         while rounds < settings.max_iter and change > settings.tol:
@@ -56,8 +63,8 @@ def fit_baseline(panel: Panel, survey: Survey, settings: Settings) -> Baseline:
     for jump in survey.jumps:
         rows = rows_of(jump.location)
         ahead[rows] = np.roll(ahead[rows], int(jump.size) * panel.slots_in(1), axis=1)
-    shifts.hold_back(survey.shifts, expected, panel.slots)
-    return Baseline(expected, ahead, history.scant, noise, rounds, change <= settings.tol)
+    shifts.hold_back(survey.shifts, panel, expected)
+    return Baseline(expected, ahead, history.scant, noise, weather, rounds, change <= settings.tol)
 
 
 def _restart(panel: Panel, survey: Survey, steps: Floats, block: slice, settings: Settings) -> None:

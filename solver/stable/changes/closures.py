@@ -17,7 +17,7 @@ def without_closures(
     """Cut the zeros that a closure explains out of the faults, and unmark their cells.
 
     A sensor that stays at zero after the city has opened again is faulty from then on. Zeros that
-    begin and end in the same slots everywhere are an outage of the feed.
+    begin and end in the same slots everywhere, within a day, are an outage of the feed.
     """
     zeros = [fault for fault in faults if fault.label == "zeros"]
     if not zeros:
@@ -30,8 +30,10 @@ def without_closures(
         row, times = fault.location, slice(fault.start, fault.stop)
         together = np.count_nonzero(np.abs(starts - fault.start) < panel.slots_in(12) + 1)
         alike = np.count_nonzero((starts == fault.start) & (stops == fault.stop))
-        due = usual[times]
-        if 2 * together > reporting > alike:  # Where nobody is left to ask, it speaks for itself.
+        due, alike = usual[times], alike * (fault.stop - fault.start < panel.slots)
+        if (
+            2 * together > reporting > max(int(alike), 1)
+        ):  # With nobody left to ask, it speaks itself.
             due = np.where(due > 0, due, expected[row, times])
         plenty = SURPRISE * float(panel.quantum[row].sum())
         start = fault.start + _while_empty(traffic[times], due, plenty)

@@ -11,9 +11,13 @@ from solver.result import Finding, Mask
 
 def conclude(faults: list[Finding], ends: NDArray[np.intp]) -> list[Finding]:
     """Mark those that last to their location's end, and merge those that all locations share."""
-    alike = defaultdict(list)
+    alike, latest = defaultdict(list), dict[int | None, int]()
     for fault in faults:
-        ongoing = fault.location is not None and fault.stop >= ends[fault.location]
+        latest[fault.location] = max(fault.stop, latest.get(fault.location, 0))
+    for fault in faults:
+        ongoing = fault.location is not None and fault.stop >= max(
+            ends[fault.location], latest[fault.location]
+        )
         fault = replace(fault, ongoing=bool(ongoing))
         alike[replace(fault, location=None)].append(fault)
     reporting = np.count_nonzero(ends)

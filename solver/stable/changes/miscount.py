@@ -58,8 +58,10 @@ def find_miscounts(
         for start, stop in zip(runs[1][clear], runs[2][clear], strict=True):
             factor = read[0, start:stop].sum() / due[0, start:stop].sum()
             times = _edges(read[0], due[0], factor, start, stop, 6 * hour)
-            if times.stop - times.start < _LEAST_HOURS * hour:
+            slots = times.start + np.flatnonzero(sound[0, times])
+            if slots.size < _LEAST_HOURS * hour:
                 continue
+            times = slice(int(slots[0]), int(slots[-1]) + 1)
             change = float(read[0, times].sum() / due[0, times].sum()) - 1
             size = math.log(max(1 + change, 1e-3))
             near = np.abs(logs[0, times] - size) < THIRD * abs(size)

@@ -5,7 +5,7 @@ usual, and the readings bear it out. It lasts until the level is back, by a step
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,10 +19,10 @@ from solver.stable.changes.steps import (
     city_median,
     find_steps,
 )
-from solver.stable.data.panel import SET_ASIDE, Panel, rows_of
+from solver.stable.data.panel import SET_ASIDE, WORKDAYS, Panel, rows_of
 from solver.stable.yardsticks import LEAST_CHANGE, MONTH_DAYS, THIRD, WEEK_DAYS, YEAR_DAYS
 
-_NEARLY = LEAST_CHANGE * 0.85  # what is left of the least step over its span, given the noise
+_NEARLY = LEAST_CHANGE * 0.9  # what is left of the least step over its span, given the noise
 
 
 @dataclass
@@ -30,7 +30,8 @@ class Shift:
     """A step in the level of a ``row``, or of all, by the logarithm ``size``.
 
     The fit takes the new level from the day ``day``. The traffic does so at the slot ``start``,
-    and what is expected at ``normal``, so that the first days score.
+    and what is expected at ``normal``, so that the first days score. If the traffic is
+    ``settled`` only later than that, what is expected goes along with it.
     """
 
     row: int | None
@@ -38,6 +39,7 @@ class Shift:
     day: int
     start: int
     normal: int
+    settled: int
 
     @property
     def rows(self) -> slice:
@@ -52,19 +54,21 @@ def find_shifts(
     ``end`` follows the last reading.
     """
     findings: list[Finding] = []
-    shifts, plain = [], ratios.copy()
+    shifts: list[Shift] = []
     for course in find_steps(ratios, LEAST_CHANGE, members):
         rows = rows_of(course.row)
-        readings = city_median(plain[members]) if course.row is None else plain[course.row]
-        starts = {s.first: _start(panel[rows], s, plain[rows], profile[rows]) for s in course.steps}
+        readings = city_median(ratios[members]) if course.row is None else ratios[course.row]
+        starts = {
+            s.first: _start(panel[rows], s, ratios[rows], profile[rows]) for s in course.steps
+        }
         lasting = _departures(course, readings)
         for step in course.steps:
             day, start = max(step.first - 1, 0), starts[step.first]
-            shifts.append(Shift(course.row, step.size, day, start, start))
-            status = panel.by_day(panel.status[rows])[:, day : max(step.settled, step.first + 1)]
-            np.minimum(status, SET_ASIDE, out=status)
-            ratios[rows, day : day + status.shape[1]] = np.nan
-            if step in lasting and not _follows_city(findings, start, step, panel.slots):
+            shifts.append(
+                Shift(course.row, step.size, day, start, start, step.settled * panel.slots)
+            )
+            set_aside(panel, shifts[-1])
+            if step in lasting and not _follows_city(shifts, panel.slots):
                 back, size = lasting[step]
                 stop = end if back is None else starts.get(back, back * panel.slots)
                 findings.append(
@@ -77,38 +81,56 @@ def find_shifts(
     return shifts, findings
 
 
-def _follows_city(findings: list[Finding], start: int, step: Step, slots: int) -> bool:
-    """A location that goes further than the rest in a shift of the city has none of its own."""
-    return any(
-        f.location is None and f.size * step.size > 0 and abs(f.start - start) <= WEEK_DAYS * slots
-        for f in findings
+def set_aside(panel: Panel, shift: Shift) -> None:
+    """The days of the change itself teach nothing of either level."""
+    stop = max(shift.settled, (shift.day + 2) * panel.slots)
+    status = panel.status[shift.rows, shift.day * panel.slots : stop]
+    np.minimum(status, SET_ASIDE, out=status)
+
+
+def _follows_city(shifts: list[Shift], slots: int) -> bool:
+    """Whether the last only goes further than the rest in a shift of the city."""
+    *earlier, own = shifts
+    return own.row is not None and any(
+        city.row is None
+        and city.size * own.size > 0
+        and city.start - WEEK_DAYS * slots <= own.start < city.normal
+        for city in earlier
     )
 
 
 def _departures(course: Course, readings: Floats) -> dict[Step, tuple[int | None, float]]:
     """The steps that are shifts: the day on which each is over, if it is, and its typical size."""
-    found: dict[Step, tuple[int | None, float]] = {}
+    ends: dict[Step, int | None] = {}
+    found = {}
     for step in course.steps:
         before = course.series[max(step.first - YEAR_DAYS, 0) : step.first]
-        returns = abs(step.new - _middle(before)) < THIRD * abs(step.size)
-        # A step back towards an earlier shift's old level is its recovery, unless it overshoots.
-        returns |= any(
-            step.size * earlier.size < 0
-            and (back is None or step.first <= back + WEEK_DAYS)
-            and (step.first - earlier.first < YEAR_DAYS or back is not None)
-            and (step.new - earlier.old) * np.sign(step.size) < LEAST_CHANGE
-            for earlier, (back, _) in found.items()
-        )
-        known = ~np.isnan(before)  # Across a month's gap, a new level may be a new season.
-        if returns or not known[-MONTH_DAYS:].any() or known.sum() < 2 * WEEK_DAYS:
+        if abs(step.new - _middle(before)) < THIRD * abs(step.size) or _recovers(step, ends):
             continue
-        back = _end(course, step)
+        ends[step] = back = _end(course, step)
         span = slice(step.settled, back or readings.size)
-        size = _middle(course.series[span]) - step.old
-        lasts = span.stop - step.first >= WEEK_DAYS - 1 and size * np.sign(step.size) > _NEARLY
+        size = _middle(course.series[span]) - _middle(before[-2 * WEEK_DAYS :])
+        # The earlier level must be known for two weeks, and lately: or it may be another season's.
+        known = np.flatnonzero(~np.isnan(before))
+        size = size if known.size and np.ptp(known) >= 2 * WORKDAYS else np.nan
+        lasts = span.stop - step.first >= WORKDAYS + 1 and size * np.sign(step.size) > _NEARLY
         if lasts and _shows(readings, step, span, size):
             found[step] = back, size
     return found
+
+
+def _recovers(step: Step, ends: dict[Step, int | None]) -> bool:
+    """Whether it leads back towards the level that an earlier step left, and not far beyond."""
+    return any(
+        step.size * earlier.size < 0
+        and (
+            step.first - earlier.first < YEAR_DAYS
+            if back is None
+            else step.first <= back + WEEK_DAYS
+        )
+        and (step.new - earlier.old) * np.sign(step.size) < LEAST_CHANGE
+        for earlier, back in ends.items()
+    )
 
 
 def _end(course: Course, step: Step) -> int | None:
@@ -139,8 +161,10 @@ def _shows(readings: Floats, step: Step, span: slice, size: float) -> bool:
     unseasonal = span.stop - span.start <= 2 * MONTH_DAYS or abs(year) > _NEARLY
     at_first = (_middle(readings[span][:MONTH_DAYS]) - before) / size > 0.5
     throughout = year / size > 0.5 or ((level - before) / size > 0.5 and unseasonal)
-    after = _middle(readings[span.stop :][:MONTH_DAYS]) - _middle(readings[span][-MONTH_DAYS:])
-    at_last = not after / size > -THIRD
+    after = _middle(readings[span.stop :][:MONTH_DAYS])
+    at_last = not all(
+        (after - then) / size > -THIRD for then in (level, _middle(readings[span][-MONTH_DAYS:]))
+    )
     return at_first and throughout and at_last
 
 
@@ -159,7 +183,8 @@ def _start(panel: Panel, step: Step, ratios: Floats, profile: Floats) -> int:
     usual = (profile[:, times % profile.shape[1]] * usable).sum(axis=0) * np.exp(np.nan_to_num(old))
     traffic = (panel.values[:, times] * usable).sum(axis=0)
     reached = step.size / max(step.settled - step.first, 1)
-    return int(times[0]) + best_split(traffic - usual, traffic - usual * math.exp(reached))
+    split = best_split(traffic - usual, traffic - usual * math.exp(reached))
+    return int(times[0]) + split + int(np.r_[usable[:, split:].any(axis=0), True].argmax())
 
 
 def levels(shifts: list[Shift], shape: tuple[int, ...]) -> Floats:
@@ -171,10 +196,14 @@ def levels(shifts: list[Shift], shape: tuple[int, ...]) -> Floats:
     return steps
 
 
-def hold_back(shifts: list[Shift], baseline: Floats, slots: int) -> None:
-    """Keep the old level in ``baseline`` until each new one is normal."""
+def hold_back(shifts: list[Shift], panel: Panel, baseline: Floats) -> None:
+    """Keep the old level in ``baseline`` until each new one is normal, and set those days aside."""
+    slots = panel.slots
     for shift in shifts:
+        set_aside(panel, replace(shift, settled=shift.normal))
         baseline[shift.rows, shift.day * slots : shift.normal] *= math.exp(-shift.size)
+        left = np.linspace(1, 0, max(shift.settled - shift.normal, 0) + 2, dtype=np.float32)[1:-1]
+        baseline[shift.rows, shift.normal : shift.settled] *= np.exp(-shift.size * left)
 
 
 def local_shares(

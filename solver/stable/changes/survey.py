@@ -10,7 +10,7 @@ from solver.stable.baseline.history import History
 from solver.stable.baseline.level import day_ratios
 from solver.stable.changes import clock, faults, frozen
 from solver.stable.changes.closures import without_closures
-from solver.stable.changes.shifts import Shift, find_shifts
+from solver.stable.changes.shifts import Shift, find_shifts, set_aside
 from solver.stable.changes.silence import find_silent
 from solver.stable.data.panel import SET_ASIDE, USABLE, Panel
 from solver.stable.noise.variance import Noise
@@ -51,7 +51,7 @@ def survey(
     def look(rows: slice) -> tuple[History, Noise, list[Finding], Mask]:
         block = panel[rows]
         if planned is not None:
-            _set_aside(block, planned[rows])
+            _set_plans_aside(block, planned[rows])
         before = block.status.copy()
         if looking:
             frozen.set_aside_stalls(block)
@@ -80,7 +80,11 @@ def survey(
     lifeless = frozen.find_lifeless(panel)
     dead = {fault.location for fault in lifeless}
     found = [fault for fault in found if fault.location not in dead or fault.label == "silent"]
-    shifts, lasting = find_shifts(panel, history.ratios, history.profile, members, end)
+    shifts, lasting = list(settings.shifts or ()), list[Finding]()
+    for shift in shifts:
+        set_aside(panel, shift)
+    if settings.shifts is None:
+        shifts, lasting = find_shifts(panel, history.ratios, history.profile, members, end)
     findings, jumps = faults.conclude(found + lifeless, ends) + lasting, []
     if timed:
         jumps = clock.find_jumps(panel, lags, members, end)
@@ -92,7 +96,7 @@ def survey(
     return Survey(history, noise, expected, findings + jumps, shifts, jumps, in_doubt)
 
 
-def _set_aside(panel: Panel, planned: Mask) -> None:
+def _set_plans_aside(panel: Panel, planned: Mask) -> None:
     status, planned = panel.by_day(panel.status), panel.by_day(planned)
     others = np.count_nonzero((status == USABLE) & ~planned, axis=1, keepdims=True)
     status[planned & (others >= ENOUGH) & (status == USABLE)] = SET_ASIDE

@@ -108,9 +108,7 @@ def pick(
     """The value nearest to a quantile of what ``ordered`` gave; 0 where there is none."""
     at = ((count - 1).astype(np.float32) * share + (0.51 if upward else 0.49)).astype(np.intp)
     at += np.arange(0, rows.size, rows.shape[-1]).reshape(count.shape)
-    found: Floats = rows.ravel()[at]
-    found[count == 0] = 0
-    return found
+    return np.where(count > 0, rows.ravel()[at], np.float32(0))
 
 
 def quantile(values: Reals, mask: Mask, share: Floats | float = 0.5) -> Floats:

@@ -31,16 +31,19 @@ class Routine(PerLocation):
     below, above : location x slot of the week: how far a routine queue goes from L, or 0.
     free : a column: the value of free flow; NaN if the location has none. Everything between L
         and free flow is normal.
+    paces : a column: whether free flow is its lowest value, as for a travel time.
     """
 
     below: Floats
     above: Floats
     free: Floats
+    paces: Mask
 
     @classmethod
     def none(cls, locations: int, slots: int) -> Self:
         below, above = np.zeros((2, locations, slots), np.float32)
-        return cls(below, above, np.full((locations, 1), np.nan, np.float32))
+        free = np.full((locations, 1), np.nan, np.float32)
+        return cls(below, above, free, np.zeros(free.shape, bool))
 
     @classmethod
     def fit(cls, panel: Panel, expected: Floats, variance: Floats) -> Self:
@@ -48,7 +51,7 @@ class Routine(PerLocation):
         rows = np.flatnonzero(panel.measuring)
         if rows.size and panel.slots > 1 and not panel.signed:
             some, means = panel[rows], expected[rows]
-            routine[rows] = cls(*_queues(some, means, variance[rows]), _free_flow(some))
+            routine[rows] = cls(*_queues(some, means, variance[rows]), *_free_flow(some))
         return routine
 
     @property
@@ -102,7 +105,7 @@ def _often(panel: Panel, cells: Floats) -> tuple[Floats, Floats]:
     return timeline(low), timeline(high)
 
 
-def _free_flow(panel: Panel) -> Floats:
+def _free_flow(panel: Panel) -> tuple[Floats, Mask]:
     """A speed rests near its highest and has a long tail down; a travel time does the opposite.
 
     A volume or a density has no such rest: it follows the time of day.
@@ -115,7 +118,7 @@ def _free_flow(panel: Panel) -> Floats:
     rests = (np.abs(middle - free) < _NEAR_FREE * free) & (
         np.maximum(down, up) > 2 * np.minimum(down, up)
     )
-    return np.where(rests, free, np.float32(np.nan))[:, None]
+    return np.where(rests, free, np.float32(np.nan))[:, None], (rests & (up > down))[:, None]
 
 
 def drop_noise(panel: Panel, z: Floats, usable: Mask) -> Floats:

@@ -16,7 +16,7 @@ from solver.stable.yardsticks import FAR
 
 _CELL_BARS = np.linspace(2.5, THRESHOLD, 41)
 _MOST_CELLS = 0.03  # the share that a lowered bar may let pass
-_CHANCE = 0.4  # the share of the lone ones among them that the noise may account for
+_CHANCE = 0.45  # the share of the lone ones among them that the noise may account for
 _LONE = 0.75  # a cell is lone if its runs stay under this share of their bar
 _NORMAL_RUNS = 1.62  # the 90th percentile of runs in normal noise
 _HIGHEST_RUN_BAR = 10.0
@@ -37,7 +37,7 @@ class Evidence:
     z: Floats
     slope: Floats
     quiet: Floats
-    sound: Mask
+    usable: Mask
     windows: Floats
 
 
@@ -60,18 +60,18 @@ class Bars:
 
     @classmethod
     def learn(cls, sample: Evidence, step: int, settings: Settings) -> Self:
-        z, sound = sample.z, sample.sound
-        events = count_events(z, sample.windows, step, sound)
+        z, usable = sample.z, sample.usable
+        events = count_events(z, sample.windows, step, usable)
         sides = events.sum(axis=1) + 10
         sides = (sides / sides.max()) ** _SIDE_POWER
         lengths = _lengths(events.sum(axis=0), step, settings)
-        if not settings.uses("bars") or not sound.any():
+        if not settings.uses("bars") or not usable.any():
             return cls(lengths, THRESHOLD, np.full(2, THRESHOLD, "f4"), sides)
-        runs = pool_runs(z, sample.windows, step, lengths)[0][sound]
+        runs = pool_runs(z, sample.windows, step, lengths)[0][usable]
         run = _run_bar(runs, step)
-        drop = min(_run_bar(runs[z[sound] <= 0], step), run)
+        drop = min(_run_bar(runs[z[usable] <= 0], step), run)
         weighed = np.abs(z) * sample.quiet * np.where(z > 0, sides[1], sides[0])
-        lowest = _lowest_bar(weighed[sound], runs < _LONE * run, _by_chance(sample, sides))
+        lowest = _lowest_bar(weighed[usable], runs < _LONE * run, _by_chance(sample, sides))
         # Noise that lasts from slot to slot, as weather does, makes no event of a single cell.
         return cls(
             lengths,
@@ -108,7 +108,7 @@ def _run_bar(runs: Floats, step: int) -> float:
 
 def _by_chance(sample: Evidence, sides: Floats) -> Floats:
     """The share of cells that noise alone would take over each bar. It is normal when even."""
-    some = np.flatnonzero(sample.sound)
+    some = np.flatnonzero(sample.usable)
     some = some[every(some.size, 500)]
     slope, quiet = sample.slope.ravel()[some], sample.quiet.ravel()[some]
     down, up = (_CELL_BARS[:, None] / (quiet * side) for side in sides)

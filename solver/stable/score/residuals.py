@@ -4,9 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.result import Floats
 from solver.stable.data.panel import Panel
+from solver.stable.data.rows import divide
+from solver.stable.noise.routine import Routine
 from solver.stable.noise.scale import even, lean, reach, standardise, uneven
 from solver.stable.noise.variance import Noise
 from solver.stable.yardsticks import TINY
@@ -20,6 +23,8 @@ class Residuals:
     ----------
     low, high : the range of values that are as normal as ``expected``; mostly that itself.
     slope : how the noise shrinks on the way down (see ``even``). Signed data has none.
+    bend : for a travel time, its relative deviation. Its rises are measured as the speed that is
+        lost, so that a jam scores the same in either measure.
     z : how far each reading lies outside the range, in standard deviations; 0 if it is missing.
     drops : a column: how much noisier drops are than rises. ``z`` allows for it.
     """
@@ -30,6 +35,7 @@ class Residuals:
     high: Floats
     variance: Floats
     slope: Floats
+    bend: Floats
     z: Floats
     drops: Floats
 
@@ -38,11 +44,13 @@ class Residuals:
         cls,
         panel: Panel,
         expected: Floats,
-        normal: tuple[Floats, Floats],
         variance: Floats,
         noise: Noise,
+        routine: Routine,
+        slots: NDArray[np.intp] | None = None,
     ) -> Self:
-        low, high = normal
+        """``slots`` are those of the week, unless the panel is of whole weeks."""
+        low, high = routine.around(expected, variance, slots)
         nearest = expected if low is high else np.clip(panel.values, low, high)
         z = standardise(panel.values - nearest, variance, panel.counting)
         z += lean(panel.counting, expected, variance)
@@ -50,11 +58,15 @@ class Residuals:
         if not panel.signed:
             slope = noise.slope(expected, variance, panel.slots == 1)
             even(z, slope)
+        bend = np.zeros_like(noise.power)
+        if (paces := routine.paces).any():
+            bend = divide(np.sqrt(variance), expected) * paces
+            z /= 1 + bend * np.maximum(z, 0)
         z *= panel.seen
-        return cls(panel, expected, low, high, variance, slope, z, np.ones_like(noise.power))
+        return cls(panel, expected, low, high, variance, slope, bend, z, np.ones_like(noise.power))
 
     def during(self, times: slice) -> Self:
-        cells = self.expected, self.low, self.high, self.variance, self.slope, self.z
+        cells = self.expected, self.low, self.high, self.variance, self.slope, self.bend, self.z
         values, status = self.panel.values[:, times], self.panel.status[:, times]
         some = (np.broadcast_to(part, self.z.shape)[:, times] for part in cells)
         return type(self)(replace(self.panel, values=values, status=status), *some, self.drops)  # type: ignore[call-arg]
@@ -69,6 +81,7 @@ class Residuals:
         counting, drop = self.panel.counting, -down * self.drops
         offset = lean(counting, self.expected, self.variance)
         drop = drop if self.panel.signed else uneven(drop, self.slope)
+        up = up / np.maximum(1 - self.bend * up, np.float32(TINY))
         return (
             self.panel.possible(self.low + reach(drop - offset, self.variance, counting)),
             self.high + reach(np.maximum(up - offset, 0), self.variance, counting),

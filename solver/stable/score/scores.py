@@ -21,7 +21,7 @@ from solver.stable.settings import THRESHOLD
 LEAST_SHARE = 1e-4
 """The smallest deviation, as a share of the mean: well above rounding."""
 
-STAKES = 0.25, 3.0
+STAKES = 0.15, 3.0
 """The least and most traffic that a cell counts as having, as a share of the typical."""
 
 

@@ -6,7 +6,7 @@ from solver.findings.contrast import contrast_days
 FIRST = 480
 
 
-def day(factors, step=3600, usual=200.0, followed=1):
+def day(factors, step=3600, usual=200.0, followed=1, sunday=1):
     """The contrast of one day on which location x slot is ``factors`` times the usual.
 
     The method expects ``followed`` times the usual of the locations, but not of their total.
@@ -15,6 +15,7 @@ def day(factors, step=3600, usual=200.0, followed=1):
     observed = np.random.default_rng(0).poisson(expected * factors).astype(float)
     observed[0, 3] = np.nan
     parts = (observed, observed), (expected * followed, expected), (expected, expected)
+    parts += ((expected * sunday, expected),)
     cells = (np.vstack([x, np.nansum(total, axis=0)])[None].astype("f4") for x, total in parts)
     return contrast_days(*cells, np.array([FIRST]), step)
 
@@ -60,3 +61,10 @@ def test_with_no_peers_a_sudden_fall_stands_out(count):
     factors[0, 150:174] = 0.05
     ((row, start, stop),) = day(factors, 300).standouts.tolist()
     assert row == 0 and 144 <= start - FIRST < 162 < stop - FIRST <= 180
+
+
+def test_on_one_road_a_rush_hour_that_stays_away_is_the_holiday_itself():
+    factors = np.ones((1, 24))
+    factors[0, 7:10] = 0.15
+    assert day(factors).standouts.tolist() == [(0, FIRST + 7, FIRST + 10)]
+    assert day(factors, sunday=factors).standouts.size == 0

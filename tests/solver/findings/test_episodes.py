@@ -10,7 +10,7 @@ from solver import find_events
 from solver.findings.context import PLAN_DTYPE, SPAN_DTYPE, Context, Contrast, Graph
 from solver.findings.episodes import KINDS, SCOPES, group_events
 from solver.findings.events import EVENT_DTYPE
-from solver.result import Finding
+from solver.result import SPELL_DTYPE, Finding
 
 CITY, DAY, END = 30, 24, 24 * 100
 ROAD = sparse.eye_array(CITY, k=1, format="csr")
@@ -234,3 +234,14 @@ def test_every_event_is_in_one_episode_whatever_their_order(
     np.testing.assert_array_equal(
         group(*events[order].tolist(), **known).of_event, found.of_event[order]
     )
+
+
+def test_a_spell_of_weather_takes_the_citys_incident_and_not_a_crash_within_it():
+    events = np.array(
+        [event(CITY, 8, 20, -9), event(3, 12, 14, -30), event(CITY, 200, 206, -9)], EVENT_DTYPE
+    )
+    contrast = Contrast(np.empty(0, int), np.array([(3, 12, 14)], SPAN_DTYPE))
+    spells = np.array([(6, 22, 1)], SPELL_DTYPE)
+    found = group_events(events, Context(CITY, 3600, END, contrast=contrast, spells=spells))
+    assert kinds(found) == ["weather", "incident", "incident"]
+    assert found.table["cause"][found.of_event[0]] == 1

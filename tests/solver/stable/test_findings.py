@@ -229,3 +229,24 @@ def test_what_comes_every_year_is_no_shift(rng):
     assert daily(rng, logs).findings == []
     [shift] = daily(rng, logs - 0.7 * (days >= 1100)).findings
     assert (shift.start, shift.size, shift.ongoing) == pytest.approx((1100, -0.5, True), abs=0.06)
+
+
+def test_on_weekdays_alone_a_fortnight_is_a_shift_from_its_monday_and_its_end_is_none(rng):
+    mean = rates(9)
+    mean[2 * WEEK : 4 * WEEK, 1] /= 2
+    Y = np.where(np.arange(len(mean))[:, None] % WEEK < 5 * DAY, rng.poisson(mean), np.nan)
+    assert facts(detect(Y, step=3600)) == [("shift", 1, 2 * WEEK, 4 * WEEK, False)]
+
+
+def test_whole_days_of_zeros_everywhere_are_a_closure(rng):
+    mean = rates()
+    mean[960:1008] = 0
+    found = detect(rng.poisson(mean), step=3600)
+    assert found.findings == [] and found.city.scores[960:1008].min() >= found.threshold
+
+
+def test_zeros_that_give_way_to_silence_are_over(rng):
+    Y = rng.poisson(rates()).astype(float)
+    Y[900:, 0], Y[1200:, 0] = 0, np.nan
+    expected = [("zeros", 0, 900, 1200, False), ("silent", 0, 1200, len(Y), True)]
+    assert facts(detect(Y, step=3600)) == expected

@@ -1,0 +1,35 @@
+"""What was learned of the weather, in words that an analyst can check against the data."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.result import Floats
+from solver.stable.baseline.weather import Factors
+
+
+def in_words(
+    factors: Factors, values: Floats, members: NDArray[np.intp], counts: bool
+) -> list[str]:
+    """For each variable of ``values`` (variable x time), at the city's typical location.
+
+    One that is mostly at rest, as rain is, is compared with its absence. Another's high values
+    are compared with its low ones. Both are with the other variables as they were.
+    """
+    effect, words = factors.effect, []
+    gains, parts = np.median(effect.gains[members], axis=0), factors.parts.mean(axis=0)
+    for at, own in enumerate(values):
+        if effect.rare[at] or not effect.weights[at].any():
+            words.append("too rare to learn" if effect.rare[at] else "no effect found")
+            continue
+        knots, when = effect.curves.knots[at], ""
+        if effect.curves.resting[at]:
+            low = own <= np.nanquantile(own, 0.25, method="lower")
+            change = parts[at, ~low & ~np.isnan(own)].mean() - parts[at, low].mean()
+        else:
+            ends = np.tile(knots[[2, -2]], (len(values), 1))
+            change = np.diff(effect.steady(ends)[at])[0]
+            when = f" at {knots[-2]:.4g} than at {knots[2]:.4g}"
+        share = float(np.expm1(change * gains[at]))
+        way = (("lower", "higher"), ("fewer", "more"))[counts][share > 0]
+        words.append(f"{abs(share):.0%} {way}{when}")
+    return words
