@@ -11,7 +11,6 @@ from solver.result import Finding, Floats, Mask, Weather
 from solver.stable.baseline import neighbours
 from solver.stable.baseline.fit import Baseline, fit_baseline
 from solver.stable.baseline.ranks import Modes, project
-from solver.stable.baseline.weather import Factors, learn_weather
 from solver.stable.changes.faults import conclude, seen_until
 from solver.stable.changes.miscount import find_miscounts, suspects
 from solver.stable.changes.shifts import Shift
@@ -22,6 +21,8 @@ from solver.stable.lesson import Lesson
 from solver.stable.model import Forecaster
 from solver.stable.score.scores import Scored
 from solver.stable.settings import NEIGHBORS, Settings
+from solver.stable.weather.effect import Factors
+from solver.stable.weather.learning import learn_weather
 from solver.stable.yardsticks import CROWD
 
 _COMPONENTS, _MOST_COMPONENTS = 8, 64

@@ -19,9 +19,7 @@ from solver.result import (
     WeatherEffect,
 )
 from solver.sparse_cells import SparseCells
-from solver.stable.baseline.weather_words import in_words
 from solver.stable.changes.shifts import Shift, local_shares
-from solver.stable.changes.spells import city_weather, find_spells
 from solver.stable.data.blocks import Threads, spans, useful_threads
 from solver.stable.data.rows import timeline
 from solver.stable.decompose import Decomposition, decompose
@@ -29,6 +27,8 @@ from solver.stable.model import Model
 from solver.stable.score.scores import Scored
 from solver.stable.settings import NEIGHBORS, Settings
 from solver.stable.totals import Totals, lone_total
+from solver.stable.weather.spells import city_weather, find_spells
+from solver.stable.weather.words import in_words
 from solver.stable.yardsticks import ENOUGH
 
 

@@ -11,17 +11,17 @@ from solver.layout import DAY
 from solver.result import SPELL_DTYPE, CitySeries, Finding, Floats, Mask, Spells
 from solver.sparse_cells import SparseCells
 from solver.stable import stored
-from solver.stable.baseline.weather import Effect, Factors
 from solver.stable.changes import faults
 from solver.stable.changes.closures import without_closures
 from solver.stable.changes.frozen import find_frozen
-from solver.stable.changes.spells import city_weather, find_spells
 from solver.stable.data.panel import SET_ASIDE, USABLE, Panel
 from solver.stable.data.units import to_units
 from solver.stable.score.runs import widths
 from solver.stable.score.scores import Scored
 from solver.stable.scorer import Scorer
 from solver.stable.totals import Totals, lone_total
+from solver.stable.weather.effect import Effect, Factors
+from solver.stable.weather.spells import city_weather, find_spells
 
 
 @dataclass(frozen=True)

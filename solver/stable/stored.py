@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from solver.stable.baseline.weather import Effect
 from solver.stable.noise.routine import Routine
 from solver.stable.scorer import typical_traffic
+from solver.stable.weather.effect import Effect
 
 Arrays = Mapping[str, NDArray[Any]]
 

@@ -163,7 +163,7 @@ class Grouper:
             for label, at, *rest in arrays["findings"].tolist()
         )
         if "finding_measures" in arrays:
-            measures = arrays["finding_measures"].tobytes().decode().split("\0")[:-1]
+            measures = _parted(arrays["finding_measures"])
             named = zip(findings, measures, strict=True)
             findings = tuple(replace(found, measure=name or None) for found, name in named)
         contrast = Contrast(arrays["narrow"], arrays["standouts"])

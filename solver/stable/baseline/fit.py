@@ -8,13 +8,13 @@ import numpy as np
 from solver.result import Floats
 from solver.stable.baseline.drift import drift
 from solver.stable.baseline.history import History, refit
-from solver.stable.baseline.weather import Factors, set_apart
 from solver.stable.changes import clock, faults, shifts
 from solver.stable.changes.survey import Survey
 from solver.stable.data.panel import USABLE, Panel, rows_of
 from solver.stable.data.rows import divide, every
 from solver.stable.noise.variance import Noise, Sample
 from solver.stable.settings import Settings
+from solver.stable.weather.effect import Factors, set_apart
 from solver.stable.yardsticks import FAR
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Floats
-from solver.stable.baseline.weather import Factors
+from solver.stable.weather.effect import Factors
 
 
 def in_words(
