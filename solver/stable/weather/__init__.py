@@ -1,1 +1,1 @@
-"""The weather as an input of the baseline: its effect, how that is learned, and what it explains."""
+"""The weather: its effect on the baseline, how that is learned, and what it explains."""
