@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 
 from app.service.demo import city_files
-from app.views import episodes, events
-from app.views.selection import Selection
-from app.views.table import Page
 from benchmarks.service import Service, npz
+from logss.views import episodes, events
+from logss.views.selection import Selection
+from logss.views.table import Page
 from solver import demo_city
 from solver.findings.episodes import SEVERITIES, group_events
 from solver.result import Floats

@@ -10,7 +10,7 @@ from app.api.context import Service
 from app.api.errors import documented
 from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, OneOfMeasures, Question
-from app.views import episodes, forecast
+from logss.views import episodes, forecast
 from worker.feed import Remark
 from worker.live import edits
 from worker.problems import ConflictError

@@ -14,8 +14,8 @@ from fastapi import Query, Request, Response
 from app.api.compression import reply
 from app.api.context import Context
 from app.api.paging import Offset, next_page
-from app.views.selection import Selection
-from app.views.table import CodedTable, Page, Table
+from logss.views.selection import Selection
+from logss.views.table import CodedTable, Page, Table
 from solver import InputError
 from worker.job import Record
 from worker.live.dataset import Dataset

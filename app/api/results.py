@@ -16,8 +16,8 @@ from app.api.errors import documented
 from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, OneOfMeasures, Question
 from app.api.schemas import Listing
-from app.views import arrays, cells, episodes, events, overview
-from app.views.table import Sort
+from logss.views import arrays, cells, episodes, events, overview
+from logss.views.table import Sort
 from worker.feed import EpisodeStatus
 from worker.problems import NotFoundError
 from worker.results.one_measure import of_measure

@@ -6,8 +6,8 @@ from typing import Annotated, Generic, Literal, Self, TypeVar
 from pydantic import BaseModel, Field
 
 from app.api.proxy import public
-from app.views import episodes
-from app.views.events import Scope
+from logss.views import episodes
+from logss.views.events import Scope
 from worker.feed import EpisodeStatus, Pulse
 from worker.job import Job, Record
 

@@ -11,13 +11,13 @@ import typer
 
 from app import logs
 from app.cli import display, files
-from app.cli.client import Client
 from app.cli.flags import flags_from
 from app.service import launch, supervisor
 from app.settings import LimitSettings, Settings, WorkerSettings
-from app.views import arrays, episodes, events
-from app.views.selection import Selection
-from app.views.table import Page
+from logss.client import Client
+from logss.views import arrays, episodes, events
+from logss.views.selection import Selection
+from logss.views.table import Page
 from solver import InputError, LogssError
 from solver.findings.episodes import SEVERITIES
 from worker import machine

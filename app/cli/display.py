@@ -14,7 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from app.views.table import Table as Rows
+from logss.views.table import Table as Rows
 from solver import Notice
 from worker.job import InputSummary, JobProgress
 from worker.results.wording import amount, duration

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
-from app.views.arrays import WRITERS
+from logss.views.arrays import WRITERS
 from solver import InputError
 from worker.ingest.upload import by_role, shown_name
 from worker.scratch import path_of

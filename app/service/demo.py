@@ -10,9 +10,9 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from app.cli import display
-from app.cli.client import Client
 from app.service import demo_feed
 from app.settings import Settings
+from logss.client import Client
 from solver import LogssError, demo_city
 from solver.synthetic import DemoCity, Happening
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from app.cli import display
-from app.cli.client import Client
+from logss.client import Client
 from solver.synthetic import DemoCity
 
 _SECONDS_A_SLOT = 2

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from app.cli import display
-from app.views.table import Table
 from benchmarks.service import LOGSS, environment, npz
+from logss.views.table import Table
 from solver.findings.episodes import SEVERITIES
 from tests.app.live.feed import Feed
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from app.views.selection import Selection
-from app.views.table import Page, Table, directions
+from logss.views.selection import Selection
+from logss.views.table import Page, Table, directions
 from solver import InputError, top_cells
 from worker.results.describing import numbers
 from worker.results.packing import row_blocks

@@ -5,9 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from app.views import episodes
-from app.views.selection import Selection
-from app.views.table import Page, Sort, Table, directions, sorted_page
+from logss.views import episodes
+from logss.views.selection import Selection
+from logss.views.table import Page, Sort, Table, directions, sorted_page
 from solver.findings.context import Records
 from solver.result import Mask
 from worker.results.departures import departures

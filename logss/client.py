@@ -11,7 +11,7 @@ import httpx
 from pydantic import ValidationError
 
 from app.api import schemas
-from app.views.table import Table
+from logss.views.table import Table
 from solver import LogssError
 from worker.feed import Batch
 from worker.ingest.upload import by_role, field_of

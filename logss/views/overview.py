@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from app.views import events
-from app.views.coded import Coded, Column
-from app.views.selection import Selection
-from app.views.table import CodedTable, Page, Table, coded_directions
+from logss.views import events
+from logss.views.coded import Coded, Column
+from logss.views.selection import Selection
+from logss.views.table import CodedTable, Page, Table, coded_directions
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
 from solver.result import Floats, Mask

@@ -6,9 +6,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from app.views import cells
-from app.views.selection import Selection
-from app.views.table import Page, Table
+from logss.views import cells
+from logss.views.selection import Selection
+from logss.views.table import Page, Table
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
 from worker.live.result import LiveResult

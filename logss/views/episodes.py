@@ -5,8 +5,8 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from app.views.selection import Selection
-from app.views.table import Page, Sort, Table, sorted_page
+from logss.views.selection import Selection
+from logss.views.table import Page, Sort, Table, sorted_page
 from solver import InputError
 from solver.findings.episodes import KINDS, SCOPES, SEVERITIES
 from worker.feed import EpisodeStatus

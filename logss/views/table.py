@@ -11,7 +11,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from app.views import coded
+from logss.views import coded
 
 Sort = Literal["rank", "time", "-time"]
 

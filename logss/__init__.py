@@ -1,0 +1,1 @@
+"""LOGSS from Python."""
