@@ -2,6 +2,7 @@ FROM python:3.13-slim AS build
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY app app
+COPY logss logss
 COPY solver solver
 COPY worker worker
 RUN python -m venv /opt/logss \
