@@ -149,7 +149,10 @@ class TableReader:
             progress(_SURVEY_SHARE + (1 - _SURVEY_SHARE) * rows.fraction)
         self.table.describe(report)
         self.snap, self.recent = rows.snap, (recent.rows(), ids) if recent else None
-        return gatherer.finish(open_start=start is None, open_end=end is None)
+        return gatherer.finish(
+            open_start=start is None and first // DAY not in survey.quiet,
+            open_end=end is None and stop // DAY - 1 not in survey.quiet,
+        )
 
     def _totals(self, rows: Rows, survey: Survey) -> Batch:
         size = (

@@ -8,7 +8,7 @@ from worker.ingest.fold.spacing import spacing_change
 from worker.ingest.fold.window import Survey
 from worker.ingest.report import Report
 from worker.ingest.roles.columns import Columns
-from worker.ingest.roles.plan import Plan, places
+from worker.ingest.roles.plan import Plan, places, telling
 from worker.input_options import parse_step, step_text
 
 
@@ -94,6 +94,7 @@ class Pace:
         # Among columns taken for sensors, one of ids would come early.
         early = plan.values[:3] if len(plan.values) > 1 and not plan.clocks else []
         others = places(columns, columns.besides(plan.columns)[:50] + early)
+        others = telling(columns, others, plan.time)
         choice = f" (from {columns.show(others)})" if others else ""
         daily = self._survey.only_midnights and not plan.counted
         return InputError(

@@ -12,7 +12,9 @@ USUAL_STEPS = tuple(
     minutes * MINUTE
     for minutes in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440)
 )
-_SAMPLE = 20_000
+_SAMPLE = 5000
+# Events at random times cannot both lie this much apart and follow each other this often.
+_APART, _IN_A_ROW = 0.8, 1 / 3
 
 
 def poll_period(
@@ -20,27 +22,32 @@ def poll_period(
 ) -> int | None:
     """The period to round ``times`` to, if that fills slots which would otherwise stay empty.
 
-    Steady labels such as 00:14 and 00:29 fill their slots already, and so do readings on the hour
-    with a few strays between them.
+    The outcome must be a series, with a reading in slot after slot, and fuller than chance would
+    make it. Steady labels such as 00:14 and 00:29 fill their slots already, and so do readings on
+    the hour with a few strays between them.
     """
-    times = times[:: len(times) // _SAMPLE + 1]
     periods = {period for period in (*USUAL_STEPS, step or DAY) if period <= (step or DAY)}
-    likely = [period for period in sorted(periods, reverse=True) if _straddle(times, period)]
-    readings, rounded, cut = 0, np.zeros(len(likely)), np.zeros(len(likely))
-    for batch in batches() if likely else ():
-        codes = 0 if batch.codes is None else batch.codes.astype(np.int64) << 36
-        readings += len(np.unique(codes + batch.walls))
-        for i, period in enumerate(likely):
-            rounded[i] += len(np.unique(codes + (batch.walls + period // 2) // period))
-            cut[i] += len(np.unique(codes + batch.walls // period))
-    better = (rounded >= 0.9 * readings) & (rounded - cut >= 2 + 0.002 * readings)
-    return likely[better.argmax()] if better.any() else None
+    if len(times) > _SAMPLE:
+        times = np.random.default_rng(0).choice(times, _SAMPLE)
+    tried = [period for period in sorted(periods, reverse=True) if _could_gain(times, period)]
+    readings = 0
+    rounded, in_a_row, cut = np.zeros((3, len(tried)))
+    for batch in batches() if tried else ():
+        codes = 0 if batch.codes is None else batch.codes.astype(np.int64) * 2**20 * DAY
+        keys = np.unique(codes + batch.walls)
+        readings += len(keys)
+        for i, period in enumerate(tried):
+            steps = np.diff((keys + period // 2) // period)
+            rounded[i] += np.count_nonzero(steps) + 1
+            in_a_row[i] += np.count_nonzero(steps == 1)
+            cut[i] += np.count_nonzero(np.diff(keys // period)) + 1
+    chance = np.maximum(3 * np.sqrt(readings - rounded), 2 + 0.002 * readings)
+    series = (rounded >= _APART * readings) & (in_a_row >= _IN_A_ROW * readings)
+    better = series & (rounded - cut >= chance)
+    return tried[better.argmax()] if better.any() else None
 
 
-def _straddle(times: Integers, period: int) -> bool:
-    """Whether the times gather around the multiples of ``period``, on both sides."""
-    late = (times + period // 2) % period - period // 2
-    if not 0.002 * len(times) < np.count_nonzero(late < 0) < 0.998 * len(times):
-        return False
-    off = np.abs(late) / period
-    return bool(np.mean(off <= 0.25) >= 0.9 or (np.mean(off < 0.4) >= 0.98 and len(set(late)) > 9))
+def _could_gain(times: Integers, period: int) -> bool:
+    """Spares a pass over the rows where no time is early, or none keep to the marks."""
+    turn = times % period / period
+    return bool((turn >= 0.5).any() and np.cos(2 * np.pi * turn).mean() > 0.05)

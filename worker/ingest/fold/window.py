@@ -7,18 +7,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from solver import InputError
-from solver.layout import DAY, MINUTE
+from solver.layout import DAY, HOUR, MINUTE
 from worker.ingest.report import Report, plural
 from worker.input_options import InputOptions, step_text
 from worker.limits import LimitError, Limits
 from worker.time import wall_time
 from worker.time.calendar import Calendar
-from worker.time.wall_time import Integers
+from worker.time.wall_time import LATEST, Integers
 
 _MOST_TIMES = 2**20
 _MOST_SLOTS = 6_000_000
 _THIN = 0.02
 _FAR_DAYS = 7
+_FEW_ROWS = 5
+_SPREAD = 3 * HOUR
 
 
 def requested_window(options: InputOptions, zone: str | None) -> tuple[int | None, int | None]:
@@ -61,7 +63,8 @@ class Survey:
     """What one pass shows of the times: rows by day, and the distinct times if asked for.
 
     ``shared`` holds the days that have rows from several parts of a table, and ``spans`` the
-    first and last time of each part, along with the distinct times.
+    first and last time of each part, along with the distinct times. ``thin`` has the first and
+    last time of days with few rows, and ``quiet`` those that ``window`` kept at its ends.
     """
 
     days: Counter[int] = field(default_factory=Counter)
@@ -69,6 +72,8 @@ class Survey:
     only_midnights: bool = True
     shared: set[int] = field(default_factory=set)
     spans: dict[int, tuple[int, int]] = field(default_factory=dict)
+    thin: dict[int, tuple[int, int]] = field(default_factory=dict)
+    quiet: list[int] = field(default_factory=list)
 
     @classmethod
     def of(cls, batches: Iterable[tuple[int, Integers]], *, distinct: bool) -> "Survey":
@@ -83,6 +88,9 @@ class Survey:
             used = np.flatnonzero(counts)
             found = dict(zip((used + first).tolist(), counts[used].tolist(), strict=True))
             survey.days.update(found)
+            few = (counts > 0) & (counts <= max(_FEW_ROWS, _THIN * counts.max()))
+            if few.any():
+                survey._note_thin(walls[few[days - first]])
             survey.shared.update(day for day in found if first_part.setdefault(day, part) != part)
             survey.only_midnights = survey.only_midnights and not (walls % DAY).any()
             if distinct:
@@ -93,6 +101,34 @@ class Survey:
                     np.concatenate([survey.times, _distinct(walls)]), merge=True
                 )
         return survey
+
+    def _note_thin(self, walls: Integers) -> None:
+        walls = np.sort(walls)
+        edges = np.diff(walls // DAY, prepend=walls[0] // DAY - 1, append=LATEST) != 0
+        for low, high in zip(walls[edges[:-1]].tolist(), walls[edges[1:]].tolist(), strict=True):
+            ends = low, high, *self.thin.get(low // DAY, ())
+            self.thin[low // DAY] = min(ends), max(ends)
+
+    def _quiet_days(self, strays: Integers, rest: int, way: int) -> int:
+        """How many of the ``strays`` next to the day ``rest`` are a storm's or a strike's days.
+
+        An export of whole months or weeks says where it ends, and a real day has trips that are
+        hours apart. ``way`` is -1 for the days before the rest, and 1 for those after it.
+        """
+
+        def closes(day: int, unit: str) -> bool:
+            beyond = wall_time.to_datetime((day + (way > 0)) * DAY)
+            return beyond.day == 1 if unit == "month" else beyond.weekday() == 0
+
+        def is_real(day: int) -> bool:
+            low, high = self.thin.get(day, (rest * DAY,) * 2)
+            if max(rest * DAY - low, high - (rest + 1) * DAY) < _SPREAD:  # over midnight
+                return False
+            return closes(day, "month") or (high - low >= _SPREAD and not closes(rest, "week"))
+
+        near = [day for day in strays[::way].tolist() if abs(day - rest) <= _FAR_DAYS]
+        real = [count for count, day in enumerate(near, 1) if is_real(day)]
+        return 0 if closes(rest, "month") else max(real, default=0)
 
     def window(
         self, first: int | None, stop: int | None, report: Report, *, trips: bool
@@ -108,6 +144,18 @@ class Survey:
         high = len(days)
         if stop is None:
             high -= _strays(-days[low:][::-1], rows[low:][::-1], usual, gap)
+        if trips:
+            before = self._quiet_days(days[:low], int(days[low]), -1)
+            after = self._quiet_days(days[high:], int(days[high - 1]), 1)
+            self.quiet = [*days[low - before : low].tolist(), *days[high : high + after].tolist()]
+            if quiet := self.quiet:
+                report.warn(
+                    "quiet_days",
+                    f"Kept the few rows of {wall_time.to_datetime(quiet[0] * DAY):%Y-%m-%d} at the "
+                    "edge of the data, as those of a storm or a strike. If they are strays, set "
+                    "`start` and `end`.",
+                )
+            low, high = low - before, high + after
         if dropped := int(rows[:low].sum() + rows[high:].sum()):
             kept, whole = (
                 " to ".join(f"{wall_time.to_datetime(day * DAY):%Y-%m-%d}" for day in ends)
@@ -158,7 +206,7 @@ def _strays(days: Integers, rows: Integers, usual: int, gap: int) -> int:
     """
     before = rows.cumsum() - rows
     total = int(rows.sum())
-    allowed = (before <= max(_THIN * total, min(5, total // 10))) & (
+    allowed = (before <= max(_THIN * total, min(_FEW_ROWS, total // 10))) & (
         np.diff(days, prepend=days[0]) > gap
     )
     gain = np.where(allowed, (days - days[0]) * _THIN * usual - before, 0)

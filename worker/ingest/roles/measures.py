@@ -31,10 +31,12 @@ _MEASURES = {
     "occupancy": "occupancy occ ocupacion belegung occupation occupazione ocupacao bezetting",
     "density": "density",
     "travel time": "traveltime journey travel duration delay headway",
-    "temperature": "temperature temp atemp temperatur temperatura temperatuur celsius fahrenheit",
-    "precipitation": "rain rainfall precipitation precip prcp snow snowfall niederschlag "
+    "temperature": "temperature temp atemp tmax tmin tavg tmean "
+    "temperatur temperatura temperatuur celsius fahrenheit",
+    "precipitation": "rain rainfall precipitation precip prcp snwd snow snowfall niederschlag "
     "neerslag pluie lluvia pioggia",
-    "weather": "humidity hum wind windspeed pressure cloud clouds visibility weather weathersit",
+    "weather": "humidity hum wind windspeed pressure cloud clouds visibility weather weathersit "
+    "rhum dewpoint dwpt wspd wdir awnd wpgt tsun",
     COUNT: "count counts cnt flow flows volume vol vehicles veh traffic trips entries exits value "
     "pedestrians bikes bicycles cyclists cars trucks intensity intensidad anzahl debit "
     "intensiteit aantal kfz flusso conteggio comptage",
@@ -68,6 +70,7 @@ _STREET = re.compile(
 _SENSOR_CODE = re.compile(r"(?i)(code|[a-z]{2,3})[-_ ]?\d+")
 _NEVER_A_PLACE = ("speed", "occupancy", "temperature", "mph", "kmh", "celsius", "fahrenheit")
 _COMPARED = 8
+_SHORT_NAME = 5
 _BEYOND_CHANCE = 4
 _FEW_VALUES = 12
 
@@ -139,8 +142,26 @@ def split_sensors(
         if not measures[i] and hinted and not _STREET.search(names[column]):
             whole = not _has_fractions(columns, rest[0 if i else -1])
             measures[i] = hinted if whole and _has_fractions(columns, column) else None
+    if (count := lone_count([names[column] for column in rest])) is not None:
+        whole = not _has_fractions(columns, rest[count])
+        for i, column in enumerate(rest):
+            if whole and not measures[i] and _has_fractions(columns, column):
+                measures[i] = "weather"
     kept = {column for column, main in zip(rest, main_measure(measures), strict=True) if main}
     return sorted(kept), sorted(about), sorted(set(rest) - kept)
+
+
+def lone_count(names: Sequence[str]) -> int | None:
+    """The one column named only as a count, such as `cnt`, where no other is named as a place.
+
+    Beside it, a short name such as `t1` is more likely to be another measure than a sensor.
+    """
+    words = list(map(_words, names))
+    counts = [i for i, own in enumerate(words) if _measure(own) == COUNT]
+    if len(counts) != 1 or any(map(_is_proper, words[counts[0]])):
+        return None
+    others = (name for name, own in zip(names, words, strict=True) if not _measure(own))
+    return counts[0] if all(len(name) <= _SHORT_NAME for name in others) else None
 
 
 def _describes_rows(columns: Columns, column: int) -> bool:

@@ -11,7 +11,7 @@ from worker.ingest.parse.kinds import is_mask, repeats
 from worker.ingest.parse.time_of_day import warn_hour_ending
 from worker.ingest.report import Report, listing
 from worker.ingest.roles.columns import Columns
-from worker.ingest.roles.measures import offer, split_sensors
+from worker.ingest.roles.measures import lone_count, offer, split_sensors
 from worker.ingest.roles.slot_headers import find_clock_headers
 from worker.ingest.roles.time_columns import GRID, TimeForm, choose_time, time_kind
 from worker.input_options import InputOptions, parse_step, step_text
@@ -187,13 +187,17 @@ class Planner:
         elif len(numbers) == 1:
             raise self._which_location(texts)
         else:
+            named = {c for c in numbers if _ID.fullmatch(columns.keys[c])} if may_locate else set()
+            ids = places(columns, sorted(named))
+            numbers = [column for column in numbers if column not in ids] or numbers
+            texts = telling(columns, ids + texts, plan.time)
             choice = f"Set `value_column` to the column of counts, from {columns.show(numbers)}"
-            choice += " (or list one for each sensor)" if may_locate else ""
-            places = f" Set `location_column` if one of {columns.show(texts)} names the places."
+            choice += " (or list one for each sensor)" if may_locate and len(numbers) > 1 else ""
+            where = f" Set `location_column` if one of {columns.show(texts)} names the places."
             raise InputError(
                 (choice if numbers else "No column holds plain numbers. Add one with the counts")
                 + ", or set `aggregate=count` if each row is a trip."
-                + (places if may_locate and texts else "")
+                + (where if may_locate and texts else "")
                 + self._offer(numbers),
                 field="value_column" if numbers else "aggregate",
             )
@@ -202,6 +206,13 @@ class Planner:
         plan, show = self.plan, self._columns.show
         plan.values, about, unlike = split_sensors(self._columns, candidates)
         plan.sensors = len(plan.values) > 1
+        names = [self._columns.table.names[column] for column in plan.values]
+        if plan.sensors and unlike and (count := lone_count(names)) is not None:
+            self._report.warn(
+                "mixed_measures",
+                f"Read as locations: {show(plan.values)}. If some are other measures, such as the "
+                f"weather, set `value_column={names[count]}`.",
+            )
         if about:
             self._report.warn(
                 "ignored_columns",
@@ -320,3 +331,12 @@ def places(columns: Columns, candidates: list[int]) -> list[int]:
         if kind == "number" and _ID.fullmatch(columns.keys[column]):
             kinds[column] = "code"
     return [column for column, kind in kinds.items() if repeats(columns.table, column, kind)]
+
+
+def telling(columns: Columns, candidates: list[int], time: list[int]) -> list[int]:
+    """Without those that stay the same while the times recur, and so tell no places apart."""
+    indexes = [arrow.distinct(columns.table.sample(column))[1].tolist() for column in time]
+    times = list(zip(*indexes, strict=False))
+    if len(set(times)) > 0.9 * len(times):  # The first rows may all be of one place.
+        return candidates
+    return [c for c in candidates if len(arrow.distinct(columns.table.sample(c))[0]) > 1]

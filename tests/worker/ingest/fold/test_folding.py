@@ -98,6 +98,25 @@ def test_stray_trips_neither_stretch_the_tensor_nor_add_a_location(read):
     assert "4 rows" in warned(found)["stray_dates"]
 
 
+@pytest.mark.parametrize(
+    ("first", "few", "kept"),
+    [
+        ("2024-02-03", ["2024-02-01 09:54"], True),
+        ("2024-02-15", ["2024-02-13 09:54", "2024-02-13 15:29"], True),
+        ("2024-02-15", ["2024-03-08 09:54", "2024-03-08 15:29"], True),
+        ("2024-02-15", ["2024-02-14 23:54", "2024-02-14 23:59"], False),
+        ("2024-01-10", ["2024-01-31 00:00"], False),
+        ("2024-02-01", ["2024-01-30 09:54", "2024-01-30 15:29"], False),
+    ],
+)
+def test_a_storm_at_the_edge_is_told_from_strays(read, first, few, kept):
+    usual = pd.date_range(first, periods=21 * 144, freq="10min")
+    found = read(pd.DataFrame({"time": usual.append(pd.to_datetime(few))}), aggregate="count")
+    assert found.Y.sum() == len(usual) + kept * len(few)
+    assert found.mask.sum() % 24 == 0
+    assert ("quiet_days" if kept else "stray_dates") in warned(found)
+
+
 def test_a_stray_reading_goes_but_a_long_gap_stays(read):
     found = read(wide([datetime(1970, 1, 1), *hours(), *hours(72, datetime(2024, 11, 11))]))
     assert found.mask.sum() == (336 + 72) * 3

@@ -74,3 +74,20 @@ def test_a_filler_with_no_zone_asks_for_one(read):
     frame = wide(pd.date_range("2024-03-25", periods=240, freq="h"))
     frame.loc[frame.time == "2024-03-31 02:00", list("ABC")] = 0
     assert "2024-03-31 02:00" in warned(read(frame))["no_timezone"]
+
+
+def test_one_sites_odd_polls_do_not_stop_the_rounding_for_all(read):
+    frame, rng = long(), np.random.default_rng(1)
+    late = rng.integers(-400, 400, len(frame))
+    odd = (frame.location == "C") & (rng.random(len(frame)) < 0.6)
+    found = read(moved(frame, np.where(odd, late * 4.4, late).astype(int)), aggregate="mean")
+    assert is_standard(found) and "times_rounded" in warned(found)
+
+
+@pytest.mark.parametrize("rows", [300, 3000])
+def test_events_in_the_daytime_are_not_taken_for_polls(read, rows):
+    rng = np.random.default_rng(rows)
+    seconds = rng.integers(0, 28, rows) * 86_400 + rng.normal(13 * 3600, 9000, rows).astype(int)
+    times = pd.Timestamp("2024-01-08") + pd.to_timedelta(seconds, "s")
+    found = read(pd.DataFrame({"time": times, "value": 1}), aggregate="sum", step="1d")
+    assert "times_rounded" not in warned(found)

@@ -164,3 +164,14 @@ def test_quiet_directions_and_a_car_park_that_is_mostly_full_stay(read):
 def test_remarks_in_any_language_are_left_out(read):
     found = read(csv(wide().assign(Bemerkung=np.where(RARELY, "Baustelle", ""))))
     assert ids(found) == list("ABC") and "Bemerkung" in warned(found)["ignored_columns"]
+
+
+def test_short_names_beside_a_lone_count_are_other_measures(read):
+    frame = wide(names=["cnt", "t1", "t2", "hum"])
+    assert ids(read(frame.assign(t1=frame.t1 / 50, t2=frame.t2 / 40))) == ["cnt"]
+    assert any("`value_column=cnt`" in notice.message for notice in read(frame).warnings)
+
+
+def test_sensors_with_filled_gaps_are_no_weather(read):
+    frame = wide(names=["t1", "t2", "t3"])
+    assert ids(read(frame.assign(t2=frame.t2 + 0.5))) == ["t1", "t2", "t3"]
