@@ -103,7 +103,9 @@ class InputOptions(BaseModel):
         None, description="Tables: the time column; `Date,Hour` joins two."
     )
     location_column: str | None = Field(
-        None, description="Tables: the location column; `A,B` joins two; `none` for one series."
+        None,
+        description="Tables: the location column; `A,B` joins two; `file` for the files' names; "
+        "`none` for one series.",
     )
     value_column: str | None = Field(
         None, description="Tables: the value column, or a list with one column for each sensor."

@@ -19,7 +19,7 @@ from worker.options import FILE_FIELDS, Options, unknown_field
 _EXAMPLE = "as in curl -F data=@city.npz"
 _STALL_SECONDS = 60
 _FILES = {
-    "data": "The counts: CSV, Parquet, Excel, NPZ, MATLAB or HDF5. Several tables make one job.",
+    "data": "The counts: CSV, JSON, Parquet, Excel, NPZ, MATLAB or HDF5. Several make one job.",
     "mask": "Which cells were observed, if the data file does not say.",
     "locations": "A table of location, name, latitude and longitude.",
     "calendar": "Planned happenings: iCalendar, or a table of start, end, name and location.",

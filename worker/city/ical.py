@@ -19,7 +19,7 @@ from worker.time import wall_time
 
 _MOST_BYTES = 10 * 2**20
 _TIMES = ("DTSTART", "DTEND", "DURATION", "RRULE", "RDATE", "EXDATE", "RECURRENCE-ID")
-_BOUNDARY = re.compile(r"(?im)^(?=BEGIN:V(?:CALENDAR|EVENT|TIMEZONE)[ \t]*$)")
+_BOUNDARY = re.compile(r"(?im)^(?=BEGIN:V(?:CALENDAR|EVENT|TIMEZONE)$)")
 
 
 class _EntryError(Exception):
@@ -77,11 +77,11 @@ def _text(path: Path) -> str:
         swapped = data.startswith((codecs.BOM_UTF16_BE, b"\0"))
         data = data.decode("utf-16-be" if swapped else "utf-16-le", "replace").encode()
     data = re.sub(rb"\n[ \t]", b"", re.sub(rb"\r+\n?", b"\n", data)).replace(codecs.BOM_UTF8, b"")
-    text = "\n".join(map(_decoded, data.split(b"\n"))).strip()
+    text = "\n".join(_decoded(line.rstrip()) for line in data.split(b"\n")).strip()
     text = re.sub(r"(?im)^(END:VCALENDAR)(?=BEGIN)", "\\1\n", text)
     if text.upper().count("BEGIN:VCALENDAR") > text.upper().count("END:VCALENDAR"):
         raise _refusal("`calendar` is not valid iCalendar: it is cut short. Export it again.")
-    return re.sub(r"(?m)^[\w-]+(;[^:\n]*)?:[ \t]*\n", "", text)  # A field with no value is none.
+    return re.sub(r"(?m)^[\w-]+(;[^:\n]*)?:\n", "", text)  # A field with no value is none.
 
 
 def _decoded(line: bytes) -> str:

@@ -153,7 +153,7 @@ def test_untidy_exports_are_read(read, encoding):
     match = "SUMMARY:Fête DTSTART:20240304T100000 DTEND:20240304T120000 DURATION:PT0S LOCATION:?"
     run = "SUMMARY:Run DTSTART;VALUE=DATE:20240305 DTEND;VALUE=DATE:20240305 RRULE:"
     text = ical(match).replace("?", "Stadium\\, 1 Park Lane") + ical(run)
-    plans = read(text.replace("\n", "\r\n").encode(encoding))
+    plans = read(text.replace("\n", " \r\n").encode(encoding))
     assert listed(plans) == [("Fête", 0, 10, 12), ("Run", CITY, 24, 48)] and not plans.warnings
 
 

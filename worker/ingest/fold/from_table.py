@@ -209,7 +209,8 @@ class TableReader:
             )
             survey = Survey.of(walls(), distinct=True)
         step = parse_step(self._options.step) if self._options.step else None
-        if period := poll_period(survey.times, step, partial(rows.keys, *window)):
+        daily = survey.days.total() / max(len(survey.days) * max(len(rows.labels.codes), 1), 1)
+        if period := poll_period(survey.times, daily, step, partial(rows.keys, *window)):
             rows.snap = period
             self._report.warn(
                 "times_rounded",

@@ -13,20 +13,24 @@ USUAL_STEPS = tuple(
     for minutes in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720, 1440)
 )
 _SAMPLE = 5000
+_MOST_COPIES = 6  # rows in a slot, even if each poll is listed several times
 # Events at random times cannot both lie this much apart and follow each other this often.
 _APART, _IN_A_ROW = 0.8, 1 / 3
 
 
 def poll_period(
-    times: Integers, step: int | None, batches: Callable[[], Iterable[Batch]]
+    times: Integers, daily: float, step: int | None, batches: Callable[[], Iterable[Batch]]
 ) -> int | None:
     """The period to round ``times`` to, if that fills slots which would otherwise stay empty.
+
+    ``daily`` is the number of rows that a location has on an average day.
 
     The outcome must be a series, with a reading in slot after slot, and fuller than chance would
     make it. Steady labels such as 00:14 and 00:29 fill their slots already, and so do readings on
     the hour with a few strays between them.
     """
     periods = {period for period in (*USUAL_STEPS, step or DAY) if period <= (step or DAY)}
+    periods = {period for period in periods if daily * period <= _MOST_COPIES * DAY}
     if len(times) > _SAMPLE:
         times = np.random.default_rng(0).choice(times, _SAMPLE)
     tried = [period for period in sorted(periods, reverse=True) if _could_gain(times, period)]

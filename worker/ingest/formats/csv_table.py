@@ -30,6 +30,12 @@ class CsvTable(Table):
         if source.compression in (None, "zip"):
             budget.claim_bytes(source, self.size)
         head = self._start.head(HEAD_LINES + 1)
+        if re.match(r'\s*(//|/\*|```).*\n\s*(\{\s*"|\[\s*\{)', head):
+            raise InputError(
+                f"`{self.field}` is JSON under a line that is not. Remove its first line, and any "
+                "like it at the end.",
+                field=self.field,
+            )
         if re.match(r"\s*<(\?xml|!doctype|html|table|head|body)", head, re.IGNORECASE):
             raise unsupported(self.field, "a web page or XML")
         header = find_header(head, delimiters)

@@ -1,6 +1,7 @@
 """What the locations' names give away."""
 
 import re
+import unicodedata
 from collections import defaultdict
 
 import numpy as np
@@ -33,11 +34,15 @@ def similar_locations(subject: Subject) -> None:
     spellings = defaultdict(list)
     for name in subject.ids:
         number = re.fullmatch(r"\d+\.\d*", name)
-        spelling = name.rstrip("0").rstrip(".") if number else name.casefold()
+        spelling = name.rstrip("0").rstrip(".") if number else _plain(name)
         spellings[spelling.lstrip("0")].append(name)
     if alike := [name for names in spellings.values() if len(names) > 1 for name in names]:
         subject.report.warn(
             "similar_locations",
-            "Kept apart, though they differ only in case, or in leading or trailing zeros: "
+            "Kept apart, though they differ only in case, width, a last full stop or outer zeros: "
             f"{listing(alike, 6)}.",
         )
+
+
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")

@@ -20,7 +20,7 @@ Reshaped = tuple[Table, dict[str, str]]
 
 def stack(columns: Columns, times: list[int], options: InputOptions, report: Report) -> Reshaped:
     """``times`` are the columns that tell the time, if any do."""
-    if options.aggregate == "count":
+    if options.aggregate == "count" or options.measures:
         return columns.table, {}
     if not times:
         found = _days(columns, options)

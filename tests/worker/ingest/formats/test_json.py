@@ -54,8 +54,14 @@ def test_json_beside_arrays_only_describes_them(read):
 
 @pytest.mark.parametrize(
     ("content", "words"),
-    [(LINES[:-9], "line 1,008"), ("[" * 100_000, "not a list of rows"), ("[]", "not a list")],
-    ids=["cut short", "deep", "empty"],
+    [
+        (LINES[:-9], "line 1,008"),
+        ("[" * 100_000, "not a list of rows"),
+        ("[]", "not a list"),
+        ('{"columns": ["time", "A"], "data": [["2024-01-08"]]}', "does not match `columns`"),
+        (f"// exported\n{LINES}", "Remove its first line"),
+    ],
+    ids=["cut short", "deep", "empty", "ragged", "comment"],
 )
 def test_refused(refusal, content, words):
     assert words in str(refusal(content))

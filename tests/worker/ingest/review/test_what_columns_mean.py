@@ -175,3 +175,8 @@ def test_short_names_beside_a_lone_count_are_other_measures(read):
 def test_sensors_with_filled_gaps_are_no_weather(read):
     frame = wide(names=["t1", "t2", "t3"])
     assert ids(read(frame.assign(t2=frame.t2 + 0.5))) == ["t1", "t2", "t3"]
+
+
+@pytest.mark.parametrize("other", ["North.", "\uff2eorth"])
+def test_names_that_are_typed_two_ways_are_told_of(read, other):
+    assert "similar_locations" in warned(read(wide(names=["North", other])))

@@ -138,3 +138,8 @@ def test_a_day_of_service_runs_past_24(read, minute):
     found = read("\n".join(["date,arrival,boardings", *rows]))
     assert at(found, "2024-01-16T01:00") == 25 and at(found, "2024-01-16T05:00") == 5
     assert "days_past_midnight" in warned(found)
+
+
+def test_a_column_for_each_day_holds_only_one_measure(refusal):
+    frame = wide().astype({"time": str}).set_index("time").T.reset_index()
+    assert refusal(csv(frame), measures="flow,speed").field == "measures"

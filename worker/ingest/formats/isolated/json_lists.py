@@ -100,6 +100,8 @@ def _lists(node: dict[str, Any], path: Path) -> Iterator[tuple[str, list[dict[st
     names, data = node.get("columns"), node.get("data")
     if _holds(names, str) and _holds(data, list):
         index = node.get("index")
+        if any(len(row) != len(node["columns"]) for row in node["data"]):
+            sys.exit("has a row in `data` that does not match `columns`. Give it a cell for each.")
         table = [dict(zip(node["columns"], row, strict=True)) for row in node["data"]]
         for row, label in zip(table, index if isinstance(index, list) else (), strict=False):
             row.setdefault("index", label)
