@@ -53,8 +53,11 @@ def find_miscounts(
     for sign in (1, -1):
         # Each hour counts by its traffic, so neither a night nor an odd hour ends it.
         off = window_sum(np.where(sign * logs > LEAST_CHANGE / 2, due, -due), 6 * hour) > 0
-        runs = true_runs(off, _LEAST_HOURS * hour // 2)
-        clear = 2 * run_sums(scoring, runs) > run_sums(due, runs)
+        runs = true_runs(off, int(_MOST * _LEAST_HOURS * hour))
+        traffic, usual, scored = (run_sums(cells, runs) for cells in (read, due, scoring))
+        clear = (2 * scored > usual) & (
+            np.abs(np.log((traffic + 1) / (usual + 1))) > _MOST * LEAST_CHANGE
+        )
         for start, stop in zip(runs[1][clear], runs[2][clear], strict=True):
             factor = read[0, start:stop].sum() / due[0, start:stop].sum()
             times = _edges(read[0], due[0], factor, start, stop, 6 * hour)
@@ -77,12 +80,9 @@ def find_miscounts(
 
 def _edges(read: Floats, due: Floats, factor: float, start: int, stop: int, reach: int) -> slice:
     """The slots, near ``start`` and ``stop``, between which the multiple fits better."""
-    usual, off = read - due, read - factor * due
     first, last = (slice(max(edge - reach, 0), edge + reach) for edge in (start, stop))
-    return slice(
-        int(first.start + best_split(usual[first], off[first])),
-        int(last.start + best_split(off[last], usual[last])),
-    )
+    before, after = ([read[near] - by * due[near] for by in (1, factor)] for near in (first, last))
+    return slice(int(first.start + best_split(*before)), int(last.start + best_split(*after[::-1])))
 
 
 def _alone(Y: Floats, mask: Mask, expected: Floats, row: int, times: slice, size: float) -> bool:

@@ -76,7 +76,9 @@ def fit_pieces(series: Series, least: float) -> Pieces:
     tame = middle + np.clip(series - middle, -limit, limit)
     sums = np.zeros((3, days + 1))
     np.cumsum([tame, tame * np.arange(days), tame**2], axis=1, out=sums[:, 1:])
-    moving = np.convolve(np.abs(middle[BRIEF:] - middle[:-BRIEF]) > least / 2, np.ones(BRIEF + 1))
+    moving = np.convolve(
+        np.abs(middle[BRIEF:] - middle[:-BRIEF]) > 0.75 * least, np.ones(BRIEF + 1)
+    )
     edges = np.r_[np.flatnonzero((moving > 0) | (np.arange(days) % (2 * WEEK_DAYS) == 0)), days]
 
     # The least cost up to each edge, and where the last piece then begins.

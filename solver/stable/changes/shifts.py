@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Finding, Floats
+from solver.stable.changes.season import yearly_season
 from solver.stable.changes.segments import Series
 from solver.stable.changes.steps import (
     Course,
@@ -55,7 +56,7 @@ def find_shifts(
     """
     findings: list[Finding] = []
     shifts: list[Shift] = []
-    for course in find_steps(ratios, LEAST_CHANGE, members):
+    for course in find_steps(ratios - yearly_season(ratios), LEAST_CHANGE, members):
         rows = rows_of(course.row)
         readings = city_median(ratios[members]) if course.row is None else ratios[course.row]
         starts = {

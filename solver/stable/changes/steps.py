@@ -15,8 +15,8 @@ from solver.stable.changes.segments import (
     fit_pieces,
     running_median,
 )
-from solver.stable.data.rows import divide, median, ordered, pick, quantile
-from solver.stable.yardsticks import CERTAIN, ENOUGH, MONTH_DAYS, WEEK_DAYS, YEAR_DAYS
+from solver.stable.data.rows import divide, median, quantile
+from solver.stable.yardsticks import CERTAIN, ENOUGH, MONTH_DAYS, WEEK_DAYS
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ class Course:
 
     Attributes
     ----------
-    series, level : what was fitted, NaN on unknown days, and the fit. A row's is without the
-        yearly season, and without what the city did.
+    series, level : what was fitted, NaN on unknown days, and the fit. A row's is without
+        what the city did.
     """
 
     row: int | None
@@ -55,7 +55,7 @@ def find_steps(series: Floats, least: float, members: NDArray[np.intp]) -> list[
     Those of the city, which ``members`` make up, come first. A step is the city's if most of its
     locations take part. Only series that have a step are listed.
     """
-    found, series = [], series - yearly_season(series)
+    found, series = [], series.copy()
     if len(members) > 1:
         city = _course(None, city_median(series[members]), least, alone=True)
         shared = [step for step in city.steps if _most_take(step, city.steps, series[members])]
@@ -74,23 +74,6 @@ def city_median(series: Floats) -> Floats:
     known = ~np.isnan(series.T)
     most = 2 * known.sum(axis=1) > known.any(axis=0).sum()
     return np.where(most, median(series.T, known), np.float32(np.nan))
-
-
-def yearly_season(series: Floats) -> Floats | float:
-    """What each date does in most years, such as Christmas. It needs about two years."""
-    days = series.shape[1]
-    if days < 1.9 * YEAR_DAYS:
-        return 0.0
-    swings = running_median(series)
-    swings -= running_median(swings, YEAR_DAYS)
-    years, dates = np.divmod(np.arange(days), YEAR_DAYS + 0.25)
-    table = np.full((len(series), YEAR_DAYS + 1, int(years[-1]) + 1), np.nan, np.float32)
-    table[:, dates.astype(int), years.astype(int)] = swings
-    table[:, YEAR_DAYS] = table[:, YEAR_DAYS - 1]
-    # As far as three years in four agree, so that what one year did is no season.
-    rows, count = ordered(table, ~np.isnan(table))
-    season = np.clip(0, pick(rows, count, 0.2), pick(rows, count, 0.8, upward=True)) * (count > 1)
-    return np.asarray(season[:, dates.astype(int)])
 
 
 def _most_take(step: Step, every: list[Step], series: Floats) -> bool:

@@ -58,7 +58,9 @@ def pool_runs(z: Floats, noise: Floats, step: int, lengths: Floats) -> tuple[Flo
     part = np.minimum(own * side, around, out=around)
     # A strong run would spread past its ends, so the nearest slots must stray in proportion.
     near = np.abs(z) if own is z else window_sum(z, 1) * side
-    np.minimum(part, 0.99 * TAKING_PART, out=part, where=near < np.minimum(pooled / 3, FAR))
+    beyond = np.maximum(part - 0.99 * TAKING_PART, 0)
+    beyond *= near < np.minimum(pooled / 3, FAR)
+    part -= beyond
     return pooled, part
 
 

@@ -68,10 +68,8 @@ def score(
     del alone, weight
     scores += np.maximum(scores - THRESHOLD, 0) * (busy - 1)
 
-    differs = np.abs(panel.values - residuals.expected) > LEAST_SHARE / 10 * np.abs(
-        residuals.expected
-    )
-    scores *= differs & panel.seen
+    rounding = np.abs(residuals.expected) * (LEAST_SHARE / 10)
+    scores *= (np.abs(panel.values - residuals.expected) > rounding) & panel.seen
     faulty = panel.status == FAULTY
     if faulty.any():  # the run proves what a noisy location's single zeros cannot
         scores[faulty & (panel.values == 0) & (scores > 0) & (scores < THRESHOLD)] = THRESHOLD

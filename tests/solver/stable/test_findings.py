@@ -250,3 +250,10 @@ def test_zeros_that_give_way_to_silence_are_over(rng):
     Y[900:, 0], Y[1200:, 0] = 0, np.nan
     expected = [("zeros", 0, 900, 1200, False), ("silent", 0, 1200, len(Y), True)]
     assert facts(detect(Y, step=3600)) == expected
+
+
+def test_a_clock_that_ignores_summer_time_is_found_in_every_year(rng):
+    mean = rates(110, 3)
+    summer = (np.arange(len(mean)) // WEEK - 12) % 52 < 30
+    mean[summer, 0] = np.roll(mean[:, 0], -1)[summer]
+    assert [f.size for f in detect(rng.poisson(mean), step=3600).findings] == [-1, 1, -1, 1]
