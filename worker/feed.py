@@ -34,6 +34,7 @@ class BatchRecord(BaseModel):
     batch: Batch
     uploads: list[Blob]
     is_json: bool = False
+    has_weather: bool = Field(False, description="Whether the last file is `weather`.")
     fields: dict[str, str] = Field(default_factory=dict, description="How to read the files.")
 
 

@@ -120,6 +120,11 @@ class InputOptions(BaseModel):
         description="How rows in one slot combine: `count` trips, or take the `sum` or `mean` of "
         "readings. With `measures`, one for each: `sum,mean`.",
     )
+    weather_columns: str | None = Field(
+        None,
+        description="Columns of the data that hold the weather, or those to use of `weather`.",
+        examples=["rain,temperature"],
+    )
     cumulative: bool = Field(
         False, description="Values are running totals, as from a turnstile: take their differences."
     )
@@ -207,6 +212,17 @@ class InputOptions(BaseModel):
         for other in ("value_column", "channel"):
             if info.data.get(other) is not None:
                 raise ValueError(f"it takes the place of `{other}`, so leave that out")
+        return value
+
+    @field_validator("weather_columns")
+    @classmethod
+    def _weather_columns(cls, value: str | None, info: ValidationInfo) -> str | None:
+        names = {name.casefold() for name in names_in(value)}
+        if value is not None and not names:
+            raise ValueError("list some columns, as in rain,temperature")
+        for other in ("time_column", "location_column", "value_column", "measures"):
+            if names & {name.casefold() for name in names_in(info.data.get(other))}:
+                raise ValueError(f"a column cannot be in `{other}` as well")
         return value
 
     @field_validator("aggregate")

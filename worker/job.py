@@ -67,6 +67,12 @@ class Job(BaseModel):
     files: list[str] = Field(default_factory=list, description="The names of the `data` files.")
     input: InputSummary | None = None
     warnings: list[Notice] = Field(default_factory=list)
+    weather: list[str] = Field(
+        default_factory=list,
+        description="If it was given weather: what it learned of each variable.",
+        examples=[["rain: 34% fewer"]],
+        exclude_if=lambda learned: not learned,
+    )
     diagnostics: Diagnostics | None = None
     error: Problem | None = None
     refit: bool = Field(False, description="Whether it fits a live dataset's readings again.")

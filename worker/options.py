@@ -21,7 +21,7 @@ from worker.input_options import InputOptions, names_in
 from worker.time.days_off import proper_code
 
 _DATASET_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
-FILE_FIELDS = ("data", "mask", "locations", "calendar", "edges")
+FILE_FIELDS = ("data", "mask", "locations", "calendar", "edges", "weather")
 SOLVER_FIELDS = {"lambda_", "gamma", "theta", "beta", "neighbors", "ranks", "max_iter", "tol"}
 
 

@@ -34,7 +34,7 @@ class Audience(BaseModel):
         description="Its host must be in LOGSS_WEBHOOK_HOSTS. Slack's is shown only once.",
         examples=["https://alerts.example/logss"],
     )
-    kind: list[Literal["incident", "shift", "fault", "planned"]] | None = Field(
+    kind: list[Literal["incident", "shift", "fault", "planned", "weather"]] | None = Field(
         None, min_length=1, max_length=16, description="Only episodes of these kinds."
     )
     min_score: float | None = Field(

@@ -10,7 +10,7 @@ import orjson
 from worker.store.outbox import Message
 
 _MOST_LOCATIONS = 20
-_KINDS = {"fault": "sensor fault", "planned": "planned event"}
+_KINDS = {"fault": "sensor fault", "planned": "planned event", "weather": "weather event"}
 # Where chat tools see a mention (@here, #ops), an address (https://, a.example) or Markdown's ](.
 _JOINTS = re.compile(r"(?<=@)(?=\S)|(?<=#)(?=[^\W\d])|(?<=:)(?=/)|(?<=\w\.)(?=[^\W\d])|(?<=\])")
 _BRACKETS = str.maketrans("<>", "\u2039\u203a")

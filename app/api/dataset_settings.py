@@ -76,7 +76,7 @@ async def begin_dataset(name: str, request: Request, reply: Response, service: S
         reply.status_code = 201 if new else 200
         return Dataset.of(record, datasets.pulse(service.redis, record))
 
-    advice = "Send readings to `readings`, or begin with a job that names the dataset."
+    advice = "Send readings and weather to `readings`, or begin with a job that names the dataset."
     async with _form(request, service, [*_TO_BEGIN, "end", "method"], advice) as (fields, files):
         if text := fields.keys() & _FILES:
             raise _not_a_file(text.pop())

@@ -24,6 +24,7 @@ _FILES = {
     "locations": "A table of location, name, latitude and longitude.",
     "calendar": "Planned happenings: iCalendar, or a table of start, end, name and location.",
     "edges": "The road graph: a table of from, to and weight, directed downstream.",
+    "weather": "A table of time, optionally location, and columns such as rain, at any spacing.",
 }
 
 

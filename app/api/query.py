@@ -28,7 +28,7 @@ _FILTERS = ["from", "to", "location", "format", "limit", "offset"]
 _LOOKALIKES = [*_FILTERS, "threshold", "scope", "bucket", "k", "start", "end", "top_k", "step"]
 # Released routes ignore these, so they are refused only by a route that takes something like them.
 _NEWER = ["kind", "severity", "direction", "min_score", "sort", "episode", "status", "horizon"]
-_NEWER += ["measure"]
+_NEWER += ["measure", "variable"]
 _MOMENT = "ISO 8601, in the city's time if it has no offset; epoch milliseconds; or `t81`."
 
 

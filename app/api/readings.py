@@ -18,6 +18,7 @@ from worker.feed import Batch
 from worker.input_options import InputOptions
 from worker.job import Record
 from worker.limits import LimitError
+from worker.live.batch import from_json
 from worker.live.dataset import check_live
 from worker.live.rows import reading
 from worker.options import FILE_FIELDS, Options, unknown_field
@@ -29,7 +30,7 @@ _CHECKED_BYTES = 2**20  # A larger body is left to the scorer, as a file is.
 _MOST_JSON_BYTES = 2**27
 _FIELDS = [name for name in InputOptions.model_fields if name not in reading.DATASET_FIELDS]
 
-_READING = {
+_READING: dict[str, Any] = {
     "type": "object",
     "required": ["time"],
     "properties": {
@@ -43,14 +44,24 @@ _READING = {
         },
     },
 }
+_WEATHER = {
+    "type": "object",
+    "required": ["time"],
+    "properties": {"time": _READING["properties"]["time"], "location": {"type": "string"}},
+    "additionalProperties": {"type": ["number", "string", "boolean", "null"]},
+}
+_FILE = {"type": "string", "format": "binary"}
 _BODIES: dict[str, Any] = {
-    "application/json": {"readings": {"type": "array", "items": _READING}},
-    "multipart/form-data": {"data": {"type": "string", "format": "binary"}},
+    "application/json": {
+        "readings": {"type": "array", "items": _READING},
+        "weather": {"type": "array", "items": _WEATHER, "examples": [[]]},
+    },
+    "multipart/form-data": {"data": _FILE, "weather": _FILE},
 }
 _REQUEST = {
     "required": True,
     "content": {
-        kind: {"schema": {"type": "object", "required": [*fields], "properties": fields}}
+        kind: {"schema": {"type": "object", "properties": fields}}
         for kind, fields in _BODIES.items()
     },
 }
@@ -65,14 +76,20 @@ _REQUEST = {
 async def append_readings(
     name: str, request: Request, reply: Response, service: Service, prefer: Prefer = None
 ) -> Batch:
-    """Add readings, as JSON or as any file that a job takes. They replace the cells they cover."""
+    """Add readings or weather, as JSON or as a job takes them. They replace what they cover."""
     size = int(request.headers.get("content-length", 0))
     record = await run_in_threadpool(_admit, service, name, size)
     async with AsyncExitStack() as stack:
         if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-            files, fields = await _form(request, service, stack)
+            files, weather, fields = await _form(request, service, stack)
             accept = partial(
-                batches.accept, service.redis, name, files, service.settings, fields=fields
+                batches.accept,
+                service.redis,
+                name,
+                files,
+                service.settings,
+                fields=fields,
+                weather=weather,
             )
         else:
             accept = partial(_accept_json, service, record, await _json(request, service, stack))
@@ -108,32 +125,38 @@ def _admit(service: Context, name: str, size: int) -> Record:
 
 async def _form(
     request: Request, service: Context, stack: AsyncExitStack
-) -> tuple[list[IO[bytes]], dict[str, str]]:
+) -> tuple[list[IO[bytes]], IO[bytes] | None, dict[str, str]]:
     parts = await form.read_form(request, service.settings)
     stack.push_async_callback(parts.close)
     files: list[IO[bytes]] = []
     fields: dict[str, str] = {}
+    weather = None
     for name, value in parts.multi_items():
         if name == "data" and isinstance(value, UploadFile):
             files.append(value.file)
+        elif name == "weather" and isinstance(value, UploadFile) and weather is None:
+            weather = value.file
+        elif name == "weather" and value == "":
+            continue
         elif name in _FIELDS and isinstance(value, str) and name not in fields:
             fields |= {name: value} if value else {}
-        elif name in ("data", *_FIELDS):
+        elif name in ("data", "weather", *_FIELDS):
             raise InputError(
-                "Give `data` as files, and each other field once, as text.", field=name
+                "Give `data` as files, `weather` as one, and each other field once, as text.",
+                field=name,
             )
         elif name in (*FILE_FIELDS, *Options.field_names()):
             raise InputError(
-                f"`{name}` is set by the dataset's job. A batch takes only `data` and the fields "
-                "that say how to read it.",
+                f"`{name}` is set by the dataset's job. A batch takes only `data`, `weather` and "
+                "the fields that say how to read them.",
                 field=name,
             )
         else:
-            raise unknown_field(name, ["data", *_FIELDS])
-    if not files:
+            raise unknown_field(name, ["data", "weather", *_FIELDS])
+    if not (files or weather):
         raise InputError("The file `data` is missing. Send it, or send JSON.", field="data")
     reading.check_fields(fields)
-    return files, fields
+    return files, weather, fields
 
 
 async def _json(request: Request, service: Context, stack: AsyncExitStack) -> IO[bytes]:
@@ -148,5 +171,5 @@ async def _json(request: Request, service: Context, stack: AsyncExitStack) -> IO
 def _accept_json(service: Context, record: Record, file: IO[bytes]) -> Batch:
     if file.tell() <= _CHECKED_BYTES:
         file.seek(0)
-        reading.from_json(file.read(), reading.options_for(record))
+        from_json(file.read(), reading.options_for(record))
     return batches.accept(service.redis, record.dataset or "", [file], service.settings)

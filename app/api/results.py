@@ -16,7 +16,7 @@ from app.api.errors import documented
 from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, OneOfMeasures, Question
 from app.api.schemas import Listing
-from logss.views import arrays, cells, episodes, events, overview
+from logss.views import arrays, cells, episodes, events, overview, weather
 from logss.views.table import Sort
 from worker.feed import EpisodeStatus
 from worker.problems import NotFoundError
@@ -156,6 +156,16 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
     ) -> Response:
         """One location in time order; with none named, the whole city."""
         return question.answer(cells.series, filters, limit, measure=measure)
+
+    @router.get("/weather", response_model=Listing[schemas.WeatherPoint], responses=rows)
+    def get_weather(
+        question: Annotated[Question, Depends(about)],
+        filters: Filtered,
+        variable: Annotated[list[str] | None, Query(description="It may repeat.")] = None,
+        limit: Limit = MOST_ITEMS,
+    ) -> Response:
+        """The weather in each slot, as it was read: at one location, or else in the city."""
+        return question.answer(weather.weather, filters, limit, variable=variable)
 
     @router.get("/locations", response_model=Listing[schemas.LocationSummary], responses=rows)
     def get_locations(

@@ -143,7 +143,9 @@ class Episode(BaseModel):
     id: EpisodeId
     rank: int = Field(examples=[1])
     kind: episodes.Kind
-    label: str | None = Field(description="A fault's sort, or a plan's name.", examples=[None])
+    label: str | None = Field(
+        description="A fault's sort, a plan's name, or the weather's.", examples=[None]
+    )
     severity: episodes.Severity = Field(
         description="How much it matters. Within a kind, `rank` never puts a milder one first.",
         examples=["major"],
@@ -185,6 +187,13 @@ class Point(BaseModel):
     lower: float = Field(examples=[341.0])
     upper: float = Field(examples=[580.7])
     score: Score
+
+
+class WeatherPoint(BaseModel):
+    variable: str = Field(examples=["rain"])
+    time: Time
+    t: TimeIndex
+    value: float | None = Field(description="Null if unknown. A word is 1 or 0.", examples=[1.2])
 
 
 class Forecast(BaseModel):

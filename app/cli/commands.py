@@ -22,6 +22,7 @@ from solver import InputError, LogssError
 from solver.findings.episodes import SEVERITIES
 from worker import machine
 from worker.ingest import Upload
+from worker.ingest.upload import field_of
 from worker.input_options import InputOptions
 from worker.limits import Limits
 from worker.live.rows.reading import DATASET_FIELDS
@@ -54,6 +55,7 @@ CalendarFile = Annotated[
     Path | None, typer.Option(help="Planned happenings: iCalendar or a table.", **_FILE)
 ]
 EdgesFile = Annotated[Path | None, typer.Option(help="The road graph: from, to, weight.", **_FILE)]
+WeatherFile = Annotated[Path | None, typer.Option(help="Weather: time, rain, ...", **_FILE)]
 Out = Annotated[
     Path | None, typer.Option(help="Save the arrays: .npz or .parquet.", dir_okay=False)
 ]
@@ -138,6 +140,7 @@ def detect(
     locations: PlacesFile = None,
     calendar: CalendarFile = None,
     edges: EdgesFile = None,
+    weather: WeatherFile = None,
     out: Out = None,
     events_shown: EventsShown = None,
     episodes_shown: EpisodesShown = None,
@@ -152,7 +155,7 @@ def detect(
     if options.dataset:
         display.show_note("--dataset has no effect with no server; `logss submit` uses it.")
     with files.readable(
-        data=data, mask=mask, locations=locations, calendar=calendar, edges=edges
+        data=data, mask=mask, locations=locations, calendar=calendar, edges=edges, weather=weather
     ) as paths:
         files.check_output(out, paths)
         upload = Upload.of(paths, files.names_of(data))
@@ -162,7 +165,7 @@ def detect(
             result = Result.in_memory(analysis.run(upload, limits))
     if out:
         files.save(out, lambda format, file: arrays.WRITERS[format](result, file))
-    display.show_reading(analysis.input, analysis.warnings)
+    display.show_reading(analysis.input, analysis.warnings, analysis.learned)
     for name, (limit, filters) in lists.items():
         view = episodes.episodes if name == "episodes" else events.events
         rows = view(Selection.of(result), Page(limit=limit), **filters)
@@ -179,6 +182,7 @@ def submit(
     locations: PlacesFile = None,
     calendar: CalendarFile = None,
     edges: EdgesFile = None,
+    weather: WeatherFile = None,
     out: Out = None,
     events_shown: EventsShown = None,
     episodes_shown: EpisodesShown = None,
@@ -194,7 +198,12 @@ def submit(
     with ExitStack() as stack:
         paths = stack.enter_context(
             files.readable(
-                data=data, mask=mask, locations=locations, calendar=calendar, edges=edges
+                data=data,
+                mask=mask,
+                locations=locations,
+                calendar=calendar,
+                edges=edges,
+                weather=weather,
             )
         )
         files.check_output(out, paths)
@@ -207,7 +216,7 @@ def submit(
         if out:
             files.save(out, lambda format, file: client.download(job, format, file))
         found = {name: client.listing(job, name, n, **only) for name, (n, only) in lists.items()}
-    display.show_reading(job.input, job.warnings)
+    display.show_reading(job.input, job.warnings, job.weather)
     for name, rows in found.items():
         display.show_list(name, rows, format, filtered=bool(lists[name].filters.get("severity")))
 
@@ -215,18 +224,23 @@ def submit(
 @cli.command()
 @flags_from(InputOptions, "How to read it, if not as the dataset's job did", skip=DATASET_FIELDS)
 def append(
-    data: Data,
     dataset: Annotated[str, typer.Option(help="A dataset that a job has begun.")],
+    data: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="The readings.", **_FILE)
+    ] = None,
+    weather: WeatherFile = None,
     url: Url = _URL,
     api_key: ApiKey = None,
     severity: Severities = None,
     **flags: Any,
 ) -> None:
-    """Add a file's readings to a dataset, and print the episodes that are going on."""
+    """Add readings or weather to a dataset, and print the episodes that are going on."""
+    if not (data or weather):
+        raise typer.BadParameter("Give a file of readings, or --weather.")
     with ExitStack() as stack:
-        paths = stack.enter_context(files.readable(data=data))
+        paths = stack.enter_context(files.readable(data=data or (), weather=weather))
         client = stack.enter_context(Client(url, api_key))
-        opened = [("data", stack.enter_context(path.open("rb"))) for path in paths.values()]
+        opened = [(field_of(role), stack.enter_context(p.open("rb"))) for role, p in paths.items()]
         batch = client.append(dataset, files=opened, data=_fields(flags))
         ongoing = client.ongoing(dataset, severity or ())
     display.show_note(f"Scored {batch.readings:,} reading(s); {batch.changed_cells:,} changed.")

@@ -64,7 +64,9 @@ def progress_bar(first_stage: str) -> Iterator[Callable[[JobProgress], None]]:
         yield update
 
 
-def show_reading(read: InputSummary | None, warnings: Sequence[Notice]) -> None:
+def show_reading(
+    read: InputSummary | None, warnings: Sequence[Notice], weather: Sequence[str] = ()
+) -> None:
     if read:
         how = read.model_dump()
         guesses = ", ".join(f"{name}={how.get(name)}" for name in how.get("guessed", []))
@@ -73,6 +75,8 @@ def show_reading(read: InputSummary | None, warnings: Sequence[Notice]) -> None:
             + (f", of {', '.join(how['measures'])}." if how.get("measures") else ".")
             + (f" Guessed {guesses}." if guesses else "")
         )
+    if weather:
+        show_note(f"Learned of the weather: {'; '.join(weather)}.")
     for warning in warnings:
         show_note(f"Warning ({warning.code}): {warning.message}", "yellow")
 

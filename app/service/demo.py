@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from app.cli import display
-from app.service import demo_feed
+from app.service import demo_feed, demo_road
 from app.settings import Settings
 from logss.client import Client
 from solver import LogssError, demo_city
@@ -49,6 +49,8 @@ def main() -> None:
     city = demo_city(happenings=True)
     try:
         with Client(settings.url, key, use_proxy=False) as client:
+            # The road goes first, since the page opens on the newest dataset.
+            client.follow(client.submit(demo_road.files(), demo_road.OPTIONS), lambda _: None)
             job = client.submit(city_files(city), {"dataset": DATASET})
             job = client.follow(job, lambda progress: None)
             display.show_reading(job.input, job.warnings)
@@ -61,6 +63,8 @@ def main() -> None:
         f"This is what happened in the demo city. See it, and each episode's events, at {page}",
         flush=True,
     )
+    road = f"{settings.url}/#dataset={demo_road.OPTIONS['dataset']}"
+    print(f"A motorway's flow and speed, judged together and with its weather: {road}", flush=True)
     screen = sys.platform == "darwin" or os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")
     if settings.open_browser and screen and sys.stdout.isatty():
         webbrowser.open(page)

@@ -65,7 +65,10 @@ class Live:
         return self.dataset.result
 
     def send(self, *readings: Unfolded) -> list[Notice]:
-        update, _, warnings = batch.apply(self.dataset, readings, datetime.now(UTC), self._limits)
+        return self.apply(batch.Sent(readings))
+
+    def apply(self, sent: batch.Sent) -> list[Notice]:
+        update, _, warnings = batch.apply(self.dataset, sent, datetime.now(UTC), self._limits)
         self.take(update)
         return warnings
 

@@ -15,7 +15,7 @@ from worker.results.describing import DIRECTIONS, describe
 from worker.results.grouping import Grouped
 from worker.results.unpacking import Result
 
-Kind = Literal["incident", "shift", "fault", "planned"]
+Kind = Literal["incident", "shift", "fault", "planned", "weather"]
 Severity = Literal["minor", "major", "critical"]
 Scope = Literal["location", "area", "city"]
 Direction = Literal["up", "down", "mixed"]

@@ -1,7 +1,7 @@
 """Several measures of the same places, each decomposed on its own and then judged together."""
 
 from solver.measures.contradictions import CONTRADICTION, find_contradictions
-from solver.measures.joint import joint_scores, learn_correlation
+from solver.measures.joint import joint_scores, joint_spells, learn_correlation
 from solver.measures.sorts import Measure, Sort, as_mean, recognised
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "as_mean",
     "find_contradictions",
     "joint_scores",
+    "joint_spells",
     "learn_correlation",
     "recognised",
 ]

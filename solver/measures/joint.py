@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.measures.sorts import Measure
-from solver.result import Floats, Mask
+from solver.result import SPELL_DTYPE, Floats, Mask, Spells
 from solver.stable.settings import THRESHOLD
 
 _ORDINARY = 2.0  # the most that a score counts for in R: three deviations
@@ -60,6 +60,19 @@ def joint_scores(
     falling = queue | (way < 0)
     sizes -= (1 - _QUIET) * np.maximum(sizes - THRESHOLD, 0) * (flowing & falling)
     return np.where(falling, -sizes, sizes).reshape(shape)
+
+
+def joint_spells(each: Sequence[Spells]) -> Spells:
+    """The spells of weather of any measure. Where they overlap, the earlier measure's stands."""
+    spells = np.concatenate([np.empty(0, SPELL_DTYPE), *reversed(each)])
+    edges = np.unique(np.r_[spells["start"], spells["stop"]])
+    cause = np.full(edges.size, -1)
+    for start, stop, variable in spells.tolist():
+        cause[slice(*np.searchsorted(edges, [start, stop]))] = variable
+    pieces = np.empty(np.count_nonzero(cause >= 0), SPELL_DTYPE)
+    at = np.flatnonzero(cause >= 0)
+    pieces["start"], pieces["stop"], pieces["variable"] = edges[at], edges[at + 1], cause[at]
+    return pieces
 
 
 def _distance(signed: Floats, correlation: Floats) -> Floats:

@@ -13,6 +13,7 @@ from benchmarks.service import LOGSS, environment, npz
 from logss.views.table import Table
 from solver.findings.episodes import SEVERITIES
 from tests.app.live.feed import Feed
+from tests.town import Town
 
 
 def logss(*arguments, stdin=None, **settings):
@@ -150,3 +151,16 @@ def test_submit_tells_why_a_job_failed_or_the_service_is_away(serve, tmp_path):
     service.__exit__()
     code, _, notes = logss("submit", path, url=service.url)
     assert code == 1 and "`logss serve`" in notes
+
+
+def test_the_commands_take_weather_and_say_what_was_learned(shared, tmp_path):
+    town, data, sky = Town.of(weeks=6), tmp_path / "data.csv", tmp_path / "sky.csv"
+    town.data(0, -24).to_csv(data, index=False)
+    town.weather(0, -24).to_csv(sky, index=False)
+    remote = ["--url", shared.url, "--dataset", "with-weather"]
+    for command in (["detect"], ["submit", *remote]):
+        code, _, notes = logss(*command, data, "--weather", sky)
+        assert code == 0 and "Learned of the weather: rain: 3" in notes
+    town.weather(-24).assign(sky="Rain").to_csv(sky, index=False)
+    assert logss("append", "--weather", sky, *remote)[0] == 0
+    assert shared.http.get("/v1/datasets/with-weather").json()["revision"] == 1

@@ -12,13 +12,14 @@ STAGES = [
     "worker.ingest.review",
     "worker.ingest.reader",
     "worker.city",
+    "worker.weather",
     "worker.results",
     "worker.store",
     "worker.live",
     "worker.run",
 ]
 # What every stage of a read may use, and which itself uses none of them.
-SHARED = [f"worker.ingest.{name}" for name in ("arrow", "ingested", "report", "upload")]
+SHARED = [f"worker.ingest.{name}" for name in ("arrow", "ingested", "report", "upload", "weather")]
 
 
 def stage(name):

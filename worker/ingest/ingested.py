@@ -8,6 +8,7 @@ from solver import Notice
 from solver.findings.context import Records
 from solver.measures import Measure
 from solver.result import Floats, Mask
+from worker.ingest.weather import WeatherCells
 from worker.time.calendar import Calendar
 from worker.time.upload_layout import Layout
 
@@ -37,6 +38,7 @@ class Ingested:
     recent : for a live dataset, a table's last rows (see ``fold.recent``).
     measure : what ``Y`` holds; its name is empty unless the user gave `measures`.
     further : the job's other measures, on the same calendar and locations.
+    weather : the job's, which only the main measure carries.
     """
 
     Y: Floats
@@ -50,6 +52,7 @@ class Ingested:
     recent: Records | None = None
     measure: Measure = UNNAMED
     further: tuple["Ingested", ...] = ()
+    weather: WeatherCells | None = None
 
     @property
     def each(self) -> tuple["Ingested", ...]:

@@ -22,6 +22,7 @@ class Upload:
     calendar: Path | None = None
     edges: Path | None = None
     names: Sequence[str] = ()
+    weather: Path | None = None
 
     @classmethod
     def of(cls, paths: Mapping[str, Path], names: Sequence[str] = ()) -> Self:

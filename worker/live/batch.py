@@ -2,37 +2,51 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from redis import Redis
 
 from solver import Notice
 from worker.feed import Batch, BatchRecord
-from worker.ingest import Unfolded
+from worker.ingest import Unfolded, Upload
+from worker.ingest.report import Report
+from worker.input_options import InputOptions
 from worker.job import Status
 from worker.limits import Limits
 from worker.live.alerts import tracking
 from worker.live.dataset import Dataset
-from worker.live.rows import folding, reading
+from worker.live.rows import folding, reading, weather_rows
 from worker.live.rows.admission import spelled
 from worker.live.scores import forward, warm_up
 from worker.live.state import Changes
 from worker.live.updates import Update
 from worker.store import blobs, capacity
 from worker.store.connection import now
+from worker.weather.sheets import Sheet
+
+
+@dataclass(frozen=True)
+class Sent:
+    """What a batch holds: the readings of each measure, and weather to read by ``options``."""
+
+    readings: Sequence[Unfolded]
+    weather: Sequence[Sheet] = ()
+    options: InputOptions = field(default_factory=InputOptions)
+    warnings: Sequence[Notice] = ()
 
 
 def add(
     redis: Redis, dataset: Dataset, record: BatchRecord, limits: Limits
 ) -> tuple[Update, Batch]:
     """The update, and the batch as it ends. Raises ``InputError`` or ``admission.TooEarly``."""
-    readings = _read(redis, dataset, record, limits)
-    update, changed_cells, warnings = apply(dataset, readings, now(redis), limits)
+    sent = _read(redis, dataset, record, limits)
+    update, changed_cells, warnings = apply(dataset, sent, now(redis), limits)
     capacity.check_size(redis, limits, update.size)
     outcome = {
         "status": Status.SUCCEEDED,
         "finished_at": now(redis),
-        "readings": sum(own.walls.size for own in readings),
+        "readings": sum(own.walls.size for own in sent.readings),
         "changed_cells": changed_cells,
         "warnings": warnings,
     }
@@ -40,20 +54,29 @@ def add(
 
 
 def apply(
-    dataset: Dataset, readings: Sequence[Unfolded], moment: datetime, limits: Limits
+    dataset: Dataset, sent: Sent, moment: datetime, limits: Limits
 ) -> tuple[Update, int, list[Notice]]:
     """The three rooms in turn, all in memory. Also gives how many cells changed, and warnings."""
     result = grown = dataset.result
     state, cells, changes = result.state, [], Changes()
-    warnings: list[Notice] = []
-    for own in readings:
+    warnings = list(sent.warnings)
+    for own in sent.readings:
         grown, joining = grown.with_state(state), reading.Joining.of(dataset.record, own.measure)
         own = reading.with_known_ids(own, grown.ids[:-1].tolist())
         folded = folding.fold(own, grown, joining, int(moment.timestamp()), limits)
         state, changes = folded.state, changes | folded.changes
         cells.append(folded.cells)
         warnings += [notice for notice in folded.warnings if notice not in warnings]
-    scored = forward.score(result, cells, state)
+    if sent.weather:
+        state, report = state.model_copy(deep=True), Report(warnings=warnings)
+        newest = max((int(own.times.max(initial=0)) for own in cells), default=0)
+        parts, times = weather_rows.take(
+            sent.weather, grown.with_state(state), newest, sent.options, limits, report
+        )
+        scored = forward.score(result.changed(parts), cells, state, times)
+        changes |= parts
+    else:
+        scored = forward.score(result, cells, state)
     update = Update(dataset, dataset)
     if changes := changes | scored.changes:
         state.revision, state.received_at = state.revision + 1, moment
@@ -67,10 +90,21 @@ def apply(
     return update, scored.changed_cells, warnings
 
 
-def _read(redis: Redis, dataset: Dataset, record: BatchRecord, limits: Limits) -> list[Unfolded]:
+def from_json(body: bytes, options: InputOptions) -> Sent:
+    """Raises ``InputError``."""
+    lists = reading.parsed(body)
+    return Sent(reading.from_json(lists, options), weather_rows.from_json(lists, options), options)
+
+
+def _read(redis: Redis, dataset: Dataset, record: BatchRecord, limits: Limits) -> Sent:
     options = reading.options_for(dataset.record, record.fields)
     if record.is_json:
-        return reading.from_json(b"".join(blobs.read_all(redis, record.uploads[0])), options)
+        return from_json(b"".join(blobs.read_all(redis, record.uploads[0])), options)
     with ExitStack() as stack:
         paths = [blobs.download(redis, blob, stack) for blob in record.uploads]
-        return reading.from_files(paths, options, record.fields, limits)
+        weather, report = paths.pop() if record.has_weather else None, Report()
+        readings = reading.from_files(paths, options, record.fields, limits) if paths else []
+        sheets = weather_rows.from_files(
+            Upload(tuple(paths), weather=weather), options, limits, report
+        )
+        return Sent(readings, sheets, options, report.warnings)

@@ -14,8 +14,9 @@ from solver.findings.context import Contrast, Indexes, Records
 from solver.findings.contrast import joined
 from solver.findings.episodes import FAULT, SHIFT
 from solver.layout import HOUR
-from solver.result import Finding, Floats, Mask
+from solver.result import SPELL_DTYPE, Finding, Floats, Mask
 from worker.feed import Remark
+from worker.ingest.weather import WeatherHead
 from worker.live.alerts import endings, identity
 from worker.live.clock import Clock
 from worker.live.scores.fit import Fit
@@ -31,6 +32,7 @@ from worker.live.state import (
     numbered,
     stretches,
 )
+from worker.live.weather import LiveWeather
 from worker.results import grouping, health
 from worker.results.packing import signed_peaks
 from worker.results.unpacking import Result
@@ -124,6 +126,18 @@ class LiveResult(Result):
         """As ``row_of``, and by the ids that locations had before."""
         former = {old: row for row, place in enumerate(self.locations) for old in place.former}
         return former | self.row_of
+
+    @cached_property
+    def live_weather(self) -> LiveWeather:
+        return LiveWeather(self._base, self.parts, self.ids[:-1].tolist(), self.row_by_any_id)
+
+    @property
+    def weather_head(self) -> WeatherHead | None:
+        return self.live_weather.head
+
+    def weather(self, rows: Indexes, first: int, stop: int) -> Floats:
+        values = self.live_weather.read(first, stop)
+        return values[np.minimum(rows, len(values) - 1)]
 
     def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
         if name in self.overlay.names:
@@ -318,6 +332,8 @@ class LiveResult(Result):
         )
         contrast = _newest(fitted.context.contrast, recent.contrast, days, slots)
         context = replace(recent, plans=self.plans, contrast=contrast, usual=fitted.context.usual)
+        spells = np.r_[fitted.context.spells, np.array(self.state.spells, SPELL_DTYPE)]
+        context = replace(context, spells=spells, weather=fitted.context.weather)
         return grouping.Grouper(context, fitted.plan_names, self.calendar, self.locations)
 
     @cached_property

@@ -6,6 +6,7 @@
 | ``cells:T`` | slot T of the fit's time axis: float32, ``planes_of`` x (locations, then the city) |
 | ``rows:W`` | the rows of the slot that opens at wall time W (see ``rows.held``) |
 | ``measures/N/rows:W`` | the same for a further measure |
+| ``weather:W`` | the weather of the day that opens at wall time W (see ``weather``) |
 | ``marks``, ``new_marks`` | where episodes lay at the last refit and since (see ``identity``) |
 | ``endings`` | how bad episodes were when they closed or were dismissed (see ``endings``) |
 | ``remarks``, ``open`` | JSON by episode id: what operators said; the alerts not yet closed |
@@ -24,7 +25,7 @@ from solver.result import Finding, Floats, Mask
 from worker.ingest import Location
 from worker.results.measures import name_of, score_of
 
-STATE, CELLS, ROWS = "state", "cells:", "rows:"
+STATE, CELLS, ROWS, WEATHER = "state", "cells:", "rows:", "weather:"
 MARKS, NEW_MARKS, REMARKS, ENDINGS = "marks", "new_marks", "remarks", "endings"
 
 PLANES = ("observed", "expected", "lower", "upper", "score")
@@ -46,6 +47,8 @@ class State(BaseModel):
     succession: tuple[int, int] | None = Field(None, description="Rows for the next refit to join.")
     findings: list[Finding] = Field(default_factory=list, description="Found or changed since.")
     replaced: list[int] = Field(default_factory=list, description="The fit's that no longer hold.")
+    spells: list[tuple[int, int, int]] = Field([], description="Of weather, after the fit's end.")
+    late_weather: int = Field(0, description="Slots of the fit whose weather has changed since.")
     ongoing: dict[str, str] = Field(default_factory=dict, description="Each such episode's kind.")
 
     @classmethod

@@ -16,12 +16,14 @@ from pydantic import BaseModel, Field
 
 from solver.measures import Measure
 from worker.ingest import Location
+from worker.ingest.weather import WeatherHead
 from worker.job import FORMAT_VERSION
 from worker.time.calendar import Calendar
 from worker.time.upload_layout import Layout
 
 MAGIC = b"LOGSS\0\0\2"
 LENGTH_BYTES = 8
+WEATHER = "weather"
 
 Indexes = NDArray[np.intp]
 Source = Callable[[Sequence[tuple[int, int]]], list[bytes]]
@@ -60,6 +62,7 @@ class Manifest(BaseModel):
       (see ``health``)
 
     ``measures`` is empty for one unnamed measure that adds up. See ``measures`` for several.
+    With ``weather``, the array ``WEATHER`` holds ``WeatherCells.values``, a row for each series.
     """
 
     format: int = FORMAT_VERSION
@@ -70,4 +73,5 @@ class Manifest(BaseModel):
     top_k: int
     strong_floor: float | None = None
     measures: list[Measure] = Field([], exclude_if=lambda listed: not listed)
+    weather: WeatherHead | None = Field(None, exclude_if=lambda head: head is None)
     sections: dict[str, Section] = {}

@@ -15,7 +15,7 @@ from solver.sparse_cells import SparseCells
 from worker.city import Plans
 from worker.ingest import Ingested
 from worker.results import grouping, health
-from worker.results.manifest import Manifest
+from worker.results.manifest import WEATHER, Manifest
 from worker.results.tiles import TILE_ROWS
 from worker.results.writing import Array, Computed, Packed, in_order
 
@@ -122,11 +122,18 @@ def pack(
         top_k=top_k,
         strong_floor=floor,
         measures=data.measures,
+        weather=data.weather and data.weather.head,
     )
     # Small arrays go last, where they are read along with the manifest.
     last = sorted(arrays.items(), key=lambda item: -item[1].nbytes)
-    own = joint.arrays if joint else {}
+    own = {**(joint.arrays if joint else {}), **weather_of(data)}
     return Packed(manifest, {**cells, **own, **(extra or {}), **dict(last)}, threads)
+
+
+def weather_of(data: Ingested) -> dict[str, Floats]:
+    if data.weather is None:
+        return {}
+    return {WEATHER: data.weather.values.reshape(-1, data.weather.values.shape[2])}
 
 
 def cells_of(data: Ingested, found: Detection) -> dict[str, Computed]:

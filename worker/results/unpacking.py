@@ -14,8 +14,9 @@ from solver.findings.events import EVENT_DTYPE, events_of_cells
 from solver.result import Floats, Mask
 from worker.ingest import Location
 from worker.ingest.ingested import UNNAMED
+from worker.ingest.weather import WeatherHead
 from worker.results import grouping, health
-from worker.results.manifest import LENGTH_BYTES, MAGIC, Indexes, Manifest, Source
+from worker.results.manifest import LENGTH_BYTES, MAGIC, WEATHER, Indexes, Manifest, Source
 from worker.results.measures import name_of
 from worker.results.packing import row_blocks
 from worker.results.plain import PlainArray
@@ -111,6 +112,24 @@ class Result:
         for at in range(1, len(self.measures)):
             missing &= np.isnan(self.rows(name_of("observed", at), rows, first, stop))
         return np.asarray(~missing)
+
+    @property
+    def weather_head(self) -> WeatherHead | None:
+        return self.manifest.weather
+
+    def weather(self, rows: Indexes, first: int, stop: int) -> Floats:
+        """Row x variable x time, NaN where unknown, if there is a ``weather_head``."""
+        assert self.manifest.weather
+        count, length = (
+            len(self.manifest.weather.variables),
+            self.manifest.sections[WEATHER].shape[1],
+        )
+        series = np.add.outer(rows * self.manifest.weather.local * count, np.arange(count))
+        values = np.full((rows.size, count, stop - first), np.nan, np.float32)
+        if (low := max(first, 0)) < (high := min(stop, length)):
+            stored = self.rows(WEATHER, series.ravel(), low, high)
+            values[..., low - first : high - first] = stored.reshape(rows.size, count, -1)
+        return values
 
     def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats:
         return self._arrays[name].cells(rows, times) if rows.size else np.empty(0, np.float32)

@@ -107,6 +107,7 @@ class Attempt:
                 "progress": analysis.progress,
                 "input": analysis.input,
                 "warnings": analysis.warnings,
+                "weather": analysis.learned,
             }
         )
 

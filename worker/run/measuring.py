@@ -12,10 +12,11 @@ from solver.measures import (
     as_mean,
     find_contradictions,
     joint_scores,
+    joint_spells,
     learn_correlation,
     recognised,
 )
-from solver.result import Finding
+from solver.result import Finding, WeatherEffect
 from solver.stable.changes.faults import moved
 from worker.ingest import Ingested
 from worker.ingest.report import quote
@@ -79,6 +80,20 @@ def join(each: Sequence[Ingested], found: Sequence[Detection]) -> Joint:
     arrays |= {measures.CORRELATION: correlation, measures.DAYS_READ: days[:, :-1]}
     anywhere = np.logical_or.reduce([data.mask for data in each])
     return Joint(scores, anywhere, list(dict.fromkeys(findings)), arrays)
+
+
+def weather_learned(
+    each: Sequence[Ingested], found: Sequence[Detection]
+) -> tuple[list[str], WeatherEffect | None]:
+    """In words, and with the spells in which the weather explains any of the measures."""
+    effects = {d.measure.name: f.weather for d, f in zip(each, found, strict=True) if f.weather}
+    words = [
+        f"{sentence} ({measure})" if len(each) > 1 else sentence
+        for measure, effect in effects.items()
+        for sentence in effect.sentences()
+    ]
+    spells = joint_spells([effect.spells for effect in effects.values()])
+    return words, next((replace(effect, spells=spells) for effect in effects.values()), None)
 
 
 def _named(finding: Finding, measure: str) -> Finding:

@@ -16,7 +16,7 @@ from scipy import sparse
 from solver import CitySeries, Detection, InputError, Notice, detect
 from solver.checks import check_ranks
 from solver.result import Progress
-from worker import city, ingest
+from worker import city, ingest, weather
 from worker.ingest.formats import Budget, open_table
 from worker.ingest.measures import named
 from worker.ingest.report import Report
@@ -36,7 +36,6 @@ from worker.time.days_off import suggest_holidays
 
 _STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
 _UNSCORED_THRESHOLD = 4.5  # Any would do: no score of such a result reaches it.
-_WEEKS_AHEAD = 3  # for which a dataset knows what is planned, until its next refit
 
 # Peak memory of a large job in float32 copies of its tensor, rounded up from benchmarks.speed.
 _COPIES = {"stable-logss": 10, "logss": 24, "loss": 24, "horpca": 24, "ee": 16}
@@ -66,6 +65,7 @@ def precheck(upload: ingest.Upload, options: Options, limits: Limits) -> int | N
     with Budget(limits, glance=True) as budget:
         cells = ingest.precheck(upload, options, budget, partial(check_ranks, options.ranks))
         city.precheck(upload, options, budget)
+        weather.precheck(upload, options, budget)
     return cells
 
 
@@ -89,6 +89,7 @@ class Analysis:
     parameters: dict[str, JsonValue] = field(default_factory=dict)
     input: InputSummary | None = None
     warnings: list[Notice] = field(default_factory=list)
+    learned: list[str] = field(default_factory=list)
     diagnostics: Diagnostics | None = None
     _began: dict[str, float] = field(default_factory=lambda: {"reading": time.perf_counter()})
 
@@ -98,6 +99,9 @@ class Analysis:
             data = ingest.read(upload, self.options, budget, self.stage("reading"), live=live)
             if self.options.method == "stable-logss":  # It works by location, as storing does.
                 data = _turned(data)
+            report = Report(warnings=list(data.warnings))
+            cells = weather.read_weather(upload, self.options, budget, data, report)
+            data = replace(data, weather=cells, warnings=report.warnings)
             return_freed_memory()
             return self.solve(data, budget, calendar=upload.calendar, roads=upload.edges)
 
@@ -115,7 +119,7 @@ class Analysis:
     ) -> Packed:
         options = self.options
         self._summarise(data)
-        weeks = data.calendar.weeks + (_WEEKS_AHEAD if options.dataset else 0)
+        weeks = data.calendar.weeks + (weather.WEEKS_AHEAD if options.dataset else 0)
         planned = data.calendar.model_copy(update={"weeks": weeks})
         plans = city.read_plans(calendar, options, budget, planned, data.locations)
         self.warnings += plans.warnings
@@ -132,6 +136,9 @@ class Analysis:
             for notice in other.warnings
             if notice not in found.warnings
         ]
+        if data.weather:
+            self.learned, effect = measuring.weather_learned(each, detections)
+            found = found.changed(weather=effect)
         self.parameters = dict(found.parameters)  # type: ignore[arg-type]  # lists are invariant
         self.diagnostics = Diagnostics(
             iterations=found.iterations,
@@ -185,6 +192,7 @@ class Analysis:
                 in_city=own.in_city,
                 progress=partial(progress, at),
                 threads=self.threads,
+                weather=data.weather.for_solver(data.calendar.length) if data.weather else None,
                 **{name: getattr(options, name) for name in SOLVER_FIELDS},
             )
             # The masks are equal, and one will do.
@@ -211,6 +219,7 @@ class Analysis:
         self.input = InputSummary.model_validate(
             {
                 **data.reading,
+                **({"weather": data.weather.head.names} if data.weather else {}),
                 "shape": data.layout.shape,
                 "observed_cells": sum(int(np.count_nonzero(own.mask)) for own in data.each),
                 "locations": len(data.locations),

@@ -33,9 +33,10 @@ def accept(
     limits: Limits,
     *,
     fields: Mapping[str, str] | None = None,
+    weather: IO[bytes] | None = None,
 ) -> Batch:
     """Store a batch and put it in line. With no ``fields``, its one file is a JSON body."""
-    batch_id = secrets.token_hex(8)
+    batch_id, files = secrets.token_hex(8), [*files, weather] if weather else files
     uploads = [Blob(name=f"{batch_id}-{n}", size=file.seek(0, 2)) for n, file in enumerate(files)]
     size = sum(blob.size for blob in uploads)
     if waiting(redis, name) >= limits.max_queue:
@@ -58,6 +59,7 @@ def accept(
             batch=Batch(id=batch_id, dataset=name, created_at=now(pipe)),
             uploads=uploads,
             is_json=fields is None,
+            has_weather=weather is not None,
             fields=dict(fields or {}),
         )
         pipe.multi()

@@ -99,13 +99,17 @@ def test_cells_equal_a_jobs_once_their_slots_are_over(name, season, tmp_path):
     history, rest = ([row for s, row in rows if (s < cut) == early] for early in (True, False))
     live = memory.Live(written(tmp_path / "history.csv", history), **options)
     begun, given = live.dataset, reading.options_for(live.dataset.record)
-    last = reading.from_json(orjson.dumps({"readings": rest[-1:]}), given)[0].walls
+    last = reading.from_json(as_sent(rest[-1:]), given)[0].walls
     over = int(job.calendar.locate(last)[0]) - (8 if name == "rare trips" else 2)
     for way in ("in order", "batches shuffled", "rows shuffled"):
         live.dataset = begun
         for batch in batches_of(history[-5:] + rest, way, rng):
-            live.send(*reading.from_json(orjson.dumps({"readings": batch}), given))
+            live.send(*reading.from_json(as_sent(batch), given))
             if way == "in order":
                 live.refit_if_due()
         found = live.result.rows("observed", np.arange(len(PLACES)), 0, over)
         np.testing.assert_allclose(found, wanted[:, :over], rtol=1e-6, err_msg=way)
+
+
+def as_sent(readings):
+    return reading.parsed(orjson.dumps({"readings": readings}))

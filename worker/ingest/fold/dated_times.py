@@ -52,6 +52,11 @@ class Times:
                 f"as the time of {self.zone}. If they are in UTC, set `source_timezone=UTC`.",
             )
 
+    @property
+    def has_offsets(self) -> bool:
+        """Whether times that were read had one, which for lack of a zone was not applied."""
+        return bool(self._offsets - {int(NAIVE)})
+
     def window(self, options: InputOptions) -> tuple[int | None, int | None]:
         """`start` and `end` on the clock that the rows are folded in."""
         zone = self.zone

@@ -96,24 +96,29 @@ def measures_of(names: Sequence[str]) -> list[str | None]:
 def sort_of(name: str) -> Sort:
     """What sort of measure a column's name speaks of. `travel_count` is a count."""
     named = [_MEASURE_OF[word] for word in _words(name) if word in _MEASURE_OF and word != "value"]
+    if COUNT not in named and {"temperature", "precipitation", "weather"} & set(named):
+        return "level"
     if "speed" in named:
         return "speed"
     if {"occupancy", "density"} & set(named):
         return "crowding"
     if COUNT in named:
         return "count"
-    return "crowding" if "travel time" in named else "level" if named else "unknown"
+    return "crowding" if "travel time" in named else "unknown"
 
 
 def offer(names: Sequence[str]) -> str:
-    """The advice to judge these columns together, if their names say that they differ so."""
-    traffic = [name for name in names if sort_of(name) != "level"]
+    """The advice to use these columns together, if their names say that they differ so."""
+    weather = [name for name in names if sort_of(name) == "level"]
+    traffic = [name for name in names if name not in weather]
+    advice = f" To learn from the weather, set `weather_columns={listed(weather)}`."
+    advice *= bool(weather and traffic)
     traffic.sort(key=lambda name: sort_of(name) in ("speed", "crowding"))
     sorts = [sort_of(name) for name in traffic]
     counts = sorts.count("count") + sorts.count("unknown")
     if counts > 1 or sorts.count("speed") > 1 or not 1 < len(traffic) <= MOST_MEASURES:
-        return ""
-    return f" To judge them together, set `measures={listed(traffic)}`."
+        return advice
+    return f" To judge them together, set `measures={listed(traffic)}`.{advice}"
 
 
 def main_measure(measures: Sequence[str | None]) -> list[bool]:

@@ -14,7 +14,7 @@ from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.measures import lone_count, offer, split_sensors
 from worker.ingest.roles.slot_headers import find_clock_headers
 from worker.ingest.roles.time_columns import GRID, TimeForm, choose_time, time_kind
-from worker.input_options import InputOptions, parse_step, step_text
+from worker.input_options import InputOptions, names_in, parse_step, step_text
 
 ROW_NUMBER = re.compile(r"|\(\d+\)|unnamed: \d+|__index_level_\d+__|index|_id|objectid|fid|#")
 NOT_A_PLACE = re.compile(
@@ -35,6 +35,7 @@ class Plan:
     observed : the mask's column, if the table has one.
     clocks : for a table with a column for each time of day, those times in seconds.
     sensors : whether ``values`` were taken for locations only because they hold numbers.
+    weather : those of `weather_columns` that the table has, which can have no other role.
     """
 
     time: list[int]
@@ -45,6 +46,7 @@ class Plan:
     observed: list[int] = field(default_factory=list)
     clocks: list[int] = field(default_factory=list)
     sensors: bool = False
+    weather: list[int] = field(default_factory=list)
 
     @property
     def date_columns(self) -> int:
@@ -58,7 +60,7 @@ class Plan:
 
     @property
     def columns(self) -> list[int]:
-        return self.time + self.location + self.values + self.observed
+        return self.time + self.location + self.values + self.observed + self.weather
 
 
 class Planner:
@@ -72,8 +74,10 @@ class Planner:
         values = columns.find(self._value_field, options.value_column)
         single = (options.location_column or "").lower() == "none" and not columns.named("none")
         location = [] if single else columns.find("location_column", options.location_column)
-        time, form = choose_time(columns, options.time_column, values + location)
-        self.plan = plan = Plan(time, form, location, values, options.aggregate)
+        names = (name.casefold() for name in names_in(options.weather_columns))
+        weather = [column for name in names for column in columns.named(name)]
+        time, form = choose_time(columns, options.time_column, values + location + weather)
+        self.plan = plan = Plan(time, form, location, values, options.aggregate, weather=weather)
         if not flags:
             named = columns.named("observed") + columns.named("mask")
             free = [column for column in named if column not in plan.columns]

@@ -115,14 +115,19 @@ def from_files(
     return [readings, *further]
 
 
-def from_json(body: bytes, options: InputOptions) -> list[Unfolded]:
-    """A null value takes a reading back. In a dataset of trips, a reading with none is a trip."""
+def parsed(body: bytes) -> dict[str, Any]:
     try:
-        listed = orjson.loads(body)["readings"]
+        found = orjson.loads(body)
     except orjson.JSONDecodeError as error:
         raise InputError(f"The body is not JSON: {error}. Send {_EXAMPLE}.") from None
-    except (KeyError, TypeError):
-        listed = None
+    return found if isinstance(found, dict) else {}
+
+
+def from_json(body: Mapping[str, Any], options: InputOptions) -> list[Unfolded]:
+    """A null value takes a reading back. In a dataset of trips, a reading with none is a trip."""
+    listed = body.get("readings")
+    if body.get("weather") and listed in (None, []):
+        return []
     if not (isinstance(listed, list) and listed):
         raise InputError(f"`readings` must list some, as in {_EXAMPLE}.", field="readings")
     times: dict[object, int] = {}
@@ -159,6 +164,10 @@ def from_json(body: bytes, options: InputOptions) -> list[Unfolded]:
             numbers = clean(np.array([values[number][at] for number in own], float))
             found.append(Unfolded(keys[0][own], keys[1][own], list(ids), numbers, measure=at))
     return found
+
+
+def wall_of(row: dict[str, Any], number: int, options: InputOptions) -> int:
+    return _wall(_field(row, number, "time"), number, options)
 
 
 def _field(reading: dict[str, Any], number: int, name: str) -> str | float:

@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.findings.context import Indexes
 from solver.layout import HOUR
-from solver.measures import as_mean, find_contradictions, joint_scores
-from solver.result import Finding, Floats, Mask
+from solver.measures import as_mean, find_contradictions, joint_scores, joint_spells
+from solver.result import SPELL_DTYPE, Finding, Floats, Mask, Spells
 from solver.stable.changes.faults import moved
 from worker.city.plans import Plans
 from worker.live.result import LiveResult
 from worker.live.scores import faults
+from worker.live.scores.holidays import allow_for_holidays
 from worker.live.state import CELLS, PLANES, Cells, Changes, State, planes_of, stretches
 from worker.results.measures import name_of
 
 _HINDSIGHT_SECONDS, _HINDSIGHT_SLOTS = 2 * HOUR, 4  # A reading bears on the scores before it.
+_NONE = np.empty(0, np.intp)
 
 
 @dataclass(frozen=True)
@@ -28,30 +31,41 @@ class Scored:
     spans: list[tuple[int, int]]
 
 
-def follow(
-    result: LiveResult, observed: Floats, first: int, low: int
-) -> tuple[Floats, list[Finding]]:
-    """Measure x ``PLANES`` x row x time from slot ``low``, and the faults.
+class Followed(NamedTuple):
+    """Measure x ``PLANES`` x row x time, the faults, and the spells of weather."""
 
-    ``observed`` is measure x location x time from slot ``first``.
-    """
+    planes: Floats
+    faults: list[Finding]
+    spells: Spells
+
+
+def follow(result: LiveResult, observed: Floats, first: int, low: int) -> Followed:
+    """From slot ``low``. ``observed`` is measure x location x time from slot ``first``."""
+    weather = _weather(result, first, first + observed.shape[2])
     if len(observed) == 1:
-        planes, found = _follow_one(result, 0, observed[0], first, low)
-        return planes[None], found
-    each = [_follow_one(result, at, own, first, first) for at, own in enumerate(observed)]
-    planes, names = np.stack([own for own, _ in each]), [m.name for m in result.measures]
+        return _follow_one(result, 0, observed[0], weather, first, low)
+    each = [_follow_one(result, at, own, weather, first, first) for at, own in enumerate(observed)]
+    planes, names = np.concatenate([own.planes for own in each]), [m.name for m in result.measures]
     count, step = result.fit.result.city_row, result.calendar.step
     judged = np.array([result.judged(at) for at in range(len(names))])[..., None]
     read = np.where(judged, observed[:, :count], np.float32(np.nan))
     bounds = planes[:, 1, :count], planes[:, 2, :count]
     found = moved(find_contradictions(result.measures, read, *bounds, step), slots=first)
-    found += [replace(f, measure=n) for n, (_, own) in zip(names, each, strict=True) for f in own]
-    return planes[..., low - first :], found
+    found += [replace(f, measure=n) for n, own in zip(names, each, strict=True) for f in own.faults]
+    return Followed(planes[..., low - first :], found, joint_spells([own.spells for own in each]))
+
+
+def _weather(result: LiveResult, first: int, stop: int) -> Floats | None:
+    """Of the variables and locations that were fitted."""
+    if not ((fitted := result.fit.result.weather_head) and result.fit.model):
+        return None
+    values = result.live_weather.read(first, stop)[:, : len(fitted.variables)]
+    return values[: result.fit.result.city_row]
 
 
 def _follow_one(
-    result: LiveResult, measure: int, observed: Floats, first: int, low: int
-) -> tuple[Floats, list[Finding]]:
+    result: LiveResult, measure: int, observed: Floats, weather: Floats | None, first: int, low: int
+) -> Followed:
     shown = np.s_[..., low - first :]
     planes = np.zeros((len(PLANES), len(observed) + 1, observed[shown].shape[1]), np.float32)
     planes[0, :-1] = read = observed[shown]
@@ -63,14 +77,14 @@ def _follow_one(
         total = np.nansum(read, axis=0) / (1 if adds_up else np.maximum(reporting, 1))
         planes[0, -1] = np.where(reporting, total, np.nan)
         planes[1:4] = np.nan_to_num(planes[0])
-        return planes, []
+        return Followed(planes[None], [], np.empty(0, SPELL_DTYPE))
     planes[1:4, count:-1] = np.nan_to_num(read[count:])
 
     judged, stop = result.judged(measure), first + observed.shape[1]
     plans, values = Plans(result.fit.result.grouper.context.plans), observed[:count]
     if not judged.all():
         values = np.where(judged[:, None], values, np.float32(np.nan))
-    window = model.follow(values, first, plans.mask(count, first, stop))
+    window = model.follow(values, first, plans.mask(count, first, stop), weather)
     own, city = (window.expected, window.lower, window.upper, window.scores), window.city
     if not adds_up:
         city = as_mean(city, np.isfinite(values[model.members]).sum(axis=0), model.members.size)
@@ -78,7 +92,8 @@ def _follow_one(
     whole = city.observed, city.expected, city.lower, city.upper, city.scores
     planes[:, -1] = [series[shown] for series in whole]
     np.negative(planes[4], out=planes[4], where=planes[0] < planes[1])
-    return planes, [f for f in window.findings if f.location is None or judged[f.location]]
+    found = [f for f in window.findings if f.location is None or judged[f.location]]
+    return Followed(planes[None], found, window.spells)
 
 
 def _as_stored(result: LiveResult, planes: Floats) -> Floats:
@@ -110,18 +125,27 @@ def forecast(result: LiveResult, slots: int) -> Floats:
     first = max(front - model.context, 0)
     observed = _read(result, "observed", first, front + slots)
     observed[..., front - first :] = np.nan
-    return _as_stored(result, follow(result, observed, first, front)[0])
+    planes = follow(result, observed, first, front).planes
+    allow_for_holidays(result, planes, front)
+    return _as_stored(result, planes)
 
 
-def score(result: LiveResult, sent: Sequence[Cells], state: State) -> Scored:
-    """Put cells in, and score around those that differ. ``state`` is brought up to date."""
+def score(
+    result: LiveResult, sent: Sequence[Cells], state: State, weather: Indexes = _NONE
+) -> Scored:
+    """Put cells in, and score around those that differ. ``state`` is brought up to date.
+
+    ``weather`` has the slots whose weather has changed. Those of the fit wait for the next.
+    """
     grown, front = result.with_state(state), result.clock.front
     cells = [_differing(grown, own) for own in sent]
-    changed = np.concatenate([own.times for own in cells])
+    changed = np.concatenate([_NONE, *(own.times for own in cells)])
+    state.late_weather += int(np.count_nonzero((weather >= 0) & (weather < result.fit.end)))
+    weather = weather[(weather >= result.fit.end) & (weather < front)]
     model, changes, spans = result.fit.model, Changes(), []
     context = model.context if model else 0
     back = max(_HINDSIGHT_SECONDS // result.calendar.step, _HINDSIGHT_SLOTS) if model else 0
-    for low, high in stretches(np.unique(changed), 2 * (context + back) + 1):
+    for low, high in stretches(np.union1d(changed, weather), 2 * (context + back) + 1):
         low, high = max(low - back, 0), max(min(high + context, front), high)
         if 0 < low - front <= context:
             low = front
@@ -150,12 +174,13 @@ def _score_span(
     observed = _read(result, "observed", first, high)
     for own in cells:
         observed[own.measure, own.rows, own.times - first] = own.values
-    planes, found = follow(result, observed, first, low)
+    planes, found, spells = follow(result, observed, first, low)
+    state.spells = _renewed(state.spells, spells, max(low, result.fit.end), high)
 
     # The fit saw the weeks on both sides of its slots, so they stay, but around a changed cell.
     fitted = max(min(high, result.fit.end) - low, 0) if result.fit.model else 0
     anew = np.ones(planes.shape[2:], bool)
-    rows, times = (np.concatenate([getattr(own, n) for own in cells]) for n in ("rows", "times"))
+    rows, times = (np.r_[_NONE, *(getattr(c, n) for c in cells)] for n in ("rows", "times"))
     anew[:, :fitted] = _around(rows, times, low, (len(anew), fitted), back)
     if anew[:, :fitted].any():
         old = planes[..., :fitted]
@@ -177,14 +202,24 @@ def _score_span(
     return {name: part for name, part in parts.items() if part != result.parts.get(name)}
 
 
+def _renewed(
+    known: list[tuple[int, int, int]], found: Spells, low: int, high: int
+) -> list[tuple[int, int, int]]:
+    """The spells that were ``known``, with those ``found`` in their place in [low, high)."""
+    pieces = [(max(start, low), min(stop, high), cause) for start, stop, cause in found.tolist()]
+    for start, stop, cause in known:
+        pieces += [(start, min(stop, low), cause), (max(start, high, low), stop, cause)]
+    return sorted(piece for piece in pieces if piece[0] < piece[1])
+
+
 def _past_scores(result: LiveResult, observed: Floats, first: int, low: int) -> Floats:
     """The model expects today's levels, so older readings are scaled to those to be scored."""
     stop = first + observed.shape[2]
-    today = follow(result, np.full_like(observed, np.nan), first, first)[0][:, 1, :-1]
+    today = follow(result, np.full_like(observed, np.nan), first, first).planes[:, 1, :-1]
     then = _read(result, "expected", first, stop)
     known = (today > 0) & (then > 0) & (np.arange(first, stop) < result.fit.end)
     scale = np.divide(today, then, out=np.ones_like(then), where=known).clip(0.1, 10)
-    scores: Floats = follow(result, observed * scale, first, low)[0][:, 4]
+    scores: Floats = follow(result, observed * scale, first, low).planes[:, 4]
     return scores
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from solver.findings.context import Indexes
 from solver.layout import DAY, WEEK
 from worker.ingest import Ingested
+from worker.ingest.weather import WeatherCells
 from worker.job import Job, Record
 from worker.limits import Limits
 from worker.live.alerts import identity, tracking
@@ -21,6 +22,7 @@ from worker.results.measures import name_of
 from worker.results.packing import row_blocks
 from worker.time import wall_time
 from worker.time.upload_layout import Layout
+from worker.weather import WEEKS_AHEAD
 
 _FEWEST_SLOTS = 7
 _REWRITTEN_DAYS = 3
@@ -31,6 +33,8 @@ def is_due(result: LiveResult) -> bool:
     day, now = max(result.calendar.slots, _FEWEST_SLOTS), result.clock.now
     own = int(np.count_nonzero(result.overlay.times < max(now, result.fit.end)))
     if result.state.succession or (result.fit.warming_up and not warm_up.goes_on(result)):
+        return True
+    if result.state.late_weather >= _REWRITTEN_DAYS * day:
         return True
     return own > 0 and (now - result.fit.end >= day or own >= _REWRITTEN_DAYS * day)
 
@@ -91,7 +95,19 @@ def history(
         return succession.joined(data, *joining) if joining else data
 
     main, *further = map(of_measure, range(len(result.measures)))
-    return replace(main, further=tuple(further))
+    ahead = shift + calendar.length + WEEKS_AHEAD * week
+    return replace(main, further=tuple(further), weather=_weather(result, shift, ahead, limits))
+
+
+def _weather(result: LiveResult, first: int, stop: int, limits: Limits) -> WeatherCells | None:
+    if (head := result.weather_head) is None:
+        return None
+    cells = (result.city_row * head.local + 1) * len(head.variables) * (stop - first)
+    limits.check("max_cells", cells, "Cells of weather in the refit", "Lower LOGSS_HISTORY_WEEKS")
+    values = result.live_weather.read(first, stop)
+    if head.local and result.state.succession:
+        values = np.delete(values, result.state.succession[1], axis=0)
+    return WeatherCells(head, values)
 
 
 def take_over(old: Dataset, refit: Record, new: Fit) -> Update:
@@ -115,6 +131,7 @@ def take_over(old: Dataset, refit: Record, new: Fit) -> Update:
     stored = old.stored.changed(refit.job.id, changes)
     dataset = Dataset(old.name, refit, stored, LiveResult(new, stored.parts))
 
+    dataset = dataset.changed(dataset.result.live_weather.absorbed(earlier=not new.warming_up))
     cells = [_own_cells(before, at, new, shift, moved) for at in measures]
     dataset = dataset.changed(forward.score(dataset.result, cells, state).changes | state.stored())
     tracked = tracking.after_refit(before, dataset.result, state)

@@ -15,7 +15,7 @@ from worker.results import health
 from worker.results.grouping import Grouper
 from worker.results.manifest import Manifest
 from worker.results.measures import CELLS, name_of, score_of
-from worker.results.packing import row_blocks
+from worker.results.packing import row_blocks, weather_of
 from worker.results.writing import Packed
 
 DAYS = 21
@@ -70,6 +70,7 @@ def pack(data: Ingested, threshold: float, top_k: int) -> Packed:
         "top": np.empty(0, np.intp),
         UNSCORED: np.ones(1, bool),
         **summaries,
+        **weather_of(data),
         **grouper.arrays(events),
     }
     manifest = Manifest(
@@ -79,5 +80,6 @@ def pack(data: Ingested, threshold: float, top_k: int) -> Packed:
         threshold=threshold,
         top_k=top_k,
         measures=data.measures,
+        weather=data.weather and data.weather.head,
     )
     return Packed(manifest, arrays)

@@ -16,6 +16,7 @@ const EMPTY = {
   planned:
     "Nothing here is explained by a holiday or a calendar entry. They come from a job's " +
     "holidays and calendar.",
+  weather: "The weather explains nothing here.",
   sensors: "No sensor fault was found here.",
   events: "Nothing reaches this threshold here. Lower it, or widen the window.",
   filtered: "Nothing here passes these filters.",
@@ -53,7 +54,9 @@ export async function showList(view) {
 async function showTabs(view) {
   const { route, listed, listFilter, source } = view;
   const open = (name) => link.change({ ...NO_SELECTION, list: name, zoom: null });
-  const tabs = Object.keys(route === "episodes" ? KINDS : SCOPES);
+  const tabs = Object.keys(route === "episodes" ? KINDS : SCOPES).filter(
+    (name) => name !== "weather" || source.weather.length > 0,
+  );
   const totals = await Promise.all(
     tabs.map(async (name) => {
       const query = { ...listFilter, kind: KINDS[name], scope: SCOPES[name], limit: 1 };
@@ -66,7 +69,7 @@ async function showTabs(view) {
   showChoice($("#scope"), "list", tabs, listed, {
     choose: open,
     content: (name) => [
-      TABS[name] ?? label(name),
+      (tabs.includes("weather") ? null : TABS[name]) ?? label(name), // Four tabs need the room.
       el("small", {}, amount(totals[tabs.indexOf(name)])),
     ],
   });

@@ -54,6 +54,7 @@ export function tags({ kind, label: cause, ongoing, status }, { planned = true }
     kind === "shift" && tag(kind, "Lasting shift"),
     kind === "fault" && tag(kind, FAULTS[cause] ?? label(cause ?? kind)),
     kind === "planned" && planned && tag(kind, "Planned"),
+    kind === "weather" && tag(kind, label(cause ?? kind)),
     ongoing && tag("ongoing", "Ongoing"),
     status && status !== "open" && tag(status, label(status)),
   ];

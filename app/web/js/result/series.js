@@ -9,6 +9,7 @@ import { showHandling } from "./handling.js";
 import { showMembers } from "./members.js";
 import { badge, tags, where } from "./rows.js";
 import { within } from "./source.js";
+import { showWeather, weatherOf } from "./weather.js";
 
 const MOST_MARKS = 2000;
 const HORIZONS = { day: "4h", week: "24h", month: "4d" };
@@ -19,13 +20,14 @@ export async function showSeries(view) {
   const query = { ...within(first, stop), location: place.location };
   const marking = { ...view.filter, ...query, limit: MOST_MARKS };
   const marked = [place, source.city].filter(Boolean).map(({ location }) => location);
-  const [points, events, episodes, faults, ahead] = await Promise.all([
+  const [points, events, episodes, faults, ahead, , weather] = await Promise.all([
     view.ask("series", { ...query, measure }),
     view.ask("events", { ...marking, location: marked }),
     view.ask("episodes", marking),
     view.ask("episodes", { ...marking, kind: "fault" }),
     forecast(view),
     showMembers(view),
+    weatherOf(view, query),
   ]);
   showWords(view);
   showHandling(view);
@@ -45,10 +47,12 @@ export async function showSeries(view) {
   $("#city-key").hidden = events.items.every(({ location }) => location === place.location);
   $("#fault-key").hidden = faulty.length === 0;
   $("#missing-key").hidden = points.items.every(({ observed }) => observed !== null);
+  const end = ahead.length ? ahead.at(-1).t + 1 : stop;
+  showWeather(view, weather, first, end);
   drawChart({
     view,
     first,
-    stop: ahead.length ? ahead.at(-1).t + 1 : stop,
+    stop: end,
     points: [...points.items, ...ahead],
     events: events.items,
     episodes: marks.filter(Boolean),

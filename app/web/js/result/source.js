@@ -23,6 +23,7 @@ export class Source {
       path: dataset ? datasetPath(dataset.name) : jobPath(job.id),
       title: dataset?.name ?? job.options.dataset ?? jobName(job),
       measures: job.input.measures ?? [],
+      weather: job.input.weather ?? [],
       live: Boolean(dataset?.received_at),
     });
     const [opening, places] = await Promise.all([

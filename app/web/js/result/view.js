@@ -6,7 +6,12 @@ import * as link from "../link.js";
 import { within } from "./source.js";
 
 export const ROWS_A_PAGE = 50;
-export const KINDS = { incidents: "incident,shift", planned: "planned", sensors: "fault" };
+export const KINDS = {
+  incidents: "incident,shift",
+  planned: "planned",
+  weather: "weather",
+  sensors: "fault",
+};
 export const SCOPES = { all: null, local: "location", citywide: "city" };
 export const NO_SELECTION = { episode: null, location: null, event: null, at: null, measure: null };
 

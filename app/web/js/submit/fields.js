@@ -10,6 +10,7 @@ const PROMPTS = {
   locations: "Locations for a map (optional)",
   calendar: "Calendar (optional)",
   edges: "Road graph (optional)",
+  weather: "Weather (optional)",
 };
 
 export const inputOf = (name) => document.getElementById(`field-${name}`);
