@@ -1,7 +1,9 @@
 """Checks on what a caller passes to ``detect``."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -10,11 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from solver.errors import InputError
-from solver.result import Floats, Mask, Weather
+from solver.layout import HOUR, WEEK
+from solver.result import Floats, Mask, Notice, Weather
 
 MAGNITUDE_LIMIT = 1e30
 """Bounds the largest value, and its inverse, so that sums and bands still fit float32."""
 
+_DATED = re.compile(r"(?i)date|time(?!delta)|period")
+_A_MONDAY = np.datetime64("1970-01-05")
 _RANGES = {
     "lambda_": (1e-12, 1e12),
     "gamma": (0, 1e12),
@@ -60,6 +65,46 @@ def observed_tensor(Y: ArrayLike, mask: ArrayLike | None) -> tuple[Floats, Mask]
             field="data",
         )
     return values.astype(np.float32, copy=False), observed
+
+
+def check_dates(Y: Any, step: int | None) -> list[Notice]:
+    """Refuse a frame unless its rows are the slots in turn, and its columns the locations."""
+    times, slot = _dated_index(Y), np.timedelta64(step or HOUR, "s")
+    if _has_dated_column(Y):
+        cause = "its column of times would be taken for a location"
+    elif times is not None and (np.diff(times) != slot).any():
+        cause = f"its rows are not all {step or HOUR:,} seconds (`step`) apart on the clock"
+    elif times is not None and (times[0] - _A_MONDAY) % np.timedelta64(WEEK, "s") >= slot:
+        words = "The frame's dates were not read: its first row was taken for a Monday's midnight."
+        return [Notice("unused_dates", f"{words} `logss.detect(frame)` reads them.")]
+    else:
+        return []
+    raise InputError(
+        f"`solver.detect` does not read dates, and would misread this frame: {cause}. Use "
+        "`logss.detect(frame)`, which reads them, or pass only the numbers, as an array.",
+        field="data",
+    )
+
+
+def _has_dated_column(frame: Any) -> bool:
+    """In a table of pandas, polars or pyarrow, by the names of their types."""
+    kinds = getattr(getattr(frame, "schema", None), "types", getattr(frame, "dtypes", ()))
+    return isinstance(kinds, Iterable) and any(_DATED.match(str(kind)) for kind in kinds)
+
+
+def _dated_index(frame: Any) -> NDArray[np.datetime64] | None:
+    """The wall times in a pandas index, if it has any."""
+    index: Any = getattr(frame, "index", None)
+    for number in range(getattr(index, "nlevels", 0)):
+        level = index.get_level_values(number)
+        if level.inferred_type == "period":
+            level = level.to_timestamp()
+        if level.inferred_type in ("datetime64", "datetime", "date", "string"):
+            walls = [str(moment)[:19] for moment in level]
+            if walls and re.match(r"\d{4}-\d\d-\d\d", walls[0]):
+                with suppress(ValueError):
+                    return np.array(walls, "datetime64[s]")
+    return None
 
 
 def _numbers(array: ArrayLike, field: str) -> NDArray[Any]:

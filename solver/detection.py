@@ -10,6 +10,7 @@ from scipy import sparse
 
 from solver import paper
 from solver.checks import (
+    check_dates,
     check_ranks,
     checked_graph,
     checked_members,
@@ -52,6 +53,7 @@ def detect(
     ----------
     Y : time x location, slot x day x location, or slot x weekday x week x location. Further axes
         belong to the location. Values that are not finite are missing. It is never modified.
+        Dates are not read: for a table that has them, use ``logss.detect``.
     mask : true where ``Y`` was observed; the same shape.
     method : ``stable-logss``, or one of the paper's: ``logss``, ``loss``, ``horpca``, ``ee``.
     step : a slot's length in seconds. By default a day divided by the slots, or for
@@ -100,11 +102,12 @@ def detect(
             "tol": tol,
         }
     )
+    notices = check_dates(Y, options.get("step"))
     values, observed = observed_tensor(Y, mask)
     folding = Folding.of(values.shape, options.pop("step", None))
 
     accepted = inspect.signature(paper.METHODS.get(method, stable_logss)).parameters
-    notices = [
+    notices += [
         Notice("unused_option", f"`{public_name(name)}` has no effect on the method `{method}`.")
         for name in options
         if name not in accepted
