@@ -1,12 +1,24 @@
-"""Run an installed ``logss`` outside the checkout: the demo must solve and the page must load."""
+"""Run an installed ``logss`` outside the checkout: the demo, the page and Python must work."""
 
 import re
 import signal
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import httpx
+
+# As a user's own app.py, which hides the package of that name. It needs no extra.
+SCRIPT = """
+import importlib.resources, sys
+import logss
+
+assert (importlib.resources.files(logss) / "py.typed").is_file()
+served = logss.Client(sys.argv[1], use_proxy=False).dataset(sys.argv[2], library="pyarrow")
+assert len(served.episodes())
+assert len(logss.detect(served.cells().select(["time", "location", "value"])).episodes())
+"""
 
 
 def main(program: str) -> None:
@@ -25,6 +37,10 @@ def main(program: str) -> None:
                 for path in [*assets, "docs"]:
                     http.get(f"/{path}").raise_for_status()
                 assert http.get(f"/v1/datasets/{dataset}/events").json()["items"]
+            (script := Path(folder, "own", "app.py")).parent.mkdir()
+            script.write_text(SCRIPT)
+            python = Path(program).with_name("python")
+            subprocess.run([python, script, url, dataset], cwd=script.parent, check=True)
         finally:
             service.send_signal(signal.SIGINT)
     print(f"{program} works outside the checkout")

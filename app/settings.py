@@ -3,15 +3,15 @@
 import ipaddress
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, ValidationError, field_validator
-from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from pydantic import BeforeValidator, Field, field_validator
+from pydantic_settings import NoDecode
 from redis.connection import parse_url
 
 from solver import InputError
-from worker.limits import Limits
+from worker.environment import LimitSettings
 from worker.store.connection import check_url
 
 
@@ -22,34 +22,6 @@ def _split(value: Any) -> Any:
 
 
 Names = Annotated[list[str], NoDecode, BeforeValidator(_split)]
-
-
-class Environment(BaseSettings):
-    """Settings that flags give, or else the environment, or else the defaults."""
-
-    model_config = SettingsConfigDict(env_prefix="LOGSS_", env_ignore_empty=True, extra="ignore")
-
-    @classmethod
-    def load(cls, **flags: Any) -> Self:
-        try:
-            return cls(**{name: value for name, value in flags.items() if value is not None})
-        except ValidationError as error:
-            # Pydantic's own text repeats the value, which may be a secret.
-            first = error.errors()[0]
-            name = str(first["loc"][0])
-            reason = first["msg"].removeprefix("Value error, ")
-            raise InputError(f"LOGSS_{name.upper()} is wrong: {reason}.", field=name) from None
-
-    def as_environment(self) -> dict[str, str]:
-        """For a child process; unlike flags, these do not show in the list of processes."""
-        return {
-            f"LOGSS_{name.upper()}": ",".join(value) if isinstance(value, list) else str(value)
-            for name, value in self.model_dump(mode="json", exclude_none=True).items()
-        }
-
-
-class LimitSettings(Environment, Limits):
-    """The limits, from the environment."""
 
 
 class WorkerSettings(LimitSettings):

@@ -1,1 +1,24 @@
-"""LOGSS from Python."""
+"""Anomaly detection for city traffic: a table in, episodes and plots out.
+
+>>> result = logss.detect(frame, timezone="Europe/London", holidays="GB-ENG")
+>>> result.episodes(severity="critical")
+>>> result.plot()
+
+``Client`` has a service do the same work. The names in ``__all__`` are the public interface.
+"""
+
+from logss.client import Client, Dataset
+from logss.errors import InputError, LogssError, NotFoundError, ServiceError
+from logss.local import detect
+from logss.result import Result
+
+__all__ = [
+    "Client",
+    "Dataset",
+    "InputError",
+    "LogssError",
+    "NotFoundError",
+    "Result",
+    "ServiceError",
+    "detect",
+]

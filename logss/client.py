@@ -1,141 +1,202 @@
-"""A client of the HTTP interface, for ``logss submit`` and the demo."""
+"""``Client``: the same work and the same questions, put to a service."""
 
-import time
+import os
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
-from typing import IO, Any, TypeVar
-from urllib.parse import quote
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any, Unpack
 
-import httpx
-from pydantic import ValidationError
+from pydantic import BaseModel
 
-from app.api import schemas
-from logss.views.table import Table
-from solver import LogssError
+from logss.connection import Connection
+from logss.errors import InputError, ServiceError, error_of
+from logss.filters import Count, Moment, Offset, Places, checked
+from logss.frames import Frame, Library
+from logss.inputs import Files, Input, files_of, library_for
+from logss.keywords import JobKeywords, ReadingKeywords, as_fields, taking
+from logss.progress import Notify, tell, watching
+from logss.remote import Remote, segment
+from logss.result import Result
 from worker.feed import Batch
-from worker.ingest.upload import by_role, field_of
+from worker.ingest.upload import field_of
 from worker.job import Job, JobProgress, Status
-from worker.problems import Problem
+from worker.options import Options
 
-_FIELDS = {"events": schemas.Event.model_fields, "episodes": schemas.Episode.model_fields}
-Reply = TypeVar("Reply", Job, Batch)
-
-_PATIENCE_SECONDS = 60
-_BROKEN_OFF = (httpx.ReadError, httpx.WriteError, httpx.RemoteProtocolError)
-
-
-class ServiceError(LogssError):
-    """The service refused, failed the job, or could not be reached."""
+URL = "http://127.0.0.1:8000"
 
 
 class Client(AbstractContextManager["Client"]):
-    def __init__(self, url: str, key: str | None, *, use_proxy: bool = True) -> None:
-        if key and not (key.isascii() and key.isprintable()):
-            raise ServiceError("The API key must be printable ASCII. Check LOGSS_API_KEY.")
-        try:
-            self._http = httpx.Client(
-                base_url=url if "://" in url else f"http://{url}",
-                headers={"Authorization": f"Bearer {key.strip()}"} if key else {},
-                timeout=httpx.Timeout(300, connect=10),
-                trust_env=use_proxy,
-            )
-        except httpx.InvalidURL:
-            raise ServiceError("--url is not an address such as http://127.0.0.1:8000.") from None
-        self.url = str(self._http.base_url.copy_with(userinfo=b"")).rstrip("/")
-        self._reached = False
+    """A LOGSS service.
+
+    Parameters
+    ----------
+    url : its address; by default ``LOGSS_URL``, or else http://127.0.0.1:8000.
+    api_key : by default ``LOGSS_API_KEY``.
+    patience : for how many seconds to keep trying while it is busy or restarting.
+    use_proxy : whether to heed ``HTTP_PROXY`` and the like.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        patience: float = 60,
+        use_proxy: bool = True,
+    ) -> None:
+        url, key = url or os.getenv("LOGSS_URL") or URL, api_key or os.getenv("LOGSS_API_KEY")
+        self._connection = Connection(url, key, patience, use_proxy)
+        self._libraries: dict[str, Library] = {}
+        self.url = self._connection.url
+
+    def __repr__(self) -> str:
+        return f"logss.Client({self.url!r})"
 
     def __exit__(self, *error: object) -> None:
-        self._http.close()
+        self.close()
 
+    def close(self) -> None:
+        """Hang up. Results that came from this client can no longer be asked."""
+        self._connection.close()
+
+    @taking(JobKeywords)
+    def detect(
+        self,
+        data: Input | Sequence[Input],
+        *,
+        mask: Input | None = None,
+        locations: Input | None = None,
+        calendar: Input | None = None,
+        edges: Input | None = None,
+        weather: Input | None = None,
+        progress: bool | Notify | None = None,
+        **options: Unpack[JobKeywords],
+    ) -> Result:
+        """As ``logss.detect``, in the service. With ``dataset``, it keeps the result as that."""
+        sides = {"mask": mask, "locations": locations, "calendar": calendar, "edges": edges}
+        with watching(progress) as notify:
+            notify(JobProgress(stage="uploading"))
+            job_id = self.submit(data, **sides, weather=weather, **options)
+            result = self.result(job_id, library=library_for(data), progress=notify)
+        tell(result.warnings, progress)
+        return result
+
+    @taking(JobKeywords)
     def submit(
-        self, files: Mapping[str, IO[bytes]], fields: Mapping[str, str], names: Sequence[str] = ()
-    ) -> Job:
-        """Send files by role. The idempotency key makes it safe to send the upload again."""
-        named = by_role(("data", name) for name in names)
-        parts = [(field_of(role), (named.get(role, role), file)) for role, file in files.items()]
-        headers = {"Idempotency-Key": uuid.uuid4().hex}
-        return self._job("POST", "/v1/jobs", files=parts, data=fields, headers=headers)
+        self,
+        data: Input | Sequence[Input],
+        *,
+        mask: Input | None = None,
+        locations: Input | None = None,
+        calendar: Input | None = None,
+        edges: Input | None = None,
+        weather: Input | None = None,
+        **options: Unpack[JobKeywords],
+    ) -> str:
+        """As ``detect``, but do not wait. Returns the job's id, for ``result``."""
+        if data is None:
+            raise InputError("`data` is missing. Give a table, an array or a path.", field="data")
+        fields = as_fields(options)
+        dataset = Options.parse(fields).dataset
+        sides = {"mask": mask, "locations": locations, "calendar": calendar, "edges": edges}
+        once = {"Idempotency-Key": uuid.uuid4().hex}  # so that sending it again makes no new job
+        with files_of(data=data, weather=weather, **sides) as files, _parts(files) as parts:
+            job = self._connection.parsed(
+                Job, "POST", "/v1/jobs", files=parts, data=fields, headers=once
+            )
+        if dataset:
+            self._libraries[dataset] = library_for(data)
+        return job.id
 
-    def follow(self, job: Job, notify: Callable[[JobProgress], None]) -> Job:
-        """Poll until the job succeeds."""
-        while not job.status.is_final:
-            notify(job.progress)
-            job = self._job("GET", f"/v1/jobs/{job.id}", headers={"Prefer": "wait=1"})
+    def result(
+        self, job_id: str, *, library: Library = "pandas", progress: bool | Notify | None = None
+    ) -> Result:
+        """Wait until a job has succeeded. Its tables come in ``library``."""
+        path, wait = f"/v1/jobs/{segment(job_id)}", {"Prefer": "wait=1"}
+        with watching(progress) as notify:
+            job = self._connection.parsed(Job, "GET", path)
+            while not job.status.is_final:
+                notify(job.progress)
+                job = self._connection.parsed(Job, "GET", path, headers=wait)
         if job.status is not Status.SUCCEEDED:
-            raise ServiceError(job.error.detail if job.error else f"The job was {job.status}.")
-        return job
+            raise error_of(job.error) if job.error else ServiceError(f"The job was {job.status}.")
+        return Result(Remote(self._connection, path, lambda: job), library)
 
-    def listing(self, job: Job, route: str, limit: int, **filters: Any) -> Table:
-        """The first of a job's ``events`` or ``episodes``. A filter that is None is not sent."""
-        query = {"limit": limit} | {k: v for k, v in filters.items() if v is not None}
-        with self._send("GET", f"/v1/jobs/{job.id}/{route}", params=query) as reply:
-            reply.read()
-        items, total = reply.json()["items"], reply.json()["total"]
-        names = items[0] if items else _FIELDS[route]
-        return Table({name: [item[name] for item in items] for name in names}, total)
+    def dataset(self, name: str, *, library: Library | None = None) -> "Dataset":
+        """A dataset that the service has.
 
-    def append(self, dataset: str, **body: Any) -> Batch:
-        """Send a batch, and wait until it is scored. Sending one again does no harm."""
-        path, headers = f"/v1/datasets/{quote(dataset, safe='')}/readings", {"Prefer": "wait=30"}
-        batch = self._parsed(Batch, "POST", path, headers=headers, **body)
+        Its tables come in ``library``: by default the one that this client began it from, or else
+        pandas.
+        """
+        return Dataset(self._connection, name, library or self._libraries.get(name, "pandas"))
+
+
+class _Served(BaseModel):
+    job: Job
+
+
+class Dataset(Result):
+    """A live dataset. It answers as a ``Result`` does, always with its newest readings."""
+
+    def __init__(self, connection: Connection, name: str, library: Library) -> None:
+        path = f"/v1/datasets/{segment(name)}"
+        remote = Remote(connection, path, lambda: connection.parsed(_Served, "GET", path).job)
+        remote.job()  # A wrong name is told here, and not at the first question.
+        super().__init__(remote, library)
+        self.name, self._connection, self._path = name, connection, path
+
+    @taking(ReadingKeywords)
+    def append(
+        self,
+        data: Input | Sequence[Input] | None = None,
+        *,
+        weather: Input | None = None,
+        progress: bool | None = None,
+        **options: Unpack[ReadingKeywords],
+    ) -> Batch:
+        """Add readings or weather, and wait until they are scored. They replace what they cover.
+
+        They are read as the dataset's job read its data, unless a keyword says otherwise. The
+        weather may be for times to come. Returns the batch, with its number of ``readings``, its
+        ``changed_cells`` and its ``warnings``.
+        ``progress`` says whether to show those; by default in a terminal or a notebook.
+        """
+        if data is None and weather is None:
+            raise InputError("Give `data`, `weather` or both.", field="data")
+        path, wait = f"{self._path}/readings", {"Prefer": "wait=30"}
+        with files_of(data=data, weather=weather) as files, _parts(files) as parts:
+            batch = self._connection.parsed(
+                Batch, "POST", path, files=parts, data=as_fields(options), headers=wait
+            )
         while not batch.status.is_final:
-            batch = self._parsed(Batch, "GET", f"{path}/{batch.id}", headers=headers)
+            batch = self._connection.parsed(Batch, "GET", f"{path}/{batch.id}", headers=wait)
         if batch.error:
-            raise ServiceError(batch.error.detail)
+            raise error_of(batch.error)
+        tell(batch.warnings, progress)
         return batch
 
-    def ongoing(self, dataset: str, severity: Sequence[str] = ()) -> list[dict[str, Any]]:
-        """Those of a dataset's newest episodes that have not ended."""
-        path = f"/v1/datasets/{quote(dataset, safe='')}/episodes"
-        with self._send("GET", path, params={"sort": "-time", "severity": severity}) as reply:
-            reply.read()
-        return [episode for episode in reply.json()["items"] if episode["ongoing"]]
+    @checked
+    def forecast(
+        self,
+        location: Places = None,
+        *,
+        horizon: str = "24h",
+        start: Moment = None,
+        end: Moment = None,
+        measure: str | None = None,
+        limit: Count = None,
+        offset: Offset = 0,
+    ) -> Frame:
+        """What is expected after the last reading, for up to ``7d``; by default in the city."""
+        return self._frame("forecast", locals())
 
-    def download(self, job: Job, format: str, file: IO[bytes]) -> None:
-        with self._send("GET", f"/v1/jobs/{job.id}/arrays", params={"format": format}) as reply:
-            file.writelines(reply.iter_bytes())
 
-    def _job(self, method: str, path: str, **request: Any) -> Job:
-        return self._parsed(Job, method, path, **request)
-
-    def _parsed(self, model: type[Reply], method: str, path: str, **request: Any) -> Reply:
-        with self._send(method, path, **request) as reply:
-            try:
-                return model.model_validate_json(reply.read())
-            except ValidationError:
-                raise ServiceError(f"{self.url} is not a LOGSS service. Check --url.") from None
-
-    @contextmanager
-    def _send(self, method: str, path: str, **request: Any) -> Iterator[httpx.Response]:
-        """A good reply. A busy service, or one that has gone away, is tried for a minute."""
-        deadline = None
-        while True:
-            answered = False
-            try:
-                with self._http.stream(method, path, **request) as reply:
-                    self._reached = True
-                    if answered := reply.is_success:
-                        yield reply
-                        return
-                    trouble = self._refusal(reply)
-                    passing = reply.status_code in (429, 502, 503)
-            except httpx.TransportError as error:
-                trouble = (
-                    f"No answer from {self.url} ({type(error).__name__}). "
-                    "Check --url, and that `logss serve` is running."
-                )
-                self._reached |= isinstance(error, _BROKEN_OFF)
-                passing = self._reached and not answered
-            deadline = deadline or time.monotonic() + _PATIENCE_SECONDS
-            if not passing or time.monotonic() > deadline:
-                raise ServiceError(trouble)
-            time.sleep(2)
-
-    def _refusal(self, reply: httpx.Response) -> str:
-        if reply.status_code == httpx.codes.UNAUTHORIZED:
-            return "The service needs a valid API key. Set LOGSS_API_KEY."
-        try:
-            return Problem.model_validate_json(reply.read()).detail
-        except ValidationError:
-            return f"{self.url} answered {reply.status_code} {reply.reason_phrase}. Check --url."
+@contextmanager
+def _parts(files: Files) -> Iterator[list[tuple[str, Any]]]:
+    """The files of a multipart form."""
+    names, parts = iter(files.names), []
+    with ExitStack() as stack:
+        for role, path in files.paths.items():
+            name = next(names) if field_of(role) == "data" else role
+            parts.append((field_of(role), (name, stack.enter_context(path.open("rb")))))
+        yield parts

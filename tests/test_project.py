@@ -33,8 +33,9 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     ("package", "banned"),
     [
-        ("solver", {"app", "worker", "redis", "pyarrow"}),
-        ("worker", {"app", "fastapi"}),
+        ("solver", {"app", "logss", "worker", "redis", "pyarrow"}),
+        ("worker", {"app", "logss", "fastapi"}),
+        ("logss", {"app", "fastapi", "pandas", "polars"}),
         ("app", set()),
     ],
 )

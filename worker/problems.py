@@ -92,3 +92,7 @@ def problem_for(error: BaseException) -> Problem:
     return Problem.titled(
         500, "Internal error", "This is a fault in LOGSS, not in your data. The log says where."
     )
+
+
+LASTING = problem_for(RefusedError()).type
+"""The type of a 503 that no retry mends."""

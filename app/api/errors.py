@@ -15,7 +15,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.proxy import route_path
 from solver import InputError, LogssError
-from worker.problems import Problem, RefusedError, UnavailableError, problem_for
+from worker.problems import LASTING, Problem, UnavailableError, problem_for
 from worker.store.troubles import explain
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,6 @@ _HEADERS = {
     429: {"Retry-After": "5"},
     503: {"Retry-After": "5"},
 }
-_LASTING = problem_for(RefusedError()).type  # A 503 that no retry mends.
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -39,7 +38,7 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def respond(problem: Problem, headers: dict[str, str] | None = None) -> Response:
-    usual = {} if problem.type == _LASTING else _HEADERS.get(problem.status, {})
+    usual = {} if problem.type == LASTING else _HEADERS.get(problem.status, {})
     body = problem.model_dump_json()
     return Response(body, problem.status, {**usual, **(headers or {})}, MEDIA_TYPE)
 

@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.middleware import Middleware
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
@@ -65,6 +66,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
         lifespan=lifespan,
+        generate_unique_id_function=_operation_id,
         middleware=_middleware(settings),
         exception_handlers={
             HTTPException: errors.on_http_error,
@@ -85,6 +87,13 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(operations.router)
     page.mount(app, settings)
     return app
+
+
+def _operation_id(route: APIRoute) -> str:
+    """What a generated client calls the route. A result's are under both a job and a dataset."""
+    if route.endpoint.__module__ != results.__name__:
+        return route.name
+    return route.name.replace("get_", "get_job_" if "{job_id}" in route.path else "get_dataset_")
 
 
 def _middleware(settings: Settings) -> list[Middleware]:

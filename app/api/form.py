@@ -16,6 +16,9 @@ from worker.ingest.upload import MOST_FILES, by_role
 from worker.limits import Limits
 from worker.options import FILE_FIELDS, Options, unknown_field
 
+FILE = {"type": "string", "format": "binary"}
+FILES = {"type": "array", "items": FILE}
+
 _EXAMPLE = "as in curl -F data=@city.npz"
 _STALL_SECONDS = 60
 _FILES = {
@@ -100,7 +103,7 @@ def split_form(form: FormData) -> tuple[dict[str, UploadFile], Options]:
 def request_body() -> dict[str, Any]:
     """The form for OpenAPI. Each option starts out blank there, so that a file alone will do."""
     properties: dict[str, Any] = {
-        name: {"type": "string", "format": "binary", "description": text}
+        name: {**(FILES if name == "data" else FILE), "description": text}
         for name, text in _FILES.items()
     }
     for name, field in Options.model_json_schema()["properties"].items():

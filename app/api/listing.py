@@ -12,7 +12,9 @@ from pydantic import BaseModel
 from app.api.paging import Limit, Offset, next_page
 from logss.views.table import Table
 
-AS_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
+AS_CSV: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
+}
 
 
 @dataclass

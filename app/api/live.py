@@ -8,6 +8,7 @@ from fastapi.responses import JSONResponse
 from app.api import schemas
 from app.api.context import Service
 from app.api.errors import documented
+from app.api.listing import AS_CSV
 from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, OneOfMeasures, Question
 from logss.views import episodes, forecast
@@ -21,7 +22,7 @@ router = APIRouter(prefix="/v1/datasets/{name}", tags=["live datasets"])
 @router.get(
     "/forecast",
     response_model=schemas.Listing[schemas.Forecast],
-    responses={200: {"content": {"text/csv": {}}}, **documented(404, 409)},
+    responses=AS_CSV | documented(404, 409),
 )
 def get_forecast(
     name: str,

@@ -14,13 +14,12 @@ from fastapi import Query, Request, Response
 from app.api.compression import reply
 from app.api.context import Context
 from app.api.paging import Offset, next_page
-from logss.views.selection import Selection
-from logss.views.table import CodedTable, Page, Table
+from logss.views import lists
+from logss.views.table import Page
 from solver import InputError
 from worker.job import Record
 from worker.live.dataset import Dataset
 from worker.problems import ConflictError
-from worker.results.one_measure import of_measure
 from worker.results.unpacking import Result
 
 _RELEASE = version("logss")
@@ -102,11 +101,9 @@ class Question:
 
     def answer(
         self,
-        view: Callable[..., Table | CodedTable],
+        view: lists.View,
         filters: Filters,
         limit: int,
-        *,
-        overlap: bool = False,
         **own: Any,
     ) -> Response:
         """Reply with a page of ``view``, which also takes the route's ``own`` parameters.
@@ -118,9 +115,8 @@ class Question:
             return unchanged
         # A dashboard's unset variable arrives as an empty value.
         locations = [name for name in filters.location or [] if name]
-        result = of_measure(self.result, own.pop("measure", None))
-        selection = Selection.of(result, locations, filters.start, filters.end, overlap=overlap)
-        table = view(selection, Page(filters.offset, limit), **own)
+        page, window = Page(filters.offset, limit), (filters.start, filters.end)
+        table = lists.listed(view, self.result, page, locations, *window, **own)
         following = next_page(self._request, filters.offset + limit, table.total)
         paging = {"X-Total-Count": str(table.total)}
         if following:

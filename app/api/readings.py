@@ -50,13 +50,12 @@ _WEATHER = {
     "properties": {"time": _READING["properties"]["time"], "location": {"type": "string"}},
     "additionalProperties": {"type": ["number", "string", "boolean", "null"]},
 }
-_FILE = {"type": "string", "format": "binary"}
 _BODIES: dict[str, Any] = {
     "application/json": {
         "readings": {"type": "array", "items": _READING},
         "weather": {"type": "array", "items": _WEATHER, "examples": [[]]},
     },
-    "multipart/form-data": {"data": _FILE, "weather": _FILE},
+    "multipart/form-data": {"data": form.FILES, "weather": form.FILE},
 }
 _REQUEST = {
     "required": True,

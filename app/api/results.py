@@ -13,6 +13,8 @@ from starlette.types import Receive, Scope, Send
 from app.api import schemas
 from app.api.context import Service
 from app.api.errors import documented
+from app.api.form import FILE
+from app.api.listing import AS_CSV
 from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, OneOfMeasures, Question
 from app.api.schemas import Listing
@@ -56,9 +58,8 @@ def routers() -> list[APIRouter]:
 def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
     common = {304: {"description": "Not modified"}, **documented(404, 409)}
     router = APIRouter(prefix=prefix, tags=[tag], responses=common)
-    rows: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
 
-    @router.get("/episodes", response_model=Listing[schemas.Episode], responses=rows)
+    @router.get("/episodes", response_model=Listing[schemas.Episode], responses=AS_CSV)
     def get_episodes(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -79,7 +80,6 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             episodes.episodes,
             filters,
             limit,
-            overlap=True,
             threshold=threshold,
             kind=kind,
             severity=severity,
@@ -108,7 +108,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
                 return JSONResponse({**vanished, "severity": vanished.get("severity", "minor")})
             raise
 
-    @router.get("/events", response_model=Listing[schemas.Event], responses=rows)
+    @router.get("/events", response_model=Listing[schemas.Event], responses=AS_CSV)
     def get_events(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -126,7 +126,6 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             events.events,
             filters,
             limit,
-            overlap=True,
             threshold=threshold,
             scope=scope,
             direction=direction,
@@ -134,7 +133,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             sort=sort,
         )
 
-    @router.get("/top", response_model=Listing[schemas.Cell], responses=rows)
+    @router.get("/top", response_model=Listing[schemas.Cell], responses=AS_CSV)
     def get_top(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -147,7 +146,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         """The cells with the highest scores, best first."""
         return question.answer(cells.top, filters, limit, k=k, measure=measure)
 
-    @router.get("/series", response_model=Listing[schemas.Point], responses=rows)
+    @router.get("/series", response_model=Listing[schemas.Point], responses=AS_CSV)
     def get_series(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -157,7 +156,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         """One location in time order; with none named, the whole city."""
         return question.answer(cells.series, filters, limit, measure=measure)
 
-    @router.get("/weather", response_model=Listing[schemas.WeatherPoint], responses=rows)
+    @router.get("/weather", response_model=Listing[schemas.WeatherPoint], responses=AS_CSV)
     def get_weather(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -167,7 +166,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         """The weather in each slot, as it was read: at one location, or else in the city."""
         return question.answer(weather.weather, filters, limit, variable=variable)
 
-    @router.get("/locations", response_model=Listing[schemas.LocationSummary], responses=rows)
+    @router.get("/locations", response_model=Listing[schemas.LocationSummary], responses=AS_CSV)
     def get_locations(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -175,11 +174,9 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """Each location, with its peak score, number of events and health in the window."""
-        return question.answer(
-            overview.locations, filters, limit, overlap=True, threshold=threshold
-        )
+        return question.answer(overview.locations, filters, limit, threshold=threshold)
 
-    @router.get("/heatmap", response_model=Listing[schemas.Tile], responses=rows)
+    @router.get("/heatmap", response_model=Listing[schemas.Tile], responses=AS_CSV)
     def get_heatmap(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -196,7 +193,6 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             overview.heatmap,
             filters,
             limit,
-            overlap=True,
             bucket=bucket,
             health=health,
             measure=measure,
@@ -205,7 +201,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
     @router.get(
         "/arrays",
         response_class=Response,
-        responses={200: {"content": {kind: {} for kind in BINARY_TYPES.values()}}},
+        responses={200: {"content": {kind: {"schema": FILE} for kind in BINARY_TYPES.values()}}},
     )
     async def get_arrays(
         question: Annotated[Question, Depends(about)],

@@ -2,34 +2,30 @@
 
 import io
 import sys
-from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import typer
 
+import logss
 from app import logs
 from app.cli import display, files
 from app.cli.flags import flags_from
+from app.cli.ongoing import ongoing_episodes
 from app.service import launch, supervisor
-from app.settings import LimitSettings, Settings, WorkerSettings
-from logss.client import Client
-from logss.views import arrays, episodes, events
-from logss.views.selection import Selection
-from logss.views.table import Page
+from app.settings import Settings, WorkerSettings
+from logss.client import URL
+from logss.inputs import as_typed
+from logss.keywords import as_fields
+from logss.views import episodes
 from solver import InputError, LogssError
 from solver.findings.episodes import SEVERITIES
-from worker import machine
-from worker.ingest import Upload
-from worker.ingest.upload import field_of
 from worker.input_options import InputOptions
 from worker.limits import Limits
 from worker.live.rows.reading import DATASET_FIELDS
 from worker.options import Options
-from worker.results.unpacking import Result
 from worker.run import runner
-from worker.run.pipeline import Analysis, precheck
 
 cli = typer.Typer(
     no_args_is_help=True,
@@ -39,7 +35,6 @@ cli = typer.Typer(
 )
 
 _KEYS = ("api_keys", "api_key", "read_keys")  # A flag would show them in the list of processes.
-_URL = "http://127.0.0.1:8000"
 _ROWS = 20
 _FILE: dict[str, Any] = {"exists": True, "dir_okay": False}
 
@@ -151,32 +146,22 @@ def detect(
 ) -> None:
     """Find the events in a file, with no server."""
     lists = _lists(events_shown, episodes_shown, severity, threshold, format)
-    options, limits = Options.parse(_fields(flags)), LimitSettings.load()
-    if options.dataset:
+    options = _options(flags)
+    if Options.parse(as_fields(options)).dataset:
+        del options["dataset"]
         display.show_note("--dataset has no effect with no server; `logss submit` uses it.")
-    with files.readable(
-        data=data, mask=mask, locations=locations, calendar=calendar, edges=edges, weather=weather
-    ) as paths:
-        files.check_output(out, paths)
-        upload = Upload.of(paths, files.names_of(data))
-        precheck(upload, options, limits)
-        with display.progress_bar("reading") as show:
-            analysis = Analysis(options, lambda running: show(running.progress), machine.cores())
-            result = Result.in_memory(analysis.run(upload, limits))
-    if out:
-        files.save(out, lambda format, file: arrays.WRITERS[format](result, file))
-    display.show_reading(analysis.input, analysis.warnings, analysis.learned)
-    for name, (limit, filters) in lists.items():
-        view = episodes.episodes if name == "episodes" else events.events
-        rows = view(Selection.of(result), Page(limit=limit), **filters)
-        display.show_list(name, rows, format, filtered=bool(filters.get("severity")))
+    sides = _given(mask=mask, locations=locations, calendar=calendar, edges=edges, weather=weather)
+    files.check_output(out, [*data, *sides.values()])
+    with display.progress_bar("reading") as show:
+        result = logss.detect(data, progress=show, **sides, **options)
+    _show(result, out, lists, format)
 
 
 @cli.command()
 @flags_from(Options, "Job options")
 def submit(
     data: Data,
-    url: Url = _URL,
+    url: Url = URL,
     api_key: ApiKey = None,
     mask: MaskFile = None,
     locations: PlacesFile = None,
@@ -193,32 +178,14 @@ def submit(
 ) -> None:
     """Upload a file to a service, follow the job, and print its events."""
     lists = _lists(events_shown, episodes_shown, severity, threshold, format)
-    fields = _fields(flags)
-    Options.parse(fields)
-    with ExitStack() as stack:
-        paths = stack.enter_context(
-            files.readable(
-                data=data,
-                mask=mask,
-                locations=locations,
-                calendar=calendar,
-                edges=edges,
-                weather=weather,
-            )
-        )
-        files.check_output(out, paths)
-        client = stack.enter_context(Client(url, api_key))
+    sides = _given(mask=mask, locations=locations, calendar=calendar, edges=edges, weather=weather)
+    files.check_output(out, [*data, *sides.values()])
+    with logss.Client(url, api_key) as client:
         with display.progress_bar("uploading") as show:
-            opened = {role: stack.enter_context(path.open("rb")) for role, path in paths.items()}
-            job = client.submit(opened, fields, files.names_of(data))
-            display.show_note(f"Job {job.id}: {client.url}/#job={job.id}")
-            job = client.follow(job, show)
-        if out:
-            files.save(out, lambda format, file: client.download(job, format, file))
-        found = {name: client.listing(job, name, n, **only) for name, (n, only) in lists.items()}
-    display.show_reading(job.input, job.warnings, job.weather)
-    for name, rows in found.items():
-        display.show_list(name, rows, format, filtered=bool(lists[name].filters.get("severity")))
+            job_id = client.submit(data, **sides, **_options(flags))
+            display.show_note(f"Job {job_id}: {client.url}/#job={job_id}")
+            result = client.result(job_id, progress=show)
+        _show(result, out, lists, format)
 
 
 @cli.command()
@@ -229,7 +196,7 @@ def append(
         list[Path] | None, typer.Argument(metavar="[FILE]...", help="The readings.", **_FILE)
     ] = None,
     weather: WeatherFile = None,
-    url: Url = _URL,
+    url: Url = URL,
     api_key: ApiKey = None,
     severity: Severities = None,
     **flags: Any,
@@ -237,12 +204,10 @@ def append(
     """Add readings or weather to a dataset, and print the episodes that are going on."""
     if not (data or weather):
         raise typer.BadParameter("Give a file of readings, or --weather.")
-    with ExitStack() as stack:
-        paths = stack.enter_context(files.readable(data=data or (), weather=weather))
-        client = stack.enter_context(Client(url, api_key))
-        opened = [(field_of(role), stack.enter_context(p.open("rb"))) for role, p in paths.items()]
-        batch = client.append(dataset, files=opened, data=_fields(flags))
-        ongoing = client.ongoing(dataset, severity or ())
+    with logss.Client(url, api_key) as client:
+        live = client.dataset(dataset)
+        batch = live.append(data or None, weather=weather, progress=False, **_options(flags))
+        ongoing = ongoing_episodes(live, severity)
     display.show_note(f"Scored {batch.readings:,} reading(s); {batch.changed_cells:,} changed.")
     display.show_reading(None, batch.warnings)
     for episode in ongoing:
@@ -275,13 +240,23 @@ def _lists(
     return lists
 
 
-def _fields(flags: dict[str, Any]) -> dict[str, str]:
-    """The options that were given, as a form would hold them."""
-    return {
-        Options.model_fields[name].alias or name: files.as_typed(str(value))
-        for name, value in flags.items()
-        if value is not None
-    }
+def _show(
+    result: logss.Result, out: Path | None, lists: dict[str, _List], format: display.Format | None
+) -> None:
+    if out:
+        result.save(out)
+    found = {name: result.listing(name, limit, **only) for name, (limit, only) in lists.items()}
+    display.show_reading(result.job.input, result.warnings, result.job.weather)
+    for name, rows in found.items():
+        display.show_list(name, rows, format, filtered=bool(lists[name].filters.get("severity")))
+
+
+def _given(**files: Path | None) -> dict[str, Any]:
+    return {name: path for name, path in files.items() if path}
+
+
+def _options(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: as_typed(str(value)) for name, value in flags.items() if value is not None}
 
 
 def run() -> None:
@@ -292,5 +267,6 @@ def run() -> None:
         cli(prog_name="logss")
     except (LogssError, OSError) as error:
         launch.report(str(error))
-        display.show_error(str(error))
+        flagged = isinstance(error, logss.ServiceError)  # The client names its own argument.
+        display.show_error(str(error).replace("`url`", "--url") if flagged else str(error))
         sys.exit(1)

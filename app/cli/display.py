@@ -14,6 +14,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from logss.progress import printable
 from logss.views.table import Table as Rows
 from solver import Notice
 from worker.job import InputSummary, JobProgress
@@ -30,7 +31,7 @@ class Format(StrEnum):
 
 
 def _plain(text: str, style: str = "") -> Text:
-    return Text("".join(c if c.isprintable() else " " for c in text), style)
+    return Text(printable(text), style)
 
 
 def show_note(message: str, style: str = "") -> None:

@@ -6,13 +6,14 @@ import os
 import sys
 import webbrowser
 from datetime import datetime, timedelta
+from typing import Any
 
 import numpy as np
 
 from app.cli import display
 from app.service import demo_feed, demo_road
 from app.settings import Settings
-from logss.client import Client
+from logss import Client
 from solver import LogssError, demo_city
 from solver.synthetic import DemoCity, Happening
 
@@ -49,12 +50,13 @@ def main() -> None:
     city = demo_city(happenings=True)
     try:
         with Client(settings.url, key, use_proxy=False) as client:
+            road_job: dict[str, Any] = {**demo_road.files(), **demo_road.OPTIONS}
+            city_job: dict[str, Any] = {**city_files(city), "dataset": DATASET}
             # The road goes first, since the page opens on the newest dataset.
-            client.follow(client.submit(demo_road.files(), demo_road.OPTIONS), lambda _: None)
-            job = client.submit(city_files(city), {"dataset": DATASET})
-            job = client.follow(job, lambda progress: None)
-            display.show_reading(job.input, job.warnings)
-            display.show_list("episodes", client.listing(job, "episodes", 12))
+            client.detect(**road_job, progress=False)
+            result = client.detect(**city_job, progress=False)
+            display.show_reading(result.job.input, result.warnings)
+            display.show_list("episodes", result.listing("episodes", 12))
     except LogssError as error:
         display.show_error(f"The demo did not run. {error}")
         return
@@ -71,7 +73,7 @@ def main() -> None:
     if settings.live:
         try:
             with Client(settings.url, key, use_proxy=False) as client:
-                demo_feed.feed(client, DATASET, city)
+                demo_feed.feed(client.dataset(DATASET), city)
         except LogssError as error:
             display.show_error(f"The demo's feed has stopped. {error}")
 

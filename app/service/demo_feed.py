@@ -7,9 +7,11 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from app.cli import display
-from logss.client import Client
+from app.cli.ongoing import ongoing_episodes
+from logss import Dataset
 from solver.synthetic import DemoCity
 
 _SECONDS_A_SLOT = 2
@@ -38,14 +40,14 @@ def slots(city: DemoCity) -> Iterator[list[dict[str, Any]]]:
         ]
 
 
-def feed(client: Client, dataset: str, city: DemoCity) -> None:
+def feed(dataset: Dataset, city: DemoCity) -> None:
     """Append for ever, and print each episode as it opens."""
     print(f"Feeding it a slot every {_SECONDS_A_SLOT} s. An episode opens in a moment.", flush=True)
-    seen = {episode["id"] for episode in client.ongoing(dataset)}
+    seen = {episode["id"] for episode in ongoing_episodes(dataset)}
     for readings in slots(city):
         time.sleep(_SECONDS_A_SLOT)
-        client.append(dataset, json={"readings": readings})
-        for episode in client.ongoing(dataset):
+        dataset.append(pa.Table.from_pylist(readings), progress=False)
+        for episode in ongoing_episodes(dataset):
             if episode["id"] not in seen:
                 seen.add(episode["id"])
                 display.show_episode("Opened", episode)

@@ -62,3 +62,16 @@ def test_the_form_offers_every_option(shared):
     form = operation["requestBody"]["content"]["multipart/form-data"]["schema"]["properties"]
     assert list(form) == [*FILE_FIELDS, *Options.field_names()]
     assert all(field["description"] for field in form.values())
+
+
+def test_a_generator_finds_short_names_and_a_schema_for_every_body():
+    operations = [one for methods in DOCUMENT["paths"].values() for one in methods.values()]
+    names = [operation["operationId"] for operation in operations]
+    assert len(set(names)) == len(names) and max(map(len, names)) <= 24
+    assert {"submit_job", "get_job_episodes", "get_dataset_episodes"} <= set(names)
+    for operation in operations:
+        for reply in operation["responses"].values():
+            assert all(body["schema"] for body in reply.get("content", {}).values())
+        form = operation.get("requestBody", {}).get("content", {}).get("multipart/form-data")
+        if data := form and form["schema"]["properties"].get("data"):
+            assert (data["type"], data["items"]["format"]) == ("array", "binary")

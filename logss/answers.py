@@ -1,0 +1,19 @@
+"""What stands behind a ``Result``: this process, or a service."""
+
+from collections.abc import Mapping
+from typing import IO, Any, Protocol
+
+from logss.views.table import Page, Table
+from worker.job import Job
+
+
+class Answers(Protocol):
+    """The result routes. Filters have the names that ``Result`` gives them, and none is None."""
+
+    def job(self) -> Job: ...
+
+    def rows(self, route: str, page: Page, filters: Mapping[str, Any]) -> Table: ...
+
+    def episode(self, episode_id: str, threshold: float | None) -> dict[str, Any]: ...
+
+    def write(self, format: str, measure: str | None, file: IO[bytes]) -> None: ...

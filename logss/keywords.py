@@ -1,0 +1,110 @@
+"""The fields of a job's form as Python keywords.
+
+The classes give editors the names and types. What each means, and which values it takes, is
+declared once, in ``Options``.
+"""
+
+import inspect
+import textwrap
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import date, time, timedelta, tzinfo
+from typing import Any, Literal, TypedDict, TypeVar
+
+import numpy as np
+
+from solver import InputError
+from solver.result import Method
+from worker.input_options import listed
+from worker.options import Options
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Names = str | int | Sequence[str | int]
+
+
+class ReadingKeywords(TypedDict, total=False):
+    """How to read the data. A batch for a dataset takes these too."""
+
+    key: str | None
+    axes: str | Sequence[str] | None
+    channel: int | None
+    day_start: str | time | None
+    time_column: Names | None
+    location_column: Names | None
+    value_column: Names | None
+    weather_columns: Names | None
+    start: str | date | None
+    end: str | date | None
+    step: str | timedelta | None
+    source_timezone: str | tzinfo | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    missing_values: str | float | Sequence[str | float] | None
+    mask_means: Literal["observed", "missing"] | None
+    decimal: Literal["point", "comma"] | None
+    encoding: str | None
+
+
+class JobKeywords(ReadingKeywords, total=False):
+    """Every field of a job's form."""
+
+    timezone: str | tzinfo | None
+    measures: Names | None
+    aggregate: str | Sequence[str] | Mapping[str, str] | None
+    cumulative: bool | None
+    holidays: str | None
+    method: Method | None
+    lambda_: float | None
+    gamma: float | None
+    theta: float | None
+    beta: float | None
+    neighbors: int | None
+    ranks: str | Sequence[int] | None
+    max_iter: int | None
+    tol: float | None
+    top_k: int | None
+    dataset: str | None
+
+
+def as_fields(keywords: Mapping[str, object]) -> dict[str, str]:
+    """The keywords that were given, as a form holds them."""
+    fields = {}
+    for name, value in keywords.items():
+        field = "lambda" if name == "lambda_" else name
+        if value is not None:
+            if field in fields:
+                raise InputError(f"`{field}` is given twice. Give it once.", field=field)
+            fields[field] = _text(value)
+    return fields
+
+
+def _text(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta | np.timedelta64):
+        return f"{np.timedelta64(value) / np.timedelta64(1, 's'):g}s"
+    if isinstance(value, Mapping):
+        return listed([f"{name}:{way}" for name, way in value.items()])
+    if isinstance(value, Iterable):
+        return listed([_text(part) for part in value])
+    return str(value)
+
+
+def taking(keywords: type) -> Callable[[Function], Function]:
+    """Spell out a function's ``**options`` in its signature and docstring, for ``help``."""
+
+    def decorate(function: Function) -> Function:
+        signature = inspect.signature(function)
+        parameters = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        lines = [inspect.cleandoc(function.__doc__ or ""), "", "Other Parameters", "-" * 16]
+        for name, kind in keywords.__annotations__.items():
+            field, only = Options.model_fields[name], inspect.Parameter.KEYWORD_ONLY
+            parameters.append(inspect.Parameter(name, only, default=None, annotation=kind))
+            examples = "".join(f" For example {one!r}." for one in field.examples or ())
+            text = f"{name} : {field.description}{examples}"
+            lines.append(textwrap.fill(text, 96, subsequent_indent="    "))
+        function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        function.__doc__ = "\n".join(lines)
+        return function
+
+    return decorate

@@ -1,0 +1,116 @@
+"""``detect``: the service's pipeline and views, run in this process."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import IO, Any, Unpack
+
+from logss.errors import InputError, NotFoundError
+from logss.inputs import Input, files_of, library_for
+from logss.keywords import JobKeywords, as_fields, taking
+from logss.progress import Notify, tell, watching
+from logss.result import Result
+from logss.views import arrays, episodes, lists
+from logss.views.table import CodedTable, Page, Table
+from solver import Notice
+from worker import machine, problems
+from worker.environment import LimitSettings
+from worker.ingest import Upload
+from worker.job import Job, JobProgress, Status
+from worker.options import Options
+from worker.results import unpacking
+from worker.results.one_measure import of_measure
+from worker.run.pipeline import Analysis, precheck
+
+_NO_DATASET = Notice("unused_option", "`dataset` has no effect with no server; `Client` uses it.")
+
+
+@taking(JobKeywords)
+def detect(
+    data: Input | Sequence[Input],
+    *,
+    mask: Input | None = None,
+    locations: Input | None = None,
+    calendar: Input | None = None,
+    edges: Input | None = None,
+    weather: Input | None = None,
+    progress: bool | Notify | None = None,
+    **options: Unpack[JobKeywords],
+) -> Result:
+    """Find what happened in traffic data, with no server. Only ``data`` is needed.
+
+    Parameters
+    ----------
+    data : a pandas, polars or pyarrow table, a NumPy array, a path, or a list of tables or paths.
+        A pandas index counts as columns.
+    mask : which cells were observed, if the data does not say.
+    locations : a table of location, name, latitude and longitude.
+    calendar : planned happenings: an iCalendar file, or a table of start, end, name and location.
+    edges : the road graph: a table of from, to and weight.
+    weather : a table of time, optionally location, and columns such as rain, at any spacing.
+    progress : whether to show progress and warnings; by default in a terminal or a notebook. A
+        function is called with the ``stage`` and ``fraction`` instead.
+
+    Raises
+    ------
+    InputError : the data or an option is wrong. The message says how to mend it.
+    """
+    if data is None:
+        raise InputError("`data` is missing. Give a table, an array or a path.", field="data")
+    began, parsed, limits = _now(), Options.parse(as_fields(options)), LimitSettings.load()
+    unused = [_NO_DATASET] if parsed.dataset else []
+    parsed = parsed.model_copy(update={"dataset": None})
+    sides = {"mask": mask, "locations": locations, "calendar": calendar, "edges": edges}
+    with watching(progress) as notify, files_of(data=data, weather=weather, **sides) as files:
+        upload = Upload.of(files.paths, files.names)
+        precheck(upload, parsed, limits)
+        analysis = Analysis(parsed, lambda running: notify(running.progress), machine.cores())
+        stored = unpacking.Result.in_memory(analysis.run(upload, limits))
+        analysis.stop_clock()
+    job = Job(
+        id="local",
+        status=Status.SUCCEEDED,
+        progress=JobProgress(stage="done", fraction=1),
+        created_at=began,
+        finished_at=_now(),
+        options=parsed.model_dump(mode="json", exclude_none=True) | analysis.parameters,
+        files=files.names,
+        input=analysis.input,
+        warnings=analysis.warnings + unused,
+        weather=analysis.learned,
+        diagnostics=analysis.diagnostics,
+    )
+    tell(job.warnings, progress)
+    return Result(_InMemory(job, stored), library_for(data))
+
+
+def _now() -> datetime:
+    return datetime.now(UTC)
+
+
+class _InMemory:
+    def __init__(self, job: Job, stored: unpacking.Result) -> None:
+        self._job, self._stored = job, stored
+
+    def job(self) -> Job:
+        return self._job
+
+    def rows(self, route: str, page: Page, filters: Mapping[str, Any]) -> Table:
+        with _as_a_client_raises():
+            rows = lists.listed(lists.VIEWS[route], self._stored, page, **filters)
+        return rows.plain() if isinstance(rows, CodedTable) else rows
+
+    def episode(self, episode_id: str, threshold: float | None) -> dict[str, Any]:
+        with _as_a_client_raises():
+            return episodes.episode(self._stored, episode_id, threshold)
+
+    def write(self, format: str, measure: str | None, file: IO[bytes]) -> None:
+        arrays.WRITERS[format](of_measure(self._stored, measure), file)
+
+
+@contextmanager
+def _as_a_client_raises() -> Iterator[None]:
+    try:
+        yield
+    except problems.NotFoundError as error:
+        raise NotFoundError(str(error)) from None

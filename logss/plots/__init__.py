@@ -1,0 +1,5 @@
+"""Figures for a report. They are drawn from the lists alone, so a service can answer for them."""
+
+from logss.plots.figures import plot
+
+__all__ = ["plot"]

@@ -1,0 +1,39 @@
+"""The lists of a result, and the step that a route and a Python method take to get one."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from logss.views import cells, episodes, events, overview, weather
+from logss.views.selection import Selection
+from logss.views.table import CodedTable, Page, Table
+from worker.results.one_measure import of_measure
+from worker.results.unpacking import Result
+
+View = Callable[..., Table | CodedTable]
+
+VIEWS: dict[str, View] = {
+    "episodes": episodes.episodes,
+    "events": events.events,
+    "top": cells.top,
+    "series": cells.series,
+    "locations": overview.locations,
+    "heatmap": overview.heatmap,
+    "weather": weather.weather,
+}
+# These list all that overlaps a window, and the others the slots that open in it.
+_OVERLAPPING = (episodes.episodes, events.events, overview.locations, overview.heatmap)
+
+
+def listed(
+    view: View,
+    result: Result,
+    page: Page,
+    location: Sequence[str] = (),
+    start: str | None = None,
+    end: str | None = None,
+    measure: str | None = None,
+    **own: Any,
+) -> Table | CodedTable:
+    """A page of ``view``, which takes its ``own`` filters beside those that all lists have."""
+    result, overlap = of_measure(result, measure), view in _OVERLAPPING
+    return view(Selection.of(result, location, start, end, overlap=overlap), page, **own)
