@@ -88,7 +88,7 @@ def _neighbours(chosen: Indexes, context: Context) -> tuple[Indexes, Indexes]:
 
 
 def _sort(found: Finding) -> str:
-    return found.label or f"{'up' if found.size > 0 else 'down'} {found.measure}"
+    return f"{found.label or ('up' if found.size > 0 else 'down')} {found.measure}"
 
 
 def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:

@@ -38,7 +38,7 @@ def find_contradictions(
             evidence = np.diff(np.r_[0, np.cumsum(against)][runs])[:, 0]
             for first, stop in runs[evidence >= least].tolist():
                 start, end = int(read[first]), int(read[stop - 1]) + 1
-                found.append(replace(fault, start=start, stop=end, ongoing=stop == read.size))
+                found.append(replace(fault, start=start, stop=end))
     return found
 
 

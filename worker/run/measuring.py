@@ -17,7 +17,7 @@ from solver.measures import (
     recognised,
 )
 from solver.result import Finding, WeatherEffect
-from solver.stable.changes.faults import moved
+from solver.stable.changes.faults import conclude, moved, seen_until
 from worker.ingest import Ingested
 from worker.ingest.report import quote
 from worker.results import measures
@@ -61,15 +61,18 @@ def join(each: Sequence[Ingested], found: Sequence[Detection]) -> Joint:
         ~np.isnan(np.concatenate([stacked("observed", row) for row in some], axis=1)),
     )
     scores, findings = np.empty((rows, length), np.float32), list[Finding]()
-    days = np.empty((count, rows), np.int32)
+    days, ends = np.empty((count, rows), np.int32), np.empty(rows, np.intp)
     for block in row_blocks(rows, length * count):
         names = "observed", "expected", "lower", "score"
         observed, expected, lower, signed = (stacked(name, block) for name in names)
         read = ~np.isnan(observed)
         scores[block] = joint_scores(kinds, correlation, signed, read)
         days[:, block] = read.reshape(count, -1, 7 * calendar.weeks, calendar.slots).any(3).sum(2)
+        ends[block] = seen_until(read.any(axis=0))
         faults = find_contradictions(kinds, observed, expected, lower, calendar.step)
         findings += [f for f in moved(faults, rows=block.start) if f.location != rows - 1]
+    # Those that all locations share are one fault of the city.
+    findings = conclude(findings, ends[:-1])
     for measure, detection in zip(kinds, found, strict=True):
         findings += [_named(finding, measure.name) for finding in detection.findings]
 

@@ -73,6 +73,19 @@ def test_a_speed_with_no_vehicles_is_one_fault(found):
     assert fault == at(found, DEAD, "S2") and fault["measures"] == ["flow"]
 
 
+def test_faults_are_joined_only_where_one_sentence_is_true_of_them():
+    values = road()
+    values[0, CRASH : CRASH + 40] = 0
+    values[0, QUIET : QUIET + DAY, 0] = values[1, QUIET : QUIET + DAY, 1] = np.nan
+    table = frame(values).rename(columns={"location": "site"})
+    faults = [e for e in analyse(BOTH, data=csv(table)).episodes if e["kind"] == "fault"]
+    assert sorted((e["location"], e["label"], e["measures"]) for e in faults) == [
+        ("*", "contradiction", ["flow"]),
+        ("S0", "silent", ["flow"]),
+        ("S1", "silent", ["speed"]),
+    ]
+
+
 def test_the_shift_of_a_further_measure_is_listed_by_its_name(found):
     (shift,) = [e for e in found.episodes if e["kind"] == "shift"]
     assert shift["text"].startswith("S3: a lasting change, speed ")

@@ -126,8 +126,13 @@ class Planner:
         idle = {column for column in rest if NOT_A_PLACE.fullmatch(columns.keys[column])}
         if plan.values:
             self._take_clocks(plan.values)
+            rest = [column for column in rest if column not in idle]
             if self._flags and may_locate:
-                self._locate([column for column in rest if column not in idle])
+                self._locate(rest)
+            elif self._options.measures and may_locate:
+                texts = [c for c in places(columns, rest) if columns.kind(c) == "text"]
+                if len(texts) == 1 and not columns.table.sample(texts[0]).null_count:
+                    plan.location = texts
         elif trips and may_locate:
             rest = [column for column in rest if column not in idle]
             self._locate(places(columns, rest))

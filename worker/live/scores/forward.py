@@ -10,7 +10,7 @@ from solver.findings.context import Indexes
 from solver.layout import HOUR
 from solver.measures import as_mean, find_contradictions, joint_scores, joint_spells
 from solver.result import SPELL_DTYPE, Finding, Floats, Mask, Spells
-from solver.stable.changes.faults import moved
+from solver.stable.changes.faults import conclude, moved, seen_until
 from worker.city.plans import Plans
 from worker.live.result import LiveResult
 from worker.live.scores import faults
@@ -50,7 +50,8 @@ def follow(result: LiveResult, observed: Floats, first: int, low: int) -> Follow
     judged = np.array([result.judged(at) for at in range(len(names))])[..., None]
     read = np.where(judged, observed[:, :count], np.float32(np.nan))
     bounds = planes[:, 1, :count], planes[:, 2, :count]
-    found = moved(find_contradictions(result.measures, read, *bounds, step), slots=first)
+    found = find_contradictions(result.measures, read, *bounds, step)
+    found = moved(conclude(found, seen_until(np.asarray(~np.isnan(read).all(axis=0)))), slots=first)
     found += [replace(f, measure=n) for n, own in zip(names, each, strict=True) for f in own.faults]
     return Followed(planes[..., low - first :], found, joint_spells([own.spells for own in each]))
 
