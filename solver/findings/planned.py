@@ -29,12 +29,23 @@ def plans_of_findings(context: Context) -> Indexes:
 
 
 def by_entries(line: Timeline, context: Context) -> Claims:
-    """An entry with a place, or with hours, takes the events that lie mostly within its reach."""
+    """An entry with a place, or with hours, takes the events that lie mostly within its reach.
+
+    A drop must also end within it, or within that of another entry there.
+    """
     plans = context.plans[~_is_general(context) & ~_is_long(context)]
     # An event between two matches goes to the one that it overlaps, or else to the nearer.
     which, events = within(
         line, context, plans["row"], plans["reach_start"], plans["reach_stop"], peaks=True
     )
+    # Works that overrun, or a crash in their queue, must not stay planned for as long as they last.
+    late = (line.stop[events] > plans["reach_stop"][which]) & (line.direction[events] < 0)
+    every = context.plans[~_is_general(context)]
+    for at in np.flatnonzero(late).tolist():
+        row, stop = line.row[events[at]], line.stop[events[at]]
+        here = (every["row"] == row) | (every["row"] == context.city_row)
+        late[at] = not np.any(here & (every["reach_start"] < stop) & (stop <= every["reach_stop"]))
+    which, events = which[~late], events[~late]
     inside = line.share_within(events, plans["start"][which], plans["stop"][which])
     everywhere = plans["row"][which] == context.city_row
     order = np.lexsort((abs(line.peak[events] - plans["stop"][which]), -inside, everywhere))

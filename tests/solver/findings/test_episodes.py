@@ -153,6 +153,14 @@ def test_a_match_takes_its_crowd_and_the_next_street_only():
     assert parts(found)[0] == [0, 1, 2]
 
 
+def test_a_drop_that_outlasts_its_works_is_an_incident_unless_others_follow():
+    works = [plan(5, 8, 10)]
+    assert kinds(group(event(5, 8, 12, -20), plans=works)) == ["planned"]
+    assert kinds(group(event(5, 8, 14, -20), plans=works)) == ["incident"]
+    assert kinds(group(event(5, 8, 14, -20), plans=[*works, plan(9, 10, 14, 1)])) == ["incident"]
+    assert kinds(group(event(5, 8, 14, -20), plans=[*works, plan(5, 13, 14, 1)])) == ["planned"]
+
+
 def test_a_school_term_takes_what_recurs_and_not_a_storm_or_a_crash():
     mornings = [event(5, DAY * day + 8, DAY * day + 9, 6) for day in range(20)]
     others = [event(CITY, 126, 140, -20), event(5, 206, 208, -9), event(12, 300, 303)]
