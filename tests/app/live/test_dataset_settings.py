@@ -87,6 +87,34 @@ def test_an_empty_dataset_learns_the_pace_of_its_rows(service):
     assert observed(feed, "S0001") == fine.counts(0, 12)[:, 1].reshape(3, 4).sum(axis=1).tolist()
 
 
+def test_a_first_reading_from_a_reset_clock_does_not_shut_out_the_feed(service):
+    feed = Feed(service, weeks=0)
+    city = feed.city
+    form(feed, "PUT", step="1h", axes="time,location").raise_for_status()
+    feed.send([{**city.readings(0)[0], "time": "2000-01-01T00:00"}])
+    feed.t = 0
+    feed.advance(2)
+    assert feed.get()["last_reading"] == city.time(1) + "Z"
+    feed.send(city.file(2, 22 * 24))
+    until(lambda: feed.get()["scores_from"] is None)
+    feed.t = 22 * 24
+    feed.advance(10)
+    feed.advance(S0002=4)
+    assert [e["location"] for e in feed.items("episodes") if e["ongoing"]] == ["S0002"]
+
+
+@pytest.mark.parametrize("lanes", [1, 2])
+def test_a_reading_that_its_batch_repeats_counts_once_but_equal_lanes_add_up(service, lanes):
+    feed, fine = Feed(service, weeks=0), City(3, 900)
+    service.http.put(feed.path, data={"step": "1h", "aggregate": "sum"}).raise_for_status()
+    for t in range(12):
+        batch = feed.send(fine.readings(t) * (2 if t == 9 else lanes))
+        warned = "repeated_rows" in [warning["code"] for warning in batch["warnings"]]
+        assert warned == (t == 9 and lanes == 1)
+    hours = fine.counts(0, 12)[:, 1].reshape(3, 4).sum(axis=1)
+    assert observed(feed, "S0001") == (lanes * hours).tolist()
+
+
 def test_what_cannot_begin_or_change_a_dataset_says_why(service, feed):
     new = Feed(service, weeks=0)
     for field, given in (
@@ -194,6 +222,8 @@ def test_a_renamed_location_keeps_its_history_episodes_and_calendar(service):
     kept = feed.get(f"/episodes/{episode['id']}")
     assert (kept["location"], kept["label"]) == ("A1/north", "Cup final")
     assert len(feed.items("locations")) == 8 and None not in observed(feed, "A1/north")
+    changed(feed, locations=b"location,name\nS0002,Bridge\n")
+    assert feed.items("locations", location="A1/north")[0]["name"] == "Bridge"
     assert edit(feed, "A1/north", renamed_to="S0002").json()["location"] == "S0002"
 
     problem(edit(feed, "S0002", renamed_to="S0003"), 409)

@@ -74,7 +74,7 @@ class LocationsFile:
         """``locations`` with what the file says of them."""
         exact: dict[str, Location] = {}
         loose: dict[str, list[Location]] = {}
-        wanted = {loose_id(place.location) for place in locations}
+        wanted = {loose_id(name) for place in locations for name in (place.location, *place.former)}
         if "location" not in self._columns:
             self._columns["location"] = self._find_ids(wanted)
         if self._unnamed:
@@ -98,6 +98,8 @@ class LocationsFile:
             # A spreadsheet drops leading zeros: 7 may stand for 007, unless the data has a 7 too.
             near = [e for e in loose.get(loose_id(place.location), []) if e.location not in own]
             found = exact.get(place.location) or (near[0] if len(near) == 1 else None)
+            earlier = (exact[old] for old in place.former[::-1] if old in exact and old not in own)
+            found = found or next(earlier, None)
             if found is None:
                 unknown.append(place.location)
             ids = {"location": place.location, "former": place.former}

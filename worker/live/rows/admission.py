@@ -88,6 +88,8 @@ def _before_any_jump(
         lasting = np.unique(result.calendar.locate(ahead[at + 1 :])).size >= _RESUMING_SLOTS
         resumes = (broad and (jump <= _LONG_GAP or lasting)) or wall > now - SHORT_GAP
         resumes &= 10 * count >= walls.size and jump <= max(history / 2, _LONG_GAP)
+        if at == 0 and _is_unfounded(result) and 2 * count > walls.size:
+            resumes |= np.unique(readings.codes[beyond]).size > 1 or wall > now - SHORT_GAP
         if wall <= now + DAY and (jump <= SHORT_GAP or resumes):
             continue
         found = (
@@ -101,6 +103,15 @@ def _before_any_jump(
         report.warn("stray_dates", f"Dropped {plural(count, 'reading')}, the first of them {found}")
         return ~beyond
     return np.ones(walls.size, bool)
+
+
+def _is_unfounded(result: LiveResult) -> bool:
+    """A new dataset has heard one location on one day, whose date may be the wrong one."""
+    return bool(
+        result.fit.warming_up
+        and np.count_nonzero(result.last_readings >= 0) == 1
+        and np.count_nonzero(result.health["daily_healthy"].any(axis=0)) <= 1
+    )
 
 
 def rows_of(

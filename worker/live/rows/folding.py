@@ -20,7 +20,15 @@ from worker.limits import Limits
 from worker.live.result import LiveResult
 from worker.live.rows import admission
 from worker.live.rows.admission import spelled
-from worker.live.rows.held import Held, keys_of, on_the_slot, rivals, with_readings, with_trips
+from worker.live.rows.held import (
+    Held,
+    keys_of,
+    on_the_slot,
+    repeats,
+    rivals,
+    with_readings,
+    with_trips,
+)
 from worker.live.rows.reading import Joining
 from worker.live.rows.waiting import EARLIER_SLOTS, Slots, patience
 from worker.live.state import Cells, Changes, State, stretches
@@ -154,7 +162,7 @@ class _Folder:
         """Each cell joins several rows. ``widened`` says that the batch adds a location."""
         calendar, held, trips = self._calendar, self._held, self._aggregate == "count"
         was_filling = held.filling()
-        new = self._without_fragments(new)
+        new = self._without_fragments(self._without_repeats(new))
         old = held.of(self._touched)
         rows = with_trips(old, new) if trips else with_readings(old, new, calendar, by_slot=False)
         self.changes = held.put(rows, self._touched)
@@ -217,6 +225,18 @@ class _Folder:
         """The cells that are made of rows which are not held."""
         known = ~np.isnan(stored[:, :-1]) & ~own
         return np.asarray(known & (stored[:, :-1] != 0) if self._aggregate == "count" else known)
+
+    def _without_repeats(self, new: Records) -> Records:
+        """A steady reading counts once, whether it comes again in this batch or in a later one."""
+        if not self._spacing or self._aggregate not in ("sum", "mean"):
+            return new
+        held = self._held
+        again = repeats(held.of(held.times[-2 * EARLIER_SLOTS :]), new, self._calendar)
+        if count := int(np.count_nonzero(again)):
+            self._report.warn(
+                "repeated_rows", f"Left out {plural(count, 'reading')} that the batch repeats."
+            )
+        return np.asarray(new[~again])
 
     def _without_fragments(self, new: Records) -> Records:
         """There is nothing to add rows to in a sealed cell. Only enough to make it anew will do."""

@@ -101,6 +101,26 @@ def with_readings(held: Records, new: Records, calendar: Calendar, *, by_slot: b
     return rows[np.argsort(keys_of(rows), kind="stable")]
 
 
+def repeats(recent: Records, new: Records, calendar: Calendar) -> Mask:
+    """The readings that one batch holds again, with the same time, location and value.
+
+    Equal rows are no repeats where a location usually has several at a time, such as its lanes,
+    or in the hour that autumn repeats. ``recent`` rows show what is usual, or else the batch.
+    """
+    order = np.lexsort((new["value"], keys_of(new)))
+    again = np.zeros(new.size, bool)
+    again[order[1:]] = new[order[1:]] == new[order[:-1]]
+    if not again.any():
+        return again
+    known = np.concatenate([recent, new[~np.isin(new["row"], recent["row"])]])
+    known = known[~may_repeat(known["wall"], calendar.timezone)]
+    _, first, counts = np.unique(keys_of(known), return_index=True, return_counts=True)
+    single = np.bincount(known["row"][first], np.where(counts == 1, 1, -1), new["row"].max() + 1)
+    return np.asarray(
+        again & (single[new["row"]] > 0) & ~may_repeat(new["wall"], calendar.timezone)
+    )
+
+
 def rivals(held: Records, new: Records, calendar: Calendar) -> tuple[Mask, Indexes]:
     """The readings whose cell has another, of a different time and value; and which that is.
 
