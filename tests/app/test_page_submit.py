@@ -181,3 +181,6 @@ def test_the_openapi_page_uploads_with_only_a_file_chosen(visit, shared, small):
     job = reply.value.json()
     assert job["options"] == Options().model_dump(mode="json")
     assert shared.ended(job["id"])["status"] == "succeeded"
+    # Swagger UI says this of any list of files, and then shows its own file input.
+    harmless = "Could not find component: JsonSchema_string_binary"
+    tab.faults[:] = [fault for fault in tab.faults if fault != harmless]

@@ -57,6 +57,18 @@ def test_weather_comes_as_columns_or_a_table_and_for_times_to_come(client, wide)
     assert (city.forecast("north", horizon="3h")["expected"] < 0.8 * dry).all()
 
 
+def test_a_dataset_that_began_empty(shared, client, wide):
+    form = {"step": (None, "1h"), "timezone": (None, "Asia/Tokyo")}
+    shared.http.put("/v1/datasets/py-empty", files=form).raise_for_status()
+    city = client.dataset("py-empty")
+    assert repr(city).startswith("0 episodes at 0 locations") and city.episodes().empty
+    with pytest.raises(logss.InputError, match="no data"):
+        city.plot()
+    city.append(wide[:30])
+    read = city.series("east").dropna(subset="observed")
+    assert read["time"].tolist() == list(wide.index[:30].tz_localize("Asia/Tokyo"))
+
+
 def test_a_dataset_keeps_the_library_that_began_it(client, long):
     client.detect(pl.from_pandas(long), dataset="py-polars")
     assert isinstance(client.dataset("py-polars").episodes(), pl.DataFrame)

@@ -28,6 +28,12 @@ def arguments(function):
     return set(inspect.signature(function).parameters) - {"self", "progress"}
 
 
+def test_public_names():
+    errors = {"InputError", "LogssError", "NotFoundError", "ServiceError"}
+    assert set(logss.__all__) == {"detect", "Client", "Dataset", "Result", *errors}
+    assert all(issubclass(getattr(logss, name), logss.LogssError) for name in errors)
+
+
 @pytest.mark.parametrize("function", [logss.detect, logss.Client.detect, logss.Client.submit])
 def test_every_field_of_the_form_is_a_documented_keyword(function):
     assert arguments(function) == {*FILE_FIELDS, *Options.model_fields}
