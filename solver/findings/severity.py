@@ -21,7 +21,7 @@ Reals = NDArray[np.floating]
 SURE_SCORE = 9
 """The score of an event that is beyond doubt. A fault, or the least shift, counts as one."""
 
-_SIZES = (8.6, 26)  # from which an episode is major, and critical
+_SIZES = (8.8, 26)  # from which an episode is major, and critical
 _RISE = 2 / 3  # traffic that is added counts for less than traffic that is stopped
 _NEAR_HOURS = np.arange(-2, 3)
 _EVERY_WEEKS, _FEWEST = 2, 4

@@ -47,6 +47,7 @@ def test_public_names():
         "InputError",
         "LogssError",
         "Notice",
+        "Weather",
         "demo_city",
         "detect",
         "find_events",

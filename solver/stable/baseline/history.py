@@ -69,7 +69,10 @@ class History(PerLocation):
         apart &= np.abs(profile - similar) <= np.abs(middle - similar)
         profile = np.where(apart, profile, middle)
         ratios = day_ratios(panel, middle)
-        level = np.exp(steps) * slow_level(ratios - steps, share)
+        # Tilted about the trend, a level would meet a step early, so only daily totals, whose days
+        # are their events, take that risk.
+        trend = steps if panel.slots == 1 else np.log(level)
+        level = np.exp(trend) * slow_level(ratios - trend, share)
         history = cls(ratios, level, profile, np.ones_like(profile))
         return history, noise.refit(Sample.of(panel, history.baseline(panel)), steps=1)
 

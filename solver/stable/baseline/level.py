@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from solver.result import Floats
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import divide, ordered, pick, quantile, timeline
-from solver.stable.yardsticks import MONTH_DAYS, TINY
+from solver.stable.yardsticks import LEAST_CHANGE, MONTH_DAYS, TINY
 
 _EVERY = 4  # days between the windows of the running quantile
 
@@ -50,6 +50,10 @@ def slow_level(ratios: Floats, share: Floats | float = 0.5) -> Floats:
         knots[row] = np.interp(np.arange(knots.shape[1]), told, knots[row, told])
     before, past = np.divmod(np.arange(days.size), _EVERY)
     onward = (past / _EVERY).astype(np.float32)
-    level = knots.take(before, axis=1) * (1 - onward) + knots.take(before + 1, axis=1) * onward
+    left, right = knots.take(before, axis=1), knots.take(before + 1, axis=1)
+    level = left * (1 - onward) + right * onward
+    # Where the level jumps between two windows, a day's own ratio says on which side it lies.
+    jumps = (np.abs(right - left) > LEAST_CHANGE / 4) & ~np.isnan(ratios)
+    level[jumps] = np.clip(ratios, np.minimum(left, right), np.maximum(left, right))[jumps]
     factor: Floats = np.exp(np.clip(level, math.log(TINY), -math.log(TINY)))
     return factor

@@ -14,6 +14,7 @@ from solver.stable.data.rows import quantile
 from solver.stable.yardsticks import MONTH_DAYS, WEEK_DAYS
 
 _SLACK = 0.25  # hours by which the daily rhythm may seem to move more or less than one
+_STRAYS = 8  # times as far from its neighbours as a median hour of those nights lies an odd one
 _RHYTHM = 0.3  # of the mean; a series that varies less over the week, as a speed does, has none
 _SUNDAY, _NIGHT_HOURS = 6, 4
 _ENOUGH = 50  # trips expected in an hour, for it to be plainly empty or doubled
@@ -95,6 +96,7 @@ def find_odd_hours(panel: Panel, baseline: Floats, members: NDArray[np.intp]) ->
     calm = (np.minimum(before, after) > 0.6) & (np.maximum(before, after) < 1.5)
     own = ratio[:, 1:-1] / np.maximum((before + after) / 2, 0.1)
     odd = calm & (usual[:, 1:-1] > _ENOUGH) & ((own < 0.15) | (np.abs(own - 2) < 0.35))
+    odd &= np.abs(own - 1) > _STRAYS * np.median(np.abs(own - 1))
     if np.count_nonzero(odd) > 2 + len(starts) // 20:  # clocks change twice a year
         return []
     found, place = [], None if len(baseline) > 1 else 0

@@ -23,7 +23,7 @@ from solver.stable.changes.steps import (
 from solver.stable.data.panel import SET_ASIDE, WORKDAYS, Panel, rows_of
 from solver.stable.yardsticks import LEAST_CHANGE, MONTH_DAYS, THIRD, WEEK_DAYS, YEAR_DAYS
 
-_NEARLY = LEAST_CHANGE * 0.9  # what is left of the least step over its span, given the noise
+_NEARLY = LEAST_CHANGE * 0.8  # what noise and a season may leave of the least step over its span
 
 
 @dataclass
@@ -138,12 +138,14 @@ def _end(course: Course, step: Step) -> int | None:
     """The first day on which the level is back; that of the step, if it comes back by one."""
     since = step.settled + WEEK_DAYS // 2
     left = (course.level[since:] - step.old) * np.sign(step.size)
-    back = np.flatnonzero(left < min(THIRD * abs(step.size), LEAST_CHANGE))
-    if back.size == 0:
-        return None
-    day = since + int(back[0])
-    near = (s.first for s in course.steps if s.first - WEEK_DAYS < day <= s.settled + WEEK_DAYS)
-    return next((first for first in near if first > step.settled), day)
+    level = since + np.flatnonzero(left < min(THIRD * abs(step.size), LEAST_CHANGE))
+    later = [other for other in course.steps if other.first > step.settled]
+    # If the next step undoes it, that ends it, wherever the season has moved meanwhile.
+    days = [other.first for other in later[:1] if abs(other.size / step.size + 1) < THIRD]
+    if level.size:
+        near = (s.first for s in later if s.first - WEEK_DAYS < level[0] <= s.settled + WEEK_DAYS)
+        days.append(next(near, int(level[0])))
+    return min(days, default=None)
 
 
 def _shows(readings: Floats, step: Step, span: slice, size: float) -> bool:

@@ -56,15 +56,20 @@ def find_steps(series: Floats, least: float, members: NDArray[np.intp]) -> list[
     locations take part. Only series that have a step are listed.
     """
     found, series = [], series.copy()
+    alone = len(members) < ENOUGH
     if len(members) > 1:
         city = _course(None, city_median(series[members]), least, alone=True)
+        lately = city.series[~np.isnan(city.series)][-MONTH_DAYS:]
+        alone |= bool(
+            lately.size > 0 and abs(np.median(lately[-WEEK_DAYS:]) - np.median(lately)) > least / 2
+        )
         shared = [step for step in city.steps if _most_take(step, city.steps, series[members])]
         found.append(replace(city, steps=shared))
         for step in shared:
             series[:, step.first : step.settled] = np.nan
             series[:, step.settled :] -= step.size
         series = _without_city(series, members)
-    rows, alone = _restless(series, least).tolist(), len(members) < ENOUGH
+    rows = _restless(series, least).tolist()
     found += [_course(row, series[row], least, alone) for row in rows]
     return [course for course in found if course.steps]
 
@@ -116,8 +121,8 @@ def _restless(series: Floats, least: float) -> NDArray[np.intp]:
 def _course(row: int | None, series: Floats, least: float, alone: bool) -> Course:
     """Fit the known days as if there were no others.
 
-    A series that is ``alone`` has nothing to be compared with, and its last days may be Christmas.
-    A step must then have held for two weeks.
+    A series that is ``alone`` has no steady city to be compared with, and its last days may be
+    Christmas. A step must then have held for two weeks.
     """
     whole, days = series.astype(float), np.flatnonzero(~np.isnan(series))
     if days.size < 2 * WEEK_DAYS:

@@ -65,7 +65,7 @@ def _on_lattice(sizes: Floats, gap: float) -> bool:
 
 
 def vary_like_counts(values: Floats, seen: Mask, days: int, slots: int) -> bool:
-    """Whether cells a slot, a day and a week apart differ at least half as much as counts must.
+    """Whether cells a slot, a day and a week apart differ nearly as much as counts must.
 
     Each pair counts for little, so that the queues among whole speeds do not make them counts.
     """
@@ -78,4 +78,4 @@ def vary_like_counts(values: Floats, seen: Mask, days: int, slots: int) -> bool:
         if pairs.any():
             ratio = np.square(rows[lag:] - rows[:-lag])[pairs] / total[pairs]
             found.append(float(np.minimum(ratio, 1).mean()))
-    return min(found, default=1.0) > 0.33  # It is 0.52 for Poisson counts.
+    return min(found, default=1.0) > 0.42  # It is 0.52 for Poisson counts.

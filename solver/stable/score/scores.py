@@ -3,7 +3,8 @@
 With T the default threshold, and w the weight of the cell's direction and traffic:
 
     alone = T u, or T u² below the bar, where u = w |z| / the bar of a cell
-    in a run = T √w (how far its windows stray) / the bar of a run, if the cell takes part
+    in a run = T √w (how far its windows stray) / the bar of a run, or more below it,
+               as far as the cell takes part
     score = the larger of the two; what is over T grows with the traffic at stake
 """
 
@@ -56,7 +57,7 @@ def score(
     weight = _by_side(rising, bars.sides) * quiet
 
     scores, part = pool_runs(z, noise, panel.step, bars.lengths)
-    scores *= np.sqrt(weight) * _by_side(rising, THRESHOLD / bars.runs)
+    scores = _of_runs(scores * np.sqrt(weight), _by_side(rising, bars.runs))
     np.maximum(part, 0, out=part)
     part *= THRESHOLD / TAKING_PART - 1
     np.minimum(scores, part + TAKING_PART, out=scores)
@@ -78,6 +79,14 @@ def score(
     lower, upper = residuals.values_at(needed / bars.sides[0], needed / bars.sides[1])
     expected, lower, upper = (_in_unit(a, panel.unit) for a in (residuals.expected, lower, upper))
     return Scored(expected, _rounded(lower), _rounded(upper), _rounded(scores))
+
+
+def _of_runs(runs: Floats, bars: Floats) -> Floats:
+    """In proportion from the bar on. A high bar does not flatten what lies well under it."""
+    below = (runs - TAKING_PART) / (bars - TAKING_PART)
+    below = np.minimum(runs, np.minimum(below, 1) * (THRESHOLD - TAKING_PART) + TAKING_PART)
+    scores: Floats = np.maximum(below, runs * THRESHOLD / bars, dtype=np.float32)
+    return scores
 
 
 def _by_side(rising: Mask, sides: Floats) -> Floats:

@@ -257,3 +257,10 @@ def test_a_clock_that_ignores_summer_time_is_found_in_every_year(rng):
     summer = (np.arange(len(mean)) // WEEK - 12) % 52 < 30
     mean[summer, 0] = np.roll(mean[:, 0], -1)[summer]
     assert [f.size for f in detect(rng.poisson(mean), step=3600).findings] == [-1, 1, -1, 1]
+
+
+@pytest.mark.parametrize("day", [40, 41, 42, 43])
+def test_the_days_before_a_mild_lasting_drop_are_no_rise(rng, day):
+    Y = rng.normal(100, 2, (70 * DAY, 4))
+    Y[day * DAY :, 1] *= 0.8
+    assert not (detect(Y, step=3600).S > 0).any()
