@@ -228,7 +228,9 @@ def _summarise(
 
     leads = np.full(count, -1)
     there = np.flatnonzero(line.row == table["row"][of_event])
-    best = areas.heaviest(of_event[there], line.weight[there])
+    # The lead gives the sentence its numbers, so it goes the episode's way if any event does.
+    against = line.direction[there] * table["direction"][of_event[there]] < 0
+    best = areas.heaviest(of_event[there], np.where(against, -1, 1) * line.weight[there])
     leads[np.flatnonzero(best >= 0)] = line.order[there[best[best >= 0]]]
     table["lead"] = leads
     if context.graph and context.graph.source == "edges":
