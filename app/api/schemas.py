@@ -87,7 +87,8 @@ class Dataset(Pulse):
     def of(cls, record: Record, pulse: Pulse) -> Self:
         name = record.dataset or ""
         path = f"/v1/datasets/{name}"
-        own = {route: f"{path}/{route}" for route in ("readings", "forecast", "webhooks")}
+        routes = ("readings", "forecast", "webhooks", "silences")
+        own = {route: f"{path}/{route}" for route in routes}
         return cls(
             **dict(pulse),
             name=name,
