@@ -5,10 +5,12 @@ been released is never made again.
 """
 
 import json
+import re
 import tempfile
 import zipfile
 from pathlib import Path
 
+from app.service import demo_road
 from app.service.demo import city_files
 from benchmarks.live.feed import append, post
 from benchmarks.service import Service
@@ -19,8 +21,11 @@ from worker.job import FORMAT_VERSION
 FOLDER = Path(__file__).with_name("fixtures")
 QUESTIONS = ("", "/top", "/events", "/episodes", "/locations", "/heatmap?bucket=1d")
 SERIES = "/series?location=D02"
+ROAD_QUESTIONS = ("/episodes", "/events", "/weather?from=2025-04-27", "/silences", "/webhooks")
 FEED = "/v1/datasets/feed"
 """A live dataset, from format 2: scored readings, a note, a webhook and a batch that waits."""
+ROAD = "/v1/datasets/road"
+"""A live dataset, from format 3: two measures, weather, a silence and a webhook for Slack."""
 
 
 def snapshot_path(version):
@@ -85,6 +90,26 @@ def _start_feed(service, files):
     service.http.post(f"{FEED}/webhooks", json=hook).raise_for_status()
 
 
+def drive(service, time):
+    """Send the road a crash in the rain."""
+    values = {"flow": 40, "speed": 12}
+    readings = [{"time": time, "location": "Junction 3", "values": values}]
+    batch = {"readings": readings, "weather": [{"time": time, "rain": 3}]}
+    reply = service.http.post(f"{ROAD}/readings", json=batch, headers={"Prefer": "wait=60"})
+    reply.raise_for_status()
+
+
+def _start_road(service):
+    header, *lines = demo_road.files()["data"].readlines()
+    few = [line for line in lines if re.match(rb"2025-04.*Junction [34]", line)]
+    service.solve(b"".join([header, *few]), **demo_road.OPTIONS | {"dataset": "road"})
+    drive(service, "2025-04-28T00:00")
+    works = {"start": "2025-04-28T00:00", "end": "2025-04-29T00:00", "note": "Resurfacing"}
+    service.http.post(f"{ROAD}/silences", json=works).raise_for_status()
+    hook = {"url": "http://127.0.0.1:9/never-called", "format": "slack", "min_score": 1e6}
+    service.http.post(f"{ROAD}/webhooks", json=hook).raise_for_status()
+
+
 def make():
     city = demo_city(weeks=4, locations=3, happenings=True)
     files = {role: file.getvalue() for role, file in city_files(city).items()}
@@ -96,8 +121,10 @@ def make():
         with Service(Path(folder), redis_url=server.url, webhook_hosts="127.0.0.1") as service:
             job = service.solve(**files, timezone="Europe/Berlin", dataset="kept", top_k=20)
             _start_feed(service, files)
+            _start_road(service)
             paths = [job["links"]["self"] + question for question in (*QUESTIONS, SERIES)]
             paths += [FEED + question for question in ("/episodes", SERIES, "/webhooks")]
+            paths += [ROAD + question for question in ROAD_QUESTIONS]
             replies = {path: service.http.get(path).json() for path in [*paths, "/v1/datasets"]}
             archive.writestr("replies.json", json.dumps(replies))
             archive.writestr("arrays.npz", service.http.get(job["links"]["arrays"]).content)

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.live.feed import append
 from benchmarks.service import until
 from tests.app.api.checks import arrays, items
-from tests.stored_jobs import FEED, next_readings, restore, snapshot_path
+from tests.stored_jobs import FEED, ROAD, drive, next_readings, restore, snapshot_path
 from worker.job import FORMAT_VERSION
 
 
@@ -59,3 +59,8 @@ def test_what_was_stored_opens_whole(version, serve, redis_server):
         assert datetime.fromisoformat(surge["timeEnd"]) == datetime.fromisoformat(
             before["timeEnd"]
         ) + timedelta(hours=2)
+    if version >= 3:
+        drive(service, "2025-04-28T00:30")
+        [before] = [e for e in replies[f"{ROAD}/episodes"]["items"] if e["ongoing"]]
+        crash = service.http.get(f"{ROAD}/episodes/{before['id']}").json()
+        assert (crash["time"], crash["timeEnd"][:16]) == (before["time"], "2025-04-28T01:00")

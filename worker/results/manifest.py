@@ -1,7 +1,7 @@
 """A result as one run of bytes, laid out so that a query reads only what it needs.
 
-Format 2 is ``MAGIC``, each array in compressed tiles (see ``tiles``), a JSON manifest, and eight
-bytes that give the manifest's length. The manifest comes last so that a result can be stored while
+Formats 2 and 3 are ``MAGIC``, each array in compressed tiles (see ``tiles``), a JSON manifest, and
+eight bytes that give the manifest's length. It comes last so that a result can be stored while
 it is being compressed. Format 1 is those eight bytes, the manifest, and plain arrays.
 
 The arrays of cells are location x time. They have one more row than there are locations: the city
