@@ -1,20 +1,25 @@
 """A calendar as a table of `start`, `end`, `name` and optionally `location`.
 
-Mail programs export one with the dates and the times of day in columns of their own.
+Mail programs export one with the dates and the times of day in columns of their own, and a
+club's list may have one date with two times. A `venue` is free text, like a mail program's place.
 """
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
 
+from solver import InputError
 from solver.layout import DAY
 from worker.city.entry import Entry, entry_name
 from worker.city.export import Export
 from worker.city.side_table import Places, SideTable
 from worker.ingest.formats import Budget
+from worker.ingest.parse.kinds import kind_of
 from worker.ingest.parse.numbers import FLAGS
 from worker.ingest.parse.time_of_day import ClockColumn
 from worker.ingest.parse.timestamps import BLANK, NAIVE, StampColumn, Stamps
@@ -29,6 +34,8 @@ _ROLES = {
     "end": ("to", "enddate", "endtime", "until"),
     "name": ("title", "summary", "label", "event", "subject"),
     "location": ("locations", "locationid"),
+    "venue": ("place", "where", "site", "station", "sensor", "counter", "zone", "road"),
+    "date": (),
     "starttime": (),
     "endtime": (),
     "allday": ("alldayevent",),
@@ -38,6 +45,13 @@ _EXAMPLE = "Give a date or a time such as 2024-03-01 19:30."
 
 def open_calendar(path: Path, options: InputOptions, budget: Budget) -> SideTable:
     file = SideTable(path, "calendar", _ROLES, options, budget)
+    roles = file.columns
+    day = roles.pop("date", None)
+    for role in ("start", "end") if day is not None else ():
+        if role in roles and kind_of(file.table, roles[role], set()) == "clock":
+            roles[f"{role}time"], roles[role] = roles[role], cast(int, day)
+    if "location" in roles:
+        roles.pop("venue", None)
     file.require("start", "end", "name")
     return file
 
@@ -47,19 +61,23 @@ def table_entries(
 ) -> Iterator[Entry]:
     """`end` is excluded. A date with the same `end`, or with none, is that whole day."""
     exported = file.has("starttime", "endtime")
-    parsers = [_parser(file, role, options, zone) for role in ("start", "end")]
+    overnight = file.columns["start"] == file.columns["end"]
+    order = _date_order(file, options)
+    parsers = [_parser(file, role, order, zone) for role in ("start", "end")]
     for first, columns in file.batches():
         walls = zip(*(parse(columns).tolist() for parse in parsers), strict=True)
         for number, (row, span) in enumerate(zip(file.texts(columns), walls, strict=True), first):
             if not any(row.values()):
                 continue
             start, stop = _span(row, *span)
-            trouble, place = _trouble(row, start, stop), row.get("location", "")
+            if overnight and row.get("endtime") and EARLIEST <= stop < start:
+                stop += DAY
+            trouble, place = _trouble(row, start, stop), row.get("location", row.get("venue", ""))
             if trouble and not exported:
                 raise file.error(number, trouble)
             if trouble:
                 export.skip(str(file.error(number, trouble)))
-            elif exported:
+            elif exported or file.has("venue"):
                 export.read += 1
                 yield export.entry(row["name"], start, stop, place)
             else:
@@ -69,11 +87,22 @@ def table_entries(
     warn_of_encoding(file.table, export.report)
 
 
+def _date_order(file: SideTable, options: InputOptions) -> str | None:
+    """A date in either column may settle whether the day or the month comes first."""
+    found = Report()
+    for column in () if options.date_order else (file.columns["start"], file.columns["end"]):
+        with suppress(InputError):  # If neither does, reading the rows will say so.
+            StampColumn(file.table, column, None, found)(file.table.sample(column))
+        if "date_order" in found.reading:
+            return str(found.reading["date_order"])
+    return options.date_order
+
+
 def _parser(
-    file: SideTable, role: str, options: InputOptions, zone: str | None
+    file: SideTable, role: str, order: str | None, zone: str | None
 ) -> Callable[[dict[str, pa.Array]], Integers]:
     """Gives a batch's wall times for `start` or `end`, with the time of day that may follow."""
-    dates = StampColumn(file.table, file.columns[role], options.date_order, Report())
+    dates = StampColumn(file.table, file.columns[role], order, Report())
     clock = f"{role}time"
 
     def parse(columns: dict[str, pa.Array]) -> Integers:

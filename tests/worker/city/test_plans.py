@@ -210,3 +210,25 @@ def test_a_holiday_reaches_over_its_long_weekend(read):
 def test_plans_need_dates(read):
     with pytest.raises(InputError, match="Set `start`"):
         read(None, Calendar(step=3600, slots=24, weeks=4), holidays="US")
+
+
+@pytest.mark.parametrize("header", ["Venue", "station"])
+def test_a_place_under_another_header_is_not_the_whole_city(read, header):
+    plans = read(f"start,end,name,{header}\n2024-03-05,,Match,Stadium\n2024-03-06,,Away,Far Park\n")
+    assert listed(plans)[0] == ("Match", 0, 24, 48)
+    assert [warning.code for warning in plans.warnings] == ["calendar_locations"]
+
+
+@pytest.mark.parametrize("times", ["Start,End", "Start Time,End Time"])
+def test_one_date_may_have_two_times_of_day(read, times):
+    plans = read(
+        f"Date,{times},Name,Location\n2024-03-04,19:00,21:00,Match,B\n"
+        "2024-03-05,22:00,01:00,Concert,B\n2024-03-07,,,Fair,\n"
+    )
+    assert listed(plans) == [("Match", 1, 19, 21), ("Concert", 1, 46, 49), ("Fair", CITY, 72, 96)]
+
+
+def test_either_column_settles_the_order_of_day_and_month(read):
+    assert listed(read("start,end,name\n05/03/2024,13/03/2024,X\n"))[0][2] == 24
+    plans = read("start,end,name\n05/03/2024,06/03/2024,X\n13/03/2024,,Y\n")
+    assert listed(plans)[0] == ("X", CITY, 24, 48)
