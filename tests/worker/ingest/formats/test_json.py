@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from solver import InputError
-from tests.worker.ingest.files import at, counts, ids, is_standard, long, npz, tensor, zipped
+from tests.worker.ingest.files import at, counts, ids, is_standard, long, npz, tensor, wide, zipped
 from worker.limits import LimitError, Limits
 
 FRAME = long().astype({"time": str})
@@ -22,6 +22,8 @@ FORMS = {
     "wrapped": json.dumps({"result": {"fields": [{"id": "time"}], "records": ROWS}}),
     "features": json.dumps({"type": "FeatureCollection", "features": FEATURES}),
     "split": FRAME.to_json(orient="split"),
+    "the default of pandas": FRAME.to_json(),
+    "times as labels": wide().set_index("time").to_json(date_format="iso"),
     "columns": json.dumps(FRAME.to_dict("list")),
 }
 
@@ -83,3 +85,8 @@ def test_damage_ends_in_a_result_or_in_a_named_fault(read):
             assert "damaged" not in str(error)
             outcomes.add("refused")
     assert outcomes == {"json", "refused"}
+
+
+def test_a_code_for_no_reading_is_told(read):
+    found = read(json.dumps([*ROWS[:-1], ROWS[-1] | {"value": -1}]))
+    assert [warning.code for warning in found.warnings] == ["likely_sentinel"]

@@ -109,11 +109,30 @@ def _lists(node: dict[str, Any], path: Path) -> Iterator[tuple[str, list[dict[st
     elif len(node) > 1 and _are_columns(list(node.values())):
         cells = zip(*node.values(), strict=True)
         yield ".".join(path), [dict(zip(node, row, strict=True)) for row in cells]
+    elif not path and (indexed := _indexed(node)):
+        yield "", indexed
+        return
     for name, inner in node.items():
         if isinstance(inner, dict) and len(path) < _DEEPEST:
             yield from _lists(inner, (*path, name))
         elif isinstance(inner, list) and inner and isinstance(inner[0], dict):
             yield ".".join((*path, name)), inner
+
+
+def _indexed(node: dict[str, Any]) -> list[dict[str, Any]]:
+    """The rows of a frame as pandas writes it by default: for each column, its cells by label."""
+    columns = list(node.values())
+    if not all(isinstance(c, dict) and c and c.keys() == columns[0].keys() for c in columns):
+        return []
+    labels = list(columns[0]) if columns else []
+    if not all(label[:1].isdecimal() for label in labels):
+        return []
+    if any(isinstance(cell, dict | list) for column in columns for cell in column.values()):
+        return []
+    if all(len(label) < 8 and label.isdecimal() for label in labels):  # They only number the rows.
+        return [{name: node[name][label] for name in node} for label in labels]
+    index = "index" if "time" in node else "time"
+    return [{index: label} | {name: node[name][label] for name in node} for label in labels]
 
 
 def _holds(value: Any, kind: type) -> bool:
