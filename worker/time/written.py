@@ -8,6 +8,8 @@ from functools import lru_cache
 from solver.layout import HOUR, MINUTE
 from worker.time.wall_time import EPOCH, FIRST_YEAR, LAST_YEAR
 
+# A timetable's clock runs on past 24:00 until its day of service ends.
+LATEST_CLOCK = 36 * HOUR
 TIME_NAME = re.compile(
     r"time|date|epoch|unix|datum|zeit|fecha|(?<![a-z])(ts|dt|ds|day|hour|period|at)(?![a-z])",
     re.IGNORECASE,

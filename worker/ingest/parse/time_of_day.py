@@ -27,7 +27,6 @@ from worker.time.wall_time import EARLIEST, Integers
 
 # What a day's numbers add up to if they count its slots, minutes or seconds.
 _DAY_LENGTHS = (48, 72, 96, 144, 240, 288, 480, 720, 1440, DAY)
-_LATEST = 36 * HOUR  # A timetable's clock runs on past 24:00 until its day of service ends.
 
 
 class ClockColumn:
@@ -41,10 +40,7 @@ class ClockColumn:
         if (later := seconds > DAY).any():
             if self._shift:  # the 25th hour of the day on which the clocks go back
                 return np.where(later, UNREADABLE, seconds - self._shift)
-            self._report.warn(
-                "days_past_midnight",
-                "Times of day run past 24:00, as in a timetable. They were moved to the next date.",
-            )
+            warn_past_midnight(self._report)
         return seconds - self._shift
 
     @cached_property
@@ -60,7 +56,9 @@ class ClockColumn:
         """The times as they stand, even if they name the ends of their slots."""
         if pa.types.is_time(array.type) or pa.types.is_duration(array.type):
             seconds = arrow.raw(array).astype(np.int64) // PER_SECOND[array.type.unit]
-            seconds = np.where((seconds < 0) | (seconds > _LATEST), UNREADABLE, seconds)
+            seconds = np.where(
+                (seconds < 0) | (seconds > written.LATEST_CLOCK), UNREADABLE, seconds
+            )
             return arrow.filled(array, BLANK, seconds)
         if pa.types.is_timestamp(array.type) or pa.types.is_date(array.type):
             seconds = typed_stamps(array).seconds
@@ -77,13 +75,15 @@ class ClockColumn:
             return int(float(text) * HOUR)
         if stamp := written.split_stamp(text):  # spreadsheets put a date before a clock time
             text = text.removeprefix(stamp[0]).lstrip("T ")
-        return written.clock_seconds(text, _LATEST if ":" in text else DAY)
+        return written.clock_seconds(text, written.LATEST_CLOCK if ":" in text else DAY)
 
     @cached_property
     def _from_number(self) -> Callable[[int], int | None]:
         """Whole numbers are hours, times such as 830, or the day's slots, minutes or seconds."""
         numbers = self._numbers()
         large = numbers[numbers > 25]
+        if {24, 25, 26} <= set(numbers.tolist()) and numbers[0] > 1 and numbers[-1] <= 36:
+            return lambda hour: hour * HOUR  # a timetable's, such as 4 to 27
         if 4 * len(large) <= len(numbers):
             first = int(24 in numbers and 0 not in numbers)
             if first:
@@ -125,4 +125,19 @@ def warn_hour_ending(report: Report) -> None:
         "hour_ending",
         "Hours run to 24 and not from 0, so each names the end of its slot: the first slot of a "
         "day starts at 00:00.",
+    )
+
+
+def warn_past_midnight(report: Report) -> None:
+    report.warn(
+        "days_past_midnight",
+        "Times of day run past 24:00, as in a timetable. They were moved to the next date.",
+    )
+
+
+def warn_kept_on_date(report: Report) -> None:
+    report.warn(
+        "days_past_midnight",
+        "Under each date the hours run on past midnight, and were kept on that date. If they "
+        "belong to the next one, correct their dates.",
     )

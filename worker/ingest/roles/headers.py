@@ -8,8 +8,8 @@ from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.measures import main_measure, measures_of
 from worker.ingest.roles.plan import NOT_A_PLACE, ROW_NUMBER
 from worker.ingest.roles.slot_headers import find_clock_headers, find_series_of_slots
-from worker.ingest.roles.time_columns import time_kind
-from worker.input_options import InputOptions, parse_step, step_text
+from worker.ingest.roles.time_columns import holds_hours, time_kind
+from worker.input_options import InputOptions, names_in, parse_step, step_text
 from worker.time.written import looks_like_date
 
 _LABEL = "(header)"
@@ -32,14 +32,18 @@ def stack(columns: Columns, times: list[int], options: InputOptions, report: Rep
 
 
 def _days(columns: Columns, options: InputOptions) -> Reshaped | None:
-    """A row for each location, and a column for each day or time."""
+    """A column for each day or time, and a row for each location, time of day, or both."""
     days = {name: [c] for c, name in enumerate(columns.table.names) if looks_like_date(name)}
     if len(days) < 2:
         return None
     kept = columns.besides(column for (column,) in days.values())
     table = Stacked(columns.table, kept, days, ["time", "value"])
+    located = [name.casefold() for name in names_in(options.location_column)]
+    hours = [c for c in kept if holds_hours(columns, c) and columns.keys[c] not in located][:1]
     time, value = table.names[-2:]
-    places = _places(columns, kept, options)
+    if hours:
+        time += f",{columns.option(hours)}"
+    places = _places(columns, [column for column in kept if column not in hours], options)
     return table, {"time_column": time, "value_column": value, "location_column": places or "none"}
 
 

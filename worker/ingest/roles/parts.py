@@ -10,7 +10,7 @@ from worker.ingest.formats.derived import Labelled
 from worker.ingest.formats.source import naming
 from worker.ingest.report import Report, listing
 from worker.ingest.roles.columns import Columns
-from worker.ingest.roles.measures import measures_of
+from worker.ingest.roles.measures import main_measure, measures_of
 from worker.input_options import InputOptions
 from worker.time.written import looks_like_date
 
@@ -78,8 +78,21 @@ def with_places(
                 + ("set `key`." if kind == SHEET else "send it alone."),
             )
         if kind in (*asked, guess):
-            tables = [Labelled(table, kind, name) for table, name in zip(tables, own, strict=True)]
+            renamed = {} if options.value_column else _own_columns(tables, times)
+            tables = [Labelled(t, kind, name, renamed) for t, name in zip(tables, own, strict=True)]
     return tables, guess
+
+
+def _own_columns(tables: list[Table], times: list[str]) -> dict[str, str]:
+    """One name for all, where each table calls its only column of values after its counter."""
+    keys = set(map(loose_name, times))
+    rest = [[name for name in table.names if loose_name(name) not in keys] for table in tables]
+    if not times or any(len(names) != 1 for names in rest):
+        return {}
+    names = list({loose_name(name): name for (name,) in rest}.values())
+    if len(names) < 2 or not all(main_measure(measures_of(names))):
+        return {}
+    return {name: "value" for (name,) in rest}
 
 
 def _file_names(tables: list[Table]) -> list[str]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from solver import InputError
+from solver.layout import DAY
 from worker.ingest import arrow
 from worker.ingest.parse.kinds import is_mask, repeats
-from worker.ingest.parse.time_of_day import warn_hour_ending
+from worker.ingest.parse.time_of_day import warn_hour_ending, warn_kept_on_date, warn_past_midnight
 from worker.ingest.report import Report, listing
 from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.measures import lone_count, offer, split_sensors
@@ -201,7 +202,10 @@ class Planner:
             numbers = [column for column in numbers if column not in ids] or numbers
             texts = telling(columns, ids + texts, plan.time)
             choice = f"Set `value_column` to the column of counts, from {columns.show(numbers)}"
-            choice += " (or list one for each sensor)" if may_locate and len(numbers) > 1 else ""
+            if may_locate and len(numbers) > 1:
+                choice += " (or list one for each sensor)"
+            elif len(numbers) > 1 and plan.location and self._options.location_column:
+                choice += "" if self._offer(numbers) else " (or list one for each direction)"
             where = f" Set `location_column` if one of {columns.show(texts)} names the places."
             raise InputError(
                 (choice if numbers else "No column holds plain numbers. Add one with the counts")
@@ -280,6 +284,10 @@ class Planner:
                 return False
         if found.ending:
             warn_hour_ending(self._report)
+        if max(found.seconds) > DAY:
+            warn_past_midnight(self._report)
+        elif found.seconds[-1] < found.seconds[0] < found.seconds[1]:
+            warn_kept_on_date(self._report)
         plan.values, plan.clocks = found.columns, found.seconds
         return True
 

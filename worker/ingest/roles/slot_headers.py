@@ -48,7 +48,16 @@ def find_clock_headers(keys: dict[int, str]) -> ClockHeaders | None:
         seconds.sort()
     if ending := max(seconds) == DAY and min(seconds) == DAY // len(seconds):
         seconds = [second - DAY // len(seconds) for second in seconds]
-    return ClockHeaders(list(timed), seconds, ending)
+    # After ends, 25:00 is the extra hour of the day on which the clocks go back.
+    later = {} if ending else _past_midnight(keys)
+    return ClockHeaders([*timed, *later], [*seconds, *later.values()], ending)
+
+
+def _past_midnight(keys: dict[int, str]) -> dict[int, int]:
+    """The seconds of a timetable's headers, such as 25:00."""
+    clocks = (column for column, key in keys.items() if ":" in key)
+    found = {column: written.clock_seconds(keys[column], written.LATEST_CLOCK) for column in clocks}
+    return {column: seconds for column, seconds in found.items() if seconds and seconds > DAY}
 
 
 def find_series_of_slots(names: dict[int, str]) -> dict[str, ClockHeaders]:

@@ -68,6 +68,14 @@ def time_kind(columns: Columns, column: int, *, by_size: bool = True) -> Kind:
     return kind
 
 
+def holds_hours(columns: Columns, column: int) -> bool:
+    """Whether a column is named for the time of day and can hold it, or leads with clock times."""
+    kind = columns.kind(column)
+    if _HOUR.fullmatch(columns.keys[column]):
+        return kind in ("clock", "number", "code")
+    return kind == "clock" and column == 0
+
+
 def _counts_slots(columns: Columns, column: int) -> bool:
     """Whether a column holds whole numbers that start too low to be dates such as 240131."""
     if time_kind(columns, column) not in ("number", "code"):

@@ -143,3 +143,49 @@ def test_a_day_of_service_runs_past_24(read, minute):
 def test_a_column_for_each_day_holds_only_one_measure(refusal):
     frame = wide().astype({"time": str}).set_index("time").T.reset_index()
     assert refusal(csv(frame), measures="flow,speed").field == "measures"
+
+
+@pytest.mark.parametrize("options", [{}, {"location_column": "file"}])
+def test_each_file_may_name_its_column_after_its_counter(named, options):
+    found = named({f"{name}.csv": csv(wide()[["time", name]]) for name in "ABC"}, **options)
+    assert is_standard(found) and ids(found) == list("ABC")
+
+
+def test_the_hint_for_files_with_two_columns_offers_both(refusal):
+    files = zipped({f"{name}.csv": csv(wide(names=["in", "out"])) for name in "AB"})
+    assert "one for each direction" in str(refusal(files, location_column="file"))
+
+
+@pytest.mark.parametrize(("header", "form"), [("Time", "{}:00"), ("", "{}:00"), ("Hour", "{}")])
+@pytest.mark.parametrize("located", [False, True])
+def test_rows_under_a_column_for_each_day_may_be_hours(read, header, form, located):
+    rows = LONG if located else LONG[LONG.location == "A"]
+    table = rows.pivot(index=["hour", "location"], columns="date", values="value").reset_index()
+    table = table.assign(hour=table.hour.map(form.format)).rename(columns={"hour": header})
+    found = read(csv(table if located else table.drop(columns="location")))
+    assert found.calendar.step == 3600 and not found.warnings
+    assert is_standard(found) if located else at(found, "2024-01-09 05:00") == counts()[29, 0]
+
+
+@pytest.mark.parametrize("options", [{}, {"location_column": "location"}])
+def test_headers_past_midnight_fall_on_the_next_date(read, options):
+    earlier = LONG.time - pd.Timedelta("4h")
+    rows = LONG.assign(date=earlier.dt.date, hour=(earlier.dt.hour + 4).map("{:02}:00".format))
+    table = rows.pivot(index=["date", "location"], columns="hour", values="value")
+    found = read(csv(table.reset_index()), start="2024-01-08", end="2024-01-22", **options)
+    assert is_standard(found) and "days_past_midnight" in warned(found)
+
+
+def test_headers_that_wrap_at_midnight_are_told(read):
+    table = LONG.pivot(index=["date", "location"], columns="hour", values="value")
+    table = table[[*range(5, 24), *range(5)]].rename(columns="{}:00".format)
+    found = read(csv(table.reset_index()))
+    assert is_standard(found) and "kept on that date" in str(found.warnings)
+
+
+def test_whole_hours_past_midnight_fall_on_the_next_date(read):
+    earlier = LONG.time - pd.Timedelta("4h")
+    found = read(
+        csv(LONG.assign(date=earlier.dt.date, hour=earlier.dt.hour + 4).drop(columns="time"))
+    )
+    assert is_standard(found) and list(warned(found)) == ["days_past_midnight"]
