@@ -9,7 +9,7 @@ from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE
 from worker.ingest.fold.window import requested_window
 from worker.ingest.formats.contents import Table
-from worker.ingest.parse.time_of_day import ClockColumn, warn_hour_ending
+from worker.ingest.parse.time_of_day import ClockColumn, warn_hour_ending, warn_kept_on_date
 from worker.ingest.parse.timestamps import (
     BLANK,
     NAIVE,
@@ -65,8 +65,12 @@ class Times:
             zone = "UTC" if np.any(offsets == 0) else None
         return requested_window(options, zone)
 
-    def __call__(self, arrays: list[pa.Array]) -> Integers:
-        """A wall time for each row, or for each clock column and row; far below 0 for none."""
+    def __call__(self, arrays: list[pa.Array], snap: int = 0) -> Integers:
+        """A wall time for each row, or for each clock column and row; far below 0 for none.
+
+        With ``snap``, each moves to the nearest such mark before its zone is applied, since the
+        clocks may change between a poll and its mark.
+        """
         if self._plan.form == "fields":
             year, month, day = (whole_numbers(array) for array in arrays[:3])
             year = np.where((year >= 0) & (year < 100), (year + 30) % 100 + 1970, year)
@@ -90,7 +94,11 @@ class Times:
                 minute = whole_numbers(clock[1])
                 seconds += np.where((minute < 0) | (minute > 59), UNREADABLE, minute * MINUTE)
             stamps = Stamps(seconds)
-        return self._wall(stamps)
+        walls = self._wall(stamps)
+        if snap and self.zone:
+            early = snap // 2 - (walls + snap // 2) % snap
+            walls = self._wall(Stamps(stamps.seconds + early, stamps.offsets))
+        return walls
 
     def _wall(self, stamps: Stamps) -> Integers:
         seconds, offsets = stamps.seconds, stamps.offsets
@@ -116,11 +124,7 @@ class Times:
         if len(gaps) and 0 < (usual := int(np.median(gaps))) < DAY:
             back, ahead = (np.count_nonzero(gaps == usual + jump) for jump in (-DAY, DAY))
             if min(back, ahead) > 1:
-                self._report.warn(
-                    "days_past_midnight",
-                    "Under each date the hours run on past midnight, and were kept on that date. "
-                    "If they belong to the next one, correct their dates.",
-                )
+                warn_kept_on_date(self._report)
 
     def settle(self) -> None:
         """After a pass with no zone known, make what can be made of the offsets in the file."""

@@ -122,7 +122,8 @@ class TableReader:
             report.note("rounded_to", rows.snap)
         calendar = self._calendar(first, stop, step, times.zone)
         check_size(calendar, len(ids), self._limits)
-        clash = partial(pace.clash, step=step, columns=self._columns)
+        zoneless = isinstance(times, Times) and times.has_offsets and not times.zone
+        clash = partial(pace.clash, step=step, columns=self._columns, zoneless=zoneless)
         spacing = None if pace.change else pace.spacing
         gatherer = Gatherer(
             plan, calendar, (first, stop), ids, spacing, clash, self._values, report

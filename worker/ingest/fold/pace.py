@@ -80,8 +80,11 @@ class Pace:
                 "`source_timezone`.",
             )
 
-    def clash(self, found: str, step: int, columns: Columns) -> InputError:
-        """The refusal of two readings in one slot, which ``found`` describes."""
+    def clash(self, found: str, step: int, columns: Columns, zoneless: bool) -> InputError:
+        """The refusal of two readings in one slot, which ``found`` describes.
+
+        ``zoneless`` times have offsets, which were not applied.
+        """
         plan, table = self._plan, columns.table
         if self.change:
             return InputError(f"{found} {self.change}. {self.change.advice()}", field="aggregate")
@@ -97,13 +100,17 @@ class Pace:
         others = telling(columns, others, plan.time)
         choice = f" (from {columns.show(others)})" if others else ""
         daily = self._survey.only_midnights and not plan.counted
+        parts = (
+            "Files of one name are one place: rename them, or send a zip of their folders."
+            if [columns.keys[column] for column in plan.location] == ["file"]
+            else f"If each is a place, set `location_column={'sheet' if table.sheet else 'file'}`."
+        )
         return InputError(
             f"{found} Set `location_column` to the column or columns that tell such rows "
             f"apart{choice}, or `aggregate` to sum, mean or count."
-            + " If a column holds the hour, add it to `time_column`, as in `Date,Hour`."
-            * daily
-            + " If files or sheets hold different measures, send one or pick it with `key`. If "
-            f"each is a place, set `location_column={'sheet' if table.sheet else 'file'}`."
-            * table.joined,
+            + " If the clocks change then, set `timezone`." * zoneless
+            + " If a column holds the hour, add it to `time_column`, as in `Date,Hour`." * daily
+            + " If files or sheets hold different measures, send one or pick it with `key`. "
+            f"{parts}" * table.joined,
             field="aggregate" if plan.location else "location_column",
         )

@@ -13,6 +13,7 @@ from solver import InputError
 from solver.layout import DAY
 from solver.result import Mask
 from worker.ingest import arrow
+from worker.ingest.fold.dated_times import Times
 from worker.ingest.formats.contents import Table
 from worker.ingest.parse.ids import Labels
 from worker.ingest.parse.missing import Values
@@ -123,9 +124,7 @@ class Rows:
         keys, copies = len(plan.time) + len(plan.location), len(plan.clocks) or 1
         for arrays in self.table.batches(plan.time + plan.location + extra):
             part = self.table.part  # before a parser makes a pass of its own
-            walls = self._times(arrays[: len(plan.time)])
-            if self.snap:
-                walls = (walls + self.snap // 2) // self.snap * self.snap
+            walls = self._walls(arrays[: len(plan.time)])
             self._tally["rows"] += len(arrays[0])
             self.fraction = self.table.fraction
             keep = _inside(walls, first, stop)
@@ -148,6 +147,11 @@ class Rows:
                 batch = batch.only(batch.codes >= 0)
             if len(batch.walls):
                 yield batch
+
+    def _walls(self, arrays: list[pa.Array]) -> Integers:
+        times, snap = self._times, self.snap
+        walls = times(arrays, snap) if isinstance(times, Times) else times(arrays)
+        return (walls + snap // 2) // snap * snap if snap else walls
 
     def _read_values(self, arrays: list[pa.Array]) -> NDArray[Any]:
         count = len(self.plan.values)

@@ -91,3 +91,22 @@ def test_events_in_the_daytime_are_not_taken_for_polls(read, rows):
     times = pd.Timestamp("2024-01-08") + pd.to_timedelta(seconds, "s")
     found = read(pd.DataFrame({"time": times, "value": 1}), aggregate="sum", step="1d")
     assert "times_rounded" not in warned(found)
+
+
+def early_polls(day, zone):
+    marks = pd.date_range(day, periods=336, freq="h", tz=zone)
+    times = marks - pd.to_timedelta(np.arange(336) % 7 + 1, "s")
+    return csv(pd.DataFrame({"time": map(pd.Timestamp.isoformat, times), "value": range(336)}))
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Chicago"])
+@pytest.mark.parametrize("day", ["2023-10-24", "2024-03-06", "2024-03-25"])
+def test_early_polls_keep_their_marks_across_a_clock_change(read, day, zone):
+    found = read(early_polls(day, zone), timezone=zone)
+    marks = pd.date_range(day, periods=336, freq="h", tz=zone)
+    exact = read(pd.DataFrame({"time": marks, "value": range(336)}))
+    assert np.array_equal(found.Y, exact.Y) and np.array_equal(found.mask, exact.mask)
+
+
+def test_polls_that_clash_for_want_of_a_zone_ask_for_it(refusal):
+    assert "set `timezone`" in str(refusal(early_polls("2023-10-24", "America/Chicago")))
