@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from logss.connection import Connection
 from logss.errors import InputError, ServiceError, error_of
-from logss.filters import Count, Moment, Offset, Places, checked
+from logss.filters import Count, Length, Moment, Offset, Places, checked
 from logss.frames import Frame, Library
 from logss.inputs import Files, Input, files_of, library_for
 from logss.keywords import JobKeywords, ReadingKeywords, as_fields, taking
@@ -180,7 +180,7 @@ class Dataset(Result):
         self,
         location: Places = None,
         *,
-        horizon: str = "24h",
+        horizon: Length = "24h",
         start: Moment = None,
         end: Moment = None,
         measure: str | None = None,

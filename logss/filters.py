@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable
-from datetime import date
+from datetime import date, timedelta
 from numbers import Integral
 from typing import Annotated, Any, ParamSpec, TypeVar
 
@@ -42,6 +42,14 @@ def _moment(given: Any) -> str | None:
     raise ValueError("give a date or a time, such as '2024-03-01 08:00', or a slot, such as 't81'")
 
 
+def _length(given: Any) -> str:
+    if isinstance(given, timedelta | np.timedelta64):
+        return f"{np.timedelta64(given) / np.timedelta64(1, 'm'):g}min"
+    if not isinstance(given, str):
+        raise ValueError("give a length of time, such as '24h'")
+    return given
+
+
 def _episode(given: Any) -> str | None:
     if given is None or isinstance(given, str):
         return given
@@ -57,6 +65,7 @@ def _episode(given: Any) -> str | None:
 Places = Annotated[str | int | Iterable[str | int] | None, PlainValidator(_each)]
 Words = Annotated[str | Iterable[str] | None, PlainValidator(_each)]
 Moment = Annotated[str | date | np.datetime64 | int | None, PlainValidator(_moment)]
+Length = Annotated[str | timedelta | np.timedelta64, PlainValidator(_length)]
 EpisodeId = Annotated[Any, PlainValidator(_episode)]
 Threshold = Annotated[float, Field(gt=0, le=1e30)] | None
 Score = Annotated[float, Field(ge=0, le=1e30)] | None

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from logss.errors import InputError, optional
 from logss.views.table import Table
+from worker.ingest.parse.numbers import BLANKS
 
 Library = Literal["pandas", "polars", "pyarrow"]
 Frame = Any
@@ -94,7 +95,16 @@ def _array(column: Any) -> pa.Array:
     try:
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, TypeError, OverflowError):  # mixed types: read as in a CSV file
+        blank = np.asarray(column.isna()) | [_is_blank(cell) for cell in column]
+    cells = [None if gone else cell for cell, gone in zip(column, blank, strict=True)]
+    try:
+        return pa.array(cells)
+    except (pa.ArrowException, TypeError, OverflowError):
         return pa.array([str(cell) for cell in column], mask=np.asarray(column.isna()))
+
+
+def _is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and cell.strip().casefold() in BLANKS
 
 
 def typed(rows: Table, zone: str | None) -> pa.Table:

@@ -37,7 +37,7 @@ def files_of(**given: Input | Sequence[Input] | None) -> Iterator[Files]:
     data = {role: part for role, part in parts.items() if field_of(role) == "data"}
     with ExitStack() as stack:
         paths = {role: _path(field_of(role), part, stack) for role, part in parts.items()}
-        yield Files(paths, [_name(role, part) for role, part in data.items()])
+        yield Files(paths, _names(data))
 
 
 def library_for(data: Input | Sequence[Input]) -> frames.Library:
@@ -73,8 +73,15 @@ def _nested(field: str, rows: Sequence[Any]) -> Input:
         ) from None
 
 
-def _name(role: str, part: Input) -> str:
-    return shown_name(as_typed(Path(part).name)) if isinstance(part, str | os.PathLike) else role
+def _names(data: dict[str, Input]) -> list[str]:
+    """Files that all have one name keep their folder's, as they would in a zip."""
+    paths = {role: Path(p) for role, p in data.items() if isinstance(p, str | os.PathLike)}
+    same = len(paths) > 1 and len({path.name for path in paths.values()}) == 1
+    names = {
+        role: "/".join(shown_name(as_typed(part)) for part in path.parts[-2 if same else -1 :])
+        for role, path in paths.items()
+    }
+    return [names.get(role, role) for role in data]
 
 
 def _path(field: str, part: Input, stack: ExitStack) -> Path:

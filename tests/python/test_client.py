@@ -38,6 +38,7 @@ def test_a_dataset_takes_rows_and_answers_with_them(client, wide):
     newest = city.episodes(sort="-time", status="open").iloc[0]
     assert (newest["location"], newest["ongoing"]) == ("north", True)
     ahead = city.forecast("north", horizon="2h")["time"]
+    assert city.forecast("north", horizon=pd.Timedelta("2h"))["time"].equals(ahead)
     assert ahead.tolist() == list(later(wide, 5).index[3:].tz_localize("Europe/Berlin"))
     assert city.cells().dropna()["time"].max() == ahead[0] - pd.Timedelta("1h")
     with pytest.raises(logss.InputError, match="set by the dataset's job"):

@@ -161,3 +161,19 @@ def test_it_works_beside_the_users_own_app_and_with_no_extra(wide, tmp_path):
     )
     assert done.stdout == "east\n"
     assert done.stderr.endswith("Plots need matplotlib. Run `pip install matplotlib`.\n")
+
+
+@pytest.mark.parametrize(("word", "options"), [("-", {}), ("off", {"missing_values": "off"})])
+def test_a_word_among_one_columns_numbers_leaves_it_a_location(wide, word, options):
+    frame = wide.astype({"east": object})
+    frame.loc[frame.index[200], "east"] = word
+    read = logss.detect(frame, **options).series("east")["observed"]
+    assert np.isnan(read[200]) and read[201] == wide["east"].iloc[201]
+
+
+def test_files_of_one_name_go_by_their_folders(wide, tmp_path):
+    for name in wide:
+        (tmp_path / name).mkdir()
+        wide[name].rename("count").to_csv(tmp_path / name / "counts.csv")
+    result = logss.detect(list(tmp_path.glob("*/counts.csv")), location_column="file")
+    assert set(result.locations()["location"]) == set(wide)

@@ -51,9 +51,15 @@ def kind_of(table: Table, column: int, blanks: set[str]) -> Kind:
     if 2 * (found["time"] + found["date"]) >= found.total():
         return "time" if found["time"] else "date"
     if 2 * (found["number"] + found["code"]) >= found.total():
-        return "code" if found["code"] or table.delimiter is None else "number"
+        # A typed column may be text only because it holds the user's words.
+        typed = table.delimiter is None and not _holds_any(values, blanks)
+        return "code" if found["code"] or typed else "number"
     most, count = found.most_common(1)[0]
     return most if count == found.total() or most == "clock" else "text"
+
+
+def _holds_any(values: pa.Array, words: set[str]) -> bool:
+    return bool(words) and any(str(v).strip().casefold() in words for v in values.to_pylist())
 
 
 def _kind(text: str) -> Kind:
