@@ -83,8 +83,13 @@ def by_days_off(line: Timeline, context: Context, wide: Mask, own: Mask) -> Clai
     for chosen in (during & wide[events], during):
         yield plans["entry"][which[chosen]], events[chosen]
 
+    highest = np.zeros(plans.size)
+    np.maximum.at(highest, which, line.score[events] * (during & wide[events]))
     which, events = line.peaking(plans["reach_start"], plans["reach_stop"])
     weaker = line.weight[events] < effect[which]
+    # What runs on from the day itself is not stronger for being longer.
+    runs_on = line.share_within(events, plans["start"][which], plans["stop"][which]) > 0
+    weaker |= runs_on & (line.score[events] < highest[which])
     around = wide[events] & (weaker | (pending[which] & faint[events]))
     which, events = which[around], events[around]
     order = np.argsort(abs(2 * line.peak[events] - (plans["start"] + plans["stop"])[which]))

@@ -142,6 +142,13 @@ def test_a_holiday_takes_its_day_and_a_weaker_eve_but_no_crash_and_no_storm():
     assert KINDS[found.table[0]["kind"]] == "incident"
 
 
+def test_a_milder_drop_that_runs_on_from_a_holiday_is_its_own_however_long():
+    day = [plan(CITY, 48, 72, 0, True)]
+    morning, long = event(CITY, 54, 59, -30), (*event(CITY, 65, 90, -25)[:-1], 60)
+    assert kinds(group(morning, long, plans=day)) == ["planned"] * 2
+    assert kinds(group(morning, event(CITY, 65, 90, -40), plans=day)) == ["planned", "incident"]
+
+
 def test_a_holiday_that_nobody_keeps_explains_nothing():
     assert kinds(group(event(3, 56, 60), plans=[plan(CITY, 48, 72, 0, True)])) == ["incident"]
 
