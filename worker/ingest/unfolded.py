@@ -59,15 +59,18 @@ class Unfolded:
     measure: int = 0
 
 
-def unfold(paths: Sequence[Path], options: InputOptions, limits: Limits) -> Unfolded:
-    """The readings of the files `data`, without those that are missing. Raises ``InputError``."""
+def unfold(paths: Sequence[Path], options: InputOptions, limits: Limits, snap: int = 0) -> Unfolded:
+    """The readings of the files `data`, without those that are missing. Raises ``InputError``.
+
+    A table's times are rounded to ``snap`` seconds.
+    """
     with Budget(limits) as budget:
         contents = open_files(tuple(paths), (), options, budget)
         if contents.tables:
             report, values = Report(), Values(options)
             reader = TableReader(contents, options, limits, values, report)
             if not reader.plan.counted:
-                return _rows(reader, options, limits, values, report)
+                return _rows(reader, options, limits, values, report, snap)
     return _listed(read(Upload(tuple(paths)), options, limits), limits)
 
 
@@ -100,11 +103,17 @@ def unfold_measures(paths: Sequence[Path], options: InputOptions, limits: Limits
 
 
 def _rows(
-    reader: TableReader, options: InputOptions, limits: Limits, values: Values, report: Report
+    reader: TableReader,
+    options: InputOptions,
+    limits: Limits,
+    values: Values,
+    report: Report,
+    snap: int = 0,
 ) -> Unfolded:
     table, plan = reader.table, reader.plan
     times = Times(table, plan, options, report)
     rows = Rows(table, plan, times, options, limits, values, report)
+    rows.snap = snap
     walls, codes, numbers, count = [], [], [], 0
     batches = rows.batches(*(window := times.window(options)))
     if table.joined and plan.aggregate:  # Rows that two files share count once.

@@ -90,20 +90,22 @@ def apply(
     return update, scored.changed_cells, warnings
 
 
-def from_json(body: bytes, options: InputOptions) -> Sent:
+def from_json(body: bytes, options: InputOptions, snap: int = 0) -> Sent:
     """Raises ``InputError``."""
     lists = reading.parsed(body)
-    return Sent(reading.from_json(lists, options), weather_rows.from_json(lists, options), options)
+    readings = reading.from_json(lists, options, snap)
+    return Sent(readings, weather_rows.from_json(lists, options), options)
 
 
 def _read(redis: Redis, dataset: Dataset, record: BatchRecord, limits: Limits) -> Sent:
     options = reading.options_for(dataset.record, record.fields)
+    snap = reading.Joining.of(dataset.record).rounding or 0
     if record.is_json:
-        return from_json(b"".join(blobs.read_all(redis, record.uploads[0])), options)
+        return from_json(b"".join(blobs.read_all(redis, record.uploads[0])), options, snap)
     with ExitStack() as stack:
         paths = [blobs.download(redis, blob, stack) for blob in record.uploads]
         weather, report = paths.pop() if record.has_weather else None, Report()
-        readings = reading.from_files(paths, options, record.fields, limits) if paths else []
+        readings = reading.from_files(paths, options, record.fields, limits, snap) if paths else []
         sheets = weather_rows.from_files(
             Upload(tuple(paths), weather=weather), options, limits, report
         )

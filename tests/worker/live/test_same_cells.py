@@ -113,3 +113,22 @@ def test_cells_equal_a_jobs_once_their_slots_are_over(name, season, tmp_path):
 
 def as_sent(readings):
     return reading.parsed(orjson.dumps({"readings": readings}))
+
+
+@pytest.mark.parametrize("season", ["autumn", "spring"])
+@pytest.mark.parametrize("form", ["json", "file"])
+def test_early_polls_keep_their_marks_across_a_clock_change(season, form, tmp_path):
+    seconds = np.arange(HOURS) * 3600 - np.arange(HOURS) % 7 - 1
+    times = np.datetime64(BEGINNINGS[season], "s") + seconds
+    rows = [{"time": f"{t}Z", "location": "A", "value": n} for n, t in enumerate(times)]
+    whole = memory.Live(written(tmp_path / "all.csv", rows), timezone=ZONE).result
+    live = memory.Live(written(tmp_path / "history.csv", rows[:-LIVE_HOURS]), timezone=ZONE)
+    record, rest = live.dataset.record, rows[-LIVE_HOURS:]
+    given, snap = reading.options_for(record), reading.Joining.of(record).rounding
+    if form == "json":
+        live.send(*reading.from_json(as_sent(rest), given, snap))
+    else:
+        live.send(*reading.from_files([written(tmp_path / "new", rest)], given, {}, Limits(), snap))
+    cells = (np.arange(1), 0, whole.calendar.length)
+    wanted = whole.rows("observed", *cells)
+    np.testing.assert_array_equal(live.result.rows("observed", *cells), wanted)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, Self
 
@@ -82,7 +83,11 @@ class Joining:
 
 
 def from_files(
-    paths: Sequence[Path], options: InputOptions, fields: Mapping[str, str], limits: Limits
+    paths: Sequence[Path],
+    options: InputOptions,
+    fields: Mapping[str, str],
+    limits: Limits,
+    snap: int = 0,
 ) -> list[Unfolded]:
     """The readings of each measure. ``options`` hold ``fields``, which the batch itself gives."""
     unset = [name for name in (*_LAYOUT_FIELDS, "aggregate") if name not in fields]
@@ -91,7 +96,7 @@ def from_files(
     def unfold(options: InputOptions) -> list[Unfolded]:
         if options.measures:
             return ingest.unfold_measures(paths, options, limits)
-        return [ingest.unfold(paths, options, limits)]
+        return [ingest.unfold(paths, options, limits, snap)]
 
     try:
         readings, *further = unfold(options)
@@ -123,7 +128,7 @@ def parsed(body: bytes) -> dict[str, Any]:
     return found if isinstance(found, dict) else {}
 
 
-def from_json(body: Mapping[str, Any], options: InputOptions) -> list[Unfolded]:
+def from_json(body: Mapping[str, Any], options: InputOptions, snap: int = 0) -> list[Unfolded]:
     """A null value takes a reading back. In a dataset of trips, a reading with none is a trip."""
     listed = body.get("readings")
     if body.get("weather") and listed in (None, []):
@@ -140,7 +145,7 @@ def from_json(body: Mapping[str, Any], options: InputOptions) -> list[Unfolded]:
             raise InputError(f"`readings[{number}]` must be an object, as in {_EXAMPLE}.")
         time, place = _field(reading, number, "time"), reading.get("location", "")
         if time not in times:
-            times[time] = _wall(time, number, options)
+            times[time] = _wall(time, number, options, snap)
         if "location" in reading:
             place = _field(reading, number, "location")
         if place not in places:
@@ -177,7 +182,8 @@ def _field(reading: dict[str, Any], number: int, name: str) -> str | float:
     return value
 
 
-def _wall(time: str | float, number: int, options: InputOptions) -> int:
+def _wall(time: str | float, number: int, options: InputOptions, snap: int = 0) -> int:
+    """With ``snap``, that of the nearest such mark, which may lie beyond a clock change."""
     if not isinstance(time, str):
         time = str(round(time * 1000 if abs(time) < 10**11 else time))
     try:
@@ -187,6 +193,12 @@ def _wall(time: str | float, number: int, options: InputOptions) -> int:
     except ValueError:
         fix = "give ISO 8601, such as 2024-03-01T08:00, or epoch seconds"
         raise _refusal(number, "time", time, fix) from None
+    wall = _on_clock(moment, options)
+    early = snap // 2 - (wall + snap // 2) % snap if snap else 0
+    return _on_clock(moment + timedelta(seconds=early), options) if early else wall
+
+
+def _on_clock(moment: datetime, options: InputOptions) -> int:
     if options.timezone is None:
         return wall_time.to_seconds(moment)
     wall = wall_time.moment_to_wall(moment, options.timezone)
