@@ -28,6 +28,10 @@ _UNKNOWN = -2
 _ENOUGH = 0.9  # of the slots with a reading
 
 
+class NoValueError(InputError):
+    """All of a sheet's weather is unknown. That fails a job, but not a batch."""
+
+
 def precheck(upload: Upload, options: Options, budget: Budget) -> None:
     """Refuse what the options and the headers show to be wrong."""
     if (upload.weather or options.weather_columns) and options.method != "stable-logss":
@@ -100,7 +104,7 @@ def on_slots(
     found = [(variable, values) for variable, values in found if not np.isnan(values).all()]
     if not found:
         names = listing(column.name for column in sheet.columns)
-        raise InputError(f"The weather has no value in {names}.", field=sheet.field)
+        raise NoValueError(f"The weather has no value in {names}.", field=sheet.field)
     rows, walls = _rows(sheet, locations, report), (sheet.walls + MINUTE // 2) // MINUTE * MINUTE
     keep = _timely(sheet, window, report) & (rows != _UNKNOWN)
     if not keep.any():

@@ -134,6 +134,19 @@ def test_a_dataset_that_begins_empty_takes_the_columns_of_its_batches(service, t
     assert [p["value"] for p in feed.items("weather", location="S3")[-3:]] == [None, None, 2]
 
 
+@pytest.mark.parametrize("unknown", [None, "M", -9999])
+def test_readings_are_kept_when_the_weather_that_comes_with_them_is_unknown(service, town, unknown):
+    feed, warmth = Feed(service, weeks=0), np.arange(4 * END) // 4 % 29
+    data = csv(town.data(0, END).assign(warmth=warmth))
+    service.solve(data, weather_columns="warmth", dataset=feed.name)
+    sky = [{"time": str(town.times[END]), "warmth": unknown}]
+    batch = post(feed, json={"readings": rows(town.data(END, END + 1)), "weather": sky})
+    assert batch["changed_cells"] == 4 and batch["warnings"][-1]["code"] == "weather_values"
+    data = csv(town.data(END + 1, END + 2).assign(warmth=unknown))
+    assert post(feed, files={"data": data})["changed_cells"] == 4
+    assert [p["value"] for p in feed.items("weather")[-2:]] == [None, None]
+
+
 @pytest.mark.parametrize(
     ("sky", "words"),
     [

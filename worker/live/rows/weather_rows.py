@@ -18,6 +18,7 @@ from worker.limits import Limits
 from worker.live.result import LiveResult
 from worker.live.rows import reading
 from worker.live.state import Changes
+from worker.weather.reading import NoValueError
 from worker.weather.sheets import MOST_COLUMNS, Column, Sheet, sources
 
 _EXAMPLE = '{"weather": [{"time": "2024-03-01T08:00", "rain": 1.2}]}'
@@ -113,7 +114,11 @@ def take(
         elif sheet.field != "weather" and all(c.is_blank for c in sheet.columns):
             continue  # The readings must not wait for the weather.
         where = result.calendar, result.locations, window
-        sent = weather.on_slots(sheet, result.weather_head, *where, options, check_size, report)
+        try:
+            sent = weather.on_slots(sheet, result.weather_head, *where, options, check_size, report)
+        except NoValueError as error:  # Nor are they lost when a weather station is down.
+            report.warn("weather_values", f"{error} It stays as it is.")
+            continue
         if own := result.live_weather.with_slots(sent):
             changes, result = changes | own, result.changed(own)
             times.append(sent.first + np.flatnonzero(~np.isnan(sent.values[-1]).all(axis=0)))
