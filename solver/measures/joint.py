@@ -62,16 +62,24 @@ def joint_scores(
     return np.where(falling, -sizes, sizes).reshape(shape)
 
 
-def joint_spells(each: Sequence[Spells]) -> Spells:
-    """The spells of weather of any measure. Where they overlap, the earlier measure's stands."""
-    spells = np.concatenate([np.empty(0, SPELL_DTYPE), *reversed(each)])
-    edges = np.unique(np.r_[spells["start"], spells["stop"]])
-    cause = np.full(edges.size, -1)
-    for start, stop, variable in spells.tolist():
-        cause[slice(*np.searchsorted(edges, [start, stop]))] = variable
-    pieces = np.empty(np.count_nonzero(cause >= 0), SPELL_DTYPE)
-    at = np.flatnonzero(cause >= 0)
-    pieces["start"], pieces["stop"], pieces["variable"] = edges[at], edges[at + 1], cause[at]
+def joint_spells(each: Sequence[Spells], scores: Floats, first: int = 0) -> Spells:
+    """The spells of weather of each measure, at the times when it has a part in the departure.
+
+    ``scores`` are the city's, as measure x time from ``first``. Where spells overlap, the earlier
+    measure's stands.
+    """
+    sizes = np.abs(scores)
+    departs = sizes >= np.minimum(sizes.max(axis=0), THRESHOLD)
+    cause = np.full(sizes.shape[1], -1)
+    for spells, own in zip(reversed(each), departs[::-1], strict=True):
+        for start, stop, variable in spells.tolist():
+            span = slice(start - first, stop - first)
+            cause[span][own[span]] = variable
+    edges = np.flatnonzero(np.diff(cause, prepend=-1, append=-1))
+    at = np.flatnonzero(cause[edges[:-1]] >= 0)
+    pieces = np.empty(at.size, SPELL_DTYPE)
+    pieces["start"], pieces["stop"] = first + edges[at], first + edges[at + 1]
+    pieces["variable"] = cause[edges[at]]
     return pieces
 
 

@@ -88,15 +88,18 @@ def join(each: Sequence[Ingested], found: Sequence[Detection]) -> Joint:
 def weather_learned(
     each: Sequence[Ingested], found: Sequence[Detection]
 ) -> tuple[list[str], WeatherEffect | None]:
-    """In words, and with the spells in which the weather explains any of the measures."""
+    """In words, and with the spells in which the weather explains a measure that departs."""
     effects = {d.measure.name: f.weather for d, f in zip(each, found, strict=True) if f.weather}
     words = [
         f"{sentence} ({measure})" if len(each) > 1 else sentence
         for measure, effect in effects.items()
         for sentence in effect.sentences()
     ]
-    spells = joint_spells([effect.spells for effect in effects.values()])
-    return words, next((replace(effect, spells=spells) for effect in effects.values()), None)
+    if not effects:
+        return words, None
+    scores = np.stack([own.city.scores for own in found if own.weather])
+    spells = joint_spells([effect.spells for effect in effects.values()], scores)
+    return words, replace(next(iter(effects.values())), spells=spells)
 
 
 def _named(finding: Finding, measure: str) -> Finding:

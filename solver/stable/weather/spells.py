@@ -24,15 +24,19 @@ def find_spells(
 
     Weather explains a drop if it accounts for a quarter of it, and a rise if for half. The worst
     of a variable that takes traffic away explains any drop. So does weather that was too rare to
-    learn, with the hours around it.
+    learn, with the hours around it. The lack of rain explains nothing.
     """
     effect, size = factors.effect, np.abs(city.expected) + TINY
     departure = np.log(np.maximum(np.where(np.isnan(city.observed), 1, city.observed / size), TINY))
     way, drop = np.sign(departure), departure < 0
     pulls = factors.parts.mean(axis=0) * effect.gains.mean(axis=0)[:, None] * way
+    knots = effect.curves.knots
+    # A variable at rest may linger, as a road stays wet, but not act the other way.
+    acts = np.diff(effect.steady(knots[:, [0, -1]]))
+    absent = (values <= knots[:, :1]) & effect.curves.resting[:, None] & (acts * way < 0)
+    pulls = np.where(absent, np.minimum(pulls, 0), pulls)
     pull = pulls.sum(axis=0)
     explained = np.where(drop, ENOUGH, 1) * pull >= np.abs(departure)
-    knots = effect.curves.knots
     extreme = (values >= knots[:, -1:]) & (knots[:, -2:-1] < knots[:, -1:])
     extreme |= (values <= knots[:, :1]) & ~effect.curves.resting[:, None]
     explained |= drop & (extreme & (pulls >= _LEAST)).any(axis=0)

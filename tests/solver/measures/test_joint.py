@@ -3,7 +3,14 @@
 import numpy as np
 import pytest
 
-from solver.measures import Measure, find_contradictions, joint_scores, learn_correlation
+from solver.measures import (
+    Measure,
+    find_contradictions,
+    joint_scores,
+    joint_spells,
+    learn_correlation,
+)
+from solver.result import SPELL_DTYPE
 
 FLOW, SPEED, OCCUPANCY = Measure("q", "count"), Measure("v", "speed"), Measure("o", "crowding")
 
@@ -61,3 +68,14 @@ def test_zero_beside_the_usual_traffic_is_a_contradiction(measures, other, lower
     faults = find_contradictions(measures, observed, expected, expected * 0 + lower, 3600)
     spans = [(fault.measure, fault.start, fault.stop) for fault in faults]
     assert spans == [(measures[0].name, 10, 10 + hours)] * found
+
+
+def test_the_weather_explains_only_through_a_measure_that_departs():
+    flow, speed = (np.array(own, SPELL_DTYPE) for own in ([(13, 15, 1)], [(10, 15, 0)]))
+    scores = np.array([[9, 9, 1, 9, 0, 9], [-1, -5, -3, -9, -9, 0]], np.float32)
+    assert joint_spells([flow, speed], scores, 10).tolist() == [
+        (11, 13, 0),
+        (13, 14, 1),
+        (14, 15, 0),
+    ]
+    assert not joint_spells([flow[:0], speed[:0]], scores, 10).size

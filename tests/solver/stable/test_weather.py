@@ -90,6 +90,15 @@ def test_a_blizzard_scores_and_is_named_but_a_crash_in_drizzle_is_not(rng, days)
     assert found.S[crash] and in_spell(found, crash) == []
 
 
+def test_a_rise_on_a_dry_day_is_not_named_after_the_rain(rng):
+    rain, fair = np.repeat(rng.random(HOURS // 6) < 0.5, 6), 100 * DAY + 12
+    rain[fair - DAY : fair + DAY] = False
+    logs = -1.0 * rain
+    logs[fair] = 0.3
+    found = detect(counts(rng, logs, 8)[1], step=3600, weather=weather(rain=rain))
+    assert in_spell(found, fair) == []
+
+
 def test_the_worst_of_common_weather_still_scores(rng):
     snow = showers(rng) * np.repeat(rng.gamma(2, 1, HOURS // 6), 6)
     snow[100 * DAY + 6 : 100 * DAY + 18] = 40

@@ -53,7 +53,8 @@ def follow(result: LiveResult, observed: Floats, first: int, low: int) -> Follow
     found = find_contradictions(result.measures, read, *bounds, step)
     found = moved(conclude(found, seen_until(np.asarray(~np.isnan(read).all(axis=0)))), slots=first)
     found += [replace(f, measure=n) for n, own in zip(names, each, strict=True) for f in own.faults]
-    return Followed(planes[..., low - first :], found, joint_spells([own.spells for own in each]))
+    spells = joint_spells([own.spells for own in each], planes[:, 4, -1], first)
+    return Followed(planes[..., low - first :], found, spells)
 
 
 def _weather(result: LiveResult, first: int, stop: int) -> Floats | None:
