@@ -18,6 +18,11 @@ def in_words(
     effect, words = factors.effect, []
     gains, parts = np.median(effect.gains[members], axis=0), factors.parts.mean(axis=0)
     for at, own in enumerate(values):
+        levels = np.unique(own[~np.isnan(own)])
+        if levels.size < 2 and not effect.weights[at].any():
+            what = f"always {levels[0]:.4g}" if levels.size else "never known"
+            words.append(f"{what}, so nothing to learn")
+            continue
         if effect.rare[at] or not effect.weights[at].any():
             words.append("too rare to learn" if effect.rare[at] else "no effect found")
             continue

@@ -65,6 +65,15 @@ def test_weather_with_no_effect_changes_nothing(rng):
     assert np.array_equal(told.city.scores, plain.city.scores) and not told.weather.spells.size
 
 
+def test_weather_that_never_changes_is_not_said_to_have_no_effect(rng):
+    rain = showers(rng)
+    told = weather(rain=np.where(rain, 1, np.nan), fog=np.full(HOURS, np.nan))
+    assert detect(counts(rng, -0.4 * rain)[1], step=3600, weather=told).weather.sentences() == [
+        "rain: always 1, so nothing to learn",
+        "fog: never known, so nothing to learn",
+    ]
+
+
 def test_each_location_follows_as_far_as_it_does(rng):
     rain = showers(rng)
     mean, Y = counts(rng, rain[:, None] * np.array([-0.5, -0.5, -0.4, -0.2, 0, 0.2]), 6)
