@@ -19,9 +19,10 @@ from worker.ingest.ingested import Ingested
 from worker.ingest.parse.missing import Values
 from worker.ingest.reader import read
 from worker.ingest.report import Report, listing
+from worker.ingest.roles.columns import Columns
 from worker.ingest.roles.several import asked_for
 from worker.ingest.upload import Upload
-from worker.input_options import InputOptions
+from worker.input_options import InputOptions, names_in
 from worker.limits import Limits
 from worker.time.wall_time import Integers
 
@@ -92,6 +93,7 @@ def unfold_measures(paths: Sequence[Path], options: InputOptions, limits: Limits
                     Values(options),
                 )
                 reader = TableReader(contents, own, limits, values, report)
+                _warn_of_misnamed(reader, options, values, report)
                 found.append(replace(_rows(reader, own, limits, values, report), measure=at))
     if not (found := [readings for readings in found if readings.walls.size]):
         raise InputError(
@@ -100,6 +102,22 @@ def unfold_measures(paths: Sequence[Path], options: InputOptions, limits: Limits
             field="data",
         )
     return found
+
+
+def _warn_of_misnamed(
+    reader: TableReader, options: InputOptions, values: Values, report: Report
+) -> None:
+    """A measure may be left out, but other numbers in its place suggest a wrong header."""
+    columns, names = Columns(reader.table, values.words), names_in(options.measures)
+    lacking = [name for name in names if not columns.named(name.casefold())]
+    taken = [column for name in names for column in columns.named(name.casefold())]
+    rest = columns.besides([*reader.plan.columns, *taken]) if lacking else []
+    if unread := [column for column in rest if columns.kind(column) == "number"]:
+        report.warn(
+            "ignored_columns",
+            f"Not read: {columns.show(unread)}. The batch has no column {listing(lacking)}, so if "
+            "one of those holds that measure, give it that name.",
+        )
 
 
 def _rows(

@@ -91,6 +91,15 @@ def test_measures_may_come_apart_and_be_taken_back(feed, values):
     assert [observed(feed, n, END) for n in ("flow", "speed")] == [values[0, END, 0], None]
 
 
+def test_a_measure_under_another_name_is_not_dropped_in_silence(feed, values):
+    table = frame(values, END, END + 1)
+    batch = post(feed, files={"data": csv(table.rename(columns={"flow": "volume"}))})
+    (warning,) = batch["warnings"]
+    assert "Not read: 'volume'. The batch has no column 'flow'" in warning["message"]
+    for plain in (table.drop(columns="flow"), table.assign(lanes=3)):
+        assert not post(feed, files={"data": csv(plain)})["warnings"]
+
+
 def test_a_late_correction_is_scored_jointly(feed, values):
     t = END - 2 * DAY
     values[1, t, 0] = 15
