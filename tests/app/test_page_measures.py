@@ -1,5 +1,6 @@
 """Several measures and the weather on the page, in a real browser."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
@@ -46,3 +47,13 @@ def test_the_weather_has_a_tab_a_strip_and_what_was_learned(visit, shared, solve
     plain.drawn()
     for absent in ("#weather", "#list-weather", "#measure"):
         expect(plain(absent)).to_be_hidden()
+
+
+def test_what_was_learned_is_that_of_the_measure_shown(visit, shared):
+    town = Town.of()
+    data = town.data().assign(speed=np.random.default_rng(0).normal(100, 2, town.counts.size))
+    job = shared.solve(csv(data), weather=csv(town.weather()), measures="value,speed")
+    tab = visit(shared, job["links"]["page"])
+    for measure, learned in zip(("value", "speed"), job["weather"], strict=True):
+        tab(f"#measure-{measure}").click()
+        expect(tab("#weather p")).to_have_text(f"Learned: {learned}")

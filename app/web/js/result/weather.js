@@ -14,11 +14,17 @@ const [LEFT, RIGHT] = [46, 12];
 const box = $("#weather .drawing");
 let shown = null;
 
+/** What the job learned. With several measures, only of the one that is shown. */
+function learnedOf({ source, measure }) {
+  return (source.job.weather ?? []).filter((words) => !measure || words.endsWith(` (${measure})`));
+}
+
 /** The episode's cause, and then the variables with the largest effect. */
-function chosen({ source, episode }) {
+function chosen(view) {
+  const { source, episode } = view;
   const effect = (name) => {
     if (episode?.kind === "weather" && episode.label === name) return Infinity;
-    const own = (source.job.weather ?? []).filter((words) => words.startsWith(`${name}: `));
+    const own = learnedOf(view).filter((words) => words.startsWith(`${name}: `));
     return Math.max(0, ...own.map((words) => parseFloat(words.slice(name.length + 2)) || 0));
   };
   const names = source.weather.toSorted((a, b) => effect(b) - effect(a));
@@ -33,8 +39,8 @@ export function weatherOf(view, query) {
   return Promise.all(chosen(view).map(strip));
 }
 
-export function showWeather({ source }, strips, first, stop) {
-  const learned = source.job.weather ?? [];
+export function showWeather(view, strips, first, stop) {
+  const learned = learnedOf(view);
   $("#weather").hidden = strips.length === 0;
   $("#weather p").textContent = learned.length ? `Learned: ${learned.join(" · ")}` : "";
   box.ariaLabel = `Weather: ${strips.map(({ variable }) => variable).join(", ")}`;
