@@ -8,6 +8,7 @@ from worker.ingest.fold.spacing import spacing_change
 from worker.ingest.fold.window import Survey
 from worker.ingest.report import Report
 from worker.ingest.roles.columns import Columns
+from worker.ingest.roles.measures import offer
 from worker.ingest.roles.plan import Plan, places, telling
 from worker.input_options import parse_step, step_text
 
@@ -99,6 +100,7 @@ class Pace:
         others = places(columns, columns.besides(plan.columns)[:50] + early)
         others = telling(columns, others, plan.time)
         choice = f" (from {columns.show(others)})" if others else ""
+        listed = plan.values if early and not plan.sensors else []
         daily = self._survey.only_midnights and not plan.counted
         parts = (
             "Files of one name are one place: rename them, or send a zip of their folders."
@@ -111,6 +113,6 @@ class Pace:
             + " If the clocks change then, set `timezone`." * zoneless
             + " If a column holds the hour, add it to `time_column`, as in `Date,Hour`." * daily
             + " If files or sheets hold different measures, send one or pick it with `key`. "
-            f"{parts}" * table.joined,
+            f"{parts}" * table.joined + offer([table.names[column] for column in listed]),
             field="aggregate" if plan.location else "location_column",
         )

@@ -12,7 +12,7 @@ from worker.ingest.parse.kinds import is_mask, repeats
 from worker.ingest.parse.time_of_day import warn_hour_ending, warn_kept_on_date, warn_past_midnight
 from worker.ingest.report import Report, listing
 from worker.ingest.roles.columns import Columns
-from worker.ingest.roles.measures import lone_count, offer, split_sensors
+from worker.ingest.roles.measures import lone_count, offer, sort_of, split_sensors
 from worker.ingest.roles.slot_headers import find_clock_headers
 from worker.ingest.roles.time_columns import GRID, TimeForm, choose_time, time_kind
 from worker.input_options import InputOptions, names_in, parse_step, step_text
@@ -241,7 +241,11 @@ class Planner:
             )
 
     def _offer(self, columns: list[int]) -> str:
-        return offer([self._columns.table.names[column] for column in columns])
+        """With these columns of numbers, and the first that has the weather in words."""
+        names, kind = self._columns.table.names, self._columns.kind
+        rest = self._columns.besides([*self.plan.columns, *columns])
+        sky = [c for c in rest if sort_of(names[c]) == "level" and kind(c) == "text"]
+        return offer([names[column] for column in columns + sky[:1]])
 
     def _locate(self, candidates: list[int]) -> None:
         if len(candidates) > 1:

@@ -180,3 +180,13 @@ def test_sensors_with_filled_gaps_are_no_weather(read):
 @pytest.mark.parametrize("other", ["North.", "\uff2eorth"])
 def test_names_that_are_typed_two_ways_are_told_of(read, other):
     assert "similar_locations" in warned(read(wide(names=["North", other])))
+
+
+def test_measures_that_are_listed_as_sensors_are_offered_as_measures(refusal):
+    table = long().rename(columns={"value": "flow"}).assign(speed=np.tile(SPEED, 3))
+    assert "`measures=flow,speed`" in str(refusal(table, value_column="flow,speed"))
+
+
+def test_the_offer_of_weather_has_its_words_too(refusal):
+    table = wide(names=["volume"]).assign(temp=SPEED / 9, weather=np.where(RARELY, "Snow", "Clear"))
+    assert "`weather_columns=temp,weather`" in str(refusal(table))
