@@ -151,7 +151,14 @@ def _absurd(sheet: Sheet, name: str, values: Floats, own: list[Variable], report
     levels = np.unique(np.concatenate([values[np.isfinite(values)], *earlier], dtype=float))
     coded = np.isin(np.abs(levels).astype(np.float32), _CODES) | (levels == -99)
     if not (plain := levels[~coded]).size:
-        return np.isinf(values)
+        # With nothing to compare, 999 may be a pressure and 9999 a visibility, but -9999 is a code.
+        if (codes := values < 0).any():
+            report.warn(
+                "weather_values",
+                f"Taken as unknown, as {quote(name)} has only codes: "
+                f"{values[codes.argmax()]:.6g} in {sheet.where(codes)}.",
+            )
+        return np.isinf(values) | codes
     low, high = plain[0], plain[-1]
     if plain.size >= _FEWEST_LEVELS:
         # Outwards from the middle, so that one absurd value does not hide another.

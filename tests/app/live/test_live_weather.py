@@ -134,9 +134,9 @@ def test_a_dataset_that_begins_empty_takes_the_columns_of_its_batches(service, t
     assert [p["value"] for p in feed.items("weather", location="S3")[-3:]] == [None, None, 2]
 
 
-@pytest.mark.parametrize("unknown", [None, "M", -9999])
-def test_readings_are_kept_when_the_weather_that_comes_with_them_is_unknown(service, town, unknown):
-    feed, warmth = Feed(service, weeks=0), np.arange(4 * END) // 4 % 29
+@pytest.mark.parametrize(("unknown", "levels"), [(None, 29), ("M", 29), (-9999, 29), (-9999, 2)])
+def test_readings_are_kept_when_their_weather_is_unknown(service, town, unknown, levels):
+    feed, warmth = Feed(service, weeks=0), np.arange(4 * END) // 4 % levels
     data = csv(town.data(0, END).assign(warmth=warmth))
     service.solve(data, weather_columns="warmth", dataset=feed.name)
     sky = [{"time": str(town.times[END]), "warmth": unknown}]
