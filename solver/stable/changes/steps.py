@@ -18,6 +18,8 @@ from solver.stable.changes.segments import (
 from solver.stable.data.rows import divide, median, quantile
 from solver.stable.yardsticks import CERTAIN, ENOUGH, MONTH_DAYS, WEEK_DAYS
 
+_CHRISTMAS = 18  # days: two weeks off, with the weekends around them
+
 
 @dataclass(frozen=True)
 class Step:
@@ -122,14 +124,14 @@ def _course(row: int | None, series: Floats, least: float, alone: bool) -> Cours
     """Fit the known days as if there were no others.
 
     A series that is ``alone`` has no steady city to be compared with, and its last days may be
-    Christmas. A step must then have held for two weeks.
+    Christmas. A step must then have held for longer than that does.
     """
     whole, days = series.astype(float), np.flatnonzero(~np.isnan(series))
     if days.size < 2 * WEEK_DAYS:
         return Course(row, whole, whole, [])
     pieces = fit_pieces(whole[days], least)
     steps = [_dated(step, whole[days], pieces) for step in _jumps(pieces, whole[days], least)]
-    steps = [step for step in steps if not alone or step.first + 2 * WEEK_DAYS <= days.size]
+    steps = [step for step in steps if not alone or step.first + _CHRISTMAS <= days.size]
     steps = [replace(s, first=int(days[s.first]), settled=int(days[s.settled])) for s in steps]
     level = pieces.line[np.maximum(np.searchsorted(days, np.arange(whole.size), "right") - 1, 0)]
     return Course(row, whole, level, steps)
