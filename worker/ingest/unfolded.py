@@ -75,7 +75,9 @@ def unfold(paths: Sequence[Path], options: InputOptions, limits: Limits, snap: i
     return _listed(read(Upload(tuple(paths)), options, limits), limits)
 
 
-def unfold_measures(paths: Sequence[Path], options: InputOptions, limits: Limits) -> list[Unfolded]:
+def unfold_measures(
+    paths: Sequence[Path], options: InputOptions, limits: Limits, snap: int = 0
+) -> list[Unfolded]:
     """The same for each of the `measures` that has a reading. A table may lack some of them."""
     found, asked = [], asked_for(options)
     with Budget(limits) as budget:
@@ -94,7 +96,7 @@ def unfold_measures(paths: Sequence[Path], options: InputOptions, limits: Limits
                 )
                 reader = TableReader(contents, own, limits, values, report)
                 _warn_of_misnamed(reader, options, values, report)
-                found.append(replace(_rows(reader, own, limits, values, report), measure=at))
+                found.append(replace(_rows(reader, own, limits, values, report, snap), measure=at))
     if not (found := [readings for readings in found if readings.walls.size]):
         raise InputError(
             f"The batch has no value of {listing(one.measure.name for one in asked)}. Give each "

@@ -116,13 +116,17 @@ def as_sent(readings):
 
 
 @pytest.mark.parametrize("season", ["autumn", "spring"])
-@pytest.mark.parametrize("form", ["json", "file"])
+@pytest.mark.parametrize("form", ["json", "file", "measures"])
 def test_early_polls_keep_their_marks_across_a_clock_change(season, form, tmp_path):
     seconds = np.arange(HOURS) * 3600 - np.arange(HOURS) % 7 - 1
     times = np.datetime64(BEGINNINGS[season], "s") + seconds
     rows = [{"time": f"{t}Z", "location": "A", "value": n} for n, t in enumerate(times)]
-    whole = memory.Live(written(tmp_path / "all.csv", rows), timezone=ZONE).result
-    live = memory.Live(written(tmp_path / "history.csv", rows[:-LIVE_HOURS]), timezone=ZONE)
+    options = {"timezone": ZONE}
+    if form == "measures":
+        rows = [row | {"speed": 90.5} for row in rows]
+        options["measures"] = "value,speed"
+    whole = memory.Live(written(tmp_path / "all.csv", rows), **options).result
+    live = memory.Live(written(tmp_path / "history.csv", rows[:-LIVE_HOURS]), **options)
     record, rest = live.dataset.record, rows[-LIVE_HOURS:]
     given, snap = reading.options_for(record), reading.Joining.of(record).rounding
     if form == "json":

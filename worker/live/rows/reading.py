@@ -95,7 +95,7 @@ def from_files(
 
     def unfold(options: InputOptions) -> list[Unfolded]:
         if options.measures:
-            return ingest.unfold_measures(paths, options, limits)
+            return ingest.unfold_measures(paths, options, limits, snap)
         return [ingest.unfold(paths, options, limits, snap)]
 
     try:
