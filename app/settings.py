@@ -13,6 +13,7 @@ from redis.connection import parse_url
 from solver import InputError
 from worker.environment import LimitSettings
 from worker.store.connection import check_url
+from worker.store.outside.address import place_at, secrets_of
 
 
 def _split(value: Any) -> Any:
@@ -28,6 +29,11 @@ class WorkerSettings(LimitSettings):
     redis_url: str | None = Field(
         None, repr=False, description="A Redis to use: redis://, rediss:// or unix://."
     )
+    blob_url: str | None = Field(
+        None,
+        repr=False,
+        description="Where uploads and results go in place of Redis: file:// or s3://.",
+    )
     threads: int | None = Field(
         None, gt=0, description="Threads of a job; by default its share of the idle cores."
     )
@@ -42,10 +48,18 @@ class WorkerSettings(LimitSettings):
             check_url(url)
         return url
 
+    @field_validator("blob_url")
+    @classmethod
+    def _is_place(cls, url: str | None) -> str | None:
+        if url is not None:
+            place_at(url)
+        return url
+
     def secrets(self) -> list[str]:
         """What must never be logged."""
         password = parse_url(self.redis_url).get("password") if self.redis_url else None
-        return [self.redis_url, password] if self.redis_url and password else []
+        found = [self.redis_url, password] if self.redis_url and password else []
+        return [*found, *(secrets_of(self.blob_url) if self.blob_url else [])]
 
 
 class Settings(WorkerSettings):

@@ -86,6 +86,11 @@ class Blob(BaseModel):
     name: str
     size: int
     chunk_size: int = 4 * 2**20
+    stem: str | None = Field(
+        default=None,
+        description="If the chunks are files outside Redis, how their names begin.",
+        exclude_if=lambda stem: stem is None,
+    )
 
 
 class Idempotency(BaseModel):

@@ -29,7 +29,7 @@ class Limits(BaseModel):
     max_stored_bytes: ByteSize = Field(
         default_factory=lambda: ByteSize(min(memory_bytes() // 2, 16 * 2**30)),
         gt=0,
-        description="Most bytes of uploads and results in Redis.",
+        description="Most bytes of uploads and results that are stored.",
     )
     max_job_bytes: ByteSize = Field(
         default_factory=lambda: ByteSize(memory_bytes() * 3 // 4),

@@ -35,7 +35,7 @@ class UnavailableError(LogssError):
 
 
 class RefusedError(LogssError):
-    """Redis cannot be used until an operator changes its settings, or ours."""
+    """The store cannot be used until an operator changes its settings, or ours."""
 
 
 class TimedOutError(LogssError):

@@ -36,7 +36,7 @@ from app.api import (
 from app.api.access import AccessMiddleware
 from app.api.context import Context
 from app.api.proxy import ProxyMiddleware
-from app.api.watch import StoreWatch
+from app.api.watch import StoreWatch, sweep_files
 from app.settings import Settings
 from worker.store.connection import connect
 
@@ -47,12 +47,14 @@ for its events, series or arrays. Errors are RFC 9457 problem documents."""
 def create_app(settings: Settings) -> FastAPI:
     if settings.redis_url is None:
         raise ValueError("the API needs settings.redis_url")
-    context = Context(settings, connect(settings.redis_url), connect(settings.redis_url, timeout=2))
+    urls = settings.redis_url, settings.blob_url
+    context = Context(settings, connect(*urls), connect(*urls, timeout=2))
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(StoreWatch(context.redis).run)
+            tasks.start_soon(sweep_files, context.redis)
             tasks.start_soon(Courier(context.redis, settings).run)
             if settings.webhook_hosts:
                 tasks.start_soon(watch_feeds, context.redis)

@@ -7,6 +7,7 @@ from app.api.errors import documented
 from app.api.schemas import Health, Readiness
 from worker.store import capacity, tickets
 from worker.store import health as store_health
+from worker.store.outside import files
 
 router = APIRouter(tags=["operations"])
 
@@ -19,7 +20,8 @@ async def health() -> Health:
 
 @router.get("/readyz", responses=documented())
 def readiness(service: Service) -> Readiness:
-    """Redis takes writes and has room. Jobs are accepted even with no worker alive."""
+    """The store takes writes and has room. Jobs are accepted even with no worker alive."""
     warnings = store_health.check(service.probe)
     capacity.check_room(service.probe, service.settings)
+    files.check(service.probe)
     return Readiness(workers=tickets.live_workers(service.probe), warnings=warnings)

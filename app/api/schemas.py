@@ -236,4 +236,4 @@ class Health(BaseModel):
 
 class Readiness(Health):
     workers: int = Field(description="Workers that are alive, on any machine.")
-    warnings: list[str] = Field(description="Settings of Redis that may lose data.")
+    warnings: list[str] = Field(description="Settings that may lose or hide data.")

@@ -7,8 +7,10 @@ from redis import Redis, RedisError
 
 from worker.problems import RefusedError
 from worker.store import health, upkeep
+from worker.store.connection import place_of
 from worker.store.losses import Audit
-from worker.store.troubles import explain
+from worker.store.outside.sweep import Sweep
+from worker.store.troubles import OutsideError, explain
 
 log = logging.getLogger(__name__)
 
@@ -54,3 +56,25 @@ class StoreWatch:
                 "Redis cannot be used",
                 extra={"cause": type(error).__name__, "detail": self._trouble},
             )
+
+
+async def sweep_files(redis: Redis) -> None:
+    """Apart from ``StoreWatch``, so that a slow bucket does not hold up the recovery of jobs."""
+    if (place := place_of(redis)) is None:
+        return
+    sweep, told = Sweep(redis, place), None
+    while True:
+        try:
+            await anyio.to_thread.run_sync(sweep.run, abandon_on_cancel=True)
+            if told:
+                log.info("LOGSS_BLOB_URL can be used again")
+            told = None
+        except OutsideError as error:
+            if told != str(error):
+                told = str(error)
+                log.warning("LOGSS_BLOB_URL cannot be used", extra={"detail": told})
+        except RedisError:  # `StoreWatch` says so in the log.
+            pass
+        except Exception:
+            log.exception("fault")
+        await anyio.sleep(upkeep.INTERVAL_SECONDS)

@@ -124,7 +124,7 @@ def worker(**flags: Any) -> None:
         raise InputError("A worker needs --redis-url, or LOGSS_REDIS_URL.")
     logs.configure(settings)
     launch.report()
-    runner.work(settings.redis_url, settings, threads=settings.threads)
+    runner.work(settings.redis_url, settings, threads=settings.threads, blob_url=settings.blob_url)
 
 
 @cli.command()

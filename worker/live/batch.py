@@ -42,7 +42,7 @@ def add(
     """The update, and the batch as it ends. Raises ``InputError`` or ``admission.TooEarly``."""
     sent = _read(redis, dataset, record, limits)
     update, changed_cells, warnings = apply(dataset, sent, now(redis), limits)
-    capacity.check_size(redis, limits, update.size)
+    capacity.check_size(redis, limits, update.size, blobs=False)
     outcome = {
         "status": Status.SUCCEEDED,
         "finished_at": now(redis),

@@ -22,7 +22,7 @@ from worker.live.rows.admission import TooEarly
 from worker.live.scores import refit
 from worker.live.scores.fit import Fit
 from worker.live.updates import Update
-from worker.problems import ConflictError, CrashedError, NotFoundError, problem_for
+from worker.problems import ConflictError, CrashedError, NotFoundError, RefusedError, problem_for
 from worker.store import batches, live, records
 from worker.store.connection import now, patiently
 
@@ -77,7 +77,7 @@ class Scorer:
         try:
             dataset = self._opener.dataset(name)
             check_live(dataset.record)
-        except (NotFoundError, ConflictError) as error:
+        except (NotFoundError, ConflictError, RefusedError) as error:
             if batch:
                 self._refuse(batch, error)
             else:

@@ -1,6 +1,7 @@
 """One try at a job, in the child process that the worker forks for it."""
 
 import logging
+import mmap
 import os
 import time
 from contextlib import ExitStack, suppress
@@ -46,6 +47,15 @@ class Attempt:
         self._stage = record.job.progress.stage
         self._due = time.monotonic() + _REPORT_SECONDS
         self._quiet_until = 0.0
+        self._waiting = mmap.mmap(-1, 1)  # The worker shares this byte with its child.
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether the child is sitting out an outage."""
+        return bool(self._waiting[0])
+
+    def _note_wait(self, waiting: bool = True) -> None:
+        self._waiting[0] = waiting
 
     def run(self) -> None:
         """End the job, with a result or a reason. An error would repeat, so none is retried."""
@@ -54,15 +64,18 @@ class Attempt:
             analysis = Analysis(Options.parse(self.record.job.options), self._report, self._threads)
             with ExitStack() as stack:
                 paths = {
-                    role: blobs.download(self._redis, blob, stack)
+                    role: blobs.download(self._redis, blob, stack, self._note_wait)
                     for role, blob in self.record.uploads.items()
                 }
+                self._note_wait(False)
                 if self.record.job.refit:
                     packed = self._refit(analysis, paths)
                 else:
                     packed = analysis.run(Upload.of(paths, self.record.job.files), self._limits)
             patiently(
-                partial(self._store, analysis, packed), seconds_if_full=_WAIT_FOR_ROOM_SECONDS
+                partial(self._store, analysis, packed),
+                seconds_if_full=_WAIT_FOR_ROOM_SECONDS,
+                on_wait=self._note_wait,
             )
         except _Superseded:
             pass
@@ -87,7 +100,8 @@ class Attempt:
                     return data, warm_up.goes_on(result)
             return None
 
-        found = patiently(read)
+        found = patiently(read, on_wait=self._note_wait)
+        self._note_wait(False)
         if found is None:  # The dataset has been deleted or replaced.
             patiently(partial(lifecycle.cancel, self._redis, self.record.job.id))
             raise _Superseded

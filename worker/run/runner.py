@@ -126,7 +126,8 @@ class JobWorker(Worker):
         # Seconds in which Redis is away, or is slow to answer, do not count against the job.
         with suppress(RedisError):  # RQ would exit here, and the child die with it.
             wanted = lifecycle.holds(self.connection, attempt.current.get().record)
-            self._seconds_run += self.job_monitoring_interval
+            if not attempt.current.get().is_waiting:  # Nor do those of a folder or a bucket.
+                self._seconds_run += self.job_monitoring_interval
             if not wanted or self._seconds_run >= self._limits.job_timeout:
                 self.kill_horse()
                 return
@@ -168,17 +169,19 @@ class JobWorker(Worker):
         """``Shutdown`` has them: RQ's write to Redis, which may be away."""
 
 
-def work(redis_url: str, limits: Limits, *, threads: int | None) -> None:
+def work(
+    redis_url: str, limits: Limits, *, threads: int | None, blob_url: str | None = None
+) -> None:
     """Run jobs until a signal says to stop, whatever happens to Redis.
 
     The libraries are imported here once, so that a fork is cheap. Nothing is computed here, as a
-    parent that has used OpenMP hangs its children.
+    parent that has used OpenMP hangs its children. Nor is S3 used here, for the same reason.
     """
     threadpool_limits(1)  # BLAS threads spin while they wait for a core; a job starts its own.
     zone_names()  # Or each job with a time zone would list them anew.
     gc.freeze()  # Or each child's first collection would copy the libraries' pages.
-    redis = connect(redis_url)
-    with closing(ScoringProcess(redis_url, limits)) as scorer, suppress(StopRequested):
+    redis = connect(redis_url, blob_url)
+    with closing(ScoringProcess(redis_url, limits, blob_url)) as scorer, suppress(StopRequested):
         shutdown = Shutdown()
         while not shutdown.requested:
             shutdown.busy = False

@@ -25,8 +25,8 @@ _PAUSE_SECONDS = 1
 
 
 class ScoringProcess:
-    def __init__(self, redis_url: str, limits: Limits) -> None:
-        self._url, self._limits = redis_url, limits
+    def __init__(self, redis_url: str, limits: Limits, blob_url: str | None = None) -> None:
+        self._urls, self._limits = (redis_url, blob_url), limits
         self._pid: int | None = None
         self._due = 0.0
 
@@ -53,7 +53,7 @@ class ScoringProcess:
             die_with(parent)
             keep_freed_memory()
             pyarrow.set_cpu_count(1)
-            Scorer(connect(self._url), self._limits).run(lambda: os.getppid() == parent)
+            Scorer(connect(*self._urls), self._limits).run(lambda: os.getppid() == parent)
         except BaseException:
             log.exception("fault")
         finally:

@@ -46,9 +46,9 @@ def accept(
         )
     capacity.check_size(redis, limits, size)
     capacity.check_room(redis, limits, size)
-    for blob, file in zip(uploads, files, strict=True):
+    for at, (blob, file) in enumerate(zip(uploads, files, strict=True)):
         file.seek(0)
-        blobs.write_draft(redis, blob, iter(partial(file.read, blob.chunk_size), b""))
+        uploads[at] = blobs.write_draft(redis, blob, iter(partial(file.read, blob.chunk_size), b""))
 
     def commit(pipe: Pipeline) -> Batch:
         # Our own record is there if the connection broke after a commit that went through.

@@ -1,12 +1,13 @@
 """Large values in chunks, since a large one stalls every other client.
 
 A blob is written as a draft that expires by itself, so a writer that dies leaves nothing. The
-transaction that saves its job's record makes it last.
+transaction that saves its job's record makes it last. The chunks are keys in Redis or, with
+LOGSS_BLOB_URL, files: see ``outside.files``. A blob is read from where it was written.
 """
 
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -18,7 +19,8 @@ from worker.job import Blob
 from worker.problems import NotFoundError
 from worker.scratch import path_of
 from worker.store import keys
-from worker.store.connection import patiently
+from worker.store.connection import patiently, place_of
+from worker.store.outside import files
 
 DRAFT_SECONDS = 40
 
@@ -28,7 +30,9 @@ class DraftLostError(RedisError):
 
 
 def write_draft(redis: Redis, blob: Blob, pieces: Iterable[bytes]) -> Blob:
-    """Store ``pieces`` of any length, up to the blob's size. Returns it with the size written."""
+    """Store ``pieces`` of any length, up to the blob's size. Returns the blob to record."""
+    if place := place_of(redis):
+        return files.write_draft(redis, place, blob, _cut(pieces, blob.chunk_size))
     names = keys.chunks(blob)
     renewed, size = time.monotonic(), 0
     for number, data in enumerate(_cut(pieces, blob.chunk_size)):
@@ -78,20 +82,27 @@ def discard_draft(redis: Redis, name: str) -> None:
 
 def read(redis: Redis, blob: Blob, ranges: Sequence[tuple[int, int]]) -> list[bytes]:
     """The bytes of each (offset, length), in one round trip."""
-    counts = []
-    with redis.pipeline(transaction=False) as pipe:
-        for offset, length in ranges:
-            numbers = range(offset // blob.chunk_size, -(-(offset + length) // blob.chunk_size))
-            counts.append(len(numbers) if length else 0)
-            for number in numbers[: counts[-1]]:
-                first = offset - number * blob.chunk_size
-                pipe.getrange(keys.chunk(blob.name, number), max(first, 0), first + length - 1)
-        parts = iter(pipe.execute())
+    counts, pieces = [], []
+    for offset, length in ranges:
+        numbers = range(offset // blob.chunk_size, -(-(offset + length) // blob.chunk_size))
+        counts.append(len(numbers) if length else 0)
+        for number in numbers[: counts[-1]]:
+            first = offset - number * blob.chunk_size
+            start = max(first, 0)
+            pieces.append((number, start, min(first + length, blob.chunk_size) - start))
+    parts = iter(files.read(redis, blob.stem, pieces) if blob.stem else _get(redis, blob, pieces))
     found = [b"".join(next(parts) for _ in range(count)) for count in counts]
-    # GETRANGE of a missing key is empty, not an error.
+    # A chunk that is missing reads as empty, not an error.
     if any(len(data) != length for data, (_, length) in zip(found, ranges, strict=True)):
         raise NotFoundError("The job's data is gone: it has expired or been deleted.")
     return found
+
+
+def _get(redis: Redis, blob: Blob, pieces: Sequence[tuple[int, int, int]]) -> list[bytes]:
+    with redis.pipeline(transaction=False) as pipe:
+        for number, start, length in pieces:
+            pipe.getrange(keys.chunk(blob.name, number), start, start + length - 1)
+        return pipe.execute()
 
 
 def read_all(redis: Redis, blob: Blob) -> Iterator[bytes]:
@@ -99,13 +110,15 @@ def read_all(redis: Redis, blob: Blob) -> Iterator[bytes]:
         yield from read(redis, blob, [(offset, min(blob.chunk_size, blob.size - offset))])
 
 
-def download(redis: Redis, blob: Blob, stack: ExitStack) -> Path:
-    """The blob as a file that lasts as long as ``stack``. An outage of Redis is sat out."""
+def download(
+    redis: Redis, blob: Blob, stack: ExitStack, on_wait: Callable[[], None] = lambda: None
+) -> Path:
+    """The blob as a file that lasts as long as ``stack``. An outage is sat out."""
     file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
 
     def fetch() -> None:
         file.seek(0)
         file.writelines(read_all(redis, blob))
 
-    patiently(fetch)
+    patiently(fetch, on_wait=on_wait)
     return stack.enter_context(path_of(file))

@@ -8,6 +8,7 @@ from redis.exceptions import OutOfMemoryError
 from worker.limits import LimitError, Limits
 from worker.problems import QueueFullError, StoreFullError
 from worker.store import keys, records
+from worker.store.connection import place_of
 from worker.store.troubles import FREE_SPACE
 
 # Uploads stop at this share of either limit, which leaves accepted jobs room for their results.
@@ -25,18 +26,23 @@ def _memory(redis: Redis) -> tuple[int, float]:
     return memory["used_memory"], memory.get("maxmemory") or math.inf
 
 
+def _in_redis(redis: Redis, size: int) -> int:
+    """How much of Redis's memory blobs of ``size`` bytes take."""
+    return 0 if place_of(redis) else size
+
+
 def fits(redis: Redis, limits: Limits, size: int) -> bool:
     """Whether an accepted job may write ``size`` bytes now."""
     used, most = _memory(redis)
-    return size <= limits.max_stored_bytes and used + size <= most
+    return size <= limits.max_stored_bytes and used + _in_redis(redis, size) <= most
 
 
-def check_size(redis: Redis, limits: Limits, size: int) -> None:
-    """Refuse a job that would not fit an empty store."""
+def check_size(redis: Redis, limits: Limits, size: int, *, blobs: bool = True) -> None:
+    """Refuse a job that would not fit an empty store. What is not ``blobs`` is always in Redis."""
     limits.check("max_stored_bytes", size, "Bytes to store", "Send fewer weeks or locations")
     used, most = _memory(redis)
     # A Redis that is over its limit already is in passing trouble: the job is not to blame.
-    if used < most < size:
+    if used < most < (_in_redis(redis, size) if blobs else size):
         raise LimitError(
             f"The job needs {size:,} bytes, and Redis may hold {most:,} in all. "
             "Send fewer weeks or locations, or raise its `maxmemory`."
@@ -46,7 +52,7 @@ def check_size(redis: Redis, limits: Limits, size: int) -> None:
 def check_memory(redis: Redis, size: int) -> None:
     """Fail as a write of ``size`` bytes would, without the writing."""
     used, most = _memory(redis)
-    if used + size > most:
+    if used + _in_redis(redis, size) > most:
         raise OutOfMemoryError
 
 
@@ -55,7 +61,7 @@ def check_room(redis: Redis, limits: Limits, size: int = 0) -> None:
     records.unlist_expired(redis)
     check_stored(redis, limits, size)
     used, most = _memory(redis)
-    if used >= most * _UPLOAD_SHARE or used + size > most:
+    if used >= most * _UPLOAD_SHARE or used + _in_redis(redis, size) > most:
         raise StoreFullError(f"Redis is nearly full. {FREE_SPACE}, or raise its `maxmemory`.")
 
 

@@ -16,13 +16,15 @@ from redis.client import Pipeline
 from redis.connection import parse_url
 
 from worker.problems import StoreFullError
-from worker.store.troubles import BEHIND_SENTINEL, explain, is_demoted
+from worker.store.outside.address import place_at
+from worker.store.outside.place import Place
+from worker.store.troubles import BEHIND_SENTINEL, OutsideError, explain, is_demoted
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
-def connect(url: str, *, timeout: float = 10) -> Redis:
+def connect(url: str, blob_url: str | None = None, *, timeout: float = 10) -> Redis:
     """A client that waits for a free connection rather than fail. It connects on first use."""
     pool = BlockingConnectionPool.from_url(
         url,
@@ -32,10 +34,19 @@ def connect(url: str, *, timeout: float = 10) -> Redis:
         socket_timeout=timeout,
         socket_connect_timeout=2,
     )
-    return _Client.from_pool(pool)
+    client = cast(_Client, _Client.from_pool(pool))
+    client.place = place_at(blob_url, timeout) if blob_url else None
+    return client
+
+
+def place_of(redis: Redis) -> Place | None:
+    """Where this client's new blobs go, if not into Redis."""
+    return redis.place if isinstance(redis, _Client) else None
 
 
 class _Client(Redis):
+    place: Place | None = None
+
     def execute_command(self, *args: Any, **options: Any) -> Any:
         return _on_the_primary(partial(super().execute_command, *args, **options))
 
@@ -117,7 +128,12 @@ def text(reply: object) -> str:
     return reply.decode() if isinstance(reply, bytes) else str(reply)
 
 
-def patiently(action: Callable[[], T], *, seconds_if_full: float = math.inf) -> T:
+def patiently(
+    action: Callable[[], T],
+    *,
+    seconds_if_full: float = math.inf,
+    on_wait: Callable[[], None] = lambda: None,
+) -> T:
     """Repeat ``action`` until Redis takes it, or has been full for ``seconds_if_full``."""
     started = time.monotonic()
     told = None
@@ -130,7 +146,8 @@ def patiently(action: Callable[[], T], *, seconds_if_full: float = math.inf) -> 
                 raise trouble from None
             if told != str(trouble):
                 told = str(trouble)
-                log.warning(
-                    "waiting for Redis", extra={"cause": type(error).__name__, "detail": told}
-                )
+                what = "LOGSS_BLOB_URL" if isinstance(error, OutsideError) else "Redis"
+                extra = {"cause": type(error).__name__, "detail": told}
+                log.warning("waiting for %s", what, extra=extra)
+            on_wait()
             time.sleep(0.5)

@@ -3,7 +3,8 @@
 from redis import Redis, RedisError, ResponseError
 
 from worker.store import keys
-from worker.store.troubles import DeniedError, ModeError, is_denied
+from worker.store.connection import place_of
+from worker.store.troubles import UNSET, DeniedError, ModeError, is_denied
 
 KEY_PATTERNS = ("logss:*", "rq:*")
 
@@ -35,12 +36,14 @@ def check(redis: Redis) -> list[str]:
         raise ModeError(mode)
     check_permissions(redis)
     check_writable(redis)
+    warnings = [UNSET] if place_of(redis) is None and redis.exists(keys.FILES) else []
     policy = info.get("maxmemory_policy", "noeviction")
     if policy == "noeviction":
-        return []
+        return warnings
     return [
+        *warnings,
         f"Redis's maxmemory-policy is {policy}, so it may drop jobs and results when it is full. "
-        "Set it to noeviction."
+        "Set it to noeviction.",
     ]
 
 

@@ -12,6 +12,8 @@ COUNTERS = "logss:counters"  # hash: totals for the metrics
 OUTBOX = "logss:outbox"  # sorted set: lane by the time at which it is due
 DUE = "logss:due"  # set: names of datasets that have work for a scorer
 WAKE = "logss:wake"  # list: idle scorers block on it
+FILES = "logss:files"  # sorted set: stem of each blob outside Redis, by its number of chunks
+MARKER = "logss:marker"  # the name of the file that marks the place of those blobs as ours
 PROBE = "logss:probe"  # never exists: readiness writes to it with XX
 
 
@@ -72,7 +74,10 @@ def chunk(blob_name: str, number: int) -> str:
 
 
 def chunks(*blobs: Blob) -> list[str]:
-    return [chunk(b.name, n) for b in blobs for n in range(-(-b.size // b.chunk_size))]
+    """A blob outside Redis has one key, which claims its files."""
+    return [
+        chunk(b.name, n) for b in blobs for n in range(1 if b.stem else -(-b.size // b.chunk_size))
+    ]
 
 
 def owned_by(owner: Record) -> list[str]:

@@ -142,7 +142,7 @@ def begin(
     )
     uploads = _draft(redis, job_id, files, len(outcome.result), limits)
     result = Blob(name=f"{job_id}-1", size=len(outcome.result))
-    blobs.write_draft(redis, result, [outcome.result])
+    result = blobs.write_draft(redis, result, [outcome.result])
 
     def commit(pipe: Pipeline) -> Record:
         if existing := datasets.find(pipe, name):
@@ -203,7 +203,8 @@ def _draft(
     capacity.check_room(redis, limits, size)
     for role, blob in uploads.items():
         with files[role].open("rb") as file:
-            blobs.write_draft(redis, blob, iter(partial(file.read, blob.chunk_size), b""))
+            pieces = iter(partial(file.read, blob.chunk_size), b"")
+            uploads[role] = blobs.write_draft(redis, blob, pieces)
     return uploads
 
 

@@ -19,6 +19,10 @@ from worker.problems import RefusedError, StoreFullError, UnavailableError
 FREE_SPACE = "Delete jobs that you no longer need, or wait for them to expire"
 GRANT = "Give its user the least ACL in docs/operations.md"
 BEHIND_SENTINEL = "an address that follows the primary, as docs/operations.md describes"
+UNSET = (
+    "Some uploads or results are kept outside Redis, but LOGSS_BLOB_URL is not set. "
+    "Set it as it was when they were stored, for the API and for every worker."
+)
 
 _MODES = {
     "cluster": "Redis is a cluster. LOGSS needs a single primary, with `cluster-enabled no`.",
@@ -39,6 +43,8 @@ def is_denied(error: RedisError) -> bool:
 
 
 def explain(error: RedisError) -> LogssError:
+    if isinstance(error, OutsideError):
+        return error.trouble
     if isinstance(error, OutOfMemoryError) or "maxmemory" in str(error):
         return StoreFullError(f"Redis is full. {FREE_SPACE}, or raise its `maxmemory`.")
     if cause := _lasting_cause(error):
@@ -53,6 +59,14 @@ def explain(error: RedisError) -> LogssError:
     if "NOREPLICAS" in _reply(error):
         return UnavailableError("Redis refuses writes until enough of its replicas are back.")
     return UnavailableError("Redis cannot be used just now. Try again in a few seconds.")
+
+
+class OutsideError(RedisError):
+    """A trouble of the folder or the bucket. Whatever waits for Redis waits for this too."""
+
+    def __init__(self, trouble: LogssError) -> None:
+        super().__init__(str(trouble))
+        self.trouble = trouble
 
 
 class DeniedError(RedisError):
