@@ -13,6 +13,9 @@ x-logss: &logss
 # A name with no value is passed on from the shell or from .env, if it is set there.
 x-environment: &environment
   LOGSS_REDIS_URL: redis://redis:6379/0
+  LOGSS_BLOB_URL:
+  AWS_ACCESS_KEY_ID:
+  AWS_SECRET_ACCESS_KEY:
   LOGSS_MAX_STORED_BYTES: ${LOGSS_MAX_STORED_BYTES:-8GiB}
   LOGSS_MAX_UPLOAD_BYTES:
   LOGSS_MAX_UNPACKED_BYTES:
@@ -93,6 +96,28 @@ services:
       - redis:/data
     networks: [store]
 
+  # For LOGSS_BLOB_URL=s3://logss/arrays?endpoint_override=http://s3:8333. It makes the bucket itself.
+  s3:
+    profiles: [s3]
+    image: chrislusf/seaweedfs:4.48
+    command:
+      - server
+      - -s3
+      - -dir=/data
+      - -ip=127.0.0.1
+      - -ip.bind=127.0.0.1
+      - -s3.ip.bind=0.0.0.0
+      - -master.telemetry=false
+      - -master.volumeSizeLimitMB=1024
+      - -volume.max=0
+    restart: unless-stopped
+    environment:
+      AWS_ACCESS_KEY_ID:
+      AWS_SECRET_ACCESS_KEY:
+    volumes:
+      - s3:/data
+    networks: [store]
+
   grafana:
     profiles: [grafana]
     image: grafana/grafana:12.2.0
@@ -115,4 +140,5 @@ networks:
 
 volumes:
   redis:
+  s3:
   grafana:

@@ -5,12 +5,15 @@ Each request is a new question (no ETag), asks for gzip, and is timed until its 
 
 import argparse
 import random
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.s3_server import S3Server
 from benchmarks.service import FIRST_RELEASE, Service, markdown, npz, side_by_side
 
 
@@ -51,21 +54,35 @@ def measure(services: list[Service], data: bytes, requests: int) -> dict[str, li
     return found
 
 
+@contextmanager
+def in_each_store() -> Iterator[list[Service]]:
+    """Services with their arrays in Redis, in a folder and in S3."""
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        urls = "", (folder / "arrays").as_uri(), stack.enter_context(S3Server()).url("queries")
+        yield [
+            stack.enter_context(Service(folder / str(number), workers=1, blob_url=url))
+            for number, url in enumerate(urls)
+        ]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds nyc_taxi_2018.npz")
     parser.add_argument("--against", default=FIRST_RELEASE, help="a commit, or '' for none")
     parser.add_argument("--requests", type=int, default=100, help="of each kind")
+    parser.add_argument("--stores", action="store_true", help="compare Redis, a folder and S3")
     args = parser.parse_args()
     path = args.data / "nyc_taxi_2018.npz"
     with np.load(path) as file:
         wide = {name: np.tile(file[name], 10) for name in ("Y", "mask")}
         tenfold = npz(**wide, start=file["start"])
-    with side_by_side(args.against) as services:
+    with in_each_store() if args.stores else side_by_side(args.against) as services:
         once, ten = (
             measure(services, data, args.requests) for data in (path.read_bytes(), tenfold)
         )
     then = [f"at {args.against}"] if args.against else []
+    then = ["folder", "S3"] if args.stores else then
     rows = [[name, *(f"{ms:.0f} ms" for ms in once[name] + ten[name])] for name in once]
     print(markdown([["route", "81 locations", *then, "810 locations", *then], *rows], 1))
 

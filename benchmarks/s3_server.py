@@ -1,11 +1,13 @@
 """A real S3 server on loopback, SeaweedFS, for the benchmarks and the tests."""
 
 import json
+import signal
 import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from benchmarks.service import until
@@ -62,6 +64,15 @@ class S3Server(AbstractContextManager["S3Server"]):
             place_at(self.url("ready")).write("ready", b"ready" * 1000)
             return True
         return False
+
+    @contextmanager
+    def frozen(self) -> Iterator[None]:
+        """It takes connections and never answers."""
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
     def kill(self) -> None:
         self._process.kill()

@@ -7,6 +7,7 @@ from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
 from app.service.demo import city_files
+from benchmarks.s3_server import S3Server
 from solver import demo_city
 from tests.forked_service import ForkedService
 from tests.redis_server import RedisServer
@@ -57,6 +58,12 @@ def city_npz(city):
 @pytest.fixture
 def redis_server():
     with RedisServer() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    with S3Server() as server:
         yield server
 
 

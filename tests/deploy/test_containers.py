@@ -24,7 +24,7 @@ def run(tool, *arguments, **variables):
 
 
 def composed(**variables):
-    arguments = "--profile", "grafana", "config", "--format", "json"
+    arguments = "--profile", "grafana", "--profile", "s3", "config", "--format", "json"
     return json.loads(run("docker-compose", *arguments, **variables))["services"]
 
 
@@ -58,6 +58,13 @@ def test_redis_persists_and_is_not_published(services):
     assert "ports" not in services["worker"] and "container_name" not in services["worker"]
 
 
+def test_the_s3_profile_persists_and_is_not_published(services):
+    s3 = services["s3"]
+    assert s3["profiles"] == ["s3"] and "-master.telemetry=false" in s3["command"]
+    assert "ports" not in s3 and list(s3["networks"]) == ["store"]
+    assert [volume["target"] for volume in s3["volumes"]] == ["/data"]
+
+
 def test_compose_has_a_worker_hand_its_job_back(services):
     assert services["worker"]["stop_signal"] == "SIGINT"
     assert services["worker"]["stop_grace_period"] == "40s"
@@ -65,6 +72,7 @@ def test_compose_has_a_worker_hand_its_job_back(services):
 
 def test_compose_names_only_real_settings_and_files(services):
     known = {f"LOGSS_{name.upper()}" for name in Settings.model_fields} | {"SSL_CERT_FILE"}
+    known |= {"AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"}
     assert {*services["api"]["environment"], *services["worker"]["environment"]} <= known
     mounts = [v["source"] for v in services["grafana"]["volumes"] if v["type"] == "bind"]
     assert len(mounts) == 2 and all(Path(source).is_dir() for source in mounts)

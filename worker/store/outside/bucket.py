@@ -17,7 +17,6 @@ from worker.store.outside.place import Ranges, away, full, refused
 
 _REQUESTS_AT_ONCE = 8
 _FILES_KEPT_OPEN = 1024
-_GONE = re.compile(r"NO_SUCH_KEY|RESOURCE_NOT_FOUND")
 _FULL = re.compile(r"StorageFull|Quota|InsufficientStorage|status 507")
 _REFUSALS = {
     r"NO_SUCH_BUCKET": "does not exist. Create it, or check its name",
@@ -86,8 +85,8 @@ class Bucket:
         try:
             file = self._open(f"{self._root}/{name}")
             span = file.read_at(stop - first, first) if stop <= file.size() else b""
-        except OSError as error:
-            if not (isinstance(error, FileNotFoundError) or _GONE.search(str(error))):
+        except OSError:  # The client garbles the server's reason for refusing a short read.
+            if self.has(name):
                 raise
             span = b""
         return [span[offset - first : offset - first + length] for offset, length in ranges]
