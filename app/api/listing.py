@@ -9,7 +9,7 @@ import orjson
 from fastapi import Request, Response
 from pydantic import BaseModel
 
-from app.api.paging import Limit, Offset, next_page
+from app.api.paging import Limit, Offset, cache_headers, next_page, page_headers, unchanged_reply
 from logss.views.table import Table
 
 AS_CSV: dict[int | str, dict[str, Any]] = {
@@ -35,14 +35,9 @@ class Asked:
             body = orjson.dumps({"items": rows, "total": total, "next": following})
             media_type = "application/json"
         tag = f'"{hashlib.sha256(b"%d %b" % (total, body)).hexdigest()[:32]}"'
-        headers = {"ETag": f"W/{tag}", "Cache-Control": "private, no-cache"}
-        known = self.request.headers.get("if-none-match", "")
-        if tag in known or known == "*":
-            return Response(None, 304, headers)
-        headers["X-Total-Count"] = str(total)
-        if following:
-            headers["Link"] = f'<{following}>; rel="next"'
-        return Response(body, 200, headers, media_type)
+        if unchanged := unchanged_reply(self.request, tag):
+            return unchanged
+        return Response(body, 200, cache_headers(tag) | page_headers(total, following), media_type)
 
 
 def _cell(value: object) -> object:

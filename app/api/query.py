@@ -13,7 +13,7 @@ from fastapi import Query, Request, Response
 
 from app.api.compression import reply
 from app.api.context import Context
-from app.api.paging import Offset, next_page
+from app.api.paging import Offset, cache_headers, next_page, page_headers, unchanged_reply
 from logss.views import lists
 from logss.views.table import Page
 from solver import InputError
@@ -58,7 +58,7 @@ class Question:
         asked = f"{_RELEASE} {version} {request.url.path} {request.url.query}"
         self._tag = f'"{hashlib.sha256(asked.encode(errors="replace")).hexdigest()[:32]}"'
         # The tag is weak, since the same reply may be compressed or not.
-        self.headers = {"ETag": f"W/{self._tag}", "Cache-Control": "private, no-cache"}
+        self.headers = cache_headers(self._tag)
 
     @classmethod
     def about_job(cls, request: Request, service: Context, record: Record) -> Self:
@@ -91,8 +91,7 @@ class Question:
                 raise InputError(f"This route has no {name[:80]!r}. It takes {names}.", field=name)
 
     def not_modified(self) -> Response | None:
-        known = self._request.headers.get("if-none-match", "")
-        return Response(None, 304, self.headers) if self._tag in known or known == "*" else None
+        return unchanged_reply(self._request, self._tag)
 
     def attachment(self, extension: str) -> dict[str, str]:
         route = self._request.url.path.rpartition("/")[2]
@@ -118,9 +117,7 @@ class Question:
         page, window = Page(filters.offset, limit), (filters.start, filters.end)
         table = lists.listed(view, self.result, page, locations, *window, **own)
         following = next_page(self._request, filters.offset + limit, table.total)
-        paging = {"X-Total-Count": str(table.total)}
-        if following:
-            paging["Link"] = f'<{following}>; rel="next"'
+        paging = page_headers(table.total, following)
         if filters.format == "csv":
             return reply(
                 self._request, [table.csv().encode()], self.attachment("csv") | paging, "text/csv"
