@@ -114,20 +114,26 @@ def pack(
         context = replace(context, spells=found.weather.spells, weather=tuple(found.weather.names))
     grouper = grouping.Grouper(context, plans.names, calendar, data.locations)
     arrays |= grouper.arrays(arrays["events"])
-    manifest = Manifest(
-        calendar=data.calendar,
-        layout=data.layout,
-        locations=data.locations,
-        threshold=found.threshold,
-        top_k=top_k,
-        strong_floor=floor,
-        measures=data.measures,
-        weather=data.weather and data.weather.head,
-    )
+    manifest = manifest_of(data, found.threshold, top_k, floor)
     # Small arrays go last, where they are read along with the manifest.
     last = sorted(arrays.items(), key=lambda item: -item[1].nbytes)
     own = {**(joint.arrays if joint else {}), **weather_of(data)}
     return Packed(manifest, {**cells, **own, **(extra or {}), **dict(last)}, threads)
+
+
+def manifest_of(
+    data: Ingested, threshold: float, top_k: int, strong_floor: float | None = None
+) -> Manifest:
+    return Manifest(
+        calendar=data.calendar,
+        layout=data.layout,
+        locations=data.locations,
+        threshold=threshold,
+        top_k=top_k,
+        strong_floor=strong_floor,
+        measures=data.measures,
+        weather=data.weather and data.weather.head,
+    )
 
 
 def weather_of(data: Ingested) -> dict[str, Floats]:

@@ -13,9 +13,8 @@ from worker.live.result import LiveResult
 from worker.live.scores.fit import UNSCORED
 from worker.results import health
 from worker.results.grouping import Grouper
-from worker.results.manifest import Manifest
 from worker.results.measures import CELLS, name_of, score_of
-from worker.results.packing import row_blocks, weather_of
+from worker.results.packing import manifest_of, row_blocks, weather_of
 from worker.results.writing import Packed
 
 DAYS = 21
@@ -73,13 +72,4 @@ def pack(data: Ingested, threshold: float, top_k: int) -> Packed:
         **weather_of(data),
         **grouper.arrays(events),
     }
-    manifest = Manifest(
-        calendar=calendar,
-        layout=data.layout,
-        locations=data.locations,
-        threshold=threshold,
-        top_k=top_k,
-        measures=data.measures,
-        weather=data.weather and data.weather.head,
-    )
-    return Packed(manifest, arrays)
+    return Packed(manifest_of(data, threshold, top_k), arrays)
