@@ -17,12 +17,12 @@ from worker.limits import Limits
 from worker.live.alerts import tracking
 from worker.live.dataset import Dataset
 from worker.live.rows import folding, reading, weather_rows
-from worker.live.rows.admission import spelled
 from worker.live.scores import forward, warm_up
 from worker.live.state import Changes
 from worker.live.updates import Update
 from worker.store import blobs, capacity
 from worker.store.connection import now
+from worker.time.wall_time import spelled
 from worker.weather.sheets import Sheet
 
 

@@ -9,13 +9,13 @@ from worker.ingest.report import plural, quote
 from worker.live.alerts import endings, identity, tracking
 from worker.live.alerts.tracking import Row
 from worker.live.dataset import Dataset, Opener, check_live
-from worker.live.rows.admission import spelled
 from worker.live.rows.reading import Joining
 from worker.live.scores import succession
 from worker.live.state import ENDINGS, State
 from worker.live.updates import Update, pulse_part, remarks_part
 from worker.problems import ConflictError, NotFoundError
 from worker.store import live
+from worker.time.wall_time import spelled
 
 
 def remark(redis: Redis, opener: Opener, name: str, episode_id: str, said: Remark) -> Row | None:

@@ -30,6 +30,11 @@ EARLIEST = to_seconds(datetime(FIRST_YEAR, 1, 1))
 LATEST = to_seconds(datetime(LAST_YEAR + 1, 1, 1))
 
 
+def spelled(wall: int | Integers) -> str:
+    """A wall time, or the first of several, as messages give it."""
+    return f"{to_datetime(int(np.ravel(wall)[0])):%Y-%m-%d %H:%M}"
+
+
 def monday(wall: int) -> int:
     """Midnight of the Monday on or before ``wall``."""
     return wall - (wall + 3 * DAY) % WEEK

@@ -143,7 +143,7 @@ class Gatherer:
     def _when(self, t: int) -> str:
         if self._calendar.start is None:
             return f"time index {t}"
-        return f"{wall_time.to_datetime(self._calendar.walls(t)[0]):%Y-%m-%d %H:%M}"
+        return wall_time.spelled(self._calendar.walls(t))
 
     def _check_guess(self, flat: Floats) -> None:
         """A text column that never has two values at one time describes the rows of one series."""

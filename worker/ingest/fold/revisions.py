@@ -74,7 +74,7 @@ class Revisions:
         if len(revised):
             told.append(
                 f"Where files overlap, they disagree on {plural(len(revised), 'reading')}, first "
-                f"at {wall_time.to_datetime(int(revised.min())):%Y-%m-%d %H:%M}. The file that "
+                f"at {wall_time.spelled(revised.min())}. The file that "
                 "goes on later was believed. If each file is a place, set `location_column=file`."
             )
         if told:

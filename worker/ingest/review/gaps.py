@@ -72,7 +72,7 @@ def spring_filler(subject: Subject) -> None:
         if np.median(usual) >= _SURELY and np.nansum(around, axis=1).all():
             subject.report.warn(
                 "no_timezone",
-                f"All is 0 at {wall_time.to_datetime(calendar.walls(t)[0]):%Y-%m-%d %H:%M}, which "
+                f"All is 0 at {wall_time.spelled(calendar.walls(t))}, which "
                 "looks like the spring clock change. Set `timezone`, or clock changes will show "
                 "as anomalies.",
             )

@@ -14,8 +14,7 @@ from worker.limits import Limits
 from worker.live.clock import SHORT_GAP
 from worker.live.result import LiveResult
 from worker.live.state import State
-from worker.time import wall_time
-from worker.time.wall_time import Integers
+from worker.time.wall_time import spelled
 
 _LONG_GAP, _RESUMING_SLOTS = 14 * DAY, 12
 
@@ -143,7 +142,3 @@ def rows_of(
             "again, set its `retired` to false.",
         )
     return np.array([row_of.get(name, -1) for name in ids], np.intp)[codes]
-
-
-def spelled(wall: int | Integers) -> str:
-    return f"{wall_time.to_datetime(int(np.ravel(wall)[0])):%Y-%m-%d %H:%M}"

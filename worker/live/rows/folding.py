@@ -19,7 +19,6 @@ from worker.input_options import step_text
 from worker.limits import Limits
 from worker.live.result import LiveResult
 from worker.live.rows import admission
-from worker.live.rows.admission import spelled
 from worker.live.rows.held import (
     Held,
     keys_of,
@@ -34,6 +33,7 @@ from worker.live.rows.waiting import EARLIER_SLOTS, Slots, patience
 from worker.live.state import Cells, Changes, State, stretches
 from worker.results.measures import name_of
 from worker.time import wall_time
+from worker.time.wall_time import spelled
 
 _FEWEST_TIMES = 4  # that show a pace
 
