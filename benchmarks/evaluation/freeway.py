@@ -4,10 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.layout import MINUTE
 from solver.result import Floats, Mask
 
-STEP = 15 * MINUTE
 NAMES = ("flow", "speed", "occupancy")
 
 _DAY = 96

@@ -7,7 +7,7 @@ comes from the others. A variable that does not predict those held-out weeks is 
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +38,7 @@ class _Pupil:
     values: Floats
     curves: Curves
 
-    @property
+    @cached_property
     def folds(self) -> Indexes:
         """Of each time. A short job's folds are days, so that most of it is left to learn from."""
         days = np.arange(self.expected.shape[1]) // self.panel.slots
@@ -72,7 +72,8 @@ class _Pupil:
 
     def follow(self, parts: Floats, rows: slice) -> Floats:
         """For each location its gains, its limits and its error. With little data, gains are 1."""
-        block, expected, known = self.panel[rows], self.expected[rows], self.panel[rows].usable
+        block, expected = self.panel[rows], self.expected[rows]
+        known = block.usable
         parts = parts if len(parts) == 1 else parts[rows]
         gains = np.ones((len(expected), 1, parts.shape[1]), np.float32)
         prior = np.eye(parts.shape[1], dtype=np.float32) * 4  # Gains differ by about a half.
