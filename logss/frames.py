@@ -21,7 +21,7 @@ _NAMES_BY_TYPE = {
     pa.float64(): "observed expected anomaly lower upper score size change value "
     "latitude longitude health missing faulty",
     pa.bool_(): "ongoing",
-    pa.string(): "id kind label severity scope direction location name text status note "
+    pa.string(): "id kind label severity scope direction location name text figure status note "
     "episode variable",
     pa.list_(pa.string()): "locations measures",
     pa.list_(pa.int64()): "index",

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import zipfile
 from datetime import datetime, timedelta
 
@@ -19,7 +20,14 @@ def known_part(now, then):
         return {name: known_part(now[name], value) for name, value in then.items()}
     if isinstance(then, list):
         return [known_part(*pair) for pair in zip(now, then, strict=True)]
-    return now
+    return then if isinstance(then, str) and is_reworded(now, then) else now
+
+
+def is_reworded(now, then):
+    """Whether a rise that was "194% above normal" is "2.9 times normal", and the rest the same."""
+    old, new = re.split(r"(1\d\d)% above", then), re.split(r"([\d.]+) times", str(now))
+    same = len(old) == 3 and old[::2] == new[::2]
+    return same and float(new[1]) == pytest.approx(1 + int(old[1]) / 100, abs=0.051)
 
 
 def revision(replies):

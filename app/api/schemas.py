@@ -178,6 +178,11 @@ class Episode(BaseModel):
     )
     status: EpisodeStatus = Field(description="What an operator has made of a dataset's episode.")
     note: str | None = Field(examples=[None])
+    figure: str | None = Field(
+        None,
+        description="How much, as `text` words it; null for most faults.",
+        examples=["85% above normal"],
+    )
 
 
 class Point(BaseModel):

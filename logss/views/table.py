@@ -82,7 +82,7 @@ class CodedTable:
 
 
 def _spell(name: str, column: list[Any]) -> list[Any]:
-    if name in ("location", "name", "label", "text", "note", "variable"):
+    if name in ("location", "name", "label", "text", "figure", "note", "variable"):
         return [_inert(cell) for cell in column]
     if name in ("locations", "measures"):  # An id may hold any separator, so the list stays JSON.
         return [orjson.dumps(cell).decode() for cell in column]

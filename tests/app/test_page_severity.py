@@ -86,13 +86,19 @@ def test_the_chart_marks_an_episode_in_its_colour_alone(visit, shared, address, 
     expect(tab("#tip")).to_contain_text(f"{severity.title()} episode")
 
 
-@pytest.mark.parametrize(
-    ("change", "words"), [(0.76, "1.8 times its usual count"), (-0.3, "30% below its usual count")]
-)
-def test_a_miscount_is_worded_as_one(visit, shared, address, change, words):
+def test_a_row_gives_the_figure_of_its_sentence(visit, shared, address, listed):
+    tab = visit(shared, address)
+    plain = [episode for episode in listed() if episode["direction"] != "mixed"]
+    assert any("times" in episode["figure"] for episode in plain)
+    for episode in plain:
+        assert episode["figure"] in episode["text"]
+        expect(tab(f"#episode-{episode['id']} .facts")).to_contain_text(episode["figure"])
+
+
+def test_a_miscount_is_worded_as_one(visit, shared, address):
     tab = visit(shared, f"{address}&list=sensors")
-    doctor(tab, label="miscount", change=change)
-    expect(tab(f"{SELECTED} .facts")).to_contain_text(words)
+    doctor(tab, label="miscount", figure="76% above its usual count")
+    expect(tab(f"{SELECTED} .facts")).to_contain_text("76% above its usual count")
     expect(tab("#series-tags")).to_contain_text("Miscounting")
 
 

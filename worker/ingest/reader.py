@@ -168,12 +168,11 @@ class _Reading:
             for slot in folded.Y:
                 self._values.watch(slot)
         self._values.warn(report)
-        in_city = np.ones(len(folded.locations), bool)
+        if self._locations:  # Before the review, whose warnings use their names.
+            folded.locations = self._locations.describe(folded.locations, report)
+        locations, in_city = folded.locations, np.ones(len(folded.locations), bool)
         review(Subject(folded, mask, self._options, report, self._aggregate == "count", in_city))
         np.copyto(folded.Y, 0, where=~mask)
-        locations = folded.locations
-        if self._locations:
-            locations = self._locations.describe(locations, report)
         self._note_calendar(folded)
         progress(1)
         reading = report.reading | {"guessed": list(report.guessed)}

@@ -15,7 +15,7 @@ from worker.feed import Remark
 from worker.results.departures import departures, findings_by_measure
 from worker.results.grouping import Grouped
 from worker.results.unpacking import Result
-from worker.results.wording import Departure, Facts, sentence
+from worker.results.wording import Departure, Facts, figure, sentence
 from worker.time import wall_time
 from worker.time.calendar import Calendar
 
@@ -88,32 +88,32 @@ def describe(
             [one.measure for one in own or each]
             for own, each in zip(found_in, departed, strict=True)
         ]
-    columns["text"] = [
-        sentence(
-            Facts(
-                kind=columns["kind"][at],
-                plans=_plan_names(grouped, table[at]) if kinds[at] == PLANNED else (),
-                weather=labels[at] if kinds[at] == WEATHER else None,
-                direction=columns["direction"][at],
-                place=place.name or place.location,
-                others=0 if rows[at] == result.city_row else len(columns["locations"][at]) - 1,
-                from_origin=bool(graph and graph.source == "edges" and not findings[at]),
-                began=began[at],
-                seconds=seconds[at],
-                broken=bool(broken[at] and table["events"][at] > 1),
-                ongoing=columns["ongoing"][at],
-                change=float(change[at]),
-                peak=at_peak.get(at),
-                finding=findings[at],
-                departures=departed[at],
-                findings=found_in[at],
-            )
+    facts = [
+        Facts(
+            kind=columns["kind"][at],
+            plans=_plan_names(grouped, table[at]) if kinds[at] == PLANNED else (),
+            weather=labels[at] if kinds[at] == WEATHER else None,
+            direction=columns["direction"][at],
+            place=place.name or place.location,
+            others=0 if rows[at] == result.city_row else len(columns["locations"][at]) - 1,
+            from_origin=bool(graph and graph.source == "edges" and not findings[at]),
+            began=began[at],
+            seconds=seconds[at],
+            broken=bool(broken[at] and table["events"][at] > 1),
+            ongoing=columns["ongoing"][at],
+            change=float(change[at]),
+            peak=at_peak.get(at),
+            finding=findings[at],
+            departures=departed[at],
+            findings=found_in[at],
         )
         for at, place in enumerate(places)
     ]
+    columns["text"] = list(map(sentence, facts))
     remarks = [grouped.remarks.get(number, _UNREMARKED) for number in grouped.ids[chosen].tolist()]
     columns["status"] = [remark.status for remark in remarks]
     columns["note"] = [remark.note for remark in remarks]
+    columns["figure"] = list(map(figure, facts))
     return columns
 
 

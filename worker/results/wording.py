@@ -51,6 +51,16 @@ class Facts:
     findings: Sequence[Finding] = ()
 
 
+def figure(facts: Facts) -> str | None:
+    """How much, in the words of its sentence. Of the faults, only a miscount has a size."""
+    if facts.finding and facts.kind == "fault":
+        alone = facts.finding.label == "miscount" and not facts.findings
+        return _miscount(facts, facts.finding) if alone else None
+    usual = "the earlier level" if facts.kind == "shift" else "normal"
+    each = [_of_finding(found) for found in facts.findings] or facts.departures
+    return in_numbers(each, usual) or _departure(facts, usual)
+
+
 def sentence(facts: Facts) -> str:
     """Where, how much and when, and why if that is known."""
     where, length = facts.place, duration(_rounded(facts.seconds))
@@ -61,11 +71,10 @@ def sentence(facts: Facts) -> str:
     if facts.finding and facts.kind == "fault":
         return f"{where}: {_faults(facts, facts.finding, when)}."
     if facts.kind == "shift":
-        level = _departures(facts, "the earlier level")
         if facts.ongoing:
-            return f"{where}: a lasting change, {level} {when}."
-        return f"{where}: {level} {when}, and then back."
-    text = f"{where}: {_departures(facts, 'normal')}{', on and off,' * facts.broken} {when}"
+            return f"{where}: a lasting change, {figure(facts)} {when}."
+        return f"{where}: {figure(facts)} {when}, and then back."
+    text = f"{where}: {figure(facts)}{', on and off,' * facts.broken} {when}"
     if peak := at_the_peak(facts.departures or [Departure("", "", 0, facts.peak)]):
         there = f"{facts.place} had " if facts.others else ""
         text += f"; at the peak, {there}{peak}"
@@ -77,7 +86,7 @@ def sentence(facts: Facts) -> str:
 def _rounded(seconds: int) -> int:
     """Nobody reports the minutes of several days, or the hours of several weeks."""
     unit = DAY if seconds >= 2 * WEEK else HOUR if seconds >= DAY else 1
-    return round(seconds / unit) * unit
+    return (seconds + unit // 2) // unit * unit
 
 
 def at_the_peak(departures: Sequence[Departure]) -> str:
@@ -98,11 +107,6 @@ def in_numbers(departures: Sequence[Departure], usual: str) -> str:
 
 def together(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def _departures(facts: Facts, usual: str) -> str:
-    each = [_of_finding(found) for found in facts.findings] or facts.departures
-    return in_numbers(each, usual) or _departure(facts, usual)
 
 
 def _of_finding(found: Finding) -> Departure:
@@ -126,13 +130,20 @@ def _faults(facts: Facts, found: Finding, when: str) -> str:
 
 
 def _departure(facts: Facts | Departure, usual: str) -> str:
+    """A percentage, and from double on a multiple, so that no rise is over 99%."""
     if facts.direction == "mixed":
         net = f" ({facts.change:+.0%} in all)" if 0.005 <= abs(facts.change) < 10 else ""
         return f"partly above and partly below {usual}{net}"
     side, change = ("above", facts.change) if facts.direction == "up" else ("below", -facts.change)
     if not 0.005 <= change < (98 if side == "above" else 1.005):
         return f"{side} {usual}"
-    return f"{change + 1:.2g} times {usual}" if change >= 2 else f"{change:.0%} {side} {usual}"
+    if side == "above" and change >= 0.995:
+        return f"{change + 1:.2g} times {usual}"
+    return f"{change:.0%} {side} {usual}"
+
+
+def _miscount(facts: Facts, found: Finding) -> str:
+    return _departure(facts, f"its usual {'level' if found.measure else 'count'}")
 
 
 def _fault(facts: Facts, found: Finding, when: str) -> str:
@@ -142,8 +153,7 @@ def _fault(facts: Facts, found: Finding, when: str) -> str:
         case "stuck":
             return f"stuck at {amount(found.size)} {when}, probably from a sensor fault"
         case "miscount":
-            count = _departure(facts, f"its usual {'level' if found.measure else 'count'}")
-            return f"read {count} {when}, probably from a miscounting detector"
+            return f"read {_miscount(facts, found)} {when}, probably from a miscounting detector"
         case "contradiction":
             return f"read zero {when}, contradicted by another measure that showed traffic"
         case "silent":

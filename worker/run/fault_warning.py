@@ -36,7 +36,8 @@ def _describe(
     data: Ingested, rows: list[int | None], measure: str | None, value: float, start: int, stop: int
 ) -> str:
     first, calendar = rows[0], data.calendar
-    where = "every location" if first is None else quote(data.locations[first].location)
+    place = None if first is None else data.locations[first]
+    where = quote(place.name or place.location) if place else "every location"
     where += f" and {len(rows) - 1:,} more" if len(rows) > 1 else ""
     where = f"{measure} at {where}" if measure else where
     began = (calendar.format(start)[0] or f"slot {start}")[:16].replace("T", " ")

@@ -60,12 +60,6 @@ const SIDES = { up: "above normal", down: "below normal", mixed: "above and belo
 
 export const side = (direction) => SIDES[direction];
 
-/** A ratio of observed to expected. */
-export function difference(ratio) {
-  if (ratio >= 3) return `${amount(Number(ratio.toFixed(1)))} times normal`;
-  return `${Math.abs(Math.round((ratio - 1) * 100))}% ${ratio > 1 ? "above" : "below"} normal`;
-}
-
 /** A share as a percentage, which is 0 or 100 only if it is exactly that. */
 export function share(part) {
   return `${part > 0 && part < 1 ? clamp(Math.round(part * 100), 1, 99) : part * 100}%`;

@@ -52,7 +52,7 @@ def test_a_warning_tells_where_and_when_the_sensor_was_dead(shared, path, listed
     (message,) = (
         w["message"] for w in shared.http.get(path).json()["warnings"] if w["code"] == "zero_runs"
     )
-    assert f"'{dead['location']}' read 0 for 4 d from {dead['time'][:10]}" in message
+    assert f"'{dead['name']}' read 0 for 4 d from {dead['time'][:10]}" in message
     assert "`missing_values=0`" in message
 
 

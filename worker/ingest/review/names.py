@@ -16,10 +16,11 @@ def unlike_measures(subject: Subject) -> None:
     alike = np.array(main_measure(measures_of(subject.ids)))
     if not (alike.all() or subject.trips):
         subject.in_city &= alike
+        ids = np.array(subject.ids)
         subject.report.warn(
             "mixed_measures",
-            f"By their names, {subject.show(np.flatnonzero(~alike))} and "
-            f"{subject.show(np.flatnonzero(alike), 3)} measure different things. Only the latter "
+            f"By their names, {listing(ids[~alike], 10)} and "
+            f"{listing(ids[alike], 3)} measure different things. Only the latter "
             "count towards the city. Send one measure at a time, or pick it in `value_column`."
             + (
                 offer(subject.ids)

@@ -63,4 +63,6 @@ class Subject:
         return dict(zip(chosen.tolist(), series, strict=True))
 
     def show(self, locations: NDArray[np.intp] | list[int], most: int = 10) -> str:
-        return listing([self.ids[location] for location in locations], most)
+        """By their names, where they have any."""
+        places = (self.folded.locations[location] for location in locations)
+        return listing([place.name or place.location for place in places], most)

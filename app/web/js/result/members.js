@@ -1,7 +1,7 @@
 // The series of an episode's locations side by side, each on its own scale and the same time axis.
 
 import { $, el, refill, reporting } from "../dom.js";
-import { amount, clamp, placeName } from "../format.js";
+import { clamp, count, placeName } from "../format.js";
 import * as link from "../link.js";
 import { palette, toneName } from "./colours.js";
 import { blankCanvas, keepDrawn } from "./drawing.js";
@@ -41,7 +41,7 @@ export async function showMembers(view) {
   refill(box, places.map(figure)).hidden = places.length === 0;
   const more = $("#more-members");
   more.hidden = box.hidden || places.length === all.length;
-  more.textContent = `Show more of the other ${amount(all.length - places.length)} places`;
+  more.textContent = `Show ${count(Math.min(all.length - places.length, 2 * AT_FIRST), "more place")}`;
   more.onclick = reporting(async () => {
     wanted.limit += 2 * AT_FIRST;
     await showMembers(view);

@@ -1,7 +1,7 @@
 // An episode or an event in a few words, as the list and the series' title give it.
 
 import { el } from "../dom.js";
-import { amount, count, difference, duration, label, placeName, score, side } from "../format.js";
+import { amount, count, duration, label, placeName, score, side } from "../format.js";
 import { shadeName } from "./colours.js";
 
 const ARROWS = { up: "▲", down: "▼", mixed: "◆" };
@@ -65,21 +65,17 @@ function extent({ source }, episode) {
   return [size(episode), episode.scope !== "location" && places > 1 && count(places, "place")];
 }
 
-function size({ kind, label: cause, change, direction, measures }) {
-  // `change` is the main measure's, which need not be one that departed.
-  if (measures) return `${kind === "fault" ? "" : `${ARROWS[direction]} `}${measures.join(", ")}`;
-  if (kind === "fault") return cause === "miscount" && change && multiple(change);
-  const words = direction !== "mixed" && change ? difference(1 + change) : side(direction);
-  return `${ARROWS[direction]} ${words}`;
+/** The figure is the service's, as in the sentence. Several measures' would not fit in a row. */
+function size({ kind, figure, direction, measures }) {
+  const mixed = direction === "mixed" && kind !== "fault";
+  const words = measures?.join(", ") ?? (mixed ? side(direction) : figure);
+  return kind === "fault" ? words : `${ARROWS[direction]} ${words}`;
 }
 
-function multiple(change) {
-  if (change < 0) return `${Math.round(-100 * change)}% below its usual count`;
-  return `${amount(Number((1 + change).toPrecision(2)))} times its usual count`;
-}
-
-function when({ calendar }, { t, slots }) {
-  return el("small", {}, `${calendar.moment(t)} · ${duration(slots * calendar.step)}`);
+/** The length is the time that passed, as in the sentence, even if the clocks changed. */
+function when({ calendar }, { t, slots, time, timeEnd }) {
+  const seconds = time ? (Date.parse(timeEnd) - Date.parse(time)) / 1000 : slots * calendar.step;
+  return el("small", {}, `${calendar.moment(t)} · ${duration(seconds)}`);
 }
 
 function peak({ threshold }, row) {

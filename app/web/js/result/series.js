@@ -1,7 +1,7 @@
 // The selection's panel: what happened, in words, and the selected location's series.
 
 import { $, el, fill, refill } from "../dom.js";
-import { amount, difference, duration, placeName, score, side } from "../format.js";
+import { amount, duration, placeName, score, side } from "../format.js";
 import { drawChart } from "./chart.js";
 import { SEVERITIES } from "./colours.js";
 import { showChoice } from "./controls.js";
@@ -99,7 +99,6 @@ function story(view, event) {
     ),
     `, ${period}. `,
     `At the peak, ${amount(observed)} against ${amount(expected)} expected`,
-    expected >= 1 && observed >= 0 && ` (${difference(observed / expected)})`,
     `, score ${score(event.score)}. `,
     `In all, ${amount(Math.abs(size))} ${size < 0 ? "under" : "over"} the expected. `,
     onward,
