@@ -1,6 +1,6 @@
 """Episodes beside events: ``python -m benchmarks.episodes DATA [PART ...]``.
 
-Each job runs the service's own pipeline in this process. docs/episodes.md has the results.
+Each job runs the service's own pipeline in this process. docs/accuracy.md has the results.
 """
 
 import argparse

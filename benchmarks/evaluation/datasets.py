@@ -1,4 +1,10 @@
-"""The labelled data: real, and generated from the real tensor."""
+"""The labelled data: real, and generated from the real tensor.
+
+- nyc_taxi_2018.npz has `Y` and `mask` (24 x 7 x 53 x 81), `locations` and `start`.
+- nyc_events_2018.csv has `date`, `first_hour`, `last_hour` and `zones`.
+- freeway_2017.parquet has `time`, and five-minute counts in a column for each station.
+- freeway_incidents_2017.csv has `start`, `minutes` and `station`.
+"""
 
 import csv
 from dataclasses import dataclass
@@ -99,7 +105,14 @@ def busy(hours: NDArray[Any]) -> NDArray[np.intp]:
 
 
 def synthetic(base: NDArray[np.float64], setting: Setting, seed: int) -> Labelled:
-    """Table 1's data, by the generator that the authors ran (see docs/accuracy.md)."""
+    """Table 1's data, by the generator that the authors ran.
+
+    The one in the paper's text makes an easier problem than its table shows. Each cell of ``base``
+    is multiplied by a normal variable of mean 1 and variance 0.5. On m% of the location-days, a run
+    of l hours with the sign s becomes ``y c^s + s c ln(|mean(y)|)^2``. Then P% of the location-days
+    are masked. Our scorer leaves those out, which lifts `ee` as much as the other methods, so the
+    rows with missing data show no gain of the decomposition.
+    """
     rng = np.random.default_rng(seed)
     slots = len(base)
     days = (base * rng.normal(1, np.sqrt(0.5), base.shape)).reshape(slots, -1)

@@ -1,4 +1,17 @@
-"""Real counts with labelled events, judged by cell and by event (see docs/accuracy.md)."""
+"""Real counts with labelled events, judged by cell and by event.
+
+A set is NAME.parquet, with `time`, `location`, `value` and a `label` that is null where a cell is
+not judged, and NAME_events.csv, with each window's `start`, `end` and `locations`.
+
+- subway: a cell is anomalous within an hour of an event's end. The window runs from 3 hours before
+  its start to 3 after its end.
+- ramp: from 30 minutes before a game's end to 60 after. The window runs from its start to 2 hours
+  after its end.
+- arterial volume and density: where at least half of the source's experts marked it. The window is
+  the marked slots.
+- london: from 07:00 to 20:00 on a bank holiday or a Tube strike. The window is that day.
+- subway by day: the day of a window's middle. Another day with an anomalous hour is not judged.
+"""
 
 import csv
 from dataclasses import dataclass

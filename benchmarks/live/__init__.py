@@ -1,1 +1,1 @@
-"""Live datasets: how fast, how accurate and how safe (see docs/live.md)."""
+"""How fast, accurate and safe live datasets are (see docs/accuracy.md and performance.md)."""

@@ -55,7 +55,10 @@ def usual_sizes(events: Records, city_row: int, step: int, end: int) -> Usual:
 
 
 def of_departures(table: Records, weights: Reals, events: Records, context: Context) -> Reals:
-    """The sizes of passing episodes. ``weights`` are the roots of their squared importances."""
+    """The sizes of passing episodes. ``weights`` are the roots of their squared importances.
+
+    A size is the cube root of the score squared times the weight. A rise counts two thirds.
+    """
     hours = np.clip(context.step / HOUR, 1, _WORKING_HOURS)
     sizes = size(table["score"], weights * math.sqrt(hours))
     sizes[table["direction"] > 0] *= _RISE

@@ -100,7 +100,10 @@ def _chosen_settings(Y: Floats, mask: Mask, bases: list[GraphBasis]) -> admm.Set
 
 
 def _fixed_settings(Y: Floats, lambda_: float | None) -> admm.Settings:
-    """What stands beside given weights: the values that reproduce the paper's Table 1."""
+    """What stands beside given weights: the values that reproduce the paper's Table 1.
+
+    They stop far from the optimum, and their accuracy depends on that.
+    """
     lambda_ = 1 / max(Y.shape) if lambda_ is None else lambda_
     return admm.Settings(lambda_, 1e5 * lambda_, _THETA, beta=1 / (5 * admm.WORKING_SPREAD))
 

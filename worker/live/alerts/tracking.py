@@ -132,7 +132,12 @@ def _name(
 
 
 def _news(result: LiveResult, named: Named, changed: Mask) -> Mask:
-    """The episodes to announce. ``changed`` marks those that new readings have just brought."""
+    """The episodes to announce. ``changed`` marks those that new readings have just brought.
+
+    Any that ended within the last day of readings is news. An older one, which a refit or a late
+    batch shows, is news within ``reach`` if it scores ``_CLEAR`` times the threshold, and within a
+    week if it is major or critical.
+    """
     table, context = named.grouped.episodes.table, named.grouped.context
     if result.state.since is None:
         return np.zeros(table.size, bool)

@@ -73,6 +73,9 @@ def _before_any_jump(
     """Leave out what follows a jump that is more likely a wrong clock than a gap in the feed.
 
     The longer the gap, the more must bear it out. A city's clock is never a day ahead of ``now``.
+    A jump of over ``SHORT_GAP`` must lead to about now, or be made by a quarter of the locations:
+    if it is over ``_LONG_GAP``, in ``_RESUMING_SLOTS`` slots. None longer than that may skip half
+    the history.
     """
     walls = readings.walls
     latest = int(result.calendar.walls(result.clock.extent - 1)[0])
