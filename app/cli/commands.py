@@ -10,7 +10,7 @@ import typer
 
 import logss
 from app import logs
-from app.cli import display, files
+from app.cli import display, files, sample
 from app.cli.flags import flags_from
 from app.cli.ongoing import ongoing_episodes
 from app.service import launch, supervisor
@@ -54,6 +54,7 @@ WeatherFile = Annotated[Path | None, typer.Option(help="Weather: time, rain, ...
 Out = Annotated[
     Path | None, typer.Option(help="Save the arrays: .npz or .parquet.", dir_okay=False)
 ]
+NewFolder = Annotated[Path, typer.Argument(file_okay=False, help="Where to put the files.")]
 EventsShown = Annotated[
     int | None, typer.Option("--events", min=1, help="How many events to print. Default: 20.")
 ]
@@ -212,6 +213,13 @@ def append(
     display.show_reading(None, batch.warnings)
     for episode in ongoing:
         display.show_episode("Ongoing", episode)
+
+
+@cli.command("sample")
+def write_sample(folder: NewFolder = Path("sample")) -> None:
+    """Write the demo city as CSV files, to try the other commands on."""
+    for path in sample.write(folder):
+        display.show_note(f"Wrote {path}")
 
 
 class _List(NamedTuple):
