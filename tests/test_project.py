@@ -20,6 +20,15 @@ def test_every_setting_and_option_is_documented():
     assert [name for name in Options.field_names() if f"`{name}`" not in fields] == []
 
 
+def test_every_warning_is_documented():
+    packages = ("app", "logss", "solver", "worker")
+    source = "".join(path.read_text() for name in packages for path in (ROOT / name).rglob("*.py"))
+    codes = set(re.findall(r'(?:Notice|\.warn)\(\s*"(\w+)"', source))
+    manual = "".join(page.read_text() for page in PAGES)
+    assert "short_history" in codes
+    assert [code for code in sorted(codes) if f"`{code}`" not in manual] == []
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
