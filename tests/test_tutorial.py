@@ -67,8 +67,9 @@ def test_the_readmes_commands_give_what_it_says(serve, tmp_path):
     rows = listed("".join(run(command, tmp_path) for command in commands.splitlines()))
     until(lambda: "#dataset=demo-city" in service.output)
     assert rows == listed(service.output)
-    assert re.search(r'such as "(.*?)"', readme)[1] in rows[0]
-    assert "critical" in run(f"python -c {shlex.quote(python)}", tmp_path)
+    quoted = re.search(r'such as "(.*?)"', readme)[1]
+    assert quoted in rows[0]
+    assert run(f"python -c {shlex.quote(python)}", tmp_path).startswith(quoted)
 
 
 @pytest.mark.service
