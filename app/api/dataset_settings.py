@@ -50,12 +50,7 @@ class LocationState(BaseModel):
 
 
 def _request_body(names: Collection[str], required: list[str]) -> dict[str, Any]:
-    """A job's form, with only these fields."""
-    whole = form.request_body()["content"]["multipart/form-data"]["schema"]["properties"]
-    schema = {"type": "object", "required": required, "properties": {n: whole[n] for n in names}}
-    return {
-        "requestBody": {"required": True, "content": {"multipart/form-data": {"schema": schema}}}
-    }
+    return {"requestBody": form.request_body(names, required)}
 
 
 @router.put(
@@ -101,6 +96,13 @@ async def change_dataset(
         if not (fields or files):
             raise InputError(f"The form changes nothing. {takes}.")
         record = await run_in_threadpool(_change, service, served, fields, files)
+    return await refit_reply(service, name, record, prefer, reply)
+
+
+async def refit_reply(
+    service: Context, name: str, record: Record, prefer: str | None, reply: Response
+) -> JobReply:
+    """The job of a refit. A client that waits is answered once the dataset serves it."""
     reply.headers["Location"] = f"/v1/jobs/{record.job.id}"
     again = partial(_progress, service, name, record.job.id)
     record, _ = await wait_for(service, (record, False), again, lambda s: s[1], prefer, reply)
@@ -145,7 +147,9 @@ def _change(service: Context, served: Record, fields: Fields, files: Files) -> R
     options = {name: text for name, text in given.items() if name not in _FILES}
     paths: Mapping[str, Path | None] = dict.fromkeys(given.keys() & _FILES) | files
     precheck_side_files(files, options_of(served), service.settings)
-    return refitting.change(service.redis, served.dataset or "", options, paths, service.settings)
+    return refitting.change(
+        service.redis, served.dataset or "", options, lambda _: paths, service.settings
+    )
 
 
 def _progress(service: Context, name: str, job_id: str) -> tuple[Record, bool]:

@@ -19,6 +19,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from app.alerts.delivery import Courier
 from app.alerts.stale import watch_feeds
 from app.api import (
+    calendar,
     dataset_settings,
     datasets,
     errors,
@@ -27,6 +28,7 @@ from app.api import (
     metrics,
     operations,
     page,
+    previews,
     readings,
     results,
     silences,
@@ -79,9 +81,16 @@ def create_app(settings: Settings) -> FastAPI:
     # This only declares the scheme in OpenAPI: the middleware checks keys.
     bearer = HTTPBearer(auto_error=False, description="Needed if the service has API keys.")
     api = APIRouter(dependencies=[Depends(bearer)])
-    for router in (submit.router, jobs.router, datasets.router, *results.routers()):
+    for router in (
+        submit.router,
+        previews.router,
+        jobs.router,
+        datasets.router,
+        *results.routers(),
+    ):
         api.include_router(router)
     api.include_router(dataset_settings.router)
+    api.include_router(calendar.router)
     for router in (readings.router, live.router, webhooks.router, silences.router):
         api.include_router(router)
     api.include_router(metrics.router)

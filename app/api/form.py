@@ -3,7 +3,7 @@
 FastAPI's own form handling would spool the whole upload before a route could refuse it.
 """
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Iterable
 from typing import Any
 
 import anyio
@@ -100,8 +100,11 @@ def split_form(form: FormData) -> tuple[dict[str, UploadFile], Options]:
     return files, options
 
 
-def request_body() -> dict[str, Any]:
-    """The form for OpenAPI. Each option starts out blank there, so that a file alone will do."""
+def request_body(names: Iterable[str] = (), required: Iterable[str] = ("data",)) -> dict[str, Any]:
+    """The form for OpenAPI, with all fields or only ``names``.
+
+    Each option starts out blank there, so that a file alone will do.
+    """
     properties: dict[str, Any] = {
         name: {**(FILES if name == "data" else FILE), "description": text}
         for name, text in _FILES.items()
@@ -113,5 +116,6 @@ def request_body() -> dict[str, Any]:
         properties[name] = {**schema, "description": field["description"] + "".join(examples)}
         if field["default"] is None:
             properties[name]["examples"] = [""]
-    form = {"type": "object", "required": ["data"], "properties": properties}
+    properties = {name: properties[name] for name in names or properties}
+    form = {"type": "object", "required": list(required), "properties": properties}
     return {"required": True, "content": {"multipart/form-data": {"schema": form}}}

@@ -12,14 +12,18 @@ _LONGEST_NAME = 200
 class Entry:
     """Wall times [start, stop) in seconds, at some locations' rows, or with none everywhere.
 
-    ``elsewhere`` says that it has a place, which is none of the locations.
+    ``venue`` is its place, if that is none of the locations.
     """
 
     name: str
     start: int
     stop: int
     rows: tuple[int, ...] = ()
-    elsewhere: bool = False
+    venue: str = ""
+
+    @property
+    def elsewhere(self) -> bool:
+        return bool(self.venue)
 
 
 def entry_name(cell: object) -> str:

@@ -26,7 +26,7 @@ class Export:
             if (row := self._places.find(place[:end])) is not None:
                 return Entry(entry_name(name), start, stop, (row,))
         self._unknown.add(place)
-        return Entry(entry_name(name), start, stop, elsewhere=bool(place))
+        return Entry(entry_name(name), start, stop, venue=place)
 
     def skip(self, sentence: str) -> None:
         self._skipped.append(sentence)

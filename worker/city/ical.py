@@ -47,7 +47,7 @@ def ical_entries(
     """The occurrences that touch the wall times [first, stop), and perhaps a few more."""
     entries: dict[Entry, None] = {}
     in_utc = False
-    for series in _series(list(_events(_text(path), stop, export)), export):
+    for series in _series(list(_events(unfolded(path), stop, export)), export):
         with _skipping(series[0].title, export):
             for event in _occurrences(series, first - DAY, stop + DAY):
                 begins, ends = event["DTSTART"].dt, event["DTEND"].dt
@@ -66,7 +66,7 @@ def ical_entries(
     yield from sorted(entries, key=lambda entry: entry.start)
 
 
-def _text(path: Path) -> str:
+def unfolded(path: Path) -> str:
     """Lines are folded by bytes, even within a letter, so they are unfolded before decoding."""
     if path.stat().st_size > _MOST_BYTES:
         raise _refusal(

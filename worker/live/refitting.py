@@ -1,6 +1,6 @@
 """Asking for a refit: the scorer does when one is due, and an operator to change the settings."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -27,10 +27,13 @@ def change(
     redis: Redis,
     name: str,
     fields: Mapping[str, str | None],
-    files: Mapping[str, Path | None],
+    files: Callable[[Record], Mapping[str, Path | None]],
     limits: Limits,
 ) -> Record:
-    """Refit with these options and files, of which None removes one. Other changes still hold."""
+    """Refit with these options and files, of which None removes one. Other changes still hold.
+
+    ``files`` makes them, given the job that has the latest settings.
+    """
     while True:
         served, last = datasets.get(redis, name), live.refit_of(redis, name)
         check_live(served)
@@ -43,7 +46,8 @@ def change(
         base = pending or served
         options = Options.parse(options_of(base).model_dump(mode="json") | dict(fields))
         with suppress(OvertakenError):
-            job = _submit(redis, Refit(served, last, asked=True), base, options, files, limits)
+            refit = Refit(served, last, asked=True)
+            job = _submit(redis, refit, base, options, files(base), limits)
             if pending and not pending.asked:
                 with suppress(ConflictError, NotFoundError):  # It has ended already.
                     lifecycle.cancel(redis, pending.job.id)

@@ -10,7 +10,7 @@ from worker.ingest.formats.budget import Budget
 from worker.ingest.formats.source import Source, decoding, unsupported
 
 BLOCK_BYTES = 2**22
-_HEAD_BYTES, _LONGEST_HEAD = 2**17, 2**22
+HEAD_BYTES, LONGEST_HEAD = 2**17, 2**22
 _LONGEST_LINE = 2**23
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _MARKS = (
@@ -32,10 +32,10 @@ class TextFile:
     def head(self, lines: int) -> str:
         """At least ``lines`` lines, unless they take megabytes."""
         blocks, size = [], 0
-        for block in self.blocks(min(BLOCK_BYTES, _HEAD_BYTES)):
+        for block in self.blocks(min(BLOCK_BYTES, HEAD_BYTES)):
             blocks.append(block)
             lines, size = lines - block.count("\n"), size + len(block)
-            if lines <= 0 or size >= _LONGEST_HEAD:
+            if lines <= 0 or size >= LONGEST_HEAD:
                 break
         return "".join(blocks).lstrip("\ufeff")
 

@@ -25,7 +25,7 @@ _BATCH_BYTES = 2**24
 _SAMPLE_BYTES = 2**21
 _LONG_TEXT = 256
 _ALL_ROWS = 2**63
-_FOOTER_GROWTH = 32  # as Python's objects
+FOOTER_GROWTH = 32  # as Python's objects
 
 
 def matches(head: bytes, members: Sequence[str]) -> bool:
@@ -66,7 +66,7 @@ class ParquetTable(Table):
             leaves = map(file.schema.column, range(self._metadata.num_columns))
             self._leaves = {leaf.path: (i, leaf.physical_type) for i, leaf in enumerate(leaves)}
         with decoding(self.field), source.path.open("rb") as raw:
-            budget.unpacking(_FOOTER_GROWTH * footer_size(raw))
+            budget.unpacking(FOOTER_GROWTH * footer_size(raw))
             self._groups = row_groups(raw)
         budget.claim_rows(source, self._metadata.num_rows)
         if self._metadata.num_rows <= 0 or not self._names:

@@ -35,11 +35,12 @@ class Chunk(NamedTuple):
 
 
 class Page(NamedTuple):
-    """``size`` is unpacked. A dictionary's page has no ``values``."""
+    """``size`` is unpacked, and ``stop`` is in the file. A dictionary's page has no ``values``."""
 
     size: int
     values: int
     encoding: int
+    stop: int
 
     @property
     def is_delta_text(self) -> bool:
@@ -81,10 +82,11 @@ def pages(file: IO[bytes], chunk: Chunk) -> Iterator[Page]:
         header, length = _page_header(file, position)
         data = header.get(_DATA_PAGE) or header.get(_DATA_PAGE_V2) or {}
         encoding = data.get(_ENCODING if _DATA_PAGE in header else _ENCODING_V2, 0)
-        page = Page(header[_UNPACKED_SIZE], data.get(_VALUES, 0), encoding)
+        position += length + header[_STORED_SIZE]
+        page = Page(header[_UNPACKED_SIZE], data.get(_VALUES, 0), encoding, position)
         if min(page.size, page.values, header[_STORED_SIZE]) < 0:
             raise ValueError("a negative size")
-        position, left = position + length + header[_STORED_SIZE], left - page.values
+        left -= page.values
         yield page
 
 

@@ -50,7 +50,7 @@ class Source:
         with ExitStack() as stack:
             file = stack.enter_context(self.path.open("rb"))
             with decoding(self.field):
-                stream = stack.enter_context(self._unpacked(file))
+                stream = stack.enter_context(self.unpacked(file))
             yield stream, file
 
     def head(self) -> bytes:
@@ -68,7 +68,7 @@ class Source:
         """The title of a file or sheet inside this one."""
         return f"{name} of {self.title}" if self.title else name
 
-    def _unpacked(self, file: IO[bytes]) -> IO[bytes]:
+    def unpacked(self, file: IO[bytes]) -> IO[bytes]:
         match self.compression:
             case "zip":
                 return zipfile.ZipFile(file).open(self.member or "")

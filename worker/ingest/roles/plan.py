@@ -79,6 +79,7 @@ class Planner:
         weather = [column for name in names for column in columns.named(name)]
         time, form = choose_time(columns, options.time_column, values + location + weather)
         self.plan = plan = Plan(time, form, location, values, options.aggregate, weather=weather)
+        self._note("time_column", plan.time)
         if not flags:
             named = columns.named("observed") + columns.named("mask")
             free = [column for column in named if column not in plan.columns]
@@ -88,7 +89,6 @@ class Planner:
         self._choose_rest(may_locate=not (single or plan.location))
         self._check()
         columns.table.check(plan.columns)
-        self._note("time_column", plan.time)
         self._note("location_column", plan.location)
         self._note("value_column", plan.values)
         report.note("aggregate", plan.aggregate, guessed=plan.aggregate != options.aggregate)

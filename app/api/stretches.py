@@ -1,0 +1,52 @@
+"""A stretch of a dataset's time at some of its locations, as a request gives it."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from solver import InputError
+from worker.time import wall_time
+from worker.webhook import LocationIds
+
+_MOMENT = "ISO 8601, in the city's time if it has no offset, or epoch seconds or milliseconds."
+
+
+class Stretch(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    start: str | int = Field(description=_MOMENT, examples=["2024-03-01T22:00"])
+    end: str | int = Field(description=f"Excluded. {_MOMENT}", examples=["2024-03-02T05:00"])
+    location: LocationIds | None = Field(
+        None, description="Only these ids; `*` is what is city-wide. By default all."
+    )
+
+    def moments(self, zone: str | None) -> tuple[datetime, datetime]:
+        start, end = _moment(self.start, "start", zone), _moment(self.end, "end", zone)
+        if end <= start:
+            raise InputError("`end` must be after `start`.", field="end")
+        return start, end
+
+
+def _moment(given: str | int, field: str, zone: str | None) -> datetime:
+    """With the city's offset; as in results, a dataset with no zone counts as UTC."""
+    text = str(given)
+    try:
+        moment = wall_time.parse_moment(f"{text}000" if re.fullmatch(r"\d{9,10}", text) else text)
+        if not wall_time.FIRST_YEAR <= moment.year <= wall_time.LAST_YEAR:
+            raise ValueError
+    except ValueError:
+        raise InputError(
+            f"`{field}` cannot be {text[:80]!r}: give a time such as 2024-03-01T22:00, "
+            f"between the years {wall_time.FIRST_YEAR} and {wall_time.LAST_YEAR}.",
+            field=field,
+        ) from None
+    wall = wall_time.moment_to_wall(moment, zone)
+    if moment.tzinfo:
+        offset = wall - wall_time.moment_to_wall(moment, None)
+    else:
+        offset = int(wall_time.offsets_at(np.array([wall]), zone or "UTC")[0])
+    if offset % 60:  # Local mean time, which RFC 3339 cannot spell.
+        return wall_time.to_datetime(wall - offset).replace(tzinfo=UTC)
+    return wall_time.to_datetime(wall).replace(tzinfo=timezone(timedelta(seconds=offset)))
