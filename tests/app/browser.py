@@ -49,6 +49,9 @@ class Tab:
         file = {"name": name, "mimeType": "application/octet-stream", "buffer": content}
         self(f"#field-{field}").set_input_files(file)
 
+    def unfold_filters(self):
+        self("#more-filters summary").click()
+
     def press(self, *keys):
         for key in keys:
             self.page.keyboard.press(key)

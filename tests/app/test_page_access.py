@@ -45,8 +45,9 @@ def test_a_read_key_browses_and_downloads_and_only_a_write_key_submits(visit, se
 
     tab("nav a.primary").click()
     tab.choose("data", npz(Y=COUNTS))
-    tab("#run").click()
     give_key(tab, "may only read", "write-secret")
+    expect(tab("#remarks")).to_contain_text("Array Y")
+    tab("#run").click()
     expect(tab("#result-title")).to_have_text("upload")
     tab.drawn()
     assert service.http.get("/v1/jobs").json()["total"] == 2

@@ -15,7 +15,7 @@ import pytest
 from playwright.sync_api import expect
 
 from app.service.demo import city_files
-from benchmarks.service import npz
+from benchmarks.service import npz, until
 from solver import demo_city
 from tests.app.api.checks import items
 from tests.app.page_checks import ROWS, SELECTED, expect_rows, pixels
@@ -25,6 +25,7 @@ pytest_plugins = ["tests.app.browser"]
 pytestmark = pytest.mark.browser
 
 HOLIDAY = "<img src=x onerror=alert(1)><b>Fair</b>"
+INCIDENTS = {"kind": "incident,shift", "severity": "major,critical"}
 
 
 @pytest.fixture(scope="module")
@@ -43,10 +44,11 @@ def address(path):
 
 def test_a_newcomer_sees_the_demo_citys_episodes_at_once(visit, serve):
     service = serve("--demo")
+    until(lambda: service.http.get("/v1/datasets/demo-city").is_success)
     tab = visit(service, "/")
     tab.drawn()
     assert tab.link == {"dataset": "demo-city"}
-    episodes = items(service, "/v1/datasets/demo-city/episodes", kind="incident,shift")
+    episodes = items(service, "/v1/datasets/demo-city/episodes", **INCIDENTS)
     expect_rows(tab, episodes)
     expect(tab(SELECTED)).to_have_id(f"episode-{episodes[0]['id']}")
     expect(tab("#story")).to_have_text(episodes[0]["text"])
@@ -60,9 +62,10 @@ def test_tabs_sorting_and_direction_list_what_the_api_does(visit, shared, path, 
 
     tab = visit(shared, address)
     tab("#sort").select_option("newest")
-    expect_rows(tab, episodes(kind="incident,shift", sort="-time"))
+    expect_rows(tab, episodes(**INCIDENTS, sort="-time"))
+    tab.unfold_filters()
     tab("#direction").select_option("down")
-    drops = episodes(kind="incident,shift", sort="-time", direction="down")
+    drops = episodes(**INCIDENTS, sort="-time", direction="down")
     expect_rows(tab, drops)
     with tab.download("Episodes").open(newline="") as file:
         assert [row["id"] for row in csv.DictReader(file)] == [drop["id"] for drop in drops]
@@ -158,7 +161,7 @@ def test_a_result_of_the_first_release_shows_its_episodes(visit, serve, redis_se
     with zipfile.ZipFile(snapshot_path(1)) as archive:
         restore(archive, redis_server.client)
     service = serve(redis_url=redis_server.url, workers=0)
-    tab = visit(service, "/#dataset=kept&threshold=2")
+    tab = visit(service, "/#dataset=kept&threshold=2&severity=all")
     tab.drawn()
     query = {"kind": "incident,shift", "threshold": 2, "limit": 50}
     expect_rows(tab, items(service, "/v1/datasets/kept/episodes", **query))

@@ -44,7 +44,7 @@ def send(service, name, hours, surge_at=None):
 
 
 def test_the_page_follows_new_readings_and_leaves_a_note_in_the_making(visit, shared, name):
-    tab = visit(shared, f"/#dataset={name}")
+    tab = visit(shared, f"/#dataset={name}&severity=all")
     tab.drawn()
     expect(tab("#pulse")).to_be_hidden()
     tab.page.evaluate("window.sameVisit = true")
@@ -115,6 +115,7 @@ def test_operators_acknowledge_annotate_and_dismiss_and_see_each_other(visit, sh
 
     tab("#mark-dismissed").click()
     expect(tab("#event-list button.dismissed")).to_have_count(1)
+    tab.unfold_filters()
     tab("#status").select_option("open")
     expect(tab("#event-list button.dismissed")).to_have_count(0)
     tab("#status").select_option("dismissed")
@@ -122,3 +123,43 @@ def test_operators_acknowledge_annotate_and_dismiss_and_see_each_other(visit, sh
     tab("#mark-dismissed").click()
     expect(tab("#no-events")).to_be_visible()
     assert stored() == ("open", NOTE)
+
+
+def test_what_is_open_now_stands_above_any_list(visit, shared, name):
+    send(shared, name, range(9))
+    tab = visit(shared, f"/#dataset={name}&list=sensors")
+    expect(tab("#now")).to_have_text("Nothing is open now")
+    send(shared, name, range(9, 12), surge_at=CITY.locations[3])
+    (surge,) = (e for e in items(shared, f"/v1/datasets/{name}/episodes") if e["ongoing"])
+    expect(tab("#now-title")).to_have_text("1 open now")
+    expect(tab("#now button")).to_contain_text(surge["figure"])
+    tab("#now button").click()
+    expect(tab("#story")).to_have_text(surge["text"])
+    tab("#mark-dismissed").click()
+    expect(tab("#now")).to_have_text("Nothing is open now")
+
+
+def test_an_episode_silences_its_place_and_joins_the_calendar(visit, shared, name):
+    path = f"/v1/datasets/{name}"
+    tab = visit(shared, f"/#dataset={name}", refused=True)
+    tab("#silence").click()
+    tab("#silence-dialog [name=note]").fill(NOTE)
+    tab("#silence-dialog [name=end]").fill("2025-01-01T00:00")
+    tab.press("Enter")
+    expect(tab("#silence-dialog [role=alert]")).to_contain_text("must be after")
+    tab("#silence-dialog [name=end]").fill("2025-02-20T06:00")
+    tab("#silence-dialog .primary").click()
+    expect(tab(".silence")).to_contain_text(f"to Thu 20 Feb 2025, 06:00: {NOTE}")
+    (silence,) = items(shared, f"{path}/silences")
+    assert (silence["location"], silence["start"][:13]) == ([CITY.locations[0]], "2025-02-17T00")
+    tab(".silence button").click()
+    expect(tab(".silence")).to_have_count(0)
+    assert items(shared, f"{path}/silences") == []
+
+    tab("#plan").click()
+    tab.page.keyboard.type(NOTE)
+    tab.press("Enter")
+    expect(tab("#list-planned")).to_have_attribute("aria-pressed", "true")
+    expect(tab("#series-title")).to_have_text(NOTE)
+    expect(tab("main img, main b")).to_have_count(0)
+    assert [e["label"] for e in items(shared, f"{path}/episodes", kind="planned")] == [NOTE]

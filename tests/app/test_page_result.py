@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from itertools import pairwise
 
 import pytest
 from playwright.sync_api import expect
@@ -36,6 +37,7 @@ def test_a_link_reopens_the_view_and_back_undoes_each_step(visit, shared, addres
     expect(tab("#series-title")).to_contain_text(local_event["name"])
     # The city is in New York and the browser in Tokyo.
     expect(tab("#story")).to_contain_text(in_words(datetime.fromisoformat(local_event["time"])))
+    tab.unfold_filters()
     tab("#threshold").fill("6")
     tab.press("Enter")
     expect(tab("#legend")).to_contain_text("< 6")
@@ -49,6 +51,7 @@ def test_a_link_reopens_the_view_and_back_undoes_each_step(visit, shared, addres
 
     other = visit(shared, tab.page.url.removeprefix(shared.url))
     other.drawn()
+    other.unfold_filters()
     assert other("#result").inner_text() == tab("#result").inner_text()
     expect(other("#window [name=first]")).to_have_value("2025-01-13")
     expect(other(SELECTED)).to_contain_text(local_event["name"])
@@ -69,6 +72,7 @@ def test_a_lower_threshold_finds_more_and_the_list_grows_on_demand(visit, shared
     expect(tab("#event-list li")).to_have_count(50)
     tab("#more-events").click()
     expect(tab("#event-51")).to_be_focused()
+    tab.unfold_filters()
     tab("#threshold").fill("1e6")
     tab.press("Enter")
     expect(tab("#no-events")).to_be_visible()
@@ -212,4 +216,31 @@ def test_on_a_narrow_screen_nothing_overlaps_or_overflows(visit, shared, address
     series, events, heatmap = (
         tab(f"#{id}").bounding_box() for id in ("series", "events", "heatmap")
     )
-    assert series["y"] + series["height"] < events["y"] < heatmap["y"] - events["height"]
+    first, second = (events, series) if width < 760 else (series, events)
+    assert first["y"] + first["height"] < second["y"] < heatmap["y"] - second["height"]
+
+
+def test_on_a_phone_the_worst_episode_is_in_sight_and_dates_stay_apart(visit, shared, address):
+    tab = visit(shared, address.removesuffix("&list=all"), width=360)
+    tab.page.set_viewport_size({"width": 360, "height": 700})
+    expect(tab(SELECTED)).to_be_in_viewport(ratio=1)
+    # Every label that the series and the heat map draw, as it lies on its canvas.
+    tab.page.evaluate("""() => {
+        window.labels = [];
+        const { fillText } = CanvasRenderingContext2D.prototype;
+        CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {
+            const { actualBoundingBoxLeft: left, actualBoundingBoxRight: right } =
+                this.measureText(text);
+            const panel = this.canvas.closest("section")?.id;
+            if (/(Jan|Feb|Mar|Apr)($| 2)/.test(text)) labels.push([panel, x - left, x + right]);
+            fillText.call(this, text, x, y);
+        };
+    }""")
+    gaps = []
+    for width in (380, 480, 600):
+        tab.page.evaluate("labels.length = 0")
+        tab.page.set_viewport_size({"width": width, "height": 700})
+        tab.page.wait_for_function("() => new Set(labels.map(([panel]) => panel)).size === 2")
+        drawn = sorted(set(map(tuple, tab.page.evaluate("labels"))))
+        gaps += [b[1] - a[2] for a, b in pairwise(drawn) if a[0] == b[0]]
+    assert min(gaps) >= 8

@@ -52,26 +52,51 @@ def doctor(tab, **fields):
 
 
 def test_each_row_has_its_word_and_no_colour_from_its_score(visit, shared, address, listed):
-    tab, episodes = visit(shared, address), listed()
+    tab, episodes = visit(shared, f"{address}&severity=all"), listed()
     assert len({episode["severity"] for episode in episodes}) > 1
     expect(tab(f"{ROWS} .severity")).to_have_text([e["severity"].title() for e in episodes])
     expect(tab(f"{ROWS} .score")).to_have_count(0)
 
 
-def test_the_filter_lists_links_and_downloads_what_the_api_does(visit, shared, address, listed):
+def test_it_opens_on_counts_with_minor_episodes_a_click_away(visit, shared, address, listed):
     tab = visit(shared, address)
-    tab.drawn()
-    for chosen in ("minor", "major,critical"):
-        tab("#severity").select_option(chosen)
-        expect_rows(tab, listed(severity=chosen))
-        assert tab.link["severity"] == chosen
+    serious = listed(severity="major,critical")
+    expect_rows(tab, serious)
+    counts = [f"{len(listed(severity=name))} {name}" for name in SEVERITIES[::-1]]
+    expect(tab("#severities button")).to_have_text(counts)
+    expect(tab("#event-count")).to_have_text(f"{len(serious)} of {len(listed())} episodes")
     with tab.download("Episodes").open(newline="") as file:
-        saved = [row["id"] for row in csv.DictReader(file)]
-    assert saved == [episode["id"] for episode in listed(severity="major,critical")]
+        assert [row["id"] for row in csv.DictReader(file)] == [e["id"] for e in serious]
+    tab("#severity-minor").click()
+    expect_rows(tab, listed(severity="minor"))
     tab.page.reload()
-    expect(tab("#severity")).to_have_value("major,critical")
+    expect(tab("#severity-minor")).to_have_attribute("aria-pressed", "true")
+    tab("#severity-minor").click()
+    tab("#minor-too").click()
+    expect_rows(tab, listed())
     tab("#grain-events").click()
-    expect(tab("#severity")).to_be_hidden()
+    expect(tab("#severities")).to_be_hidden()
+
+
+def test_a_link_to_a_minor_episode_lists_it(visit, shared, address, listed):
+    minor = listed(severity="minor")[0]
+    tab = visit(shared, f"{address}&episode={minor['id']}")
+    expect(tab(SELECTED)).to_have_id(f"episode-{minor['id']}")
+    tab(ROWS).first.click()
+    expect(tab(SELECTED)).to_have_id(f"episode-{listed()[0]['id']}")
+    expect_rows(tab, listed())
+
+
+def test_the_list_and_its_counts_narrow_to_a_place(visit, shared, path, address, listed):
+    member = listed(scope="area")[0]["locations"][-1]
+    (place,) = items(shared, f"{path}/locations", location=member)
+    tab = visit(shared, address)
+    tab("#place").select_option(label=place["name"])
+    expect_rows(tab, listed(location=member, severity="major,critical"))
+    critical = listed(location=member, severity="critical")
+    expect(tab("#severity-critical")).to_have_text(f"{len(critical)} critical")
+    expect(tab("#caption")).to_contain_text(place["name"])
+    assert tab.link["place"] == member
 
 
 @pytest.mark.parametrize("severity", SEVERITIES)
@@ -87,10 +112,9 @@ def test_the_chart_marks_an_episode_in_its_colour_alone(visit, shared, address, 
 
 
 def test_a_row_gives_the_figure_of_its_sentence(visit, shared, address, listed):
-    tab = visit(shared, address)
-    plain = [episode for episode in listed() if episode["direction"] != "mixed"]
-    assert any("times" in episode["figure"] for episode in plain)
-    for episode in plain:
+    tab = visit(shared, f"{address}&severity=all")
+    assert any("times" in episode["figure"] for episode in listed())
+    for episode in listed():
         assert episode["figure"] in episode["text"]
         expect(tab(f"#episode-{episode['id']} .facts")).to_contain_text(episode["figure"])
 

@@ -10,6 +10,7 @@ from playwright.sync_api import expect
 
 from benchmarks.service import npz
 from solver import demo_city
+from tests.road import frame, road
 from worker.options import FILE_FIELDS, Options
 
 pytest_plugins = ["tests.app.browser"]
@@ -184,3 +185,69 @@ def test_the_openapi_page_uploads_with_only_a_file_chosen(visit, shared, small):
     # Swagger UI says this of any list of files, and then shows its own file input.
     harmless = "Could not find component: JsonSchema_string_binary"
     tab.faults[:] = [fault for fault in tab.faults if fault != harmless]
+
+
+def test_columns_are_chosen_from_the_first_rows_and_a_dataset_opens(visit, shared, table):
+    random = np.random.default_rng(0)
+    starts = table.index[0] + pd.to_timedelta(np.sort(random.integers(0, 28 * 86400, 9000)), "s")
+    zones = random.integers(1, 4, (2, len(starts)))
+    trips = pd.DataFrame({"on": starts, "off": starts, 'a, "b"': zones[0], "to": zones[1]})
+    trips[MARKUP] = "N"
+    tab = visit(shared, "/#new")
+    tab.choose("data", trips.to_parquet(), "trips.parquet")
+    expect(tab("#first-rows tbody tr")).to_have_count(5)
+    expect(tab("#first-rows td").first).to_have_text(str(starts[0]))
+    expect(tab("#first-rows th").last).to_contain_text(MARKUP)
+    for role, words, choice in (
+        ("time_column", "holds the time", "on"),
+        ("value_column", "each row is one trip", "Each row is one trip"),
+        ("location_column", "names the places", 'a, "b"'),
+    ):
+        expect(tab("#verdict")).to_contain_text(words)
+        tab(f"#pick-{role}").select_option(label=choice)
+    expect(tab("#first-rows th.used")).to_have_text(["Timeon", 'Placea, "b"'])
+    expect(tab("main img, main b")).to_have_count(0)
+    tab("#field-dataset").fill("trips")
+    tab("#run").click()
+    expect(tab("#facts")).to_contain_text("3 locations")
+    assert tab.link == {"dataset": "trips"}
+
+    tab("nav a.primary").click()
+    tab.choose("data", table.to_csv().encode())
+    expect(tab("#pick-time_column")).to_contain_text("Guessed: when")
+    expect(tab("#field-aggregate")).to_have_value("")
+
+
+def test_two_columns_of_values_at_a_place_are_measures(visit, shared):
+    tab = visit(shared, "/#new", refused=True)
+    tab.choose("data", frame(road()).to_csv(index=False).encode())
+    expect(tab("#verdict")).to_contain_text("Choose the column of counts")
+    tab("#run").click()
+    expect(tab("#pick-value_column")).to_be_focused()
+    tab("#pick-value_column").select_option(label="flow")
+    tab("#pick-value_column-1").select_option(label="speed")
+    expect(tab("#field-measures")).to_have_value("flow,speed")
+    expect(tab("#refusal")).to_be_hidden()
+
+
+def test_a_large_file_is_previewed_from_pieces_or_says_why_not(visit, shared, tmp_path):
+    rows = np.arange(500_000)
+    values = np.random.default_rng(0).random(len(rows))
+    large = pd.DataFrame({"time": pd.to_datetime(rows * 60, unit="s"), "value": values})
+    large.to_parquet(tmp_path / "large", use_dictionary=False, data_page_size=2**16)
+    tab = visit(shared, "/#new")
+    tab.page.evaluate("""() => {
+        const { send } = XMLHttpRequest.prototype;
+        window.sent = 0;
+        XMLHttpRequest.prototype.send = function (body) {
+            sent += body?.get("data").size ?? 0;
+            send.call(this, body);
+        };
+    }""")
+    tab("#field-data").set_input_files(tmp_path / "large")
+    expect(tab("#first-rows td").nth(1)).to_have_text(str(values[0]))
+    assert 0 < tab.page.evaluate("sent") < (tmp_path / "large").stat().st_size / 2
+    (tmp_path / "json").write_bytes(b"[" + b'{"time": 0},' * 2_000_000)
+    tab("#field-data").set_input_files(tmp_path / "json")
+    expect(tab("#verdict")).to_contain_text("cannot be previewed from a piece")
+    expect(tab("#first-rows")).to_be_hidden()

@@ -32,7 +32,11 @@ async function route() {
 
 async function showJob(state, signal) {
   const job = isShowing(state)?.job ?? (await followJob(state.job, signal));
-  if (job) await showResult({ job, dataset: null }, state, signal);
+  if (!job) return;
+  // An upload goes on to its dataset, where episodes can be acknowledged.
+  const { dataset } = job.options;
+  if (dataset && state.then === "dataset") link.open({ dataset }, { replace: true });
+  else await showResult({ job, dataset: null }, state, signal);
 }
 
 /** A page that is left open follows new readings, refreshes, and other operators' notes. */

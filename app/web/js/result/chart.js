@@ -4,10 +4,11 @@ import uPlot from "../../vendor/uplot/uPlot.esm.js";
 import { $ } from "../dom.js";
 import { amount, clamp, label, score } from "../format.js";
 import { SEVERITIES, hatching, palette, toneName } from "./colours.js";
-import { ARROWS, FONT, hideTip, keepDrawn, showTip } from "./drawing.js";
+import { ARROWS, FONT, fittingTicks, hideTip, keepDrawn, showTip } from "./drawing.js";
 
 const box = $("#chart");
 const COLUMNS = ["t", "upper", "lower", "expected", "observed"];
+const MARGINS = 58;
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
 let plot = null;
 let shown = null;
@@ -24,7 +25,9 @@ export function drawChart(content = shown) {
   };
   // The last tick keeps clear of the edge, which would cut its label.
   const last = stop - ((stop - first) * 30) / box.clientWidth;
-  const ticks = view.calendar.ticks(first, last, box.clientWidth / 90);
+  const ticks = fittingTicks(view.calendar, first, stop, box.clientWidth - MARGINS).filter(
+    ({ t }) => t <= last,
+  );
   const dense = points.length > box.clientWidth;
   const line = (options) => ({ points: { show: false }, ...options });
   const flagged = (shade) => ({

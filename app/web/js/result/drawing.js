@@ -4,6 +4,7 @@ import { $, el, fill } from "../dom.js";
 import { clamp, score, share, side } from "../format.js";
 
 export const FONT = `12px ${getComputedStyle(document.body).fontFamily}`;
+const LEAST_TICK_GAP = 64;
 
 /** Calls `draw` when a visible box changes size or the colour scheme changes. */
 export function keepDrawn(box, draw) {
@@ -28,6 +29,18 @@ export function shorten(context, text, width) {
   const letters = [...text].slice(0, 80);
   while (letters.length && context.measureText(`${letters.join("")}…`).width > width) letters.pop();
   return `${letters.join("").trimEnd()}…`;
+}
+
+const ruler = Object.assign(document.createElement("canvas").getContext("2d"), { font: FONT });
+
+/** The most ticks whose labels stay apart when [first, stop) is `width` pixels wide. */
+export function fittingTicks(calendar, first, stop, width) {
+  for (let most = width / LEAST_TICK_GAP; ; most *= 0.8) {
+    const ticks = calendar.ticks(first, stop - 1, most);
+    const room = Math.max(...ticks.map(({ text }) => ruler.measureText(text).width)) + 12;
+    const apart = ({ t }, at) => !at || ((t - ticks[at - 1].t) / (stop - first)) * width >= room;
+    if (most <= 1 || ticks.every(apart)) return ticks;
+  }
 }
 
 export function pointerIn(box, { clientX, clientY }) {

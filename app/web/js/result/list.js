@@ -3,14 +3,13 @@
 import { $, el, refill, reporting } from "../dom.js";
 import { amount, clamp, count, label, placeName, share } from "../format.js";
 import * as link from "../link.js";
-import { showChoice } from "./controls.js";
+import { showFilters } from "./filters.js";
 import { episodeRow, eventRow } from "./rows.js";
 import { within } from "./source.js";
-import { KINDS, NO_SELECTION, ROWS_A_PAGE, SCOPES } from "./view.js";
+import { NO_SELECTION, ROWS_A_PAGE } from "./view.js";
 
 const HEALTHY = 0.99;
 const MOST_SENSORS = 20;
-const TABS = { incidents: "Incidents & shifts" };
 const EMPTY = {
   incidents: "No incident or lasting shift here. Lower the threshold, or widen the window.",
   planned:
@@ -26,22 +25,31 @@ const list = $("#event-list");
 let wanted = { subject: null };
 
 export async function showList(view) {
-  const { route, listFilter, state } = view;
-  const subject = JSON.stringify([view.source.path, view.listed, state.from, state.to, view.sort]);
+  const { route, listFilter, state, chosen } = view;
+  const { sort, place } = chosen;
+  const subject = JSON.stringify([
+    view.source.path,
+    view.listed,
+    state.from,
+    state.to,
+    sort,
+    place,
+  ]);
   if (wanted.subject !== subject) {
     wanted = { subject, limit: ROWS_A_PAGE };
     list.parentElement.scrollTop = 0;
   }
-  showFilters(view);
-  const [{ items, total }] = await Promise.all([
+  const [{ items, total }, all] = await Promise.all([
     view.ask(route, { ...listFilter, limit: wanted.limit }),
-    showTabs(view),
+    view.total(),
+    showFilters(view),
     showSensors(view),
   ]);
   showRows(view, items);
-  $("#event-count").textContent = total ? count(total, route.slice(0, -1)) : "none";
+  $("#event-count").textContent =
+    (total < all ? `${amount(total)} of ` : "") + (all ? count(all, route.slice(0, -1)) : "none");
   $("#no-events").hidden = total > 0;
-  const filtered = view.severity || view.direction || view.status;
+  const filtered = chosen.severity || chosen.direction || chosen.status || place;
   $("#no-events").textContent = filtered ? EMPTY.filtered : (EMPTY[view.listed] ?? EMPTY.events);
   $("#more-events").hidden = items.length === total;
   $("#more-events").onclick = reporting(async () => {
@@ -49,42 +57,6 @@ export async function showList(view) {
     await showList(view);
     list.children[items.length].firstChild.focus();
   });
-}
-
-async function showTabs(view) {
-  const { route, listed, listFilter, source } = view;
-  const open = (name) => link.change({ ...NO_SELECTION, list: name, zoom: null });
-  const tabs = Object.keys(route === "episodes" ? KINDS : SCOPES).filter(
-    (name) => name !== "weather" || source.weather.length > 0,
-  );
-  const totals = await Promise.all(
-    tabs.map(async (name) => {
-      const query = { ...listFilter, kind: KINDS[name], scope: SCOPES[name], limit: 1 };
-      return (await view.ask(route, query)).total;
-    }),
-  );
-  showChoice($("#grain"), "grain", ["episodes", "events"], route, {
-    choose: (name) => open(name === "events" ? "all" : null),
-  });
-  showChoice($("#scope"), "list", tabs, listed, {
-    choose: open,
-    content: (name) => [
-      (tabs.includes("weather") ? null : TABS[name]) ?? label(name), // Four tabs need the room.
-      el("small", {}, amount(totals[tabs.indexOf(name)])),
-    ],
-  });
-  $("#scope").hidden = route === "events" && !source.city;
-}
-
-function showFilters(view) {
-  for (const field of ["sort", "severity", "direction", "status"]) {
-    const select = $(`#${field}`);
-    if (!view.unasked || select !== document.activeElement) select.value = view[field] ?? "";
-    select.onchange = () => link.change({ ...NO_SELECTION, [field]: select.value || null });
-  }
-  $("#severity").hidden = view.route === "events";
-  $("#status").hidden = !view.hasStatus;
-  $("#direction [value=mixed]").hidden = view.route === "events";
 }
 
 function showRows(view, items) {
@@ -110,11 +82,11 @@ function showRows(view, items) {
       },
     };
     const content = (ofEpisodes ? episodeRow : eventRow)(view, item);
-    const place = el("span", { class: "rank" }, view.sort === "rank" && index + 1);
+    const place = el("span", { class: "rank" }, view.chosen.sort === "rank" && index + 1);
     return el("li", {}, el("button", attributes, place, ...content));
   };
   refill(list, items.map(row));
-  list.ariaLabel = `${label(view.route)}, the ${view.sort === "rank" ? "most important" : "newest"} first`;
+  list.ariaLabel = `${label(view.route)}, the ${view.chosen.sort === "rank" ? "most important" : "newest"} first`;
   if (selected >= 0 && !view.unasked) reveal(list.children[selected]);
   list.onkeydown = (press) => {
     const here = [...list.children].indexOf(press.target.closest("li"));

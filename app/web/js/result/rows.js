@@ -65,11 +65,10 @@ function extent({ source }, episode) {
   return [size(episode), episode.scope !== "location" && places > 1 && count(places, "place")];
 }
 
-/** The figure is the service's, as in the sentence. Several measures' would not fit in a row. */
-function size({ kind, figure, direction, measures }) {
-  const mixed = direction === "mixed" && kind !== "fault";
-  const words = measures?.join(", ") ?? (mixed ? side(direction) : figure);
-  return kind === "fault" ? words : `${ARROWS[direction]} ${words}`;
+/** The figure is the service's, as in the sentence. */
+export function size({ kind, figure, direction, measures }) {
+  if (kind === "fault") return figure ?? measures?.join(", ");
+  return `${ARROWS[direction]} ${figure ?? side(direction)}`;
 }
 
 /** The length is the time that passed, as in the sentence, even if the clocks changed. */

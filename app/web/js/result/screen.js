@@ -3,9 +3,11 @@
 import { $, showScreen } from "../dom.js";
 import { showControls } from "./controls.js";
 import { offerDownloads } from "./downloads.js";
+import { showHandling } from "./handling.js";
 import { showHeatmap } from "./heatmap.js";
 import { showList } from "./list.js";
 import { showMap } from "./map.js";
+import { showOpenNow } from "./now.js";
 import { showSeries } from "./series.js";
 import { Source, versionOf } from "./source.js";
 import { showPulse, showSummary } from "./summary.js";
@@ -45,5 +47,6 @@ async function showPanels(subject, state, signal, unasked) {
   showScreen("result", source.title);
   showControls(view);
   offerDownloads(view);
-  await Promise.all([showMap, showList, showSeries, showHeatmap].map((show) => show(view)));
+  const panels = [showOpenNow, showMap, showList, showSeries, showHandling, showHeatmap];
+  await Promise.all(panels.map((show) => show(view)));
 }

@@ -5,7 +5,6 @@ import { amount, duration, placeName, score, side } from "../format.js";
 import { drawChart } from "./chart.js";
 import { SEVERITIES } from "./colours.js";
 import { showChoice } from "./controls.js";
-import { showHandling } from "./handling.js";
 import { showMembers } from "./members.js";
 import { badge, tags, where } from "./rows.js";
 import { within } from "./source.js";
@@ -30,7 +29,6 @@ export async function showSeries(view) {
     weatherOf(view, query),
   ]);
   showWords(view);
-  showHandling(view);
   showChoice($("#zoom"), "zoom", view.zooms, view.zoom, {
     isPossible: (name) => view.at !== null || name === "all",
   });
@@ -107,7 +105,7 @@ function story(view, event) {
 
 function quiet({ at, calendar, source, state }) {
   if (source.live && at !== null && state.location === undefined) {
-    return "No incident has begun of late. This is the latest, and what is expected next.";
+    return "Nothing in this list has begun of late. This is the latest, and what is expected next.";
   }
   return `No event here ${at === null ? "in this window" : `on ${calendar.moment(at)}`} at this threshold.`;
 }

@@ -7,6 +7,7 @@ import {
   ARROWS,
   FONT,
   blankCanvas,
+  fittingTicks,
   hideTip,
   keepDrawn,
   pointerIn,
@@ -102,7 +103,7 @@ function draw() {
   });
 
   Object.assign(context, { font: FONT, textAlign: "left", fillStyle: colour("muted") });
-  for (const { t, text } of view.calendar.ticks(grid.first, grid.stop - 1, tilesWidth() / 66)) {
+  for (const { t, text } of fittingTicks(view.calendar, grid.first, grid.stop, tilesWidth())) {
     if (xOf(t) + 4 + context.measureText(text).width > box.clientWidth) break;
     context.fillRect(xOf(t), 5, 1, AXIS - 7);
     context.fillText(text, xOf(t) + 4, 11);

@@ -17,15 +17,16 @@ export const NO_SELECTION = { episode: null, location: null, event: null, at: nu
 
 const ZOOM_DAYS = { day: 1, week: 7, month: 31, quarter: 92, all: Infinity };
 const FEWEST_POINTS = 20;
-const SEVERITY_FILTERS = ["minor", "major", "critical", "major,critical"];
+const SEVERITY_FILTERS = ["minor", "major", "critical", "major,critical", "all"];
 
 const oneOf = (given, names) => (names.includes(given) ? given : null);
 
 export const episodeRoute = (id) => `episodes/${encodeURIComponent(id)}`;
 
 /**
- * The window [first, stop), the threshold and the list. The selection is a `place` and a moment
- * `at`, with an `episode`, an `event` or neither. `near` is the stretch of time around it.
+ * The window [first, stop), the threshold, and the list with its `chosen` filters. The selection is
+ * a `place` and a moment `at`, with an `episode`, an `event` or neither. `near` is the stretch of
+ * time around it.
  */
 export class View {
   episode = null;
@@ -40,26 +41,45 @@ export class View {
     const asked = Number(state.threshold) > 0 ? Number(state.threshold) : null;
     this.threshold = asked ?? job.diagnostics.threshold;
     this.filter = { ...within(this.first, this.stop), threshold: asked };
+  }
 
-    this.listed = oneOf(state.list, Object.keys({ ...KINDS, ...SCOPES })) ?? "incidents";
+  /** Unless the address says otherwise, the list is one that has the linked episode. */
+  async #chooseList() {
+    const { source, state, episode, filter } = this;
+    const own = Object.keys(KINDS).find((name) => KINDS[name].includes(episode?.kind));
+    this.listed = oneOf(state.list, Object.keys({ ...KINDS, ...SCOPES })) ?? own ?? "incidents";
     this.route = this.listed in KINDS ? "episodes" : "events";
-    this.sort = oneOf(state.sort, ["rank", "newest"]) ?? (source.live ? "newest" : "rank");
-    this.direction = oneOf(state.direction, ["up", "down", "mixed"]);
-    this.severity = this.route === "episodes" ? oneOf(state.severity, SEVERITY_FILTERS) : null;
-    this.hasStatus = Boolean(source.dataset) && this.route === "episodes" && asked === null;
-    this.status = this.hasStatus
-      ? oneOf(state.status, ["open", "acknowledged", "dismissed"])
-      : null;
-    if (this.route === "events" && this.direction === "mixed") this.direction = null;
+    const ofEpisodes = this.route === "episodes";
+    this.hasStatus = Boolean(source.dataset) && ofEpisodes && filter.threshold === null;
+    const chosen = (this.chosen = {
+      place: source.places.has(state.place) ? state.place : null,
+      sort: oneOf(state.sort, ["rank", "newest"]) ?? (source.live ? "newest" : "rank"),
+      direction: oneOf(state.direction, ["up", "down", ofEpisodes && "mixed"]),
+      status: this.hasStatus ? oneOf(state.status, ["open", "acknowledged", "dismissed"]) : null,
+    });
     this.listFilter = {
-      ...this.filter,
+      ...filter,
       kind: KINDS[this.listed],
       scope: SCOPES[this.listed],
-      severity: this.severity,
-      direction: this.direction,
-      status: this.status,
-      sort: this.sort === "newest" ? "-time" : null,
+      location: chosen.place,
+      direction: chosen.direction,
+      status: chosen.status,
+      sort: chosen.sort === "newest" ? "-time" : null,
     };
+    if (!ofEpisodes) return;
+    // Minor incidents wait behind a click, unless they are all there is.
+    const serious = "major,critical";
+    const hides = this.listed === "incidents" && episode?.severity !== "minor";
+    const severity =
+      oneOf(state.severity, SEVERITY_FILTERS) ??
+      (hides && (await this.total({ severity: serious })) ? serious : "all");
+    chosen.severity = this.listFilter.severity = severity === "all" ? null : severity;
+  }
+
+  /** How many rows the list would have with these filters, and else of any severity. */
+  async total(filters = {}) {
+    const query = { ...this.listFilter, severity: null, sort: null, ...filters, limit: 1 };
+    return (await this.ask(this.route, query)).total;
   }
 
   /** Throws if the user has moved on meanwhile, so that a late answer is never drawn. */
@@ -75,6 +95,7 @@ export class View {
     const { location } = state;
     let at = null;
     if (state.episode !== undefined) this.episode = await this.#linkedEpisode();
+    await this.#chooseList();
     if (!this.episode && location !== undefined) {
       at = calendar.read(state.event ?? state.at);
       const around = at === null ? {} : within(at, at + 1);
@@ -86,7 +107,10 @@ export class View {
     const { episode, event } = this;
     this.at = at ?? episode?.t ?? (event && this.#peak(event));
     const fallback = source.city ?? source.locations[0];
-    this.place = source.places.get(location ?? (episode ?? event)?.location) ?? fallback;
+    const { place } = this.chosen;
+    const filtered = (episode ? episode.locations.includes(place) : !event) ? place : null;
+    this.place =
+      source.places.get(location ?? filtered ?? (episode ?? event)?.location) ?? fallback;
     this.members = (episode?.locations ?? [])
       .map((id) => source.places.get(id))
       .filter((place) => place && place !== source.city);
@@ -144,7 +168,11 @@ export class View {
   }
 
   selectEpisode(id, how) {
-    link.change({ ...NO_SELECTION, episode: id, zoom: null }, how);
+    // A list that had to show minor episodes for the one selected before goes on showing them.
+    const widened = this.episode?.severity === "minor" && !this.chosen.severity;
+    const list = this.listed === "incidents" ? null : this.listed;
+    const kept = { list, ...(widened && { severity: "all" }) };
+    link.change({ ...NO_SELECTION, ...kept, episode: id, zoom: null }, how);
   }
 
   /** A link names an event by its peak, which stays inside it at any threshold. */

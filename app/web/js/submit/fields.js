@@ -3,7 +3,7 @@
 import { $, el, fill, prose } from "../dom.js";
 import { bytes, fileNames, label } from "../format.js";
 
-const COMMON = ["timezone", "holidays", "dataset", "missing_values", "start", "end", "step"];
+const COMMON = ["dataset", "timezone", "holidays", "missing_values", "start", "end", "step"];
 const PROMPTS = {
   data: "Drop your counts here, or choose files",
   mask: "Mask (optional)",
@@ -12,15 +12,25 @@ const PROMPTS = {
   edges: "Road graph (optional)",
   weather: "Weather (optional)",
 };
+const DATASET_HELP =
+  "Name the result to acknowledge its episodes and add readings later. " +
+  "It replaces a dataset of the same name.";
 
 export const inputOf = (name) => document.getElementById(`field-${name}`);
 
+let previewed = [];
+
+/** The inputs of the options that say how to read a file. */
+export const readingOptions = () => previewed.map(inputOf);
+
 export function buildFields(openapi) {
-  const { content } = openapi.paths["/v1/jobs"].post.requestBody;
-  const schemas = content["multipart/form-data"].schema.properties;
+  const fieldsOf = (path) =>
+    openapi.paths[path].post.requestBody.content["multipart/form-data"].schema.properties;
+  const schemas = fieldsOf("/v1/jobs");
   const names = Object.keys(schemas);
   const files = names.filter((name) => (schemas[name].items ?? schemas[name]).format === "binary");
   const rest = names.filter((name) => !files.includes(name) && !COMMON.includes(name));
+  previewed = Object.keys(fieldsOf("/v1/previews")).filter((n) => n in schemas && n !== "data");
   const detector = rest.indexOf("method");
   const group = (members) =>
     el(
@@ -28,18 +38,17 @@ export function buildFields(openapi) {
       { class: "fields" },
       members.map((name) => option(name, schemas[name])),
     );
-  const folded = (title, members) =>
-    el("details", {}, el("summary", {}, title, el("span", { class: "badge" })), group(members));
+  const folded = (title, content) =>
+    el("details", {}, el("summary", {}, title, el("span", { class: "badge" })), content);
 
-  fill(
-    $("#files"),
-    files.map((name) => dropZone(name, schemas[name])),
-  );
+  const [data, ...others] = files.map((name) => dropZone(name, schemas[name]));
+  fill($("#files"), data);
   fill(
     $("#options"),
     group(COMMON),
-    folded("How to read the file", rest.slice(0, detector)),
-    folded("Detector settings", rest.slice(detector)),
+    folded("More files: a map, a calendar, the weather", el("div", { class: "fields" }, others)),
+    folded("How to read the file", group(rest.slice(0, detector))),
+    folded("Detector settings", group(rest.slice(detector))),
     el(
       "datalist",
       { id: "zones" },
@@ -74,7 +83,11 @@ function option(name, schema) {
     { class: "field" },
     el("label", { for: input.id }, label(name)),
     input,
-    el("small", { id: `help-${name}` }, prose(schema.description)),
+    el(
+      "small",
+      { id: `help-${name}` },
+      prose(name === "dataset" ? DATASET_HELP : schema.description),
+    ),
   );
 }
 
@@ -108,7 +121,7 @@ export function setFiles(name, files) {
   const transfer = new DataTransfer();
   for (const file of files) transfer.items.add(file);
   inputOf(name).files = transfer.files;
-  inputOf(name).dispatchEvent(new Event("input", { bubbles: true }));
+  inputOf(name).dispatchEvent(new Event("change", { bubbles: true }));
 }
 
 /** Names the chosen files, and counts the options that are set but may be folded away. */

@@ -4,7 +4,9 @@ import { json } from "../api.js";
 import { $, el, fill, prose, showScreen, toast } from "../dom.js";
 import { bytes } from "../format.js";
 import * as link from "../link.js";
-import { buildFields, inputOf, setFiles, showChoices } from "./fields.js";
+import { buildFields, inputOf, readingOptions, setFiles, showChoices } from "./fields.js";
+import { forgetPicks } from "./pickers.js";
+import { showPreview } from "./preview.js";
 
 // A browser reports a file that changed on disk as a fault of the network.
 const CHANGED_FILE = " If you changed a file after choosing it, choose it again.";
@@ -37,10 +39,11 @@ export function takeFailure(job) {
 export function refuse(message, field) {
   clearRefusal();
   showForm();
-  const input = inputOf(field);
+  const picker = document.getElementById(`pick-${field}`);
+  const input = picker?.checkVisibility() ? picker : inputOf(field);
   fill(refusal, el("span", {}, prose(message))).hidden = false;
   if (!input) return refusal.scrollIntoView({ block: "center" });
-  input.closest(".field").after(refusal);
+  (input.closest("#pickers") ?? input.closest(".field")).after(refusal);
   input.setAttribute("aria-invalid", "true");
   input.setAttribute("aria-errormessage", refusal.id);
   leadTo(input);
@@ -57,6 +60,7 @@ export function amend(changes) {
     leadTo(input);
   }
   showChoices();
+  showPreview();
 }
 
 /** At once, and not when the address has changed, so that an input can take the focus. */
@@ -95,7 +99,7 @@ async function submit() {
     const { signal } = upload;
     const job = await json("v1/jobs", { method: "POST", body, signal, onProgress: showUpload });
     sent = { id: job.id, data };
-    link.open({ job: job.id });
+    link.open({ job: job.id, then: job.options.dataset && "dataset" });
   } catch (error) {
     if (upload.signal.aborted) toast("The upload was cancelled.");
     else refuse(error.message + (error.status ? "" : CHANGED_FILE), error.field);
@@ -108,13 +112,19 @@ form.addEventListener("submit", (event) => {
   event.preventDefault();
   if (built && $("#sending").hidden) submit();
 });
-form.addEventListener("input", () => {
+form.addEventListener("input", () => (touched = true));
+form.addEventListener("change", ({ target }) => {
   touched = true;
+  const isData = target === inputOf("data");
+  if (isData) forgetPicks();
+  if (isData || !target.name) clearRefusal();
   showChoices();
+  if (isData || !target.name || readingOptions().includes(target)) showPreview();
 });
 form.addEventListener("reset", () => {
   clearRefusal();
   setTimeout(showChoices);
+  setTimeout(showPreview);
 });
 
 // A file may be dropped anywhere: outside the zones of the other files, it is the data.
