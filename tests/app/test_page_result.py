@@ -223,6 +223,7 @@ def test_on_a_narrow_screen_nothing_overlaps_or_overflows(visit, shared, address
 def test_on_a_phone_the_worst_episode_is_in_sight_and_dates_stay_apart(visit, shared, address):
     tab = visit(shared, address.removesuffix("&list=all"), width=360)
     tab.page.set_viewport_size({"width": 360, "height": 700})
+    tab.drawn()
     expect(tab(SELECTED)).to_be_in_viewport(ratio=1)
     # Every label that the series and the heat map draw, as it lies on its canvas.
     tab.page.evaluate("""() => {
@@ -231,7 +232,7 @@ def test_on_a_phone_the_worst_episode_is_in_sight_and_dates_stay_apart(visit, sh
         CanvasRenderingContext2D.prototype.fillText = function (text, x, y) {
             const { actualBoundingBoxLeft: left, actualBoundingBoxRight: right } =
                 this.measureText(text);
-            const panel = this.canvas.closest("section")?.id;
+            const panel = `${this.canvas.closest("section")?.id} ${this.canvas.width}`;
             if (/(Jan|Feb|Mar|Apr)($| 2)/.test(text)) labels.push([panel, x - left, x + right]);
             fillText.call(this, text, x, y);
         };
@@ -240,7 +241,7 @@ def test_on_a_phone_the_worst_episode_is_in_sight_and_dates_stay_apart(visit, sh
     for width in (380, 480, 600):
         tab.page.evaluate("labels.length = 0")
         tab.page.set_viewport_size({"width": width, "height": 700})
-        tab.page.wait_for_function("() => new Set(labels.map(([panel]) => panel)).size === 2")
+        tab.page.wait_for_function("() => new Set(labels.map(([panel]) => panel)).size >= 2")
         drawn = sorted(set(map(tuple, tab.page.evaluate("labels"))))
         gaps += [b[1] - a[2] for a, b in pairwise(drawn) if a[0] == b[0]]
     assert min(gaps) >= 8

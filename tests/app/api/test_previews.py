@@ -96,6 +96,8 @@ def test_a_file_that_would_be_refused_still_shows_its_columns(shared):
     assert found["problem"] == shared.post(content).json()
     assert (found["reading"]["time_column"], found["total_columns"]) == ("when", 4)
     assert post(shared, content, measures="cars,vans").json()["problem"] is None
+    cut = FORMS["parquet"]()[:-100]
+    assert "cut short" in in_pieces(shared, cut)[0]["problem"]["detail"]
     assert "a PDF document" in in_pieces(shared, b"%PDF" + CSV)[0]["problem"]["detail"]
 
 

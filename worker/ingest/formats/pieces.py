@@ -71,12 +71,13 @@ class _Pieces(io.RawIOBase):
         return len(data)
 
     def require(self, start: int, stop: int) -> None:
-        """A piece that proves too short is doubled, so that few requests are needed."""
+        """To save requests, a short piece is doubled, and the end is asked for in one."""
         stop = min(stop, self.size)
         first, last = next(((a, b) for a, b in self._held if a <= start <= b), (start, start))
         if last < stop:
             ahead = max(min(last - first, 16 * _LEAST_ASKED), _LEAST_ASKED)
-            self.lacking.append((max(start, 0), min(stop + ahead, self.size)))
+            start = max(min(start, self.size - _LEAST_ASKED), 0)
+            self.lacking.append((start, min(stop + ahead, self.size)))
             raise LookupError("these bytes were not sent")
 
     def require_all(self) -> None:
@@ -101,7 +102,10 @@ def _visit(pieces: _Pieces, source: Source) -> None:
 def _visit_pages(pieces: _Pieces) -> None:
     """The footer, and the first pages of each column."""
     file = cast(IO[bytes], pieces)
-    if parquet.FOOTER_GROWTH * footer_size(file) > pieces.left:
+    footer = footer_size(file)
+    if not parquet.matches(file.read(4), ()):
+        return  # It is cut short, as the reader will say.
+    if parquet.FOOTER_GROWTH * footer > pieces.left:
         return pieces.require_all()
     for column in zip(*row_groups(file), strict=True):
         rows, ahead = 0, iter(column)

@@ -101,7 +101,7 @@ export class Calendar {
         .find((slots) => slots >= gap) ?? Math.ceil(gap / 7 / this.slots) * 7 * this.slots;
     const ticks = [];
     for (let t = Math.ceil(first / every) * every; t <= stop; t += every) {
-      ticks.push({ t, text: this.#tickText(t, every < 7 * this.slots) });
+      ticks.push({ t, text: this.#tickText(t, every <= this.slots) });
     }
     return ticks;
   }
