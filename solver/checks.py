@@ -57,6 +57,11 @@ def observed_tensor(Y: ArrayLike, mask: ArrayLike | None) -> tuple[Floats, Mask]
         )
     if not observed.all() and values.any(where=~observed):
         values = np.where(observed, values, 0)
+    check_magnitude(values)
+    return values.astype(np.float32, copy=False), observed
+
+
+def check_magnitude(values: NDArray[Any]) -> None:
     largest = max(float(values.max()), -float(values.min()))
     if largest > MAGNITUDE_LIMIT or 0 < largest < 1 / MAGNITUDE_LIMIT:
         raise InputError(
@@ -64,7 +69,6 @@ def observed_tensor(Y: ArrayLike, mask: ArrayLike | None) -> tuple[Floats, Mask]
             f"{MAGNITUDE_LIMIT:.0e}. Change the unit, or mask the value if it means missing.",
             field="data",
         )
-    return values.astype(np.float32, copy=False), observed
 
 
 def check_dates(Y: Any, step: int | None) -> list[Notice]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.result import CitySeries, Floats, Mask
-from solver.stable.method import fit_total
+from solver.stable.city import fit_total
 from solver.stable.settings import THRESHOLD
 from solver.stable.totals import Totals
 

@@ -1,7 +1,7 @@
 """The front door: check the input, choose the method, and say what was not used."""
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import get_args
 
 import numpy as np
@@ -106,12 +106,8 @@ def detect(
     values, observed = observed_tensor(Y, mask)
     folding = Folding.of(values.shape, options.pop("step", None))
 
-    accepted = inspect.signature(paper.METHODS.get(method, stable_logss)).parameters
-    notices += [
-        Notice("unused_option", f"`{public_name(name)}` has no effect on the method `{method}`.")
-        for name in options
-        if name not in accepted
-    ]
+    accepted = _accepted(method)
+    notices += unused_options(method, options)
     planned = checked_planned(planned, values.shape)
     members = checked_members(in_city, folding.folded[3])
     context: dict[str, object] = {
@@ -147,3 +143,15 @@ def detect(
     if progress:
         progress(1.0)
     return found.changed(warnings=[*notices, *found.warnings])
+
+
+def unused_options(method: Method, given: Iterable[str]) -> list[Notice]:
+    return [
+        Notice("unused_option", f"`{public_name(name)}` has no effect on the method `{method}`.")
+        for name in given
+        if name not in _accepted(method)
+    ]
+
+
+def _accepted(method: Method) -> Collection[str]:
+    return inspect.signature(paper.METHODS.get(method, stable_logss)).parameters

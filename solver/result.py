@@ -90,6 +90,10 @@ class Weather:
     names: list[str]
     values: Floats
 
+    def at(self, rows: slice | NDArray[np.intp]) -> "Weather":
+        """The weather of some locations."""
+        return self if len(self.values) == 1 else Weather(self.names, self.values[rows])
+
 
 @dataclass(frozen=True)
 class WeatherEffect:

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from solver.result import Floats
+from worker import paged
 from worker.results.packing import row_blocks
 from worker.results.unpacking import Result
 
@@ -29,21 +30,25 @@ def _public(name: str, stored: Floats) -> NDArray[Any]:
 
 
 def write_npz(result: Result, file: IO[bytes]) -> None:
-    """Arrays in the upload's shape, one in memory at a time. Equal results give equal bytes."""
+    """Arrays in the upload's shape, one at a time. Equal results give equal bytes."""
     calendar, layout, count = result.calendar, result.manifest.layout, result.city_row
 
     def add(name: str, array: NDArray[Any]) -> None:
         with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-            np.lib.format.write_array(member, array, allow_pickle=False)
+            header = np.lib.format.header_data_from_array_1_0(array)
+            np.lib.format.write_array_header_1_0(member, header)
+            for at in paged.blocks(array):
+                member.write(array[at].tobytes())
 
     with zipfile.ZipFile(file, "w") as archive:
         for name, section in _ARRAYS.items():
-            shape = (calendar.slots, 7, calendar.weeks, count)
-            tensor = np.empty(shape, bool if name == "mask" else np.float32)
+            series = paged.empty((count, calendar.length), bool if name == "mask" else np.float32)
             for block in row_blocks(count, calendar.length):
                 rows = result.rows(section, np.arange(count)[block], 0, calendar.length)
-                tensor[..., block] = _public(name, rows).reshape(-1, *shape[2::-1]).T
-            add(name, layout.restore(tensor))
+                series[block] = _public(name, rows)
+                paged.release(series)
+            tensor = series.reshape(count, calendar.weeks, 7, calendar.slots).T
+            add(name, paged.contiguous(layout.restore(tensor)))
         add("locations", np.array([place.location for place in result.locations]))
         if calendar.start:
             # The time of the arrays' first cell, so that they can be submitted again as they are.

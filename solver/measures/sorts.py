@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.result import CitySeries, Detection
+from solver.result import CitySeries
 from solver.stable import Model
 
 Sort: TypeAlias = Literal["count", "speed", "crowding", "level", "unknown"]
@@ -24,11 +24,11 @@ class Measure:
         return self.sort in ("count", "unknown")
 
 
-def recognised(measure: Measure, found: Detection) -> Measure:
+def recognised(measure: Measure, model: Model) -> Measure:
     """Where its name does not tell: what rests at a free flow is a speed, or a travel time."""
-    if measure.sort not in ("unknown", "level") or not isinstance(found.model, Model):
+    if measure.sort not in ("unknown", "level"):
         return measure
-    places, members = found.model.places, found.model.members
+    places, members = model.places, model.members
     free = places.scorer.habits.routine.free[members, 0]
     rests = ~np.isnan(free)
     if 2 * np.count_nonzero(rests) <= members.size:

@@ -16,11 +16,11 @@ from solver.stable.changes.miscount import find_miscounts, suspects
 from solver.stable.changes.shifts import Shift
 from solver.stable.changes.survey import survey
 from solver.stable.data.blocks import Threads
-from solver.stable.data.panel import Panel
+from solver.stable.data.panel import Panel, Rows
 from solver.stable.lesson import Lesson
 from solver.stable.model import Forecaster
 from solver.stable.score.scores import Scored
-from solver.stable.settings import NEIGHBORS, Settings
+from solver.stable.settings import Settings
 from solver.stable.weather.effect import Factors
 from solver.stable.weather.learning import learn_weather
 from solver.stable.yardsticks import CROWD
@@ -30,12 +30,15 @@ _COMPONENTS, _MOST_COMPONENTS = 8, 64
 
 @dataclass(frozen=True)
 class Decomposition:
-    """The fields are those of ``Detection``. ``forecaster`` scores the readings to come."""
+    """The fields are those of ``Detection``. ``forecaster`` scores the readings to come.
+
+    ``departures`` are what a graph of the locations is learned from, unless one is given.
+    """
 
     cells: Scored
     findings: list[Finding]
     shifts: list[Shift]
-    graph: sparse.csr_array | None
+    departures: Floats | None
     forecaster: Forecaster
     weather: Factors | None
     ranks: list[int]
@@ -59,7 +62,7 @@ def decompose(
 
     If ``Y`` was worked out from readings, ``like`` has those, to show its unit.
     """
-    panel = Panel.of(Y if like is None else like, mask, step, threads)
+    panel = Panel.of(Y if like is None else like, mask, step, threads, settings.jury)
     read = panel.reader(Y)
     panel = panel if like is None else read(slice(None))
     ranks, stationarity, settings = _axes(panel, Y.shape, settings)
@@ -67,14 +70,12 @@ def decompose(
     # 1. Against a first baseline from medians, find the shifts and faults, and set them aside.
     first = survey(panel, None if planned is None else planned.T, members, settings)
     # 2. Learn the weather's effect, and fit each location's own history to the ordinary cells.
-    factors = (
-        learn_weather(panel, first.expected, first.noise, members, weather) if weather else None
-    )
+    factors = learn_weather(panel, first, members, weather, settings.jury) if weather else None
     baseline = fit_baseline(
         panel, first, factors if factors and factors.effect.matters else None, settings
     )
     # 3. Add what the other locations say, learn the noise around that, and score.
-    followed, graph = _graphs(panel, baseline, ranks[3], settings)
+    followed, departures = _graph(panel, baseline, ranks[3], settings)
     lesson = Lesson.of(panel, read, baseline, members, followed, settings)
     facts = panel.days, step, panel.unit, panel.quantum, panel.signed
     ends = seen_until(panel.seen)
@@ -86,12 +87,12 @@ def decompose(
         own = read(slice(row, row + 1))
         findings += conclude(find_miscounts(own, cells, row, Y, mask, findings), ends)
 
-    _fill_unseen(cells, ends > 0)
+    _fill_unseen(cells, ends > 0, settings.jury)
     return Decomposition(
         cells,
         sorted(findings, key=lambda finding: (finding.start, finding.location or 0)),
         first.shifts,
-        graph,
+        departures,
         Forecaster(baseline.ahead, scorer, *facts, factors.effect if factors else None),
         factors,
         ranks,
@@ -108,27 +109,27 @@ def _axes(
     ranks = [*shape[:3], min(_COMPONENTS, shape[3])]
     if settings.whole_city:
         return ranks, [], settings
-    modes = Modes(panel)
+    modes = Modes(panel[settings.jury])
     if settings.ranks is not None:
         ranks = [*settings.ranks[:3], min(settings.ranks[3], _MOST_COMPONENTS)]
         settings = replace(settings, restrict=partial(project, modes.projections(ranks)))
     return ranks, modes.stationarity(), settings
 
 
-def _graphs(
+def _graph(
     panel: Panel, baseline: Baseline, rank: int, settings: Settings
-) -> tuple[sparse.csr_array | None, sparse.csr_array | None]:
-    """The graph of locations that L follows, and the one along which events are joined."""
-    if settings.graph is not None or len(panel.values) < CROWD:
-        return settings.graph, settings.graph
-    count = settings.neighbors or NEIGHBORS
-    graph = neighbours.learn_graph(panel, baseline.expected, baseline.noise, count, rank)
-    certain = neighbours.beyond_chance(graph, panel.values.shape[1])
-    return graph if settings.neighbors else None, certain
+) -> tuple[sparse.csr_array | None, Floats | None]:
+    """The graph of locations that L follows, and the ``departures``."""
+    if settings.graph is not None or len(panel.values) == 1:
+        return settings.graph, None
+    departures = neighbours.departures(panel, baseline.expected, baseline.noise)
+    if not settings.neighbors or len(departures) < CROWD:
+        return None, departures
+    return neighbours.learn_graph(departures.copy(), settings.neighbors, rank), departures
 
 
-def _fill_unseen(cells: Scored, reporting: Mask) -> None:
+def _fill_unseen(cells: Scored, reporting: Mask, jury: Rows) -> None:
     """A location with no reading at all gets the mean of the others."""
     if not reporting.all():
         for part in (cells.expected, cells.lower, cells.upper):
-            part[~reporting] = part.mean(axis=0, where=reporting[:, None], dtype=np.float64)
+            part[~reporting] = part[jury].mean(0, np.float64, where=reporting[jury, None])

@@ -79,7 +79,7 @@ class Lesson:
     def learn(self) -> tuple[Scored, Scorer]:
         """Score all rows; a sample goes first, to set the bars. L takes the baseline's place."""
         expected, threshold = self.baseline.expected, self.settings.threshold
-        typical = typical_traffic(self.baseline.ahead, self.settings.whole_city)
+        typical = typical_traffic(self.baseline.ahead, self.settings.whole_city, self.settings.jury)
         if not self.settings.uses("stakes"):
             typical[:] = np.nan
 
@@ -99,7 +99,8 @@ class Lesson:
             return keep(rest[some], *self._study(rest[some], typical))
 
         everyone = np.arange(len(expected))
-        sample = everyone[:: -(-expected.size // _SAMPLE_CELLS)]
+        jury = everyone[self.settings.jury]
+        sample = jury[:: -(-jury.size * expected.shape[1] // _SAMPLE_CELLS)]
         rest = np.setdiff1d(everyone, sample)
         studied = self._study(sample, typical)
         bars = self._bars(*studied)
@@ -129,7 +130,7 @@ class Lesson:
             return block, expected, unsure, Following.none(rows.size)
         change = self.city.of_others(block, expected, own, rows)
         following = Following.fit(block, expected, own, change)
-        shared = following.apply(block, expected, own, change, len(self.members))
+        shared = following.apply(block, expected, own, change, self.settings.city_size)
         return block, expected, np.add(shared, unsure, out=shared), following
 
     def _study(self, rows: Indexes, typical: Floats) -> tuple[Habits, Residuals]:

@@ -1,35 +1,47 @@
 """Stable LOGSS from options to result."""
 
-import math
 from collections.abc import Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from solver.result import (
+    SPELL_DTYPE,
     CitySeries,
     Detection,
     Floats,
     Mask,
-    Notice,
     Progress,
     Weather,
     WeatherEffect,
 )
 from solver.sparse_cells import SparseCells
-from solver.stable.changes.shifts import Shift, local_shares
+from solver.stable.changes.shifts import local_shares
+from solver.stable.city import Agreed, Share, judge
 from solver.stable.data.blocks import Threads, spans, useful_threads
 from solver.stable.data.rows import timeline
 from solver.stable.decompose import Decomposition, decompose
 from solver.stable.model import Model
+from solver.stable.parts import Findings, Part
 from solver.stable.score.scores import Scored
 from solver.stable.settings import NEIGHBORS, Settings
 from solver.stable.totals import Totals, lone_total
-from solver.stable.weather.spells import city_weather, find_spells
+from solver.stable.weather.spells import city_weather, find_spells, weather_sums
 from solver.stable.weather.words import in_words
 from solver.stable.yardsticks import ENOUGH
+
+
+@dataclass(frozen=True)
+class Split:
+    """The tensors of a ``Detection``, for all the rows of a part."""
+
+    L: Floats
+    packed_S: SparseCells
+    scores: Floats
+    lower: Floats
+    upper: Floats
 
 
 def stable_logss(
@@ -69,134 +81,141 @@ def stable_logss(
 
     The others are those of ``detect``; ``planned`` has the shape of ``Y``.
     """
-    given = {
-        "threshold": lambda_,
-        "hours": gamma,
-        "stiffness": theta,
-        "neighbors": neighbors,
-        "ranks": ranks,
-        "max_iter": max_iter,
-        "tol": tol,
-    }
-    chosen = {name: value for name, value in given.items() if value is not None}
-    settings = Settings(graph=graph, without=without, **chosen)  # type: ignore[arg-type]
+    settings = Settings.of(lambda_, gamma, theta, neighbors, ranks, max_iter, tol)
+    cells, model, share = solve_part(
+        Y,
+        mask,
+        Part.whole(Y.shape[3]),
+        replace(settings, graph=graph, without=without),
+        step=step,
+        planned=planned,
+        in_city=np.ones(Y.shape[3], bool) if in_city is None else in_city,
+        weather=weather,
+        threads=threads,
+        progress=progress,
+    )
+    verdict, total = judge([share])
+    return Detection(
+        L=cells.L,
+        S=cells.packed_S,  # type: ignore[arg-type]  # it is unpacked when read
+        scores=cells.scores,
+        lower=cells.lower,
+        upper=cells.upper,
+        mask=mask,
+        model=replace(model, total=total),
+        **vars(verdict if graph is None else replace(verdict, graph=graph)),
+    )
+
+
+def solve_part(
+    Y: Floats,
+    mask: Mask,
+    part: Part,
+    settings: Settings,
+    *,
+    step: int,
+    planned: Mask | None,
+    in_city: Mask,
+    weather: Weather | None,
+    threads: int,
+    progress: Progress | None,
+) -> tuple[Split, Model, Share]:
+    """Solve the rows of ``part``. The model has the jury for its city, and no total as yet.
+
+    ``in_city`` has a flag for each location of the whole city. All else is of the part's rows.
+    """
     team = Threads(useful_threads(threads, Y.size), progress)
-    members = np.arange(Y.shape[3]) if in_city is None else np.flatnonzero(in_city)
+    rows, counted = np.arange(Y.shape[3]), in_city[part.locations]
+    members, own = (rows[some][counted[some]] for some in (part.jury, part.own))
+    settings = replace(settings, jury=part.jury, city_size=int(np.count_nonzero(in_city)))
     found = decompose(Y, mask, step, planned, members, settings, team, weather)
     cells = found.cells
     L, lower, upper, scores = (
-        part.reshape(Y.T.shape).T
-        for part in (cells.expected, cells.lower, cells.upper, cells.scores)
+        values.reshape(Y.T.shape).T
+        for values in (cells.expected, cells.lower, cells.upper, cells.scores)
     )
-    S, residual = _sparse_part(Y, cells, mask, settings.threshold, team)
-    shifted, share = local_shares(found.shifts, cells.expected, members)
-    overall = weather and Weather(weather.names, city_weather(weather.values))
-    if len(members) > 1:
-        totals = Totals.of(Y, L, mask, members, shifted, S)
-        shared = [shift for shift in found.shifts if shift.row is None]
-        everywhere = None if planned is None else np.asarray(planned.all(axis=3, keepdims=True))
-        totals = replace(totals, routine=found.forecaster.routine_part(Y.T, mask.T, cells, 0))
-        city, whole = fit_total(
-            totals, Y.shape[:3], step, settings.threshold, everywhere, overall, shared
-        )
-        total = whole.forecaster
-    else:
-        city, total = lone_total(Y.T[members[0]], mask.T[members[0]], cells, members[0]), None
-        whole = found
-    learned = None
-    if overall and found.weather and whole.weather:
-        spells = find_spells(whole.weather, overall.values[0], city, step, 0)
-        counts = bool(found.forecaster.scorer.habits.own.counting.any())
-        words = in_words(found.weather, overall.values[0], members, counts)
-        learned = WeatherEffect(overall.names, words, spells)
-    hours = found.forecaster.scorer.bars.hours(step)
-    return Detection(
-        L=L,
-        S=S,  # type: ignore[arg-type]  # it is unpacked when read
-        scores=scores,
-        lower=lower,
-        upper=upper,
-        mask=mask,
-        city=city,
+    S, squares = _sparse_part(Y, cells, mask, settings.threshold, team)
+    shifted, last = local_shares(found.shifts, cells.expected, own)
+    routine = found.forecaster.routine_part(Y.T, mask.T, cells, 0, own)
+    lone = None
+    if settings.city_size == 1:
+        lone = lone_total(Y.T[members[0]], mask.T[members[0]], cells, members[0])
+    short, reporting = _history(mask)
+    departures = None if found.departures is None else found.departures[part.own]
+    share = Share(
+        _agreed(found, Y.shape[:3], settings, lone, weather),
+        Findings.of(found.findings, reporting, part),
+        replace(Totals.of(Y, L, mask, own, shifted, S), routine=routine),
+        None if planned is None else np.asarray(planned[..., part.own].all(3, keepdims=True)),
+        weather_sums(weather.at(part.own).values) if weather else None,
+        departures,
+        (float(squares[0, part.own].sum()), float(squares[1, part.own].sum())),
+        int(np.count_nonzero(short[part.own])),
+    )
+    return Split(L, S, scores, lower, upper), Model(found.forecaster, None, members, last), share
+
+
+def _agreed(
+    found: Decomposition,
+    shape: tuple[int, ...],
+    settings: Settings,
+    lone: CitySeries | None,
+    weather: Weather | None,
+) -> Agreed:
+    scorer, step, learned = found.forecaster.scorer, found.forecaster.step, None
+    if weather and found.weather:
+        overall = city_weather(*weather_sums(weather.at(settings.jury).values))[0]
+        counts, spells = bool(scorer.habits.own.counting.any()), np.empty(0, SPELL_DTYPE)
+        if lone:
+            spells = find_spells(found.weather, overall, lone, step, 0)
+        words = in_words(found.weather, overall, scorer.members, counts)
+        learned = WeatherEffect(weather.names, words, spells)
+    return Agreed(
+        shape=shape,
+        step=step,
         threshold=settings.threshold,
-        iterations=found.rounds,
+        rounds=found.rounds,
         converged=found.converged,
-        residual=residual,
         ranks=found.ranks,
         stationarity=found.stationarity,
         parameters={
             "lambda": settings.threshold,
-            "gamma": round(hours, 2) if gamma is None else gamma,
+            "gamma": round(scorer.bars.hours(step), 2)
+            if settings.hours is None
+            else settings.hours,
             "theta": settings.stiffness,
             "neighbors": settings.neighbors or NEIGHBORS,
             "ranks": list(found.ranks),
             "max_iter": settings.max_iter,
             "tol": settings.tol,
         },
-        warnings=_history_notices(mask),
-        findings=found.findings,
-        graph=found.graph,
-        model=Model(found.forecaster, total, members, share),
+        shifts=[shift for shift in found.shifts if shift.row is None],
+        lone=lone,
         weather=learned,
     )
 
 
-def fit_total(
-    totals: Totals,
-    shape: tuple[int, ...],
-    step: int,
-    threshold: float,
-    planned: Mask | None = None,
-    weather: Weather | None = None,
-    shifts: list[Shift] | None = None,
-) -> tuple[CitySeries, Decomposition]:
-    """Score the city's total against its own history. ``shape`` is slot x weekday x week."""
-    signed, folded = bool(totals.observed.min() < 0), (1, *shape[::-1])
-    whole, reporting, observed = (
-        part.reshape(folded).T for part in (totals.whole(signed), totals.reporting, totals.observed)
-    )
-    settings, itself = Settings(threshold, whole_city=True, shifts=shifts), np.zeros(1, np.intp)
-    found = decompose(
-        whole, reporting > 0, step, planned, itself, settings, Threads(), weather, observed
-    )
-    return totals.series(found.cells, signed), found
-
-
 def _sparse_part(
     Y: Floats, found: Scored, mask: Mask, threshold: float, threads: Threads
-) -> tuple[SparseCells, float]:
-    """S, and ``|Y - L - S| / |Y|`` over the observed cells."""
+) -> tuple[SparseCells, NDArray[np.float64]]:
+    """S, and for each location the squares of ``Y - L - S`` and of ``Y`` in the observed cells."""
 
-    def work(rows: slice) -> tuple[NDArray[np.intp], Floats, float, float]:
+    def work(rows: slice) -> tuple[NDArray[np.intp], Floats, NDArray[np.float64]]:
         values = timeline(Y.T[rows])
         left = values - found.expected[rows]
         left *= timeline(mask.T[rows])
         cells = np.flatnonzero(found.scores[rows] >= threshold)
         anomalies = left.ravel()[cells]
         left.ravel()[cells] = 0
-        return cells + rows.start * left.shape[1], anomalies, _squares(left), _squares(values)
+        squares = [np.einsum("lt,lt->l", own, own, dtype=np.float64) for own in (left, values)]
+        return cells + rows.start * left.shape[1], anomalies, np.stack(squares)
 
-    cells, values, noise, whole = zip(*threads.map(work, spans(Y.shape[3], Y.size)), strict=True)
-    S = SparseCells(Y.shape, np.concatenate(cells), np.concatenate(values))
-    return S, math.sqrt(sum(noise) / sum(whole)) if sum(whole) else 0.0
-
-
-def _squares(values: Floats) -> float:
-    return float(np.einsum("lt,lt->", values, values, dtype=np.float64))
+    cells, values, squares = zip(*threads.map(work, spans(Y.shape[3], Y.size)), strict=True)
+    return SparseCells(Y.shape, np.concatenate(cells), np.concatenate(values)), np.hstack(squares)
 
 
-def _history_notices(mask: Mask) -> list[Notice]:
-    """Warn of locations whose typical hour of the week was seen fewer than three times."""
+def _history(mask: Mask) -> tuple[Mask, Mask]:
+    """The locations whose typical hour of the week was seen too seldom, and those seen at all."""
     repeats = mask.sum(axis=2, dtype=np.int32)
     hours = np.count_nonzero(repeats, axis=(0, 1))
-    short = np.count_nonzero(2 * np.count_nonzero(repeats >= ENOUGH, axis=(0, 1)) < hours)
-    if not short:
-        return []
-    reporting = np.count_nonzero(hours)
-    who = "The data has" if short == reporting else f"{short} of {reporting} locations have"
-    message = (
-        f"{who} under {ENOUGH} weeks of readings, which is too little history to learn a "
-        "normal week. Similar days stand in, so only large anomalies show, and a day that is "
-        f"different every week can look anomalous. Send {ENOUGH} weeks or more."
-    )
-    return [Notice("short_history", message)]
+    return 2 * np.count_nonzero(repeats >= ENOUGH, axis=(0, 1)) < hours, hours > 0

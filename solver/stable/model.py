@@ -21,7 +21,7 @@ from solver.stable.score.scores import Scored
 from solver.stable.scorer import Scorer
 from solver.stable.totals import Totals, lone_total
 from solver.stable.weather.effect import Effect, Factors
-from solver.stable.weather.spells import city_weather, find_spells
+from solver.stable.weather.spells import city_weather, find_spells, weather_sums
 
 
 @dataclass(frozen=True)
@@ -46,15 +46,17 @@ class Forecaster:
     signed: bool
     weather: Effect | None = None
 
-    def routine_part(self, values: Floats, seen: Mask, found: Scored, first: int) -> Floats:
-        """At each time, the sum of what routine queues and free flow add to L in the city.
+    def routine_part(
+        self, values: Floats, seen: Mask, found: Scored, first: int, rows: NDArray[np.intp]
+    ) -> Floats:
+        """At each time, the sum of what routine queues and free flow add to L in ``rows``.
 
         Anomalous cells are left out. The arrays are location x time, from the slot ``first``.
         """
         routine, unit = self.scorer.habits.routine, np.float32(self.unit)
         total = np.zeros(found.expected.shape[1], np.float32)
         slots = (first + np.arange(total.size)) % self.ahead.shape[1]
-        for row in np.intersect1d(routine.rows, self.scorer.members):
+        for row in np.intersect1d(routine.rows, rows):
             own, expected = routine[row : row + 1], found.expected[row]
             free, read = own.free[0] * unit, values[row].ravel()
             eased = np.clip(read, np.fmin(expected, free), np.fmax(expected, free))
@@ -118,7 +120,7 @@ class Model:
         """
         if (effect := self.places.weather) is not None and weather is None:
             weather = np.full((1, len(effect.weights), values.shape[1]), np.nan, np.float32)
-        overall = None if weather is None else city_weather(weather)
+        overall = None if weather is None else city_weather(*weather_sums(weather))
         seen: Mask = np.isfinite(values)
         values = np.ascontiguousarray(np.where(seen, values, 0), np.float32)
         found, frozen, factors = self.places.score(values, seen, first, planned, weather)
@@ -130,7 +132,8 @@ class Model:
             cells = np.flatnonzero(found.scores >= self.total.scorer.threshold)
             S = SparseCells(Y.shape, cells, (values - found.expected).ravel()[cells])
             totals = Totals.of(Y, L, seen.T[:, None, None], rows, self.shifted @ found.expected, S)
-            totals = replace(totals, routine=self.places.routine_part(values, seen, found, first))
+            routine = self.places.routine_part(values, seen, found, first, rows)
+            totals = replace(totals, routine=routine)
             whole, reporting = totals.whole(self.total.signed)[None], totals.reporting[None] > 0
             scored, _, factors = self.total.score(whole, reporting, first, None, overall)
             city = totals.series(scored, self.total.signed)

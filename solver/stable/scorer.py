@@ -14,7 +14,7 @@ from scipy import sparse
 from solver.result import Floats
 from solver.stable.baseline import neighbours
 from solver.stable.baseline.others import CityChange, Following
-from solver.stable.data.panel import Panel
+from solver.stable.data.panel import EVERYONE, Panel, Rows
 from solver.stable.data.rows import PerLocation
 from solver.stable.noise.routine import Routine
 from solver.stable.noise.variance import Noise
@@ -88,10 +88,10 @@ class Scorer:
         return score(residuals, habits.windows, habits.typical, self.bars, self.threshold)
 
 
-def typical_traffic(week: Floats, whole_city: bool) -> Floats:
+def typical_traffic(week: Floats, whole_city: bool, jury: Rows = EVERYONE) -> Floats:
     """Midway between a location's mean and that of all. The city's typical cell counts double."""
     means = np.abs(week).mean(axis=1, keepdims=True) + np.float32(1e-10)
-    typical: Floats = np.sqrt(means * means.mean())
+    typical: Floats = np.sqrt(means * means[jury].mean())
     return typical / np.float32(2) if whole_city else typical
 
 

@@ -1,12 +1,14 @@
 """What a caller may set, and the parts that a benchmark may switch off."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Self
 
 from scipy import sparse
 
 from solver.result import Floats
 from solver.stable.changes.shifts import Shift
+from solver.stable.data.panel import EVERYONE, Rows
 
 THRESHOLD = 4.5
 """The score from which a cell is anomalous, unless the caller says otherwise."""
@@ -44,6 +46,8 @@ class Settings:
     whole_city : whether the one series is the sum of many.
     shifts : those to follow, if they are known already, as the city's are for its total.
     restrict : applied to each block of the baseline, if given.
+    jury : the rows from which the city is learned (see ``parts``).
+    city_size : how many locations make the city, in all parts together.
     without : names of ``PARTS`` to switch off.
     """
 
@@ -58,7 +62,32 @@ class Settings:
     whole_city: bool = False
     shifts: Sequence[Shift] | None = None
     restrict: Callable[[Floats], Floats] | None = None
+    jury: Rows = field(default_factory=lambda: EVERYONE)
+    city_size: int = 1
     without: Collection[str] = ()
+
+    @classmethod
+    def of(
+        cls,
+        lambda_: float | None = None,
+        gamma: float | None = None,
+        theta: float | None = None,
+        neighbors: int | None = None,
+        ranks: list[int] | None = None,
+        max_iter: int | None = None,
+        tol: float | None = None,
+    ) -> Self:
+        """From the options as ``detect`` names them. None leaves one as it is."""
+        given = {
+            "threshold": lambda_,
+            "hours": gamma,
+            "stiffness": theta,
+            "neighbors": neighbors,
+            "ranks": ranks,
+            "max_iter": max_iter,
+            "tol": tol,
+        }
+        return cls(**{name: value for name, value in given.items() if value is not None})  # type: ignore[arg-type]
 
     def uses(self, part: str) -> bool:
         return part not in self.without

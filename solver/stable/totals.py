@@ -1,6 +1,6 @@
 """The city's total, as a series to score like one more location."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -64,6 +64,9 @@ class Totals:
             reporting=np.einsum("l...,l->...", mask.T, counts).ravel(),
             shifted=shifted,
         )
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
     @property
     def local(self) -> Floats:

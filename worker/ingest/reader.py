@@ -9,6 +9,7 @@ from solver import InputError
 from solver.findings.context import Records
 from solver.measures import Measure
 from solver.result import Mask, Progress
+from worker import paged
 from worker.ingest import measures
 from worker.ingest.fold.from_array import ArrayReader
 from worker.ingest.fold.from_table import TableReader
@@ -159,20 +160,23 @@ class _Reading:
         folded = self.data.fold(advance)
         advance(1)
         for source in self._masks:
-            self._values.hide(folded.Y, source.observed(folded))
+            observed = source.observed(folded)
+            for at in paged.blocks(folded.Y, observed):
+                self._values.hide(folded.Y[at], observed[at])
         self._hide_skipped_hour(folded)
         if isinstance(self.data, TableReader) and self.data.plan.sensors:
             folded = drop_not_places(folded, report)
         mask = self._observed(folded, empty)
-        if self._aggregate is None:
-            for slot in folded.Y:
+        for at in paged.blocks(folded.Y) if self._aggregate is None else ():
+            for slot in folded.Y[at]:
                 self._values.watch(slot)
         self._values.warn(report)
         if self._locations:  # Before the review, whose warnings use their names.
             folded.locations = self._locations.describe(folded.locations, report)
         locations, in_city = folded.locations, np.ones(len(folded.locations), bool)
         review(Subject(folded, mask, self._options, report, self._aggregate == "count", in_city))
-        np.copyto(folded.Y, 0, where=~mask)
+        for at in paged.blocks(folded.Y, mask):
+            np.copyto(folded.Y[at], 0, where=~mask[at])
         self._note_calendar(folded)
         progress(1)
         reading = report.reading | {"guessed": list(report.guessed)}
@@ -217,16 +221,19 @@ class _Reading:
         flat[rows] = np.nan
 
     def _observed(self, folded: Folded, empty: bool) -> Mask:
-        if (infinite := np.isinf(folded.Y)).any():
-            place = folded.locations[int(infinite.argmax()) % len(folded.locations)]
-            raise InputError(
-                f"A value at the location {quote(place.location)} is beyond 3.4e38, too large for "
-                "float32. If it means no reading, add it to `missing_values`; otherwise scale the "
-                "data down.",
-                field="missing_values",
-            )
-        mask: Mask = np.logical_not(np.isnan(folded.Y, out=infinite), out=infinite)
-        if not (empty or mask.any()):
+        mask, read = paged.empty(folded.Y.shape, bool), False
+        for at in paged.blocks(folded.Y, mask):
+            values, seen = folded.Y[at], mask[at]
+            if np.isinf(values, out=seen).any():
+                place = folded.locations[at[3].start + int(seen.argmax()) % seen.shape[3]]
+                raise InputError(
+                    f"A value at the location {quote(place.location)} is beyond 3.4e38, too large "
+                    "for float32. If it means no reading, add it to `missing_values`; otherwise "
+                    "scale the data down.",
+                    field="missing_values",
+                )
+            read |= bool(np.equal(values, values, out=seen).any())
+        if not (empty or read):
             inverted = self._values.looks_inverted
             fix = "Check the data, the window and `missing_values`."
             raise InputError(

@@ -29,7 +29,9 @@ _SAMPLE_CELLS = 2**17
 
 def with_city_line(data: Ingested, found: Detection) -> tuple[Ingested, Detection]:
     """The city has the sum of what adds up, and the mean of a speed or the like."""
-    data = replace(data, measure=recognised(data.measure, found))
+    data = replace(
+        data, measure=recognised(data.measure, found.model) if found.model else data.measure
+    )
     if data.measure.adds_up:
         return data, found
     members = np.ones(len(data.locations), bool) if data.in_city is None else data.in_city

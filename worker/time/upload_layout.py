@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict
 
+from worker import paged
 from worker.time.wall_time import Integers
 
 TENSOR_AXES = ("slot", "weekday", "week", "location")
 SLOWEST_FIRST = ("week", "weekday", "day", "slot", "time", "location")
-_BLOCK_CELLS = 2**16
 
 Scalar = TypeVar("Scalar", bound=np.generic)
 
@@ -21,6 +21,11 @@ def tensor_rows(t: Integers, slots: int, weeks: int) -> Integers:
     day, slot = np.divmod(t, slots)
     rows: Integers = (slot * 7 + day % 7) * weeks + day // 7
     return rows
+
+
+def folded(by_time: NDArray[Scalar], slots: int) -> NDArray[Scalar]:
+    """Time x location as a tensor in C order."""
+    return paged.contiguous(by_time.reshape(-1, 7, slots, by_time.shape[1]).swapaxes(0, 2))
 
 
 class Layout(BaseModel):
@@ -46,28 +51,24 @@ class Layout(BaseModel):
         """``tensor`` in the upload's shape and axis order, zero outside the window."""
         if not self.runs:
             return tensor
-        positions, t = self._pairs()
-        slots, _, weeks, locations = tensor.shape
-        flat = np.zeros((math.prod(self.shape) // locations, locations), tensor.dtype)
-        flat[positions] = tensor.reshape(-1, locations)[tensor_rows(t, slots, weeks)]
+        locations = tensor.shape[3]
+        by_time = paged.contiguous(tensor.swapaxes(0, 2)).reshape(-1, locations)
+        flat = paged.full((math.prod(self.shape) // locations, locations), 0, tensor.dtype)
+        for position, t, length in self.runs:
+            paged.copy(by_time[t : t + length], flat[position : position + length])
         order = self._order()
         ordered = flat.reshape([self.shape[axis] for axis in order])
-        return np.ascontiguousarray(ordered.transpose(np.argsort(order)))
+        return paged.contiguous(ordered.transpose(np.argsort(order)))
 
     def fold(self, array: NDArray[Scalar], shape: tuple[int, ...], fill: Any) -> NDArray[Scalar]:
         """The inverse of ``restore``: a tensor of ``shape``, ``fill`` where the upload has none."""
         if not self.runs:
-            return np.ascontiguousarray(array)
-        positions, t = self._pairs()
-        slots, _, weeks, locations = shape
-        flat = array.transpose(self._order()).reshape(-1, locations)
-        tensor = np.full(shape, fill, array.dtype)
-        size = max(_BLOCK_CELLS // locations, 1)
-        for first in range(0, len(t), size):
-            block = slice(first, first + size)
-            rows = tensor_rows(t[block], slots, weeks)
-            tensor.reshape(-1, locations)[rows] = flat[positions[block]]
-        return tensor
+            return paged.contiguous(array)
+        flat = paged.contiguous(array.transpose(self._order())).reshape(-1, shape[3])
+        by_time = paged.full((math.prod(shape[:3]), shape[3]), fill, array.dtype)
+        for position, t, length in self.runs:
+            paged.copy(flat[position : position + length], by_time[t : t + length])
+        return folded(by_time, shape[0])
 
     def index(self, t: ArrayLike, location: ArrayLike) -> Integers:
         """The positions in the restored arrays, shape (n, len(shape)), of n cells in the span."""
@@ -86,9 +87,3 @@ class Layout(BaseModel):
 
     def _order(self) -> list[int]:
         return sorted(range(len(self.axes)), key=lambda axis: SLOWEST_FIRST.index(self.axes[axis]))
-
-    def _pairs(self) -> tuple[Integers, Integers]:
-        """Each position that is in the tensor, and its time index."""
-        positions = [np.arange(first, first + length) for first, _, length in self.runs]
-        t = [np.arange(first, first + length) for _, first, length in self.runs]
-        return np.concatenate(positions), np.concatenate(t)

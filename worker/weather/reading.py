@@ -8,6 +8,7 @@ from solver import InputError
 from solver.findings.context import Indexes
 from solver.layout import DAY, MINUTE
 from solver.result import Mask
+from worker import paged
 from worker.city.side_table import Places
 from worker.ingest import Ingested, Location, Upload
 from worker.ingest.formats import Budget
@@ -164,7 +165,11 @@ def _rows(sheet: Sheet, locations: Sequence[Location], report: Report) -> Indexe
 
 def _check_cover(data: Ingested, head: WeatherHead, known: Mask, report: Report) -> None:
     """``known`` is variable x time."""
-    read = np.logical_or.reduce([own.mask.any(axis=3) for own in data.each]).T.ravel()
+    read = np.zeros(data.mask.shape[:3], bool)
+    for own in data.each:
+        for at in paged.blocks(own.mask):
+            read[at[:3]] |= own.mask[at].any(axis=3)
+    read = read.T.ravel()
     shares = (known & read).sum(axis=1) / read.sum()
     if (thin := shares < _ENOUGH).any():
         gaps = data.calendar.walls(np.flatnonzero(read & ~known[shares.argmin()]))

@@ -94,7 +94,7 @@ def _round(
         expected[rows] = new
         return np.sqrt(divide((np.minimum(moved, FAR**2) * usable).sum(axis=1), usable.sum(axis=1)))
 
-    return float(np.concatenate(panel.map(work)).mean())
+    return float(np.concatenate(panel.map(work))[settings.jury].mean())
 
 
 def _finish(

@@ -23,8 +23,8 @@ def ordinary_residuals(panel: Panel, expected: Floats, variance: Floats) -> Floa
     return z
 
 
-def _departures(panel: Panel, baseline: Floats, noise: Noise) -> Floats:
-    """Ordinary residuals at some times, without what all locations share."""
+def departures(panel: Panel, baseline: Floats, noise: Noise) -> Floats:
+    """Ordinary residuals at some times."""
     some = every(baseline.shape[1], _GRAPH_TIMES)
 
     def work(rows: slice) -> Floats:
@@ -34,20 +34,17 @@ def _departures(panel: Panel, baseline: Floats, noise: Noise) -> Floats:
         z *= fading(np.square(z / 2)) * (panel.status[rows, some] == USABLE)
         return z
 
-    z = np.concatenate(panel.map(work))
-    shared = z.mean(axis=0)
-    z -= divide(z @ shared, shared @ shared)[:, None] * shared
-    return z
+    return np.concatenate(panel.map(work))
 
 
-def learn_graph(
-    panel: Panel, baseline: Floats, noise: Noise, neighbors: int, rank: int
-) -> sparse.csr_array:
-    """Join locations whose residuals move together.
+def learn_graph(sample: Floats, neighbors: int, rank: int) -> sparse.csr_array:
+    """Join locations whose ``departures`` move together. What all share is taken out in place.
 
     Candidates are the nearest in ``rank`` leading components. Weights are squared correlations.
     """
-    sample = _departures(panel, baseline, noise)
+    shared = sample.mean(axis=0)
+    for row, share in zip(sample, divide(sample @ shared, shared @ shared), strict=True):
+        row -= share * shared
     lengths = np.sqrt(dot(sample, sample)) + np.float32(1e-6)
     basis = np.random.default_rng(0).standard_normal((len(sample), rank + 4), np.float32)
     for _ in range(3):

@@ -6,13 +6,17 @@ import numpy as np
 
 from solver.result import Finding, Floats, Mask
 from solver.stable.changes.frozen import LEAST_HOURS
-from solver.stable.data.panel import FAULTY, SET_ASIDE, Panel
+from solver.stable.data.panel import EVERYONE, FAULTY, SET_ASIDE, Panel, Rows
 from solver.stable.data.rows import true_runs
 from solver.stable.yardsticks import SURPRISE, THIRD
 
 
 def without_closures(
-    panel: Panel, faults: list[Finding], expected: Floats, planned: Mask | None
+    panel: Panel,
+    faults: list[Finding],
+    expected: Floats,
+    planned: Mask | None,
+    jury: Rows = EVERYONE,
 ) -> list[Finding]:
     """Cut the zeros that a closure explains out of the faults, and unmark their cells.
 
@@ -22,10 +26,12 @@ def without_closures(
     zeros = [fault for fault in faults if fault.label == "zeros"]
     if not zeros:
         return faults
-    sound = panel.sound
-    traffic, usual = (np.einsum("lt,lt->t", part, sound) for part in (panel.values, expected))
-    starts, stops = np.array([(fault.start, fault.stop) for fault in zeros]).T
-    kept, reporting = [fault for fault in faults if fault.label != "zeros"], panel.reporting.size
+    city = panel[jury]
+    sound = city.sound
+    traffic, usual = (np.einsum("lt,lt->t", part, sound) for part in (city.values, expected[jury]))
+    spans = np.array([(fault.location, fault.start, fault.stop) for fault in zeros])
+    _, starts, stops = spans[np.isin(spans[:, 0], np.arange(len(expected))[jury])].T
+    kept, reporting = [fault for fault in faults if fault.label != "zeros"], city.reporting.size
     for fault in zeros:
         row, times = fault.location, slice(fault.start, fault.stop)
         together = np.count_nonzero(np.abs(starts - fault.start) < panel.slots_in(12) + 1)

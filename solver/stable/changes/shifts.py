@@ -20,7 +20,7 @@ from solver.stable.changes.steps import (
     city_median,
     find_steps,
 )
-from solver.stable.data.panel import SET_ASIDE, WORKDAYS, Panel, rows_of
+from solver.stable.data.panel import SET_ASIDE, WORKDAYS, Panel, Rows, rows_of
 from solver.stable.yardsticks import LEAST_CHANGE, MONTH_DAYS, THIRD, WEEK_DAYS, YEAR_DAYS
 
 _NEARLY = LEAST_CHANGE * 0.8  # what noise and a season may leave of the least step over its span
@@ -48,7 +48,7 @@ class Shift:
 
 
 def find_shifts(
-    panel: Panel, ratios: Floats, profile: Floats, members: NDArray[np.intp], end: int
+    panel: Panel, ratios: Floats, profile: Floats, members: NDArray[np.intp], end: int, jury: Rows
 ) -> tuple[list[Shift], list[Finding]]:
     """Find them in the day ratios, and set the days of each change aside.
 
@@ -57,7 +57,7 @@ def find_shifts(
     findings: list[Finding] = []
     shifts: list[Shift] = []
     for course in find_steps(ratios - yearly_season(ratios), LEAST_CHANGE, members):
-        rows = rows_of(course.row)
+        rows = jury if course.row is None else rows_of(course.row)
         readings = city_median(ratios[members]) if course.row is None else ratios[course.row]
         starts = {
             s.first: _start(panel[rows], s, ratios[rows], profile[rows]) for s in course.steps

@@ -76,7 +76,8 @@ def survey(
     if not looking:
         return Survey(history, noise, expected, [], [], [], np.concatenate(misled))
 
-    found = without_closures(panel, [fault for part in parts for fault in part], expected, planned)
+    found = [fault for part in parts for fault in part]
+    found = without_closures(panel, found, expected, planned, settings.jury)
     lifeless = frozen.find_lifeless(panel)
     dead = {fault.location for fault in lifeless}
     found = [fault for fault in found if fault.location not in dead or fault.label == "silent"]
@@ -84,7 +85,9 @@ def survey(
     for shift in shifts:
         set_aside(panel, shift)
     if settings.shifts is None:
-        shifts, lasting = find_shifts(panel, history.ratios, history.profile, members, end)
+        shifts, lasting = find_shifts(
+            panel, history.ratios, history.profile, members, end, settings.jury
+        )
     findings, jumps = faults.conclude(found + lifeless, ends) + lasting, []
     if timed:
         jumps = clock.find_jumps(panel, lags, members, end)

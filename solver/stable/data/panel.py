@@ -19,11 +19,12 @@ MISSING, FAULTY, SET_ASIDE, USABLE = range(4)
 WORKDAYS = 5
 
 Rows: TypeAlias = slice | NDArray[np.intp]
+EVERYONE = slice(None)
 
 
 def rows_of(location: int | None) -> slice:
     """The rows of one location, or for None of the whole city."""
-    return slice(None) if location is None else slice(location, location + 1)
+    return EVERYONE if location is None else slice(location, location + 1)
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,12 @@ class Panel:
     threads: Threads = field(default_factory=Threads)
 
     @classmethod
-    def of(cls, Y: Floats, mask: Mask, step: int, threads: Threads | None = None) -> Self:
-        """Rearrange and measure a tensor of slot x weekday x week x location."""
+    def of(
+        cls, Y: Floats, mask: Mask, step: int, threads: Threads | None = None, jury: Rows = EVERYONE
+    ) -> Self:
+        """Rearrange a tensor of slot x weekday x week x location. The ``jury`` shows its unit."""
         threads = threads or Threads()
-        sample, sizes = samples(Y, mask)
+        sample, sizes = samples(Y[..., jury], mask[..., jury])
         quantum = find_quantum(sample, sizes)
         unit = quantum or float(np.median(sizes))
         values, status = np.empty(Y.T.shape, np.float32), np.empty(Y.T.shape, np.uint8)
@@ -69,7 +72,8 @@ class Panel:
         slots, days = Y.shape[:2]
         if quantum:
             quanta = np.ones_like(values[:, :1])
-            counting = quanta * (not signed and vary_like_counts(values, status > 0, days, slots))
+            counts = not signed and vary_like_counts(values[jury], status[jury] > 0, days, slots)
+            counting = quanta * counts
         else:
             quanta = own_quanta(values, status > 0)
             counting = quanta * (not signed)

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from solver.result import Floats, Mask, Weather
-from solver.stable.data.panel import WORKDAYS, Panel, Rows
+from solver.stable.changes.survey import Survey
+from solver.stable.data.panel import EVERYONE, WORKDAYS, Panel, Rows
 from solver.stable.data.rows import divide, quantile
 from solver.stable.noise.variance import Noise
 from solver.stable.weather.effect import Effect, Factors
@@ -101,11 +102,12 @@ class _Pupil:
 
 
 def learn_weather(
-    panel: Panel, expected: Floats, noise: Noise, members: Indexes, weather: Weather
+    panel: Panel, first: Survey, members: Indexes, weather: Weather, jury: Rows
 ) -> Factors:
-    """The effect in each cell of a job whose first baseline is ``expected``."""
-    pupil = _Pupil(panel, expected, noise, weather.values, Curves.of(weather.values))
-    rare = _rare(pupil)
+    """The effect in each cell, against the ``first`` baseline."""
+    heard = weather.at(jury).values
+    pupil = _Pupil(panel, first.expected, first.noise, weather.values, Curves.of(heard))
+    rare = _rare(pupil, heard)
     terms, logs, precision, folds = _city(pupil, members)
     terms[rare] = 0
     by_fold, weights = _fit(terms, logs, precision, folds)
@@ -123,15 +125,16 @@ def learn_weather(
 
     followed = np.concatenate(panel.map(partial(pupil.follow, parts)))
     gains, limits, errors = np.split(followed, [-3, -1], axis=1)
-    swings = np.sqrt(divide(np.square(parts).sum(axis=(0, 2)), (~unknown).sum(axis=(0, 2))))
-    error = float(np.median(errors))
+    some = jury if places > 1 else EVERYONE
+    swings = np.sqrt(divide(np.square(parts[some]).sum((0, 2)), (~unknown[some]).sum((0, 2))))
+    error = float(np.median(errors[jury]))
     effect = Effect(pupil.curves, weights, gains, limits, lately, swings, error, rare)
     return Factors(effect, parts, unknown)
 
 
-def _rare(pupil: _Pupil) -> Mask:
+def _rare(pupil: _Pupil, values: Floats) -> Mask:
     """A variable that leaves its least value on only a few days teaches nothing safe."""
-    active = np.asarray((pupil.values > pupil.curves.knots[:, :1]).any(axis=0))
+    active = np.asarray((values > pupil.curves.knots[:, :1]).any(axis=0))
     days = active.reshape(len(active), -1, pupil.panel.slots).any(axis=2).sum(axis=1)
     return np.asarray((days > 0) & (days < CROWD))
 

@@ -11,10 +11,14 @@ from solver.stable.yardsticks import ENOUGH, TINY
 _LEAST = 0.05  # of the traffic; a smaller effect explains nothing
 
 
-def city_weather(values: Floats) -> Floats:
-    """The mean of the places that know each value, as one place."""
-    known = np.count_nonzero(~np.isnan(values), axis=0, keepdims=True)
-    return np.where(known > 0, divide(np.nansum(values, axis=0), known), np.float32(np.nan))
+def weather_sums(values: Floats) -> tuple[Floats, Floats]:
+    """Over the places that know each value: its sum, and how many they are."""
+    return np.nansum(values, axis=0), (~np.isnan(values)).sum(axis=0, dtype=np.float32)
+
+
+def city_weather(sums: Floats, known: Floats) -> Floats:
+    """The mean, as one place."""
+    return np.where(known > 0, divide(sums, known), np.float32(np.nan))[None]
 
 
 def find_spells(

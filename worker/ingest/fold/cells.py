@@ -1,4 +1,4 @@
-"""Gathers rows into the cells of a tensor, straight in its final order."""
+"""Gathers rows into the cells of time x location."""
 
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from solver import InputError
 from solver.result import Floats
+from worker import paged
 from worker.ingest.report import Report, plural
 from worker.time.calendar import Calendar
 from worker.time.clock_changes import around_spring, possible_lengths, slot_lengths
-from worker.time.upload_layout import tensor_rows
 from worker.time.wall_time import Integers
 
 # A clock change that lengthens a slot by less than this, as it does a day, is left alone.
@@ -24,7 +24,7 @@ Clash = Callable[[int, int, float, float], InputError]
 
 
 class Fold(ABC):
-    """Cells are numbered as in the flattened tensor. ``rows`` maps a time index to its row.
+    """Cells are numbered by row and then by location. ``rows`` maps a time index to its row.
 
     Given ``times``, it folds only those slots, each into a row in their order. One last row, which
     stays empty, then stands for all the others.
@@ -36,7 +36,7 @@ class Fold(ABC):
         self._calendar, self._locations, self._report = calendar, locations, report
         self._whole = times is None
         if times is None:
-            self.rows = tensor_rows(np.arange(calendar.length), calendar.slots, calendar.weeks)
+            self.rows = np.arange(calendar.length)
         else:
             self.rows = np.full(calendar.length, times.size)
             self.rows[times] = np.arange(times.size)
@@ -82,10 +82,11 @@ class Trips(Fold):
         self, calendar: Calendar, locations: int, report: Report, times: Integers | None = None
     ) -> None:
         super().__init__(calendar, locations, report, times)
-        self._counts = np.zeros(self._size)
+        self._counts = paged.full((self._size,), 0, float)
 
     def add(self, cells: Integers, values: Floats | None) -> None:
         np.add.at(self._counts, cells, 1.0 if values is None else values.astype(float))
+        paged.release(self._counts)
 
     def finish(self) -> Floats:
         counts = self._counts.reshape(-1, self._locations)
@@ -93,7 +94,7 @@ class Trips(Fold):
         changed = (stretch > _NOTICEABLE) | ((stretch > 0) & (stretch < 1 / _NOTICEABLE))
         counts[self.rows[changed]] /= stretch[changed, None]
         self._warn_autumn(int(counts[self.rows[stretch > _NOTICEABLE]].any(axis=1).sum()))
-        return counts.astype(np.float32)
+        return paged.copy(counts, paged.empty(counts.shape, np.float32))
 
 
 class Totals(Fold):
@@ -111,7 +112,8 @@ class Totals(Fold):
     ) -> None:
         super().__init__(calendar, locations, report, times)
         self._mean, self._spacing = mean, spacing
-        self._totals, self._counts = np.zeros(self._size), np.zeros(self._size, np.uint32)
+        self._totals = paged.full((self._size,), 0, float)
+        self._counts = paged.full((self._size,), 0, np.uint32)
         self._zeros: Counter[int] = Counter()
 
     def add(self, cells: Integers, values: Floats | None) -> None:
@@ -120,6 +122,7 @@ class Totals(Fold):
         cells = cells[present]
         np.add.at(self._totals, cells, values[present].astype(float))
         np.add.at(self._counts, cells, np.uint32(1))
+        paged.release(self._totals, self._counts)
         if self._spacing and self._spring.any():
             zeros = cells[values[present] == 0]
             self._zeros.update(zeros[self._spring[zeros // self._locations]].tolist())
@@ -127,8 +130,11 @@ class Totals(Fold):
     def _drop_fillers(self, spacing: int) -> None:
         """Zeros at the spring change that make a slot hold more readings than it has room for."""
         fitting = -(-self._calendar.step // spacing)
-        usual = int(np.median(self._counts[self._counts > 0])) if self._zeros else 0
-        fillers = 0
+        if not self._zeros:
+            return
+        counts = self._counts.reshape(-1, self._locations)
+        some = paged.held(counts[:: counts.size // paged.LARGE_CELLS + 1])
+        usual, fillers = int(np.median(some[some > 0])) if some.any() else 0, 0
         for cell, zeros in self._zeros.items():
             if usual <= fitting < self._counts[cell] <= fitting + zeros:
                 fillers += int(self._counts[cell]) - fitting
@@ -140,15 +146,15 @@ class Totals(Fold):
         counts = self._counts.reshape(-1, self._locations)
         if self._spacing:
             self._drop_fillers(self._spacing)
-        if self._mean:
-            np.divide(totals, counts, out=totals, where=counts > 0)
-        else:
+        if not self._mean:
             self._level(totals, counts)
         if self._spacing and self._whole:
             self._warn_uneven(counts, -(-self._calendar.step // self._spacing))
-        totals[counts == 0] = np.nan
-        with np.errstate(over="ignore"):
-            return totals.astype(np.float32)
+        cells = paged.empty(totals.shape, np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for at in paged.blocks(totals, counts, cells):
+                np.divide(totals[at], counts[at] if self._mean else counts[at] > 0, out=cells[at])
+        return cells
 
     def _level(self, totals: NDArray[np.float64], counts: NDArray[np.uint32]) -> None:
         """Keep the repeated autumn hour from doubling a sum."""
@@ -176,8 +182,8 @@ class Totals(Fold):
         least, most = possible_lengths(calendar)
         steady = self.rows[least == most if calendar.timezone is None else most == calendar.step]
         more = fewer = crowded = 0
-        for location in range(self._locations):
-            found = counts[steady, location]
+        for column in paged.each_column(counts, np.arange(self._locations)):
+            found = column[steady]
             if len(found := found[found > 0]):
                 typical = np.partition(found, len(found) // 2)[len(found) // 2]
                 more += int((found > typical).sum())
@@ -220,7 +226,7 @@ class Readings(Fold):
     ) -> None:
         super().__init__(calendar, locations, report, times)
         self._clash = clash
-        self._values = np.full(self._size, np.nan, np.float32)
+        self._values = paged.full((self._size,), np.nan, np.float32)
         self._twice: dict[int, set[float]] = {}
         self._taken = 0
 
@@ -240,6 +246,7 @@ class Readings(Fold):
         self._values[cells] = values
         other = np.where(np.isnan(before) | (before == values), self._values[cells], before)
         differ = np.flatnonzero(other != values)
+        paged.release(self._values)
         # A clash outside the autumn hour is the likelier fault, so it is looked at first.
         for row in (
             differ[np.argsort(self._autumn[cells[differ] // self._locations], kind="stable")]
@@ -260,7 +267,8 @@ class Readings(Fold):
             self._values[cell] = sum(pair) / (2 if cell in autumn else 1)
         self._warn_autumn(len({cell // self._locations for cell in autumn}))
         self._warn_spring(len(self._twice) - len(autumn))
-        distinct = self._size - int(np.isnan(self._values).sum()) + len(self._twice)
+        gaps = sum(int(np.isnan(self._values[at]).sum()) for at in paged.blocks(self._values))
+        distinct = self._size - gaps + len(self._twice)
         if repeats := self._taken - distinct:
             self._report.warn(
                 "repeated_rows",

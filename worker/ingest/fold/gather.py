@@ -8,8 +8,10 @@ from numpy.typing import NDArray
 
 from solver import InputError
 from solver.result import Floats, Mask
+from worker import paged
 from worker.ingest.fold.cells import fold_for
 from worker.ingest.fold.rows import Batch
+from worker.ingest.fold.spill import Spill
 from worker.ingest.ingested import Folded, Location
 from worker.ingest.parse.ids import natural_order
 from worker.ingest.parse.missing import Values
@@ -18,7 +20,7 @@ from worker.ingest.roles.plan import Plan
 from worker.time import wall_time
 from worker.time.calendar import Calendar
 from worker.time.clock_changes import possible_lengths, slot_lengths
-from worker.time.upload_layout import Layout
+from worker.time.upload_layout import Layout, folded
 
 # So many trips are expected in a stretch of time that having none there is no accident.
 _SURELY = 8
@@ -50,7 +52,7 @@ class Gatherer:
         self._fold = fold_for(
             plan.aggregate, calendar, len(ids), report, spacing=spacing, clash=self._clash
         )
-        self._starts = self._fold.rows * len(ids)
+        self._spill = Spill() if calendar.length * len(ids) > paged.LARGE_CELLS else None
         self._skipped = slot_lengths(calendar) == 0
         self._any_skipped, self._dropped = bool(self._skipped.any()), 0
         self._seen = np.full(len(ids), not plan.location)
@@ -64,7 +66,7 @@ class Gatherer:
         if self._any_skipped and (skipped := self._skipped.take(t)).any():
             self._dropped += int(skipped.sum())
             batch, t = batch.only(~skipped), t[~skipped]
-        cells = self._starts.take(t)
+        cells = t.astype(np.int64) * len(self._ids)
         if batch.codes is not None:
             cells += self._column.take(batch.codes)
         elif len(self._ids) > 1:
@@ -72,10 +74,15 @@ class Gatherer:
         values = None if batch.values is None else batch.values.T.ravel()
         if values is not None and self._plan.aggregate in ("sum", "mean"):
             self._values.watch(values)
-        self._fold.add(cells, values)
+        if self._spill and self._spill.is_scattered(cells):
+            self._spill.keep(cells, values)
+        else:
+            self._fold.add(cells, values)
 
     def finish(self, *, open_start: bool, open_end: bool) -> Folded:
         """An open end of the window is set by the rows."""
+        for cells, values in self._spill.drain() if self._spill else ():
+            self._fold.add(cells, values)
         calendar, flat = self._calendar, self._fold.finish()
         if self._dropped:
             self._report.warn(
@@ -85,24 +92,26 @@ class Gatherer:
                 "`source_timezone`.",
             )
         if not self._seen.all():  # locations that only stray rows named
-            flat = np.compress(self._seen, flat, axis=1)
+            flat = paged.take(flat, columns=np.flatnonzero(self._seen))
         trips = self._plan.aggregate == "count"
         first, stop = self._trip_span(flat) if trips else (self._first, self._last + 1)
         span = first if open_start else self._window[0], stop if open_end else self._window[1]
         if trips:
-            flat[np.r_[self._fold.rows[: span[0]], self._fold.rows[span[1] :]]] = np.nan
+            for outside in (flat[: span[0]], flat[span[1] :]):
+                paged.copy(np.broadcast_to(np.nan, outside.shape), outside)
             self._look_for_clock_change(flat)
-            flat = self._values.clean(flat) if self._values.codes else flat
+            for at in paged.blocks(flat) if self._values.codes else ():
+                flat[at] = self._values.clean(flat[at])
         elif "location_column" in self._report.guessed:
             self._check_guess(flat)
-        Y = flat.reshape(calendar.slots, 7, calendar.weeks, -1)
+        Y = folded(flat, calendar.slots)
         ids = [name for name, seen in zip(self._ids, self._seen, strict=True) if seen]
         locations = [Location(location=name) for name in ids]
         return Folded(Y, calendar, Layout(shape=Y.shape, span=span), locations)
 
     def _by_day(self, flat: Floats) -> Floats:
         """The city's trips as days x slots."""
-        totals: Floats = flat.sum(axis=1)[self._fold.rows]
+        totals: Floats = paged.reduce(np.add, flat, 1)
         return totals.reshape(-1, self._calendar.slots)
 
     def _trip_span(self, flat: Floats) -> tuple[int, int]:
@@ -147,7 +156,8 @@ class Gatherer:
 
     def _check_guess(self, flat: Floats) -> None:
         """A text column that never has two values at one time describes the rows of one series."""
-        if flat.shape[1] > 1 and (~np.isnan(flat)).sum(axis=1).max() == 1:
+        read = ((~np.isnan(flat[at])).sum(axis=1).max() for at in paged.blocks(flat))
+        if flat.shape[1] > 1 and max(read) == 1:
             raise InputError(
                 f"Each time has a single {quote(self._report.reading['location_column'])}, so that "
                 "may not name places. Set `location_column` to it if it does, or else to `none`.",

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from solver.result import Floats
+from worker import paged
 from worker.ingest.ingested import Folded
 from worker.ingest.report import Report, listing
 from worker.time.upload_layout import Layout
@@ -19,13 +20,15 @@ def drop_not_places(folded: Folded, report: Report) -> Folded:
     """A column stays if it is named like the sensors, as S7 is beside S1."""
     Y, ids = folded.Y, [place.location for place in folded.locations]
     flat = Y.reshape(-1, len(ids))
-    sample = np.sort(flat[:: len(flat) // _SAMPLE + 1], axis=0)
+    sample = np.sort(paged.held(flat[:: len(flat) // _SAMPLE + 1]), axis=0)
     distinct = np.count_nonzero(sample[1:] > sample[:-1], axis=0) + 1
     suspects = (distinct <= _FEW_VALUES) | np.isin(np.fmax.reduce(sample), (1, 100))
     suspects |= (distinct == np.count_nonzero(~np.isnan(sample), axis=0)) & (
         sample[0] == np.floor(sample[0])
     )
-    kinds = {int(i): _kind(Y[..., i]) for i in np.flatnonzero(suspects)}
+    odd_ones = np.flatnonzero(suspects)
+    each = zip(odd_ones.tolist(), paged.each_column(flat, odd_ones), strict=True)
+    kinds = {i: _kind(column.reshape(Y.shape[:3])) for i, column in each}
     # A file that lists sensors with nothing to show may list one that is stuck, too.
     odd = ("code",) if "dead" in kinds.values() else ("code", "constant")
     patterns = [re.sub(r"\d+|^\w$", "#", name) for name in ids]
@@ -43,7 +46,7 @@ def drop_not_places(folded: Folded, report: Report) -> Folded:
     names = [place.location for place in places]
     shown = ",".join(names) if len(names) <= 20 else f"{len(names):,} columns"
     report.note("value_column", shown, guessed=True)
-    Y = np.ascontiguousarray(np.compress(keep, Y, axis=3))
+    Y = paged.take(flat, columns=np.flatnonzero(keep)).reshape(*Y.shape[:3], -1)
     return Folded(Y, folded.calendar, Layout(shape=Y.shape, span=folded.layout.span), places)
 
 

@@ -39,6 +39,8 @@ class Recent:
         rows["row"] = np.arange(series)[:, None] if batch.codes is None else batch.codes
         rows["value"] = 1 if batch.values is None else batch.values
         self._found.append(rows[~np.isnan(rows["value"])])
+        if sum(map(len, self._found[1:])) > max(4 * _MOST_ROWS, len(self._found[0])):
+            self._found = [self.rows()]
 
     def rows(self) -> Records:
         """All rows of the last slots, in order of time. Where there are very many, of fewer."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from solver import InputError
 from solver.layout import DAY, MINUTE
 from solver.result import Floats, Mask
+from worker import paged
 from worker.ingest.fold.polls import USUAL_STEPS
 from worker.ingest.report import Report, plural
 from worker.time import wall_time
@@ -141,14 +142,14 @@ def tensor_rises(totals: NDArray[np.float64], calendar: Calendar, report: Report
     t = np.arange(calendar.length)
     rows, walls = tensor_rows(t, calendar.slots, calendar.weeks), t * calendar.step
     flat = totals.reshape(len(t), -1)
-    result, lost = np.full(flat.shape, np.nan, np.float32), 0
-    for location in range(flat.shape[1]):
-        counter = Counters(walls, np.zeros_like(t), flat[rows, location], None)
-        rises = counter.rises(calendar.step)
-        result[rows[rises.walls // calendar.step], location] = rises.values
+    result, lost = paged.full(flat.T.shape, np.nan, np.float32), 0
+    for own, column in zip(result, paged.each_column(flat, np.arange(len(result))), strict=True):
+        rises = Counters(walls, np.zeros_like(t), column[rows], None).rises(calendar.step)
+        own[rows[rises.walls // calendar.step]] = rises.values
+        paged.release(result)
         lost += rises.lost
     warn_of_lost(lost, report)
-    return result.reshape(totals.shape)
+    return paged.contiguous(result.T).reshape(totals.shape)
 
 
 def warn_of_lost(slots: int, report: Report) -> None:

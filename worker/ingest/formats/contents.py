@@ -12,6 +12,7 @@ import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
 from solver import InputError
+from worker import paged
 from worker.ingest.formats.budget import Budget
 from worker.ingest.formats.source import Source
 from worker.ingest.report import Report, quote, tidy
@@ -132,10 +133,11 @@ class Array(ABC):
     ) -> NDArray[Any]:
         """The checked array as ``dtype``, passed through ``convert`` a chunk at a time."""
         fortran, chunks = self.chunks()
-        flat, done = np.empty(self.size, dtype or self.dtype.newbyteorder("=")), 0
+        flat, done = paged.empty((self.size,), dtype or self.dtype.newbyteorder("=")), 0
         for chunk in chunks:
             flat[done : done + len(chunk)] = convert(chunk)
             done += len(chunk)
+            paged.release(flat)
         return flat.reshape(self.shape, order="F" if fortran else "C")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Floats
+from worker import paged
 from worker.ingest.review.subject import Subject
 
 _TOTAL = re.compile(r"(?i)(?<![a-z])(total|totale|totaal|sum|summe|gesamt)(?![a-z])")
@@ -42,8 +43,8 @@ def _exact_sums(flat: Floats) -> dict[int, NDArray[np.intp]]:
     count = flat.shape[1]
     if count < 3:
         return {}
-    rows = np.flatnonzero(np.fmax.reduce(flat, axis=1) > 0)
-    sample = flat[rows[:: len(rows) // min(_SAMPLED_ROWS, _SAMPLED_CELLS // count) + 1]]
+    rows = np.flatnonzero(paged.reduce(np.fmax, flat, 1) > 0)
+    sample = paged.take(flat, rows[:: len(rows) // min(_SAMPLED_ROWS, _SAMPLED_CELLS // count) + 1])
     sums: dict[int, NDArray[np.intp]] = {}
     # A gap in any column spoils a row, so close neighbours are also tried on their own.
     for width in _WIDTHS if count > _WIDTHS[0] else _WIDTHS[:1]:
@@ -59,7 +60,9 @@ def _exact_sums(flat: Floats) -> dict[int, NDArray[np.intp]]:
         total: parts
         for total, parts in sums.items()
         if _adds_up(
-            flat[np.ix_(rows[:: len(rows) * len(parts) // _SAMPLED_CELLS + 1], np.r_[total, parts])]
+            paged.take(
+                flat, rows[:: len(rows) * len(parts) // _SAMPLED_CELLS + 1], np.r_[total, parts]
+            )
         )
     }
 

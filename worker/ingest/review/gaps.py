@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.layout import HOUR
+from worker import paged
 from worker.ingest.report import plural
 from worker.ingest.review.subject import Subject
 from worker.time import wall_time
@@ -13,7 +14,7 @@ _SURELY = 20  # So much traffic is never followed by none by chance.
 
 
 def dead_sensors(subject: Subject) -> None:
-    lowest, highest = np.fmin.reduce(subject.flat), np.fmax.reduce(subject.flat)
+    lowest, highest = (paged.reduce(most, subject.flat, 0) for most in (np.fmin, np.fmax))
     observed = subject.observed
     dead = (observed == 0) | ((lowest == highest) & ((observed > 1) | (highest == 0)))
     if dead.any():
@@ -27,10 +28,11 @@ def dead_sensors(subject: Subject) -> None:
 def zero_runs(subject: Subject) -> None:
     """Whole days of zeros at a location that is busy on the same weekday of other weeks."""
     folded, mask = subject.folded, subject.mask
-    observed = mask.sum(axis=0, dtype=np.int16)
-    active = np.zeros_like(observed)
-    for slot, seen in zip(folded.Y, mask, strict=True):
-        active += (slot != 0) & seen
+    observed, active = np.zeros((2, *mask.shape[1:]), np.int16)
+    for at in paged.blocks(folded.Y, mask):
+        for slot, seen in zip(folded.Y[at], mask[at], strict=True):
+            observed[at[1:]] += seen
+            active[at[1:]] += (slot != 0) & seen
     busy = 2 * active.sum(axis=1) > (observed * (active > 0)).sum(axis=1)
     silent = (active == 0) & (2 * observed > folded.calendar.slots) & busy[:, None]
     days = silent.transpose(1, 0, 2).reshape(-1, len(subject.ids))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.result import Floats
+from worker import paged
 from worker.ingest.fold.spacing import spacing_change
 from worker.ingest.review.subject import Subject
 
@@ -97,7 +98,7 @@ def unlike_channels(subject: Subject) -> None:
     ]
     if len(sizes) < 2 or subject.options.channel is not None:
         return
-    sample = subject.flat[:: subject.flat.size // 2**20 + 1].reshape(-1, *sizes)
+    sample = paged.held(subject.flat[:: subject.flat.size // 2**20 + 1]).reshape(-1, *sizes)
     for axis in reversed(range(len(sizes))):
         if not 1 < sizes[axis] <= _MOST_CHANNELS:
             continue

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Floats, Mask
+from worker import paged
 from worker.ingest.ingested import Folded
 from worker.ingest.report import Report, listing
 from worker.input_options import InputOptions
@@ -45,7 +46,7 @@ class Subject:
     @cached_property
     def observed(self) -> Integers:
         """The number of readings at each location."""
-        counts: Integers = np.count_nonzero(self.mask.reshape(self.flat.shape), axis=0)
+        counts: Integers = paged.reduce(np.add, self.mask.reshape(self.flat.shape), 0, np.int32)
         return counts
 
     @cached_property
@@ -59,7 +60,7 @@ class Subject:
         """Readings in time order by location: of all, or of some spread over a large tensor."""
         count = min(max(_SAMPLED_CELLS // len(self.rows), 8), 200, len(self.ids))
         chosen = np.linspace(0, len(self.ids) - 1, count).round().astype(int)
-        series = self.flat.take(chosen, axis=1)[self.rows].T
+        series = paged.take(self.flat, columns=chosen)[self.rows].T
         return dict(zip(chosen.tolist(), series, strict=True))
 
     def show(self, locations: NDArray[np.intp] | list[int], most: int = 10) -> str:

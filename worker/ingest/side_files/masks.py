@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from solver import InputError
 from solver.result import Mask
+from worker import paged
 from worker.ingest.fold.counted_times import Grid, Ticks
 from worker.ingest.fold.dated_times import Times
 from worker.ingest.fold.from_table import TableReader
@@ -110,13 +111,13 @@ class TableMask:
         calendar, count = folded.calendar, len(folded.locations)
         rows = self._rows(folded)
         column = {place.location: number for number, place in enumerate(folded.locations)}
-        observed = np.ones((calendar.length, count), bool)
-        listed = np.zeros_like(observed)
+        observed, listed = (paged.full((calendar.length, count), flag, bool) for flag in (1, 0))
         first, stop = calendar.walls(folded.layout.span).tolist()
         names = [self._table.names[position] for position in self._plan.values]
         everywhere = not self._plan.location and len(names) == 1 and names[0] not in column
         for batch in rows.batches(first, stop):
             assert batch.values is not None
+            paged.release(observed, listed)
             t = tensor_rows(calendar.locate(batch.walls), calendar.slots, calendar.weeks)
             hidden = batch.values == 0
             if everywhere:
@@ -129,7 +130,7 @@ class TableMask:
             listed[t[places >= 0], places[places >= 0]] = True
             hidden = hidden & (places >= 0)
             observed[t[hidden], places[hidden]] = False
-        if not listed.any():
+        if not paged.reduce(np.logical_or, listed, 0).any():
             raise InputError(
                 "No row of `mask` has a time and a location that the data has. Give both files "
                 "the same keys.",
@@ -144,8 +145,9 @@ class TableMask:
             self._report.warn(
                 "mask_unmatched", f"`mask` names locations not in the data: {listing(unknown, 5)}."
             )
-        unlisted = int((~listed & ~np.isnan(folded.Y).reshape(listed.shape)).sum())
-        if unlisted and observed.all():
+        flat = folded.Y.reshape(listed.shape)
+        each = ((~listed[at] & ~np.isnan(flat[at])).sum() for at in paged.blocks(flat, listed))
+        if (unlisted := int(sum(each))) and paged.reduce(np.logical_and, observed, 0).all():
             self._report.warn(
                 "mask_unmatched",
                 f"`mask` marks no cell as missing and leaves out {plural(unlisted, 'cell')}, which "
