@@ -10,6 +10,9 @@ from worker.problems import Problem
 
 FORMAT_VERSION = 3
 
+STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
+"""The fractions of a job's progress between which each stage lies."""
+
 
 class Status(StrEnum):
     QUEUED = "queued"
@@ -45,7 +48,8 @@ class Diagnostics(BaseModel):
     ranks: list[int]
     stationarity: list[float] = Field(description="For slot, weekday, week and location.")
     threshold: float = Field(description="The score from which a cell counts as anomalous.")
-    seconds: float = Field(0, description="The whole job in the worker.")
+    parts: int = Field(1, description="Into how many the job was cut; 1 for a whole job.")
+    seconds: float = Field(0, description="From reading to storing.")
     stage_seconds: dict[str, float] = Field(default_factory=dict)
 
 
@@ -91,6 +95,44 @@ class Blob(BaseModel):
         description="If the chunks are files outside Redis, how their names begin.",
         exclude_if=lambda stem: stem is None,
     )
+    parts: tuple["Blob", ...] = Field(
+        default=(),
+        description="For the result of a cut job, the blobs that hold its locations' rows.",
+        exclude_if=lambda parts: not parts,
+    )
+
+    @property
+    def with_parts(self) -> list["Blob"]:
+        return [self, *self.parts]
+
+
+class Output(BaseModel):
+    """What a step of a cut job has stored: arrays for the result, and notes for later steps."""
+
+    arrays: Blob
+    notes: Blob
+
+
+class Step(BaseModel):
+    """A part of a cut job, or the step that joins the parts. Each has tickets of its own."""
+
+    tickets: int = Field(0, description="Tickets issued; only the last may run the step.")
+    running: bool = False
+    crashes: int = 0
+    fraction: float = 0
+    output: Output | None = None
+
+
+class Steps(BaseModel):
+    """What follows the reading of a cut job. The last of ``later`` joins the others."""
+
+    read: Output
+    later: list[Step]
+    began: dict[str, float] = Field(description="When each stage did, in seconds since 1970.")
+
+    @property
+    def outputs(self) -> list[Output]:
+        return [self.read, *(step.output for step in self.later if step.output)]
 
 
 class Idempotency(BaseModel):
@@ -111,6 +153,9 @@ class Record(BaseModel):
     idempotency: Idempotency | None = None
     tickets: int = Field(1, description="Tickets issued; only the last may run the job.")
     crashes: int = 0
+    steps: Steps | None = Field(
+        None, description="While a job that was cut runs.", exclude_if=lambda steps: not steps
+    )
     result: Blob | None = None
     given: dict[str, JsonValue] | None = Field(
         None, description="After success, the options without what the method chose."
@@ -138,7 +183,26 @@ class Record(BaseModel):
 
     @property
     def blobs(self) -> list[Blob]:
-        return [*self.uploads.values(), *([self.result] if self.result else [])]
+        held = [*self.uploads.values(), *(self.result.with_parts if self.result else ())]
+        outputs = self.steps.outputs if self.steps else ()
+        return held + [blob for own in outputs for blob in (own.arrays, own.notes)]
+
+    def step_ticket(self, number: int) -> str:
+        assert self.steps
+        return f"{self.job.id}-{number}-{self.steps.later[number].tickets}"
+
+    @property
+    def open_tickets(self) -> dict[str, bool]:
+        """The tickets that count, and whether a worker has claimed each."""
+        if self.job.status.is_final:
+            return {}
+        if not self.steps:
+            return {self.ticket: self.job.status is Status.RUNNING}
+        return {
+            self.step_ticket(number): step.running
+            for number, step in enumerate(self.steps.later)
+            if step.tickets and not step.output
+        }
 
     def runs_under(self, ticket: str) -> bool:
-        return self.job.status is Status.RUNNING and self.ticket == ticket
+        return self.open_tickets.get(ticket, False)

@@ -11,7 +11,7 @@ class LimitError(InputError):
 
 
 class Limits(BaseModel):
-    """The defaults hold a year of 5-minute data for 1,000 sensors (107 million cells)."""
+    """The defaults hold 13 weeks of 5-minute data for 20,000 sensors (524 million cells)."""
 
     max_upload_bytes: ByteSize = Field(
         ByteSize(6 * 2**30), gt=0, description="Largest request body."
@@ -19,10 +19,10 @@ class Limits(BaseModel):
     max_unpacked_bytes: ByteSize = Field(
         ByteSize(16 * 2**30), gt=0, description="Largest size of the needed data, unpacked."
     )
-    max_cells: int = Field(150_000_000, gt=0, description="Most cells in the folded tensor.")
-    max_rows: int = Field(500_000_000, gt=0, description="Most rows in a table.")
+    max_cells: int = Field(600_000_000, gt=0, description="Most cells in the folded tensor.")
+    max_rows: int = Field(600_000_000, gt=0, description="Most rows in a table.")
     max_columns: int = Field(
-        20_000, gt=0, description="Most columns in a table, and most locations."
+        25_000, gt=0, description="Most columns in a table, and most locations."
     )
     max_iterations: int = Field(10_000, gt=0, description="Largest `max_iter`.")
     max_queue: int = Field(1000, gt=0, description="Most jobs queued or running.")
@@ -34,7 +34,10 @@ class Limits(BaseModel):
     max_job_bytes: ByteSize = Field(
         default_factory=lambda: ByteSize(memory_bytes() * 3 // 4),
         gt=0,
-        description="Most memory that one job is estimated to need.",
+        description="Most memory that one job, or one part of it, is estimated to need.",
+    )
+    part_cells: int = Field(
+        25_000_000, gt=0, description="A job of the default method with more cells is cut."
     )
     history_weeks: int = Field(
         53, gt=0, le=10_000, description="Weeks of history that a live dataset keeps."
@@ -42,7 +45,9 @@ class Limits(BaseModel):
     max_batch_cells: int = Field(
         10_000_000, gt=0, description="Most readings, and most slots x locations, in one batch."
     )
-    job_timeout: int = Field(3600, gt=0, description="Seconds that one try of a job may run.")
+    job_timeout: int = Field(
+        3600, gt=0, description="Seconds that one try of a job, or of a part, may run."
+    )
 
     def check(self, name: str, amount: int, what: str, fix: str) -> None:
         """Refuse ``amount`` of ``what`` if it is over the limit ``name``, suggesting ``fix``."""

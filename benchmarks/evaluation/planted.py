@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.evaluation.datasets import Labelled
 from solver.layout import DAY, HOUR
+from solver.result import Floats, Mask
 from worker.ingest import Upload, read
 from worker.input_options import InputOptions
 from worker.limits import Limits
@@ -32,12 +33,16 @@ _LEAST_HOURLY_COUNT = 5
 
 
 def planted(folder: Path, row: str, seed: int) -> Labelled:
-    """Thin or thicken the counts of runs of hours, each at one location that has traffic."""
     name, options = SOURCES[row]
     source = read(Upload(folder / name), InputOptions(**options), Limits())
-    shape = source.Y.T.shape
-    counts = source.Y.T.reshape(shape[0], -1).copy()
-    seen = source.mask.T.reshape(shape[0], -1)
+    return plant(source.Y, source.mask, seed)
+
+
+def plant(Y: Floats, mask: Mask, seed: int) -> Labelled:
+    """Thin or thicken the counts of runs of hours, each at one location that has traffic."""
+    shape = Y.T.shape
+    counts = Y.T.reshape(shape[0], -1).copy()
+    seen = mask.T.reshape(shape[0], -1)
     hour = shape[-1] * HOUR / DAY
     busy = np.flatnonzero(counts.sum(axis=1) * hour > _LEAST_HOURLY_COUNT * seen.sum(axis=1))
 
@@ -54,4 +59,4 @@ def planted(folder: Path, row: str, seed: int) -> Labelled:
             counts[run] = kept + rng.poisson(before * max(factor - 1, 0))
             anomalous[run] = True
             wanted -= length
-    return Labelled(counts.reshape(shape).T.copy(), source.mask, anomalous.reshape(shape).T.copy())
+    return Labelled(counts.reshape(shape).T.copy(), mask, anomalous.reshape(shape).T.copy())

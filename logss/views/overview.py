@@ -13,7 +13,8 @@ from solver.layout import DAY, HOUR, MINUTE, WEEK
 from solver.result import Floats, Mask
 from worker.results.describing import numbers
 from worker.results.health import healthy
-from worker.results.packing import row_blocks, signed_peaks
+from worker.results.packing import row_blocks
+from worker.results.summaries import signed_peaks
 from worker.results.unpacking import Indexes
 from worker.results.wording import duration
 

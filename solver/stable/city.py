@@ -109,7 +109,7 @@ def judge(shares: Sequence[Share]) -> tuple[Verdict, Forecaster | None]:
     city, total, learned = agreed.lone, None, agreed.weather
     if city is None:
         plans = [share.planned for share in shares if share.planned is not None]
-        planned = np.logical_and.reduce(plans) if plans else None
+        planned = np.logical_and.reduce(plans) if len(plans) == len(shares) else None
         sums = [share.weather for share in shares if share.weather]
         weather = Weather(learned.names, city_weather(*np.sum(sums, axis=0))) if learned else None
         totals = reduce(add, (share.totals for share in shares))

@@ -146,10 +146,11 @@ class Model:
     def arrays(self) -> dict[str, NDArray[Any]]:
         """Plain arrays of numbers, with at least one axis, from which ``from_arrays`` makes it."""
         arrays: dict[str, NDArray[Any]] = {"members": self.members, "shifted": self.shifted}
-        for name, part in (("places.", self.places), ("total.", self.total)):
-            if part is not None:
-                arrays |= {name + key: array for key, array in stored.arrays_of(part).items()}
-        return arrays
+        return (
+            arrays
+            | stored.arrays_of(self.places, "places.")
+            | stored.arrays_of(self.total, "total.")
+        )
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> Self:

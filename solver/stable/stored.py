@@ -17,13 +17,13 @@ Arrays = Mapping[str, NDArray[Any]]
 
 _NOISE = ("factor", "offset", "power", "floor", "counting")
 _WEATHER = ("weights", "gains", "limits", "lately", "swings", "error", "rare")
-_SPARSE = ("data", "indices", "indptr")
+SPARSE = ("data", "indices", "indptr")
 
 NAMES = {
     **{name: name for name in ("ahead", "days", "step", "unit", "quantum", "signed")},
     **{f"scorer.habits.own.{name}": f"decomposer.own.{name}" for name in _NOISE},
     **{f"scorer.habits.noise.{name}": f"decomposer.left.{name}" for name in _NOISE},
-    **{f"scorer.neighbours.{name}": f"decomposer.neighbours.{name}" for name in _SPARSE},
+    **{f"scorer.neighbours.{name}": f"decomposer.neighbours.{name}" for name in SPARSE},
     "scorer.habits.following.gain": "decomposer.following.gain",
     "scorer.habits.following.usual": "decomposer.following.usual",
     "scorer.habits.scant": "decomposer.caution",
@@ -48,12 +48,21 @@ NAMES = {
 }
 """For the path of fields that leads to each array of a ``Forecaster``, its stored name."""
 
+_BY_LOCATION = ("ahead", "quantum", "scorer.habits.", "weather.gains", "weather.limits")
 
-def arrays_of(forecaster: Any) -> dict[str, NDArray[Any]]:
+
+def by_location(local_weather: bool) -> list[str]:
+    """The stored names of the arrays that have a row for each location."""
+    names = [name for path, name in NAMES.items() if path.startswith(_BY_LOCATION)]
+    return names + ["weather.lately"] * local_weather
+
+
+def arrays_of(forecaster: Any, prefix: str) -> dict[str, NDArray[Any]]:
+    """None has none."""
     return {
-        name: np.atleast_1d(attrgetter(path)(forecaster))
+        prefix + name: np.atleast_1d(attrgetter(path)(forecaster))
         for path, name in NAMES.items()
-        if forecaster.weather or not path.startswith("weather.")
+        if forecaster and (forecaster.weather or not path.startswith("weather."))
     }
 
 
@@ -76,7 +85,7 @@ def restore(kind: Any, arrays: Arrays, path: str = "") -> Any:
         hints = get_type_hints(kind)
         return kind(*(restore(hints[f.name], arrays, f"{path}{f.name}.") for f in fields(kind)))  # type: ignore[operator]
     if kind is sparse.csr_array:
-        parts = tuple(np.array(arrays[NAMES[path + name]]) for name in _SPARSE)
+        parts = tuple(np.array(arrays[NAMES[path + name]]) for name in SPARSE)
         return sparse.csr_array(parts, shape=(len(parts[2]) - 1,) * 2)
     array = arrays[NAMES[path[:-1]]]
     return kind(array[0]) if kind in (int, float, bool) else array

@@ -11,6 +11,7 @@ from solver import InputError, Notice
 from solver.findings.context import PLAN_DTYPE, Records
 from solver.layout import DAY, HOUR
 from solver.result import Mask
+from solver.stable.parts import Part
 from worker.city import calendar_table, ical
 from worker.city.entry import MOST_ENTRIES, Entry
 from worker.city.export import Export
@@ -47,9 +48,12 @@ class Plans:
             planned[rows, max(start - first, 0) : end - first] = True
         return planned
 
-    def tensor(self, locations: int, calendar: Calendar) -> Mask | None:
-        """The planned cells as ``detect`` takes them."""
-        planned = self.mask(locations, 0, calendar.length)
+    def tensor(self, part: Part, calendar: Calendar) -> Mask | None:
+        """The planned cells of a part's rows, as ``detect`` takes them."""
+        rows = np.append(part.locations, part.count)
+        windows = self.windows[np.isin(self.windows["row"], rows)]
+        windows["row"] = np.searchsorted(rows, windows["row"])
+        planned = Plans(windows).mask(part.locations.size, 0, calendar.length)
         return None if planned is None else planned.reshape(-1, calendar.weeks, 7, calendar.slots).T
 
 

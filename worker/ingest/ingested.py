@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from pydantic import BaseModel, Field, JsonValue
 
 from solver import Notice
@@ -58,6 +59,11 @@ class Ingested:
     def each(self) -> tuple["Ingested", ...]:
         """One for each measure, the main one first."""
         return self, *self.further
+
+    @property
+    def members(self) -> Mask:
+        """``in_city``, also if all are."""
+        return np.ones(len(self.locations), bool) if self.in_city is None else self.in_city
 
     @property
     def measures(self) -> list[Measure]:

@@ -69,7 +69,8 @@ class Opener:
         self.result = lru_cache(maxsize=_KEPT)(self._open_result)
 
     def _open_result(self, blob: Blob) -> Result:
-        return Result(partial(blobs.read, self._redis, blob), blob.size)
+        own, *parts = (partial(blobs.read, self._redis, one) for one in blob.with_parts)
+        return Result(own, blob.size, parts)
 
     def dataset(self, name: str) -> Dataset:
         known = self._recent.get(name)

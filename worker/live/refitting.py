@@ -74,7 +74,7 @@ def _submit(
             options,
             limits=limits,
             lifetime=max(served.lifetime, _LEAST_LIFETIME),
-            result_bytes=served.result.size,
+            result_bytes=sum(blob.size for blob in served.result.with_parts),
             names=served.job.files,
             refit=refit,
         )

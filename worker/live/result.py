@@ -34,7 +34,7 @@ from worker.live.state import (
 )
 from worker.live.weather import LiveWeather
 from worker.results import grouping, health
-from worker.results.packing import signed_peaks
+from worker.results.summaries import signed_peaks
 from worker.results.unpacking import Result
 from worker.time.upload_layout import Layout
 

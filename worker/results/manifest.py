@@ -5,7 +5,8 @@ eight bytes that give the manifest's length. It comes last so that a result can 
 it is being compressed. Format 1 is those eight bytes, the manifest, and plain arrays.
 
 The arrays of cells are location x time. They have one more row than there are locations: the city
-as a whole.
+as a whole. In a job that was cut, each part has stored its own rows in the same form, and the
+manifest points into those bytes.
 """
 
 from collections.abc import Callable, Sequence
@@ -38,15 +39,26 @@ class Section(BaseModel):
     offset : where the index of its tiles is. In format 1, where the array itself is, in C order,
         counted from the manifest's end.
     tile : the rows and columns of a tile; None in format 1.
+    stack : if the job was cut, the arrays that hold its rows, in turn. It then has no tiles itself.
+    part : for one of those, which of the result's parts holds it; None for the result's own bytes.
     """
 
     offset: int
     dtype: str | list[tuple[str, str]]
     shape: tuple[int, ...]
     tile: tuple[int, int] | None = None
+    stack: list["Section"] = Field([], exclude_if=lambda stack: not stack)
+    part: int | None = Field(None, exclude_if=lambda part: part is None)
 
 
-class Manifest(BaseModel):
+class Catalogue(BaseModel):
+    """Where some named arrays lie."""
+
+    format: int = FORMAT_VERSION
+    sections: dict[str, Section] = {}
+
+
+class Manifest(Catalogue):
     """What is needed to read and label the arrays.
 
     ``sections`` holds at least these:
@@ -65,7 +77,6 @@ class Manifest(BaseModel):
     With ``weather``, the array ``WEATHER`` holds ``WeatherCells.values``, a row for each series.
     """
 
-    format: int = FORMAT_VERSION
     calendar: Calendar
     layout: Layout
     locations: list[Location]
@@ -74,4 +85,3 @@ class Manifest(BaseModel):
     strong_floor: float | None = None
     measures: list[Measure] = Field([], exclude_if=lambda listed: not listed)
     weather: WeatherHead | None = Field(None, exclude_if=lambda head: head is None)
-    sections: dict[str, Section] = {}

@@ -12,7 +12,7 @@ from solver.result import Floats
 from worker.ingest.report import listing, quote
 from worker.results import health
 from worker.results.measures import CELLS, name_of, score_of
-from worker.results.packing import signed_peaks
+from worker.results.summaries import signed_peaks
 from worker.results.unpacking import Indexes, Result
 
 

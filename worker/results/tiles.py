@@ -102,17 +102,18 @@ _recent = _Recent()
 class TiledArray:
     """Reads parts of one array, as a matrix."""
 
-    def __init__(self, source: Source, section: Section, tile: tuple[int, int]) -> None:
-        self._source, self._offset, self._tile = source, section.offset, tile
+    def __init__(self, source: Source, section: Section) -> None:
+        assert section.tile
+        self._source, self._offset, self._tile = source, section.offset, section.tile
         self._dtype = np.dtype(section.dtype)
-        self._down, self._across = grid(section.shape, tile)
+        self._down, self._across = grid(section.shape, section.tile)
         self._identity = object()
 
     def rows(self, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
         height, width = self._tile
         found = np.empty((rows.size, stop - first), self._dtype)
         columns = range(first // width, -(-stop // width))
-        bands = _groups(rows // height)
+        bands = groups(rows // height)
         tiles = self._tiles([band * self._across + column for band in bands for column in columns])
         # Rows that follow each other are copied as slices, which is several times as fast.
         in_turn = bool(np.all(np.diff(rows) == 1))
@@ -134,9 +135,9 @@ class TiledArray:
     def cells(self, rows: Indexes, columns: Indexes) -> NDArray[Any]:
         height, width = self._tile
         found = np.empty(rows.size, self._dtype)
-        groups = _groups(rows // height * self._across + columns // width)
+        by_tile = groups(rows // height * self._across + columns // width)
         inside = rows % height * width + columns % width
-        for members, tile in zip(groups.values(), self._tiles(list(groups)), strict=True):
+        for members, tile in zip(by_tile.values(), self._tiles(list(by_tile)), strict=True):
             found[members] = tile.take(inside[members])
         return found
 
@@ -163,7 +164,7 @@ class TiledArray:
         return _decode(b"".join(parts), numbers.size, self._tile, self._dtype)
 
 
-def _groups(labels: Indexes) -> dict[int, Indexes]:
+def groups(labels: Indexes) -> dict[int, Indexes]:
     """The positions of each label, by ascending label."""
     order = np.argsort(labels, kind="stable")
     ordered = labels[order]

@@ -1,8 +1,8 @@
 """Reading parts of a stored result, of any format."""
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, partial
-from typing import Any, Self
+from functools import cached_property, lru_cache
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,46 +16,25 @@ from worker.ingest import Location
 from worker.ingest.ingested import UNNAMED
 from worker.ingest.weather import WeatherHead
 from worker.results import grouping, health
-from worker.results.manifest import LENGTH_BYTES, MAGIC, WEATHER, Indexes, Manifest, Source
+from worker.results.bundle import Bundle, in_memory
+from worker.results.manifest import WEATHER, Indexes, Manifest, Source
 from worker.results.measures import name_of
 from worker.results.packing import row_blocks
-from worker.results.plain import PlainArray
-from worker.results.tiles import TiledArray, as_matrix
 from worker.results.writing import Packed
 
 __all__ = ["Indexes", "Result"]
 
-_TAIL_BYTES = 2**18
 
-
-def _read(
-    source: Source, start: int, tail: bytes, ranges: Sequence[tuple[int, int]]
-) -> list[bytes]:
-    """The many small arrays lie in ``tail``, which spares two round trips for each."""
-    if all(offset >= start for offset, _ in ranges):
-        return [tail[offset - start : offset - start + length] for offset, length in ranges]
-    return source(ranges)
-
-
-class Result:
+class Result(Bundle):
     """The manifest of a result of ``size`` bytes, and its arrays on demand."""
 
-    def __init__(self, source: Source, size: int) -> None:
-        kept = min(size, _TAIL_BYTES)
-        head, tail = source([(0, LENGTH_BYTES), (size - kept, kept)])
-        source = partial(_read, source, size - kept, tail)
-        length = int.from_bytes(tail[-LENGTH_BYTES:] if head == MAGIC else head, "little")
-        start = size - LENGTH_BYTES - length if head == MAGIC else LENGTH_BYTES
-        self._take(Manifest.model_validate_json(source([(start, length)])[0]))
-        self._arrays = {
-            name: TiledArray(source, section, section.tile)
-            if section.tile
-            else PlainArray(source, section, start + length)
-            for name, section in self.manifest.sections.items()
-        }
+    def __init__(self, source: Source, size: int, parts: Sequence[Source] = ()) -> None:
+        super().__init__(source, size, parts, Manifest)
+        assert isinstance(self.catalogue, Manifest)
+        self._take(self.catalogue)
 
     def _take(self, manifest: Manifest) -> None:
-        self.manifest = manifest
+        self.catalogue = self.manifest = manifest
         self.calendar = manifest.calendar
         self.locations = manifest.locations
         self.measures = manifest.measures or [UNNAMED]
@@ -66,11 +45,7 @@ class Result:
 
     @classmethod
     def in_memory(cls, packed: Packed) -> Self:
-        whole = bytearray()
-        for piece in packed.pieces():
-            whole += piece
-        view = memoryview(whole)
-        return cls(lambda ranges: [bytes(view[at : at + n]) for at, n in ranges], len(whole))
+        return cls(*in_memory(packed.pieces()), packed.parts)
 
     @cached_property
     def ids(self) -> NDArray[np.object_]:
@@ -84,27 +59,6 @@ class Result:
         if row == self.city_row:
             return Location(location=self.ids[row], name="Whole city")
         return self.locations[row]
-
-    def has(self, name: str) -> bool:
-        """Whether there is such an array. An older result lacks those that came later."""
-        return name in self.manifest.sections
-
-    def table(self, name: str) -> NDArray[Any]:
-        """The whole of an array, in the shape and type with which it was packed."""
-        shape = self.manifest.sections[name].shape
-        rows, columns = as_matrix(shape)
-        return self.rows(name, np.arange(rows), 0, columns).reshape(shape)
-
-    def group(self, prefix: str) -> dict[str, NDArray[Any]]:
-        """The arrays whose names begin with ``prefix``, by the rest of their names."""
-        names = [name for name in self.manifest.sections if name.startswith(prefix)]
-        return {name.removeprefix(prefix): self.table(name) for name in names}
-
-    def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
-        """Columns [first, stop) of some rows."""
-        if rows.size == 0 or stop <= first:
-            return np.empty((rows.size, max(stop - first, 0)), self.manifest.sections[name].dtype)
-        return self._arrays[name].rows(rows, first, stop)
 
     def read(self, rows: Indexes, first: int, stop: int) -> Mask:
         """Which of those cells have a reading of any measure."""

@@ -1,9 +1,10 @@
-"""One try at a job, in the child process that the worker forks for it."""
+"""One try at a job or at one of its steps, in the child process that the worker forks for it."""
 
 import logging
 import mmap
 import os
 import time
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from contextvars import ContextVar
 from functools import partial
@@ -15,15 +16,17 @@ from redis import Redis, RedisError
 from solver import LogssError
 from worker.ingest import Ingested, Upload
 from worker.ingest.formats import Budget
-from worker.job import Blob, Job, Record
+from worker.job import Blob, Job, Output, Record, Steps
 from worker.limits import LimitError, Limits
 from worker.live.dataset import Opener
 from worker.live.scores import refit, warm_up
 from worker.options import Options
 from worker.problems import NotFoundError, problem_for
+from worker.results.manifest import Source
 from worker.results.writing import Packed
-from worker.run.pipeline import Analysis
-from worker.store import blobs, capacity, lifecycle
+from worker.run.brief import Brief
+from worker.run.pipeline import Analysis, Handover, Left
+from worker.store import blobs, capacity, keys, lifecycle, tickets
 from worker.store.connection import patiently
 
 log = logging.getLogger(__name__)
@@ -31,6 +34,8 @@ log = logging.getLogger(__name__)
 _REPORT_SECONDS = 0.25
 _QUIET_SECONDS = 20
 _REFIT_NICENESS = 10
+_SOLVED = 0.75  # of a part; the rest is storing it
+_PARTS_TO_A_REPORT = 8  # They all write to one record, so many must report less often.
 _WAIT_FOR_ROOM_SECONDS = 300
 
 
@@ -39,14 +44,16 @@ class _Superseded(BaseException):
 
 
 class Attempt:
-    def __init__(self, redis: Redis, record: Record, limits: Limits, threads: int = 1) -> None:
-        self.record = record
+    def __init__(
+        self, redis: Redis, record: Record, ticket: str, limits: Limits, threads: int = 1
+    ) -> None:
+        self.record, self._ticket = record, ticket
         self._redis = redis
         self._limits = limits
         self._threads = threads
         self._stage = record.job.progress.stage
         self._due = time.monotonic() + _REPORT_SECONDS
-        self._quiet_until = 0.0
+        self._quiet_until = self._done = 0.0
         self._waiting = mmap.mmap(-1, 1)  # The worker shares this byte with its child.
 
     @property
@@ -60,23 +67,14 @@ class Attempt:
     def run(self) -> None:
         """End the job, with a result or a reason. An error would repeat, so none is retried."""
         pyarrow.set_cpu_count(self._threads)
+        if self.record.job.refit:  # Scoring the dataset's new batches comes first.
+            os.nice(_REFIT_NICENESS)
         try:
             analysis = Analysis(Options.parse(self.record.job.options), self._report, self._threads)
-            with ExitStack() as stack:
-                paths = {
-                    role: blobs.download(self._redis, blob, stack, self._note_wait)
-                    for role, blob in self.record.uploads.items()
-                }
-                self._note_wait(False)
-                if self.record.job.refit:
-                    packed = self._refit(analysis, paths)
-                else:
-                    packed = analysis.run(Upload.of(paths, self.record.job.files), self._limits)
-            patiently(
-                partial(self._store, analysis, packed),
-                seconds_if_full=_WAIT_FOR_ROOM_SECONDS,
-                on_wait=self._note_wait,
-            )
+            if steps := self.record.steps:
+                self._go_on(analysis, steps)
+            else:
+                self._begin(analysis)
         except _Superseded:
             pass
         except MemoryError:
@@ -86,9 +84,61 @@ class Attempt:
                 log.exception("fault", extra={"job": self.record.job.id})
             self._fail(error)
 
-    def _refit(self, analysis: Analysis, paths: dict[str, Path]) -> Packed:
-        """Fit what the dataset holds now. Scoring its new batches comes first."""
-        os.nice(_REFIT_NICENESS)
+    def _begin(self, analysis: Analysis) -> None:
+        """Read the data. Then solve a whole job, or hand one that is cut over to its parts."""
+        with ExitStack() as stack:
+            paths = {
+                role: blobs.download(self._redis, blob, stack, self._note_wait)
+                for role, blob in self.record.uploads.items()
+            }
+            self._note_wait(False)
+            if self.record.job.refit:
+                read = self._refit(analysis, paths)
+            else:
+                read = analysis.read(Upload.of(paths, self.record.job.files), self._limits)
+        if isinstance(read, Packed) or len(read.cut) == 1:
+            self._succeed(analysis, read if isinstance(read, Packed) else analysis.finish(read))
+            return
+
+        def cut(output: Output) -> None:
+            job, began = self._job(analysis), analysis.began | {"solving": time.time()}
+            lifecycle.cut(self._redis, job, self._ticket, output, len(read.cut), began)
+
+        self._hand_over(analysis.hand_over(read), cut)
+
+    def _go_on(self, analysis: Analysis, steps: Steps) -> None:
+        """Solve one part, or join them all."""
+        job, number = self.record.job, tickets.step_of(self._ticket) or 0
+        read, *parts = (
+            Left(self._open(own.arrays), self._open(own.notes)) for own in steps.outputs
+        )
+        if number == len(steps.later) - 1:
+            analysis.input, analysis.warnings, analysis.began = job.input, job.warnings, steps.began
+            self._succeed(analysis, analysis.join(read, parts))
+            return
+
+        def advance(done: float) -> None:
+            self._done = _SOLVED * done
+            self._report(analysis)
+
+        finish = partial(lifecycle.finish_part, self._redis, job.id, self._ticket)
+        analysis.progress = job.progress
+        self._hand_over(analysis.solve(read, number, advance), finish)
+
+    def _open(self, blob: Blob) -> tuple[Source, int]:
+        """An outage in the middle of a step is sat out."""
+
+        def read(ranges: Sequence[tuple[int, int]]) -> list[bytes]:
+            found = patiently(
+                partial(blobs.read, self._redis, blob, ranges), on_wait=self._note_wait
+            )
+            self._note_wait(False)
+            return found
+
+        return read, blob.size
+
+    def _refit(self, analysis: Analysis, paths: dict[str, Path]) -> Brief | Packed:
+        """Read what the dataset holds now. With too little history, that is the result."""
         opener, limits = Opener(self._redis), analysis.limited(self._limits)
 
         def read() -> tuple[Ingested, bool] | None:
@@ -111,7 +161,7 @@ class Attempt:
                 data = analysis.named(data, paths["locations"], budget)
             if too_short:
                 return analysis.keep_unscored(data)
-            return analysis.solve(
+            return analysis.brief(
                 data, budget, calendar=paths.get("calendar"), roads=paths.get("edges")
             )
 
@@ -130,33 +180,51 @@ class Attempt:
         if time.monotonic() < max(due, self._quiet_until):
             return
         try:
-            if not lifecycle.report(self._redis, self._job(analysis), self.record.ticket):
+            if not lifecycle.report(self._redis, self._job(analysis), self._ticket, self._done):
                 raise _Superseded
         except RedisError:  # The solve goes on, and does not wait for each report to time out.
             self._quiet_until = time.monotonic() + _QUIET_SECONDS
-        self._stage, self._due = analysis.progress.stage, time.monotonic() + _REPORT_SECONDS
+        crowd = len(self.record.open_tickets) / _PARTS_TO_A_REPORT
+        self._stage = analysis.progress.stage
+        self._due = time.monotonic() + _REPORT_SECONDS * max(crowd, 1)
 
-    def _store(self, analysis: Analysis, packed: Packed) -> None:
-        ticket = self.record.ticket
-        # Writing again after a commit whose reply was lost would make the result a draft again.
-        if not lifecycle.holds(self._redis, self.record):
-            raise _Superseded
-        size = packed.most_bytes
-        if not capacity.fits(self._redis, self._limits, size):
+    def _succeed(self, analysis: Analysis, packed: Packed) -> None:
+        def commit(result: Blob) -> None:
+            analysis.stop_clock()
+            job = self._job(analysis)
+            job.options = {**job.options, **analysis.parameters}
+            job.diagnostics = analysis.diagnostics
+            lifecycle.succeed(self._redis, job, self._ticket, result)
+
+        self._store([packed], commit)
+
+    def _hand_over(self, left: Handover, commit: Callable[[Output], None]) -> None:
+        self._store([left.arrays, left.notes], lambda a, n: commit(Output(arrays=a, notes=n)))
+
+    def _store(self, each: Sequence[Packed], commit: Callable[..., None]) -> None:
+        """Write drafts, and ``commit`` their blobs. Outages are sat out."""
+
+        def write() -> None:
+            # Writing again after a commit whose reply was lost would make a blob a draft again.
+            if not lifecycle.holds(self._redis, self.record.job.id, self._ticket):
+                raise _Superseded
+            commit(*map(self._draft, keys.drafts(self._ticket), each))
+
+        patiently(write, seconds_if_full=_WAIT_FOR_ROOM_SECONDS, on_wait=self._note_wait)
+
+    def _draft(self, name: str, packed: Packed) -> Blob:
+        steps, size = self.record.steps, packed.most_bytes
+        earlier = sum(own.arrays.size for own in steps.outputs) if steps else 0
+        if not capacity.fits(self._redis, self._limits, size, earlier):
             size = packed.size
-            capacity.check_size(self._redis, self._limits, size)
+            capacity.check_size(self._redis, self._limits, size + earlier)
             capacity.check_memory(self._redis, size)
-        result = blobs.write_draft(self._redis, Blob(name=ticket, size=size), packed.pieces())
-        analysis.stop_clock()
-        job = self._job(analysis)
-        job.options = {**job.options, **analysis.parameters}
-        job.diagnostics = analysis.diagnostics
-        lifecycle.succeed(self._redis, job, ticket, result)
+        return blobs.write_draft(self._redis, Blob(name=name, size=size), packed.pieces())
 
     def _fail(self, error: Exception) -> None:
         record = self.record
         patiently(
-            partial(lifecycle.fail, self._redis, record.job.id, record.ticket, problem_for(error))
+            partial(lifecycle.fail, self._redis, record.job.id, self._ticket, problem_for(error))
         )
 
 

@@ -2,55 +2,71 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import JsonValue
-from scipy import sparse
 
-from solver import CitySeries, Detection, InputError, Notice, detect
+from solver import InputError, Notice
 from solver.checks import check_ranks
+from solver.detection import unused_options
 from solver.result import Progress
-from worker import city, ingest, weather
+from solver.stable.settings import THRESHOLD
+from worker import city, ingest, paged, weather
 from worker.ingest.formats import Budget, open_table
-from worker.ingest.measures import named
 from worker.ingest.report import Report
 from worker.ingest.side_files.locations import LocationsFile
-from worker.job import Diagnostics, InputSummary, JobProgress
-from worker.limits import Limits
+from worker.job import STAGES, Diagnostics, InputSummary, JobProgress
+from worker.limits import LimitError, Limits
 from worker.live.scores import warm_up
-from worker.live.scores.fit import RECENT
 from worker.options import SOLVER_FIELDS, Options
-from worker.results.measures import name_of
-from worker.results.packing import MODEL, pack
-from worker.results.writing import Packed
-from worker.run import measuring
+from worker.results import bundle
+from worker.results.manifest import Catalogue, Source
+from worker.results.writing import Array, Computed, Packed
+from worker.run import joining, notes, solving
+from worker.run.brief import Brief, in_memory
+from worker.run.cutting import Cut, bytes_needed
 from worker.run.fault_warning import with_faults
 from worker.run.processes import return_freed_memory
 from worker.time.days_off import suggest_holidays
 
-_STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
-_UNSCORED_THRESHOLD = 4.5  # Any would do: no score of such a result reaches it.
 
-# Peak memory of a large job in float32 copies of its tensor, rounded up from benchmarks.speed.
-_COPIES = {"stable-logss": 10, "logss": 24, "loss": 24, "horpca": 24, "ee": 16}
+@dataclass(frozen=True)
+class Handover:
+    """What a step of a cut job leaves: ``arrays`` for the result, and ``notes`` for the next."""
+
+    arrays: Packed
+    notes: Packed
 
 
-class _JobLimits(Limits):
-    """Also refuses a tensor whose job would not fit in memory, before it is allocated."""
+@dataclass(frozen=True)
+class Left:
+    """A ``Handover`` that has been stored: where each half can be read, and its bytes."""
 
-    copies: int
+    arrays: tuple[Source, int]
+    notes: tuple[Source, int]
+
+
+class _UncutLimits(Limits):
+    """Also refuses a tensor that a method of the paper has no memory for, before it is made."""
+
+    method: str
 
     def check(self, name: str, amount: int, what: str, fix: str) -> None:
         super().check(name, amount, what, fix)
-        if name == "max_cells":
-            needed = amount * 4 * self.copies
-            super().check("max_job_bytes", needed, "Bytes of memory that the job needs", fix)
+        if (
+            name == "max_cells"
+            and (needed := bytes_needed(amount, self.method)) > self.max_job_bytes
+        ):
+            raise LimitError(
+                f"Bytes of memory that the job needs: {needed:,} is over the limit of "
+                f"{self.max_job_bytes:,}. Only the default method is cut into parts, and "
+                f"`{self.method}` is not. Leave out `method`, send less data, or raise "
+                "LOGSS_MAX_JOB_BYTES."
+            )
 
 
 def precheck(upload: ingest.Upload, options: Options, limits: Limits) -> int | None:
@@ -80,7 +96,10 @@ def precheck_side_files(files: Mapping[str, Path], options: Options, limits: Lim
 
 @dataclass
 class Analysis:
-    """One run of the pipeline. Its fields fill in as it goes, and ``notify`` hears of each step."""
+    """One run of the pipeline. Its fields fill in as it goes, and ``notify`` hears of each step.
+
+    A job is read, solved in parts, and joined. A whole job is one part, and stays in memory.
+    """
 
     options: Options
     notify: Callable[["Analysis"], None]
@@ -91,32 +110,54 @@ class Analysis:
     warnings: list[Notice] = field(default_factory=list)
     learned: list[str] = field(default_factory=list)
     diagnostics: Diagnostics | None = None
-    _began: dict[str, float] = field(default_factory=lambda: {"reading": time.perf_counter()})
+    began: dict[str, float] = field(default_factory=lambda: {"reading": time.time()})
 
     def run(self, upload: ingest.Upload, limits: Limits) -> Packed:
+        return self.finish(self.read(upload, limits))
+
+    def finish(self, brief: Brief) -> Packed:
+        """All steps after the first, in this process."""
+        if len(brief.cut) == 1:
+            part, advance = brief.cut.part(0, None), self.stage("solving")
+            solved = solving.solve(
+                brief, part, brief.readings(), self.options, self.threads, advance
+            )
+            return self._join(brief, brief.arrays(), [solved])
+        read, count, advance = _kept(self.hand_over(brief)), len(brief.cut), self.stage("solving")
+        del brief
+        parts = [
+            _kept(self.solve(read, at, partial(solving.advance, advance, at, count)))
+            for at in range(count)
+        ]
+        return self.join(read, parts)
+
+    def read(self, upload: ingest.Upload, limits: Limits) -> Brief:
+        options = self.options
         with Budget(self.limited(limits)) as budget:
-            live = bool(self.options.dataset) and self.options.method == "stable-logss"
-            data = ingest.read(upload, self.options, budget, self.stage("reading"), live=live)
-            if self.options.method == "stable-logss":  # It works by location, as storing does.
-                data = _turned(data)
+            live = bool(options.dataset) and options.method == "stable-logss"
+            data = ingest.read(upload, options, budget, self.stage("reading"), live=live)
             report = Report(warnings=list(data.warnings))
-            cells = weather.read_weather(upload, self.options, budget, data, report)
+            cells = weather.read_weather(upload, options, budget, data, report)
             data = replace(data, weather=cells, warnings=report.warnings)
-            return_freed_memory()
-            return self.solve(data, budget, calendar=upload.calendar, roads=upload.edges)
+            brief = self.brief(data, budget, calendar=upload.calendar, roads=upload.edges)
+        del data
+        return_freed_memory()
+        return brief
 
     def limited(self, limits: Limits) -> Limits:
         """The limits for making this job's tensor."""
-        return _JobLimits(**dict(limits), copies=_COPIES[self.options.method])
+        method = self.options.method
+        return limits if method == "stable-logss" else _UncutLimits(**dict(limits), method=method)
 
-    def solve(
+    def brief(
         self,
         data: ingest.Ingested,
         budget: Budget,
         *,
         calendar: Path | None = None,
         roads: Path | None = None,
-    ) -> Packed:
+    ) -> Brief:
+        """Read the remaining files, and decide on the parts."""
         options = self.options
         self._summarise(data)
         weeks = data.calendar.weeks + (weather.WEEKS_AHEAD if options.dataset else 0)
@@ -125,20 +166,47 @@ class Analysis:
         self.warnings += plans.warnings
         report = Report(warnings=self.warnings)
         edges = city.read_edges(roads, options, budget, data.locations, report) if roads else None
-        solved = list(self._detect(data, plans, edges))
-        each, detections = [own for own, _ in solved], [found for _, found in solved]
-        data, found = replace(each[0], further=tuple(each[1:])), detections[0]
-        joint = measuring.join(each, detections) if data.further else None
-        self.warnings = with_faults(self.warnings, (joint or found).findings, data) + found.warnings
-        self.warnings += [
-            named(notice, own.measure)
-            for own, other in zip(each, detections, strict=True)
-            for notice in other.warnings
-            if notice not in found.warnings
-        ]
-        if data.weather:
-            self.learned, effect = measuring.weather_learned(each, detections)
-            found = found.changed(weather=effect)
+        cut = Cut.of(data, options.method, budget.limits)
+        return Brief(in_memory(data, options.method) if len(cut) == 1 else data, plans, edges, cut)
+
+    def hand_over(self, brief: Brief) -> Handover:
+        """The end of a cut job's first step."""
+        arrays = Packed(Catalogue(), brief.arrays(), self.threads)
+        return Handover(arrays, notes.written(brief.without_arrays()))
+
+    def solve(self, read: Left, number: int, progress: Progress) -> Handover:
+        """One part of a cut job."""
+        brief: Brief = notes.read(*read.notes)
+        part = brief.cut.part(number, brief.edges)
+        readings = brief.stored_readings(bundle.Bundle(*read.arrays), part)
+        solved, arrays = solving.solve(brief, part, readings, self.options, self.threads, progress)
+        return Handover(Packed(Catalogue(), arrays, self.threads), notes.written(solved))
+
+    def join(self, read: Left, parts: Sequence[Left]) -> Packed:
+        """A cut job's last step. The result points into the ``arrays`` of the others, in turn."""
+        given, *rows = (
+            bundle.Bundle(*own.arrays).in_place(at) for at, own in enumerate([read, *parts])
+        )
+        solved = [(notes.read(*own.notes), cells) for own, cells in zip(parts, rows, strict=True)]
+        return self._join(notes.read(*read.notes), given, solved)
+
+    def _join(
+        self,
+        brief: Brief,
+        given: Mapping[str, Array],
+        parts: Sequence[tuple[solving.Solved, Mapping[str, Computed]]],
+    ) -> Packed:
+        options, data = self.options, brief.data
+        self.stage("storing")
+        joined = joining.join(brief, given, parts, options.top_k, self.threads)
+        found, self.learned = joined.verdict, joined.learned
+        self.warnings = with_faults(self.warnings, found.findings, data)
+        if options.method == "stable-logss":  # The others have said so themselves.
+            named = (name for name in SOLVER_FIELDS if getattr(options, name) is not None)
+            self.warnings += unused_options(options.method, named)
+        self.warnings += found.warnings
+        if options.holidays is None:
+            self.warnings += suggest_holidays(joined.whole, found.threshold, data.calendar)
         self.parameters = dict(found.parameters)  # type: ignore[arg-type]  # lists are invariant
         self.diagnostics = Diagnostics(
             iterations=found.iterations,
@@ -147,61 +215,14 @@ class Analysis:
             ranks=found.ranks,
             stationarity=[_finite(value) for value in found.stationarity],
             threshold=found.threshold,
+            parts=len(parts),
         )
-        self.stage("storing")
-        return_freed_memory()
-        if options.holidays is None:
-            self.warnings += suggest_holidays(_whole(found, data), found.threshold, data.calendar)
-        extra: dict[str, NDArray[Any]] = {}
-        for at, (own, other) in enumerate(zip(each, detections, strict=True)):
-            model = other.model.arrays() if other.model and options.dataset else {}
-            extra |= {name_of(MODEL + name, at): array for name, array in model.items()}
-            if own.recent is not None and own.recent.size:
-                extra[name_of(RECENT, at)] = own.recent
-        return pack(
-            data,
-            found,
-            top_k=options.top_k,
-            threads=self.threads,
-            plans=plans,
-            edges=edges,
-            extra=extra,
-            joint=joint,
-        )
-
-    def _detect(
-        self, data: ingest.Ingested, plans: city.Plans, edges: sparse.csr_array | None
-    ) -> Iterator[tuple[ingest.Ingested, Detection]]:
-        """Solve each measure in turn."""
-        options, advance, count = self.options, self.stage("solving"), len(data.each)
-
-        def progress(at: int, done: float) -> None:
-            advance((at + done) / count)
-
-        for at, own in enumerate(data.each):
-            if data.further and not own.mask.any():
-                yield own, measuring.unread(own, options.lambda_ or _UNSCORED_THRESHOLD)
-                continue
-            found = detect(
-                own.Y,
-                own.mask,
-                method=options.method,
-                step=data.calendar.step,
-                planned=plans.tensor(len(data.locations), data.calendar),
-                graph=edges,
-                in_city=own.in_city,
-                progress=partial(progress, at),
-                threads=self.threads,
-                weather=data.weather.for_solver(data.calendar.length) if data.weather else None,
-                **{name: getattr(options, name) for name in SOLVER_FIELDS},
-            )
-            # The masks are equal, and one will do.
-            yield measuring.with_city_line(own, found.changed(mask=own.mask))
+        return joined.packed
 
     def keep_unscored(self, data: ingest.Ingested) -> Packed:
-        """In place of ``solve``, for a dataset that has too little history as yet."""
+        """In place of ``finish``, for a dataset that has too little history as yet."""
         self._summarise(data)
-        threshold = self.options.lambda_ or _UNSCORED_THRESHOLD
+        threshold = self.options.lambda_ or THRESHOLD
         self.diagnostics = Diagnostics(
             iterations=0, converged=True, residual=0, ranks=[], stationarity=[], threshold=threshold
         )
@@ -221,15 +242,19 @@ class Analysis:
                 **data.reading,
                 **({"weather": data.weather.head.names} if data.weather else {}),
                 "shape": data.layout.shape,
-                "observed_cells": sum(int(np.count_nonzero(own.mask)) for own in data.each),
+                "observed_cells": sum(
+                    int(np.count_nonzero(own.mask[at]))
+                    for own in data.each
+                    for at in paged.blocks(own.mask)
+                ),
                 "locations": len(data.locations),
             }
         )
 
     def stage(self, name: str) -> Progress:
         """Enter a stage. Returns the callback for the fraction of it that is done."""
-        self._began.setdefault(name, time.perf_counter())
-        low, high = _STAGES[name]
+        self.began.setdefault(name, time.time())
+        low, high = STAGES[name]
 
         def advance(done: float) -> None:
             fraction = max(self.progress.fraction, round(low + (high - low) * done, 3))
@@ -241,31 +266,14 @@ class Analysis:
 
     def stop_clock(self) -> None:
         if self.diagnostics:
-            marks = [*self._began.values(), time.perf_counter()]
+            marks = [*self.began.values(), time.time()]
             self.diagnostics.seconds = round(marks[-1] - marks[0], 3)
             spent = np.diff(marks).round(3).tolist()
-            self.diagnostics.stage_seconds = dict(zip(self._began, spent, strict=True))
+            self.diagnostics.stage_seconds = dict(zip(self.began, spent, strict=True))
 
 
-def _whole(found: Detection, data: ingest.Ingested) -> CitySeries:
-    """The city's series. That of a single location has no scores but the location's own."""
-    rows = range(len(data.locations)) if data.in_city is None else np.flatnonzero(data.in_city)
-    if len(rows) != 1:
-        return found.city
-    return replace(found.city, scores=np.abs(found.scores[..., rows[0]].T.ravel()))
-
-
-def _turned(data: ingest.Ingested) -> ingest.Ingested:
-    further = tuple(map(_turned, data.further))
-    return replace(data, Y=_by_location(data.Y), mask=_by_location(data.mask), further=further)
-
-
-def _by_location(tensor: NDArray[Any]) -> NDArray[Any]:
-    """The same tensor with each location's series in one piece of memory."""
-    series = np.empty(tensor.T.shape, tensor.dtype)
-    for week in range(tensor.shape[2]):  # A week stays in the cache while it is turned.
-        series[:, week] = np.ascontiguousarray(tensor[:, :, week]).T
-    return series.T
+def _kept(left: Handover) -> Left:
+    return Left(bundle.in_memory(left.arrays.pieces()), bundle.in_memory(left.notes.pieces()))
 
 
 def _finite(value: float) -> float:

@@ -86,11 +86,14 @@ class JobWorker(Worker):
         record = lifecycle.claim(self.connection, job_id, job.id)
         try:
             if record:
-                log.info(
-                    "job started",
-                    extra={"job": job_id, "attempts": record.job.attempts, "threads": threads},
+                extra = {"job": job_id, "attempts": record.job.attempts, "threads": threads}
+                if (step := tickets.step_of(job.id)) is None:
+                    log.info("job started", extra=extra)
+                else:
+                    log.info("step started", extra=extra | {"step": step})
+                attempt.current.set(
+                    attempt.Attempt(self.connection, record, job.id, self._limits, threads)
                 )
-                attempt.current.set(attempt.Attempt(self.connection, record, self._limits, threads))
                 if "locations" in record.uploads:
                     neighbour_search()  # Imported here once, and not by each child.
                 self._crash = "it stopped without a result"
@@ -125,7 +128,7 @@ class JobWorker(Worker):
             return
         # Seconds in which Redis is away, or is slow to answer, do not count against the job.
         with suppress(RedisError):  # RQ would exit here, and the child die with it.
-            wanted = lifecycle.holds(self.connection, attempt.current.get().record)
+            wanted = lifecycle.holds(self.connection, job.meta["job"], job.id)
             if not attempt.current.get().is_waiting:  # Nor do those of a folder or a bucket.
                 self._seconds_run += self.job_monitoring_interval
             if not wanted or self._seconds_run >= self._limits.job_timeout:

@@ -31,10 +31,10 @@ def _in_redis(redis: Redis, size: int) -> int:
     return 0 if place_of(redis) else size
 
 
-def fits(redis: Redis, limits: Limits, size: int) -> bool:
-    """Whether an accepted job may write ``size`` bytes now."""
+def fits(redis: Redis, limits: Limits, size: int, earlier: int = 0) -> bool:
+    """Whether an accepted job may write ``size`` bytes now, after its ``earlier`` ones."""
     used, most = _memory(redis)
-    return size <= limits.max_stored_bytes and used + _in_redis(redis, size) <= most
+    return earlier + size <= limits.max_stored_bytes and used + _in_redis(redis, size) <= most
 
 
 def check_size(redis: Redis, limits: Limits, size: int, *, blobs: bool = True) -> None:

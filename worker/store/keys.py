@@ -73,6 +73,11 @@ def chunk(blob_name: str, number: int) -> str:
     return f"logss:blob:{blob_name}:{number}"
 
 
+def drafts(ticket: str) -> tuple[str, str]:
+    """The names of the blobs that a try may write: its arrays, and notes for later steps."""
+    return ticket, f"{ticket}-notes"
+
+
 def chunks(*blobs: Blob) -> list[str]:
     """A blob outside Redis has one key, which claims its files."""
     return [

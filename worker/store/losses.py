@@ -47,7 +47,7 @@ def _remove_lost(redis: Redis, job_ids: list[str]) -> int:
             continue
         with suppress(FormatError):
             if (record := records.parse(text(stored))).result:
-                finished.append((record, keys.chunks(record.result)))
+                finished.append((record, keys.chunks(*record.result.with_parts)))
     with redis.pipeline(transaction=False) as pipe:
         for _, chunks in finished:
             pipe.exists(*chunks)

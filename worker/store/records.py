@@ -85,7 +85,17 @@ def save(pipe: Pipeline, record: Record) -> None:
     pipe.hset(keys.SIZES, job.id, record.reserved + sum(blob.size for blob in record.blobs))
 
 
-def change(redis: Redis, job_id: str, edit: Callable[[Pipeline, Record], bool]) -> Record | None:
+def save_progress(pipe: Pipeline, record: Record) -> None:
+    """For a running job whose keys are the same as before. A large one has thousands."""
+    pipe.set(keys.record(record.job.id), record.model_dump_json())
+
+
+def change(
+    redis: Redis,
+    job_id: str,
+    edit: Callable[[Pipeline, Record], bool],
+    write: Callable[[Pipeline, Record], None] = save,
+) -> Record | None:
     """Apply ``edit`` atomically, again if another writer came between.
 
     ``edit`` returns false to leave the job alone. Otherwise it has called ``pipe.multi()``, and the
@@ -96,7 +106,7 @@ def change(redis: Redis, job_id: str, edit: Callable[[Pipeline, Record], bool]) 
         record = find(pipe, job_id)
         if record is None or not edit(pipe, record):
             return None
-        save(pipe, record)
+        write(pipe, record)
         return record
 
     return transact(redis, attempt, keys.record(job_id))

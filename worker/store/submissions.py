@@ -102,7 +102,7 @@ def submit(
         if idempotency:
             pipe.set(keys.idempotency(idempotency.key), job_id)
         records.save(pipe, record)
-        tickets.issue(redis, pipe, record)
+        tickets.issue(redis, pipe, job_id, record.ticket)
         return record
 
     def discard_uploads() -> None:

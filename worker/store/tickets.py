@@ -6,7 +6,6 @@ from rq import Queue, Worker, worker_registration
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
-from worker.job import Record
 from worker.store import keys
 from worker.store.connection import text
 
@@ -17,18 +16,24 @@ def queue(redis: Redis) -> Queue:
     return Queue(keys.QUEUE, connection=redis, serializer=JSONSerializer)
 
 
-def issue(redis: Redis, pipe: Pipeline, record: Record) -> None:
-    """Queue the record's current ticket within a transaction. A repeat goes to the front."""
+def issue(redis: Redis, pipe: Pipeline, job_id: str, ticket: str, at_front: bool = False) -> None:
+    """Queue a ticket within a transaction."""
     queue(redis).enqueue_call(
         "worker.attempt.run_current",
-        job_id=record.ticket,
-        meta={"job": record.job.id},
+        job_id=ticket,
+        meta={"job": job_id},
         timeout=-1,  # The worker keeps the time: an alarm in the child could be swallowed.
         result_ttl=0,
         failure_ttl=LEASE_SECONDS,
-        at_front=record.tickets > 1,
+        at_front=at_front,
         pipeline=pipe,
     )
+
+
+def step_of(ticket: str) -> int | None:
+    """A job's own tickets are ``ID-TRY``, and those of its later steps ``ID-STEP-TRY``."""
+    _, *numbers = ticket.split("-")
+    return int(numbers[0]) if len(numbers) == 2 else None
 
 
 def discard(redis: Redis, ticket: str) -> None:

@@ -4,14 +4,13 @@ import time
 
 from redis import Redis
 
-from worker.job import Status
 from worker.store import keys, lifecycle, records, tickets
 
 INTERVAL_SECONDS = 2
 
 
 class Upkeep:
-    """Queues again each running job with no lease and each queued job with no ticket.
+    """Queues again each job or step that runs with no lease, or waits with no ticket.
 
     RQ's own recovery is not used: a worker killed during it leaves a lock for 15 minutes. This
     takes no lock. A job must look lost on two rounds in a row, which gives a living worker time
@@ -20,7 +19,7 @@ class Upkeep:
 
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
-        self._suspects: set[tuple[str, Status]] = set()
+        self._suspects: set[tuple[str, bool]] = set()
         self._due = 0.0
 
     def run_if_due(self) -> bool:
@@ -32,17 +31,12 @@ class Upkeep:
         active = records.active(self._redis)
         waiting = tickets.waiting(self._redis)
         for record in active:
-            running = record.job.status is Status.RUNNING
-            if (
-                self._redis.exists(keys.lease(record.ticket))
-                if running
-                else record.ticket in waiting
-            ):
-                continue
-            suspect = (record.ticket, record.job.status)
-            if suspect in earlier:
-                crash = "it stopped answering" if running else None
-                lifecycle.retire(self._redis, record.job.id, record.ticket, crash=crash)
-            else:
-                self._suspects.add(suspect)
+            for ticket, running in record.open_tickets.items():
+                if self._redis.exists(keys.lease(ticket)) if running else ticket in waiting:
+                    continue
+                if (ticket, running) in earlier:
+                    crash = "it stopped answering" if running else None
+                    lifecycle.retire(self._redis, record.job.id, ticket, crash=crash)
+                else:
+                    self._suspects.add((ticket, running))
         return True

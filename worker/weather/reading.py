@@ -165,11 +165,11 @@ def _rows(sheet: Sheet, locations: Sequence[Location], report: Report) -> Indexe
 
 def _check_cover(data: Ingested, head: WeatherHead, known: Mask, report: Report) -> None:
     """``known`` is variable x time."""
-    read = np.zeros(data.mask.shape[:3], bool)
+    anywhere = np.zeros(data.mask.shape[:3], bool)
     for own in data.each:
         for at in paged.blocks(own.mask):
-            read[at[:3]] |= own.mask[at].any(axis=3)
-    read = read.T.ravel()
+            anywhere[at[:3]] |= own.mask[at].any(axis=3)
+    read = anywhere.T.ravel()
     shares = (known & read).sum(axis=1) / read.sum()
     if (thin := shares < _ENOUGH).any():
         gaps = data.calendar.walls(np.flatnonzero(read & ~known[shares.argmin()]))

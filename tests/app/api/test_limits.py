@@ -65,9 +65,11 @@ def test_a_large_upload_is_refused(serve, announced):
     assert "LOGSS_MAX_UPLOAD_BYTES" in problem(reply, 413)["detail"]
 
 
-def test_a_job_too_large_for_memory_is_not_run(serve, city_npz):
-    service = serve(max_job_bytes="1MB")
-    job = service.ended(service.post(city_npz).json()["id"])
+def test_a_job_too_large_for_memory_is_cut_or_else_not_run(serve, city_npz):
+    service = serve(max_job_bytes="2MB")
+    assert service.solve(city_npz)["diagnostics"]["parts"] > 1
+    job = service.ended(service.post(city_npz, method="loss").json()["id"])
+    assert "`loss` is not" in job["error"]["detail"]
     assert (job["status"], job["attempts"], job["error"]["status"]) == ("failed", 1, 413)
     assert "LOGSS_MAX_JOB_BYTES" in job["error"]["detail"]
 

@@ -3,6 +3,7 @@ from datetime import datetime
 import pytest
 
 from solver import InputError
+from solver.stable.parts import Part
 from worker.city import read_plans
 from worker.ingest import Location
 from worker.ingest.formats import Budget
@@ -64,7 +65,7 @@ def test_a_table_gives_windows_and_a_mask(read):
         ("Noon", 1, 180, 181),
     ]
     assert len(plans.names) == 4
-    tensor = plans.tensor(3, MARCH)
+    tensor = plans.tensor(Part.whole(3), MARCH)
     assert tensor.shape == (24, 7, 4, 3)
     assert tensor.sum(axis=(0, 1, 2)).tolist() == [3 + 24 + 48, 24 + 48 + 1, 3 + 24]
     assert tensor[12, 0, 1, 1]
@@ -195,7 +196,7 @@ def test_a_calendar_that_is_cut_short_is_refused(read):
 
 def test_a_calendar_of_another_year_gives_a_warning(read):
     plans = read("start,end,name\n2020-03-04,2020-03-05,X\n")
-    assert plans.tensor(3, MARCH) is None
+    assert plans.tensor(Part.whole(3), MARCH) is None
     assert [warning.code for warning in plans.warnings] == ["calendar_unused"]
 
 
@@ -204,7 +205,7 @@ def test_a_holiday_reaches_over_its_long_weekend(read):
     plans = read(None, november, holidays="us")
     assert listed(plans) == [("Thanksgiving Day", CITY, 72, 96)]
     assert plans.windows[["reach_start", "reach_stop"]].tolist() == [(48, 168)]
-    assert plans.tensor(3, november).shape == (24, 7, 1, 1)
+    assert plans.tensor(Part.whole(3), november).shape == (24, 7, 1, 1)
 
 
 def test_plans_need_dates(read):

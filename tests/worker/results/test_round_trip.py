@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from benchmarks.service import npz
 from solver import detect, find_events, rank_events, top_cells
 from worker import ingest
+from worker.ingest.formats import Budget
 from worker.limits import Limits
 from worker.options import Options
-from worker.results.packing import pack
 from worker.results.unpacking import Result
 from worker.results.writing import Packed
 from worker.run.pipeline import Analysis
@@ -29,9 +29,14 @@ def analysis(upload):
     return data, detect(data.Y, data.mask, step=data.calendar.step)
 
 
+def pack(data, threads=1):
+    analysis = Analysis(Options(), lambda _: None, threads)
+    return analysis.finish(analysis.brief(data, Budget(Limits())))
+
+
 @pytest.fixture(scope="module")
 def packed(analysis):
-    return pack(*analysis, top_k=100)
+    return pack(analysis[0])
 
 
 @pytest.fixture(scope="module")
@@ -115,18 +120,10 @@ def test_arrays_of_any_shape_and_type_come_back_within_the_bound(packed):
 
 
 def test_threads_change_no_byte(analysis, packed):
-    assert b"".join(pack(*analysis, top_k=100, threads=3).pieces()) == b"".join(packed.pieces())
+    assert b"".join(pack(analysis[0], threads=3).pieces()) == b"".join(packed.pieces())
 
 
 def test_the_order_of_the_tensors_in_memory_changes_no_byte(analysis, packed):
-    data, found = analysis
-    for order in "CF":
-        tensors = {name: getattr(found, name).copy(order) for name in ("L", "scores", "upper")}
-        again = pack(replace(data, Y=data.Y.copy(order)), replace(found, **tensors), top_k=100)
-        assert b"".join(again.pieces()) == b"".join(packed.pieces())
-
-
-def test_a_job_gives_what_the_solver_gives_for_the_tensor_in_c_order(result, upload):
-    job = Result.in_memory(Analysis(Options(), lambda _: None, threads=2).run(upload, Limits()))
-    for name in ("observed", "expected", "anomaly", "lower", "upper", "score"):
-        np.testing.assert_array_equal(job.table(name), result.table(name))
+    data, _ = analysis
+    again = pack(replace(data, Y=data.Y.copy("F"), mask=data.mask.copy("F")))
+    assert b"".join(again.pieces()) == b"".join(packed.pieces())

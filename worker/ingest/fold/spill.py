@@ -52,4 +52,4 @@ class Spill:
                     if piece is pieces[-1] or len(data) >= _ROWS_AT_ONCE * self._dtype.itemsize:
                         rows, data = np.frombuffer(data, self._dtype), bytearray()
                         cells = rows["cell"].astype(np.int64) + block * self._reach
-                        yield cells, rows["value"] if len(self._dtype) > 1 else None
+                        yield cells, rows["value"] if "value" in (self._dtype.names or ()) else None

@@ -6,6 +6,8 @@ import numpy as np
 
 from solver.findings.context import Indexes
 from solver.layout import DAY, WEEK
+from solver.result import Floats
+from worker import paged
 from worker.ingest import Ingested
 from worker.ingest.weather import WeatherCells
 from worker.job import Job, Record
@@ -19,7 +21,7 @@ from worker.live.scores.fit import Fit
 from worker.live.state import CELLS, MARKS, NEW_MARKS, Cells, Changes, State
 from worker.live.updates import Update
 from worker.results.measures import name_of
-from worker.results.packing import row_blocks
+from worker.results.packing import MODEL, row_blocks
 from worker.time import wall_time
 from worker.time.upload_layout import Layout
 from worker.weather import WEEKS_AHEAD
@@ -70,29 +72,43 @@ def history(
     reading = dict(job.input.model_extra or {}) if job and job.input else {}
     reading |= dict(zip(("start", "end"), calendar.format(span), strict=True))
     reading.pop("rows", None)
-    layout = Layout(shape=(old.slots, 7, calendar.weeks, count), span=span)
     warnings = [warning for warning in job.warnings if warning.code == "utc_times"] if job else []
 
+    joining = result.state.succession
+    places = succession.joined_places(result.locations, joining)
+    kept = np.delete(np.arange(count), joining[1:] if joining else ())
+    layout = Layout(shape=(old.slots, 7, calendar.weeks, kept.size), span=span)
+
     def of_measure(at: int) -> Ingested:
-        Y, name = np.empty(layout.shape, np.float32, order="F"), name_of("observed", at)
-        for block in row_blocks(count, calendar.length):
-            rows = np.arange(block.start, block.stop)
+        shape, fitted = (kept.size, calendar.length), result.fit.result.city_row
+        Y, mask = paged.empty(shape, np.float32), paged.empty(shape, bool)
+        anywhere = np.zeros(calendar.length, bool)
+
+        def read(rows: Indexes) -> Floats:
             values = np.full((rows.size, calendar.length), np.nan, np.float32)
             if not result.is_empty:
+                name = name_of("observed", at)
                 values[:, first - shift : span[1]] = result.rows(name, rows, first, stop)
-            Y[..., block] = values.reshape(rows.size, calendar.weeks, 7, old.slots).T
-        mask, in_city, fitted = ~np.isnan(Y), None, result.fit.result.city_row
-        np.copyto(Y, 0, where=~mask)
+            return values
+
+        for block in row_blocks(*shape):
+            values = read(kept[block])
+            if joining and joining[0] in kept[block]:
+                succession.join(
+                    values[kept[block].tolist().index(joining[0])], read(np.array(joining[1:]))[0]
+                )
+            mask[block] = seen = ~np.isnan(values)
+            Y[block] = np.where(seen, values, np.float32(0))
+            anywhere |= seen.any(axis=0)
+            paged.release(Y, mask)
         if reading.get("aggregate") == "count":  # Until its first trip, a new location had none.
-            mask[..., fitted:] |= mask.any(axis=3, keepdims=True)
-        if model := result.fit.models[at]:
-            in_city = np.isin(np.arange(count), model.members) | (np.arange(count) >= fitted)
-        known = calendar, layout, list(result.locations), reading, warnings, in_city
-        data, joining = (
-            Ingested(Y, mask, *known, measure=result.measures[at]),
-            result.state.succession,
-        )
-        return succession.joined(data, *joining) if joining else data
+            mask[np.searchsorted(kept, fitted) :] |= anywhere
+        in_city = None
+        if result.has(members := name_of(f"{MODEL}members", at)):
+            in_city = np.isin(kept, result.table(members)) | (kept >= fitted)
+        Y, mask = (cells.reshape(layout.shape[::-1]).T for cells in (Y, mask))
+        known = calendar, layout, places, reading, warnings, in_city
+        return Ingested(Y, mask, *known, measure=result.measures[at])
 
     main, *further = map(of_measure, range(len(result.measures)))
     ahead = shift + calendar.length + WEEKS_AHEAD * week
@@ -147,10 +163,8 @@ def _state_on(new: Fit, before: LiveResult, moved: Indexes) -> State:
     state = State(revision=old.revision + 1, received_at=old.received_at, since=old.since)
     places, retired = list(before.locations), old.retired
     if old.succession and moved.max() + 1 < moved.size:
-        first, second = old.succession
-        places[first] = succession.joined_place(places[first], places[second])
-        del places[second]
-        retired = {row: wall for row, wall in retired.items() if row != first}
+        places = succession.joined_places(places, old.succession)
+        retired = {row: wall for row, wall in retired.items() if row != old.succession[0]}
     else:
         state.succession = old.succession
     state.locations = places[fit.city_row :]

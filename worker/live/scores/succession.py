@@ -1,11 +1,12 @@
 """A feed that takes a sensor's new id before it is renamed makes two locations, to be joined."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
 from solver.findings.context import Indexes
-from worker.ingest import Ingested, Location
+from solver.result import Floats
+from worker.ingest import Location
 from worker.live.result import LiveResult
 from worker.results.unpacking import Result
 
@@ -22,22 +23,18 @@ def joined_place(old: Location, new: Location) -> Location:
     return old.model_copy(update={"location": new.location, "former": former})
 
 
-def joined(data: Ingested, old: int, new: int) -> Ingested:
-    """``data`` with the readings of the row ``new`` in ``old``, and without that row."""
-    Y, mask, places = data.Y, data.mask, list(data.locations)
-    taken = mask[..., new] & ((Y[..., new] != 0) | ~mask[..., old])
-    Y[..., old][taken], mask[..., old][taken] = Y[..., new][taken], True
-    places[old] = joined_place(places[old], places[new])
-    del places[new]
-    Y, mask = np.delete(Y.T, new, axis=0).T, np.delete(mask.T, new, axis=0).T
-    return replace(
-        data,
-        Y=Y,
-        mask=mask,
-        layout=data.layout.model_copy(update={"shape": Y.shape}),
-        locations=places,
-        in_city=None if data.in_city is None else np.delete(data.in_city, new),
-    )
+def joined_places(places: Sequence[Location], rows: tuple[int, int] | None) -> list[Location]:
+    """With the second of the ``rows``, if there are any, in the place of the first."""
+    joined = list(places)
+    if rows:
+        joined[rows[0]] = joined_place(places[rows[0]], places[rows[1]])
+        del joined[rows[1]]
+    return joined
+
+
+def join(old: Floats, new: Floats) -> None:
+    """Put the readings of the ``new`` series into the ``old``. Its zeros replace no reading."""
+    np.copyto(old, new, where=~np.isnan(new) & ((new != 0) | np.isnan(old)))
 
 
 def rows_in(fit: Result, before: LiveResult) -> Indexes:

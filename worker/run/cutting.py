@@ -1,0 +1,89 @@
+"""Where a job is cut, and which locations each of its parts must read."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from solver.findings.context import Indexes
+from solver.stable.parts import Part
+from solver.stable.yardsticks import MANY
+from worker import paged
+from worker.ingest import Ingested
+from worker.limits import Limits
+
+# Peak memory of a large job in float32 copies of its tensor, rounded up from benchmarks.speed.
+_COPIES = {"stable-logss": 10, "logss": 24, "loss": 24, "horpca": 24, "ee": 16}
+
+_JURY_SHARE = 1 / 4  # of a part's own locations: every part pays for the jury again
+_CHEAP_JURY_CELLS = 2**22
+_GUESTS = 1.5  # The jury and the neighbours may add up to so many rows for each of a part's own.
+
+
+def bytes_needed(cells: int, method: str) -> int:
+    return cells * 4 * _COPIES[method]
+
+
+@dataclass(frozen=True)
+class Cut:
+    """``bounds`` has the first location of each part, and then the number of locations.
+
+    ``room`` is the most locations that a part may read.
+    """
+
+    bounds: list[int]
+    jury: Indexes
+    room: int
+
+    @classmethod
+    def of(cls, data: Ingested, method: str, limits: Limits) -> Self:
+        count, length = len(data.locations), data.calendar.length
+        row = length * len(data.each)
+        room = limits.max_job_bytes // bytes_needed(row, method)
+        what, fix = "Bytes of memory that the job needs", "Send a shorter period, lengthen `step`"
+        least = count if method != "stable-logss" else min(count, 4 * len(data.each))
+        limits.check("max_job_bytes", bytes_needed(least * row, method), what, fix)
+        own = max(limits.part_cells // row, 1)
+        if method != "stable-logss" or count <= min(own, room):
+            return cls([0, count], np.arange(count), room)
+        parts = -(-count // min(own, int(room / (1 + _GUESTS))))
+        bounds = [count * at // parts for at in range(parts + 1)]
+        wanted = max(int(bounds[1] * _JURY_SHARE), _CHEAP_JURY_CELLS // length, 1)
+        wanted = min(wanted, MANY, max(room // 5 // len(data.each), 1))
+        jury = np.unique(np.concatenate([_jury(own, wanted) for own in data.each]))
+        return cls(bounds, jury, min(room, max(int(own * (1 + _GUESTS)), 4 * jury.size)))
+
+    def __len__(self) -> int:
+        return len(self.bounds) - 1
+
+    def part(self, number: int, edges: sparse.csr_array | None) -> Part:
+        """What is expected of a location follows its neighbours on ``edges``, so they come too."""
+        if len(self) == 1:
+            return Part.whole(self.bounds[1])
+        own, near = range(*self.bounds[number : number + 2]), np.empty(0, np.intp)
+        if edges is not None:
+            ties = (edges + edges.T)[own.start : own.stop].sum(axis=0)
+            ties[own.start : own.stop] = ties[self.jury] = 0
+            most = max(self.room - len(own) - self.jury.size, 0)
+            near = np.argsort(-ties, kind="stable")[: min(np.count_nonzero(ties), most)]
+        return Part.of(own, self.jury, near, self.bounds[-1])
+
+
+def _jury(data: Ingested, wanted: int) -> Indexes:
+    """Evenly spaced locations of the city, and two that show how low and how late the data goes."""
+    count = len(data.locations)
+    if count <= wanted:
+        return np.arange(count)
+    lowest, last = np.zeros(count, np.float32), np.zeros(count, np.int32)
+    times = np.arange(1, data.calendar.length + 1, dtype=np.int32).reshape(data.Y.T.shape[1:]).T
+    for at in paged.blocks(data.Y, data.mask):
+        rows, read = at[3], data.mask[at] * times[at[:3]][..., None]
+        lowest[rows] = np.minimum(lowest[rows], data.Y[at].min(axis=(0, 1, 2)))
+        last[rows] = np.maximum(last[rows], read.max(axis=(0, 1, 2)))
+    members = np.flatnonzero(data.members & (last > 0))
+    members = members if members.size else np.flatnonzero(data.members)
+    jury = members[:: -(-members.size // wanted)]
+    if lowest[jury].min() >= 0 > lowest.min():
+        jury = np.append(jury, lowest.argmin())
+    return jury if last[jury].max() == last.max() else np.append(jury, last.argmax())
