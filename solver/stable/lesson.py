@@ -23,6 +23,7 @@ from solver.stable.score.runs import widths, window_noise
 from solver.stable.score.scores import LEAST_SHARE, Scored, score, stakes
 from solver.stable.scorer import Habits, Indexes, Scorer, cell_variance, typical_traffic
 from solver.stable.settings import Settings
+from solver.stable.yardsticks import MANY
 
 _SAMPLE_CELLS = 2**18  # from which the bars are learned
 _CITY_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
@@ -100,6 +101,7 @@ class Lesson:
 
         everyone = np.arange(len(expected))
         jury = everyone[self.settings.jury]
+        jury = jury[:: -(-jury.size // MANY)]  # So a whole job takes the sample that parts would.
         sample = jury[:: -(-jury.size * expected.shape[1] // _SAMPLE_CELLS)]
         rest = np.setdiff1d(everyone, sample)
         studied = self._study(sample, typical)
