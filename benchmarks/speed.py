@@ -33,7 +33,7 @@ CASES = {
     "5000-locations": (24, 8, 5000),
     "one-series": (1440, 530, 1),
 }
-ON_REQUEST = {"1000-sensors": (288, 53, 1000)}
+ON_REQUEST = {"60x-locations": (24, 53, 4860), "1000-sensors": (288, 53, 1000)}
 
 
 @dataclass(frozen=True)

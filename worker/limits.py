@@ -37,7 +37,7 @@ class Limits(BaseModel):
         description="Most memory that one job, or one part of it, is estimated to need.",
     )
     part_cells: int = Field(
-        25_000_000, gt=0, description="A job of the default method with more cells is cut."
+        30_000_000, gt=0, description="A job of the default method with more cells is cut."
     )
     history_weeks: int = Field(
         53, gt=0, le=10_000, description="Weeks of history that a live dataset keeps."

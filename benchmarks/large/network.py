@@ -107,7 +107,7 @@ def table(folder: Path, sensors: int, weeks: int, form: str) -> Iterator[list[st
             job = service.ended(job_id)
             if job["status"] != "succeeded":
                 raise RuntimeError(job["error"])
-            until(lambda: service.http.get(dataset).json().get("job") == job_id, 600)
+            until(lambda: service.http.get(dataset).json()["job_id"] == job_id, 300)
             found = job["diagnostics"]
             stages = ", ".join(f"{name} {s:.0f} s" for name, s in found["stage_seconds"].items())
             (stored,) = re.findall(r"\nlogss_stored_bytes (\S+)", service.http.get("/metrics").text)

@@ -16,9 +16,9 @@ from worker.limits import Limits
 # Peak memory of a large job in float32 copies of its tensor, rounded up from benchmarks.speed.
 _COPIES = {"stable-logss": 10, "logss": 24, "loss": 24, "horpca": 24, "ee": 16}
 
-_JURY_SHARE = 1 / 4  # of a part's own locations: every part pays for the jury again
+_JURY_SHARE = 1 / 8  # of a part's own locations: every part pays for the jury again
 _CHEAP_JURY_CELLS = 2**22
-_GUESTS = 1.5  # The jury and the neighbours may add up to so many rows for each of a part's own.
+_GUESTS = 0.75  # The jury and the neighbours may add up to so many rows for each of a part's own.
 
 
 def bytes_needed(cells: int, method: str) -> int:
@@ -48,6 +48,7 @@ class Cut:
         if method != "stable-logss" or count <= min(own, room):
             return cls([0, count], np.arange(count), room)
         parts = -(-count // min(own, int(room / (1 + _GUESTS))))
+        parts = min(parts + parts % 2, count)  # Two workers, or four, then end together.
         bounds = [count * at // parts for at in range(parts + 1)]
         wanted = max(int(bounds[1] * _JURY_SHARE), _CHEAP_JURY_CELLS // length, 1)
         wanted = min(wanted, MANY, max(room // 5 // len(data.each), 1))

@@ -7,6 +7,7 @@ import sys
 
 _PR_SET_PDEATHSIG = 1
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_BLOCKS_BYTES = 2**26  # what the solver frees and takes again for each block
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 DIES_WITH_PARENT = _libc is not None
@@ -23,7 +24,7 @@ def die_with(parent: int) -> None:
 def keep_freed_memory(largest: int = 16 * 2**20) -> None:
     """Have glibc reuse freed arrays of up to ``largest`` bytes: faulting them in anew is slow."""
     if _libc and hasattr(_libc, "mallopt"):
-        _libc.mallopt(_M_TRIM_THRESHOLD, 3 * largest)
+        _libc.mallopt(_M_TRIM_THRESHOLD, max(3 * largest, _BLOCKS_BYTES))
         _libc.mallopt(_M_MMAP_THRESHOLD, largest)
         _libc.mallopt(_M_ARENA_MAX, 1)  # Or each thread would keep a store of its own.
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from solver.result import Progress
 
-_BLOCK, _LARGEST_BLOCK = 2**17, 2**19  # cells
+_BLOCK, _LARGEST_BLOCK = 2**17, 2**18  # cells
 PARTS = 14
 """Blocks in a tensor. Once the results take their room, there are twice as many."""
 _THREADED = 2**22  # cells; the blocks of fewer are so small that threads only wait for each other

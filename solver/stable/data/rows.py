@@ -61,15 +61,11 @@ def gain(target: Reals, predictor: Reals, weight: Reals, most: float = 1.0) -> F
     return divide(np.clip(dot(target, weighted), 0, most * energy), energy)
 
 
-def window_sum(values: Reals, radius: int, largest: float | None = None) -> Floats:
-    """A new array: the sum of the entries at most ``radius`` away along axis 1.
-
-    No entry counts for more than ``largest``.
-    """
+def window_sum(values: Reals, radius: int) -> Floats:
+    """A new array: the sum of the entries at most ``radius`` away along axis 1."""
     length = values.shape[1]
     radius = min(radius, length - 1)
     if radius <= 2:
-        values = np.clip(values, -largest, largest) if largest else values
         sums: Floats = values.astype(np.float32)
         for shift in range(1, radius + 1):
             sums[:, shift:] += values[:, :-shift]
@@ -78,8 +74,6 @@ def window_sum(values: Reals, radius: int, largest: float | None = None) -> Floa
     # Sums of 2, 4, 8, ... entries come from each other, and the width is a sum of those.
     doubled = np.zeros((len(values), length + 2 * radius, *values.shape[2:]), np.float32)
     doubled[:, radius:-radius] = values
-    if largest:
-        np.clip(doubled, -largest, largest, out=doubled)
     sums, covered, size = doubled[:, :length].copy(), 1, 1
     while size <= radius:
         doubled = doubled[:, :-size] + doubled[:, size:]

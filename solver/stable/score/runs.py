@@ -25,16 +25,42 @@ def widths(step: int) -> list[int]:
 
 def window_noise(z: Floats, usable: Mask, step: int) -> Floats:
     """Location x width: the deviation of the sums of ``z``, so that slow noise is no run."""
-    sums = ((width, window_sum(z, width // 2, WILD)) for width in widths(step))
-    return np.hstack([correlation(z, summed, width, usable) for width, summed in sums])
+    windows = _windows(z, step, WILD)
+    return np.hstack([correlation(z, sums, width, usable) for width, sums in windows])
 
 
-def _windows(z: Floats, noise: Floats, step: int, largest: float) -> Iterator[tuple[int, Floats]]:
-    """For each width, the window around each cell, in its own deviations."""
-    for index, width in enumerate(widths(step)):
-        sums = window_sum(z, width // 2, largest)
-        sums /= noise[:, index, None]
-        yield width, sums
+def _windows(z: Floats, step: int, largest: float) -> Iterator[tuple[int, Floats]]:
+    """For each width, the sum of the window around each cell. No cell counts for over ``largest``.
+
+    A window is its middle cell and two of the width before, so each takes two additions.
+    """
+    length, reach = z.shape[1], widths(step)[-1] // 2
+    cells = np.zeros((len(z), length + 2 * reach), np.float32)
+    np.clip(z, -largest, largest, out=cells[:, reach:-reach])
+    sums = cells
+    for width in widths(step):
+        if edge := width // 2:
+            apart = edge + 1
+            sums = sums[:, :-apart] + sums[:, apart:]
+            sums += cells[:, edge:-edge]
+        yield width, sums[:, reach - edge : reach - edge + length]
+
+
+def _add_windows(each: list[Floats]) -> Floats:
+    """The sum, over the widths, of the window around each cell in that width's own array.
+
+    This is ``_windows`` run backwards: from the widest on, each array is handed down to the next.
+    """
+    length, reach = each[0].shape[1], 2 ** (len(each) - 1) - 1
+    handed = np.zeros((len(each[0]), length + 2 * reach), np.float32)
+    total, edge = np.zeros_like(each[0]), reach
+    while True:
+        middle = handed[:, edge : edge + length]
+        middle += each.pop()
+        total += middle
+        if not edge:
+            return total
+        handed, edge = handed[:, : -edge - 1] + handed[:, edge + 1 :], edge // 2
 
 
 def pool_runs(z: Floats, noise: Floats, step: int, lengths: Floats) -> tuple[Floats, Floats]:
@@ -43,15 +69,16 @@ def pool_runs(z: Floats, noise: Floats, step: int, lengths: Floats) -> tuple[Flo
     The first is a mean of fourth powers over lengths and places, so the window that fits best
     counts most. The second is how far the cell's own hour and the windows around it stray its way.
     """
-    pooled, around, own = np.zeros_like(z), np.zeros_like(z), z
-    for length, (width, sums) in zip(lengths, _windows(z, noise, step, WILD), strict=True):
-        around += sums * (length / 2)
+    powers, around, own = [], np.zeros_like(z), z
+    for at, (width, sums) in enumerate(_windows(z, step, WILD)):
+        sums = sums / noise[:, at, None]
+        around += sums * (lengths[at] / 2)
         if 1 < width <= 1.25 * HOUR / step:
             own = sums.copy()
         np.square(np.square(sums, out=sums), out=sums)
-        sums *= length / width
-        pooled += window_sum(sums, width // 2) if width > 1 else sums
-        del sums
+        sums *= lengths[at] / width
+        powers.append(sums)
+    pooled = _add_windows(powers)
     np.sqrt(np.sqrt(pooled, out=pooled), out=pooled)
     side = np.sign(z)
     around *= side
@@ -67,8 +94,8 @@ def pool_runs(z: Floats, noise: Floats, step: int, lengths: Floats) -> tuple[Flo
 def count_events(z: Floats, noise: Floats, step: int, sound: Mask) -> Floats:
     """For drops and rises, and each width, the events that a window of that width fits best."""
     best, fittest = np.zeros_like(z), np.zeros(z.shape, np.uint8)
-    for index, (_, sums) in enumerate(_windows(z, noise, step, largest=1e6)):
-        np.abs(sums, out=sums)
+    for index, (_, sums) in enumerate(_windows(z, step, largest=1e6)):
+        sums = np.abs(sums) / noise[:, index, None]
         np.maximum(fittest, (sums > best) * np.uint8(index), out=fittest)
         np.maximum(best, sums, out=best)
     lengths = widths(step)
