@@ -155,7 +155,9 @@ class Service(AbstractContextManager["Service"]):
         """Submit a job. Fields that are bytes go as files."""
         files = {name: value for name, value in fields.items() if isinstance(value, bytes)}
         text = {name: str(value) for name, value in fields.items() if name not in files}
-        return self.http.post("/v1/jobs", files={"data": data, **files}, data=text, headers=headers)
+        # As bytes, httpx would copy what is left of the data after each piece that it sends.
+        sent = {name: io.BytesIO(value) for name, value in {"data": data, **files}.items()}
+        return self.http.post("/v1/jobs", files=sent, data=text, headers=headers)
 
     def job(self, job_id: str, wait: int = 0) -> dict[str, Any]:
         reply = self.http.get(f"/v1/jobs/{job_id}", headers={"Prefer": f"wait={wait}"})

@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self, get_args
 
 import numpy as np
@@ -30,6 +30,7 @@ from solver.result import Finding, Floats
 from worker.feed import Remark
 from worker.ingest import Location
 from worker.results.clocks import with_clock_changes
+from worker.results.writing import in_order
 from worker.time.calendar import Calendar
 
 PREFIX = "episodes/"
@@ -39,7 +40,8 @@ Arrays = Mapping[str, NDArray[Any]]
 ReadCells = Callable[[str, int, int], Floats]
 """Returns ``observed`` or ``expected`` for all rows, the city last, over slots [first, stop)."""
 
-_BATCH_CELLS = 2**17
+_BATCH_CELLS = 2**16
+_HUGE_DAY_CELLS = 2**21  # Comparing takes some twenty copies of a day, so such days go one by one.
 _FINDING_DTYPE = np.dtype(
     [
         ("label", "S15"),
@@ -238,6 +240,7 @@ def context_of(
     graph: Graph | None,
     findings: Sequence[Finding] = (),
     plans: Records | None = None,
+    threads: int = 1,
 ) -> Context:
     """The context for a result whose events, at its own threshold, are ``events``."""
     plans = np.empty(0, PLAN_DTYPE) if plans is None else plans
@@ -245,34 +248,35 @@ def context_of(
     context = Context(city_row, calendar.step, end, graph, findings, plans)
     days = events[events["row"] == city_row], plans[planned.are_days_off(context)]
     usual = usual_sizes(events, city_row, calendar.step, end)
-    return replace(context, contrast=contrast_of(read, calendar, days), usual=usual)
+    return replace(
+        context, contrast=contrast_of(read, calendar, city_row + 1, days, threads), usual=usual
+    )
 
 
-def contrast_of(read: ReadCells, calendar: Calendar, spans: Iterable[Records]) -> Contrast:
+def contrast_of(
+    read: ReadCells, calendar: Calendar, rows: int, spans: Iterable[Records], threads: int
+) -> Contrast:
     """Compare the locations on each day that one of ``spans`` touches."""
-    touched = [
-        spread(s["start"] // calendar.slots, -(-s["stop"] // calendar.slots))[1] for s in spans
-    ]
+    slots = calendar.slots
+    touched = [spread(s["start"] // slots, -(-s["stop"] // slots))[1] for s in spans]
     days = np.unique(np.concatenate(touched))
     days = days[(days >= 0) & (days < 7 * calendar.weeks)]
-    found, batch = [], []
-    for week in np.unique(days // 7).tolist():
-        here = days[days // 7 == week]
-        first, stop = int(here[0]) * calendar.slots, int(here[-1] + 1) * calendar.slots
-        away = 7 * calendar.slots * (-1 if week else min(1, calendar.weeks - 1))
+
+    def cells(here: Indexes) -> Floats:
+        """Of some days of one week: what ``contrast_days`` takes."""
+        first, stop, week = int(here[0]) * slots, int(here[-1] + 1) * slots, int(here[0]) // 7
+        away, sunday = 7 * slots * (-1 if week else min(1, calendar.weeks - 1)), 7 * week + 6
         asked = ("observed", 0), ("expected", 0), ("expected", away)
-        cells = np.stack([read(name, first + by, stop + by) for name, by in asked])
-        sunday = (7 * week + 6) * calendar.slots
-        resting = np.tile(
-            read("expected", sunday, sunday + calendar.slots), (stop - first) // calendar.slots
-        )
-        cells = np.concatenate([cells, resting[None]])
-        cells = cells.reshape(*cells.shape[:2], -1, calendar.slots).swapaxes(1, 2)
-        batch.append((here, cells[:, here - here[0]]))
-        if here[-1] == days[-1] or sum(part.size for _, part in batch) > _BATCH_CELLS:
-            chosen, parts = zip(*batch, strict=True)
-            observed, expected, usual, resting = np.concatenate(parts, axis=1)
-            firsts = np.concatenate(chosen) * calendar.slots
-            found.append(contrast_days(observed, expected, usual, resting, firsts, calendar.step))
-            batch = []
-    return joined(found)
+        each = [read(name, first + by, stop + by).reshape(rows, -1, slots) for name, by in asked]
+        each = [own.swapaxes(0, 1)[here - here[0]] for own in each]
+        resting = read("expected", sunday * slots, (sunday + 1) * slots)
+        return np.stack([*each, np.broadcast_to(resting, each[0].shape)])
+
+    def compare(some: Indexes) -> Contrast:
+        weeks = np.split(some, np.flatnonzero(np.diff(some // 7)) + 1)
+        observed, expected, usual, resting = np.concatenate(list(map(cells, weeks)), axis=1)
+        return contrast_days(observed, expected, usual, resting, some * slots, calendar.step)
+
+    size = max(_BATCH_CELLS // (rows * slots), 1)
+    tasks = (partial(compare, days[first : first + size]) for first in range(0, days.size, size))
+    return joined(list(in_order(tasks, threads if rows * slots < _HUGE_DAY_CELLS else 1)))

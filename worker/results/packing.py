@@ -38,6 +38,7 @@ def episode_arrays(
     verdict: Verdict,
     plans: Plans,
     edges: sparse.csr_array | None,
+    threads: int,
 ) -> dict[str, NDArray[Any]]:
     """Group the events of the whole city. ``cells`` and ``summaries`` are as they are stored."""
     count = len(data.locations)
@@ -50,6 +51,7 @@ def episode_arrays(
         graph=grouping.choose_graph(data.locations, summaries["daily_peak"], edges, verdict.graph),
         findings=verdict.findings,
         plans=plans.windows,
+        threads=threads,
     )
     if weather := verdict.weather:
         context = replace(context, spells=weather.spells, weather=tuple(weather.names))

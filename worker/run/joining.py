@@ -83,7 +83,7 @@ def join(
     summary = Summary.joined([*(own.summary for own in solved), last], calendar.length)
     arrays = summary.arrays(calendar.length, top_k)
     arrays |= {n: np.concatenate([own.health[n] for own in solved]) for n in solved[0].health}
-    arrays |= episode_arrays(data, cells, arrays, verdict, brief.plans, brief.edges)
+    arrays |= episode_arrays(data, cells, arrays, verdict, brief.plans, brief.edges, threads)
     # Small arrays go last, where they are read along with the manifest.
     arrays = dict(sorted(arrays.items(), key=lambda item: -item[1].nbytes))
     manifest = manifest_of(data, verdict.threshold, top_k, floor)
