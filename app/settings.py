@@ -3,10 +3,10 @@
 import ipaddress
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, ByteSize, Field, field_validator, model_validator
 from pydantic_settings import NoDecode
 from redis.connection import parse_url
 
@@ -54,6 +54,13 @@ class WorkerSettings(LimitSettings):
         if url is not None:
             place_at(url)
         return url
+
+    @model_validator(mode="after")
+    def _has_room_outside(self) -> Self:
+        """Memory is no measure of a folder or a bucket."""
+        if self.blob_url and "max_stored_bytes" not in self.model_fields_set:
+            self.max_stored_bytes = ByteSize(64 * 2**30)
+        return self
 
     def secrets(self) -> list[str]:
         """What must never be logged."""

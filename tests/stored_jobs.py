@@ -118,7 +118,9 @@ def make():
         tempfile.TemporaryDirectory() as folder,
         zipfile.ZipFile(snapshot_path(FORMAT_VERSION), "x", zipfile.ZIP_DEFLATED) as archive,
     ):
-        with Service(Path(folder), redis_url=server.url, webhook_hosts="127.0.0.1") as service:
+        # From format 4, jobs this large are cut.
+        settings = {"webhook_hosts": "127.0.0.1", "part_cells": 1400}
+        with Service(Path(folder), redis_url=server.url, **settings) as service:
             job = service.solve(**files, timezone="Europe/Berlin", dataset="kept", top_k=20)
             _start_feed(service, files)
             _start_road(service)

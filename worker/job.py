@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, JsonValue
 from solver import Notice
 from worker.problems import Problem
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
 """The fractions of a job's progress between which each stage lies."""
@@ -119,7 +119,7 @@ class Step(BaseModel):
     tickets: int = Field(0, description="Tickets issued; only the last may run the step.")
     running: bool = False
     crashes: int = 0
-    fraction: float = 0
+    fraction: float = STAGES["solving"][0]
     output: Output | None = None
 
 

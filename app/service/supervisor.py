@@ -13,6 +13,7 @@ from app.service.child import CannotStartError, Child, PythonChild
 from app.service.embedded import EmbeddedServer, open_folder
 from app.settings import Settings
 from solver import InputError
+from worker import machine
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,9 @@ def serve(settings: Settings) -> None:
     with ExitStack() as stack:
         server = None
         if settings.redis_url is None:
-            server = stack.enter_context(open_folder(settings.data_dir, settings.max_stored_bytes))
+            room: int = settings.max_stored_bytes
+            room = min(room, machine.memory_bytes() // 2) if settings.blob_url else room
+            server = stack.enter_context(open_folder(settings.data_dir, room))
         chosen = {
             "port": _free_port(settings.host, settings.port),
             "redis_url": server.url if server else settings.redis_url,

@@ -100,7 +100,7 @@ def table(folder: Path, sensors: int, weeks: int, form: str) -> Iterator[list[st
     options = write(path, city, weeks, form) | {"dataset": "state"}
     with Service(folder, workers=2, blob_url=(folder / "arrays").as_uri()) as service:
         service.wait_for_workers(2)
-        service.http.timeout, peaks = 900, Peaks(service)  # type: ignore[assignment]
+        service.http.timeout, peaks = 900, Peaks(service)
         dataset, now = "/v1/datasets/state", 7 * weeks * city.slots
 
         def done(job_id: str) -> str:
@@ -147,6 +147,4 @@ def table(folder: Path, sensors: int, weeks: int, form: str) -> Iterator[list[st
         for name, step in steps.items():
             began = time.perf_counter()
             outcome = step()
-            row = [name, outcome, f"{time.perf_counter() - began:.1f} s", *peaks.take()]
-            print(row, flush=True)  # TEMP
-            yield row
+            yield [name, outcome, f"{time.perf_counter() - began:.1f} s", *peaks.take()]

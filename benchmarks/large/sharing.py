@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -41,7 +42,7 @@ def kills(folder: Path) -> Iterator[list[str]]:
     """Each victim dies in three jobs: while one is read, and early and late among the parts."""
     city, rng = City(1500, step=300, size=30), random.Random(0)
     data = city.file(0, 28 * city.slots)
-    settings = {"workers": 2, "threads": 1, "part_cells": 2_000_000}
+    settings: dict[str, Any] = {"workers": 2, "threads": 1, "part_cells": 2_000_000}
     with S3Server() as store, Service(folder, blob_url=store.url("kills"), **settings) as service:
 
         def digest(job_id: str) -> str:
@@ -67,7 +68,7 @@ def kills(folder: Path) -> Iterator[list[str]]:
             for moment in (0.0, rng.uniform(0.25, 0.55), rng.uniform(0.55, 0.85)):
                 until(lambda: service.http.get("/readyz").json().get("workers") == 2)
                 began = time.perf_counter()
-                job_id = service.post(data, **_OPTIONS).raise_for_status().json()["id"]
+                job_id = service.post(data, None, **_OPTIONS).raise_for_status().json()["id"]
                 _reach(service, job_id, moment)
                 if victim == _STORE:
                     store.kill()

@@ -1,11 +1,11 @@
 """A result as one run of bytes, laid out so that a query reads only what it needs.
 
-Formats 2 and 3 are ``MAGIC``, each array in compressed tiles (see ``tiles``), a JSON manifest, and
+From format 2 it is ``MAGIC``, each array in compressed tiles (see ``tiles``), a JSON manifest, and
 eight bytes that give the manifest's length. It comes last so that a result can be stored while
 it is being compressed. Format 1 is those eight bytes, the manifest, and plain arrays.
 
 The arrays of cells are location x time. They have one more row than there are locations: the city
-as a whole. In a job that was cut, each part has stored its own rows in the same form, and the
+as a whole. From format 4 a job may be cut. Then each part has stored its own rows in the same form, and the
 manifest points into those bytes.
 """
 

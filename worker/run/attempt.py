@@ -53,7 +53,7 @@ class Attempt:
         self._threads = threads
         self._stage = record.job.progress.stage
         self._due = time.monotonic() + _REPORT_SECONDS
-        self._quiet_until = self._done = 0.0
+        self._quiet_until = 0.0
         self._waiting = mmap.mmap(-1, 1)  # The worker shares this byte with its child.
 
     @property
@@ -117,13 +117,9 @@ class Attempt:
             self._succeed(analysis, analysis.join(read, parts))
             return
 
-        def advance(done: float) -> None:
-            self._done = _SOLVED * done
-            self._report(analysis)
-
-        finish = partial(lifecycle.finish_part, self._redis, job.id, self._ticket)
-        analysis.progress = job.progress
-        self._hand_over(analysis.solve(read, number, advance), finish)
+        advance = analysis.stage("solving")
+        left = analysis.solve(read, number, lambda done: advance(_SOLVED * done))
+        self._hand_over(left, partial(lifecycle.finish_part, self._redis, job.id, self._ticket))
 
     def _open(self, blob: Blob) -> tuple[Source, int]:
         """An outage in the middle of a step is sat out."""
@@ -180,7 +176,7 @@ class Attempt:
         if time.monotonic() < max(due, self._quiet_until):
             return
         try:
-            if not lifecycle.report(self._redis, self._job(analysis), self._ticket, self._done):
+            if not lifecycle.report(self._redis, self._job(analysis), self._ticket):
                 raise _Superseded
         except RedisError:  # The solve goes on, and does not wait for each report to time out.
             self._quiet_until = time.monotonic() + _QUIET_SECONDS

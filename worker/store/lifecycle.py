@@ -66,14 +66,17 @@ def holds(redis: Redis, job_id: str, ticket: str) -> bool:
     return record is not None and record.runs_under(ticket)
 
 
-def report(redis: Redis, job: Job, ticket: str, done: float = 0) -> bool:
-    """Publish a running job, or what is ``done`` of a step. False if the ticket is out of date."""
+def report(redis: Redis, job: Job, ticket: str) -> bool:
+    """Publish a running job's progress. False means that the ticket no longer counts.
+
+    A part reports as if it were the whole job.
+    """
 
     def edit(pipe: Pipeline, record: Record) -> bool:
         if not record.runs_under(ticket):
             return False
         if step := _step(record, ticket):
-            step.fraction = done
+            step.fraction = job.progress.fraction
             _add_up_progress(record)
         else:
             record.job = job
@@ -108,7 +111,7 @@ def finish_part(redis: Redis, job_id: str, ticket: str, output: Output) -> None:
         if not (record.runs_under(ticket) and (step := _step(record, ticket))):
             return False
         blobs.watch_whole(pipe, output.arrays, output.notes)
-        step.output, step.running, step.fraction = output, False, 1
+        step.output, step.running, step.fraction = output, False, STAGES["solving"][1]
         pipe.multi()
         _keep(record, output)
         _queue_next(redis, pipe, record)
@@ -143,9 +146,9 @@ def _add_up_progress(record: Record) -> None:
     """It never goes back, also if a part starts over."""
     assert record.steps
     parts = record.steps.later[:-1]
-    (low, high), done = STAGES["solving"], sum(part.fraction for part in parts) / len(parts)
     stage = "storing" if all(part.output for part in parts) else "solving"
-    fraction = max(record.job.progress.fraction, round(low + (high - low) * done, 3))
+    mean = round(sum(part.fraction for part in parts) / len(parts), 3)
+    fraction = max(record.job.progress.fraction, mean)
     record.job.progress = JobProgress(stage=stage, fraction=fraction)
 
 
@@ -166,7 +169,7 @@ def succeed(redis: Redis, job: Job, ticket: str, result: Blob) -> None:
         outputs = record.steps.outputs if record.steps else ()
         record.result = result.model_copy(update={"parts": tuple(own.arrays for own in outputs)})
         pipe.multi()
-        _end(pipe, record, Status.SUCCEEDED, moment)
+        _end(redis, pipe, record, Status.SUCCEEDED, moment)
         if name and not job.refit and datasets.serve(pipe, record, previous, moment):
             live.clear(pipe, name)
             for episode in announced:
@@ -184,7 +187,7 @@ def fail(redis: Redis, job_id: str, ticket: str, problem: Problem) -> None:
         moment = now(pipe)
         record.job.error = problem
         pipe.multi()
-        _end(pipe, record, Status.FAILED, moment)
+        _end(redis, pipe, record, Status.FAILED, moment)
         return True
 
     _change_and_log(redis, job_id, edit)
@@ -212,11 +215,11 @@ def retire(redis: Redis, job_id: str, ticket: str, *, crash: str | None) -> None
                     "usual cause is too little memory: give the worker more, or send less data."
                 )
             )
-            _end(pipe, record, Status.FAILED, moment)
+            _end(redis, pipe, record, Status.FAILED, moment)
             return True
         tried.tickets += 1
         if step:
-            step.running, step.fraction = False, 0
+            step.running = False
         else:
             record.job.status, record.job.progress = Status.QUEUED, JobProgress()
         again = f"{ticket.rpartition('-')[0]}-{tried.tickets}"
@@ -233,22 +236,18 @@ def retire(redis: Redis, job_id: str, ticket: str, *, crash: str | None) -> None
 def cancel(redis: Redis, job_id: str) -> Record:
     """End a queued or running job. Its workers see that within a second and stop."""
 
-    issued: list[str] = []
-
     def edit(pipe: Pipeline, record: Record) -> bool:
         if record.job.status.is_final:
             return False
-        issued[:] = record.open_tickets
         moment = now(pipe)
         pipe.multi()
-        _end(pipe, record, Status.CANCELLED, moment)
+        _end(redis, pipe, record, Status.CANCELLED, moment)
         return True
 
     record = _change_and_log(redis, job_id, edit) or records.get(redis, job_id)
     if record.job.status is not Status.CANCELLED:
         raise ConflictError(f"The job has already {record.job.status}. DELETE removes it.")
-    for ticket in {record.ticket, *issued}:
-        tickets.discard(redis, ticket)
+    tickets.discard(redis, record.ticket)
     return record
 
 
@@ -271,8 +270,11 @@ def delete(redis: Redis, job_id: str) -> None:
     log.info("job deleted", extra={"job": job_id})
 
 
-def _end(pipe: Pipeline, record: Record, status: Status, moment: datetime) -> None:
+def _end(redis: Redis, pipe: Pipeline, record: Record, status: Status, moment: datetime) -> None:
     if record.steps:
+        for ticket, running in record.open_tickets.items():
+            if not running:
+                tickets.withdraw(redis, pipe, ticket)
         kept = record.result.parts if record.result else ()
         stored = [blob for own in record.steps.outputs for blob in (own.arrays, own.notes)]
         pipe.unlink(*keys.chunks(*(blob for blob in stored if blob not in kept)))

@@ -30,6 +30,12 @@ def issue(redis: Redis, pipe: Pipeline, job_id: str, ticket: str, at_front: bool
     )
 
 
+def withdraw(redis: Redis, pipe: Pipeline, ticket: str) -> None:
+    """Take a ticket that no worker has claimed out of the queue."""
+    pipe.lrem(queue(redis).key, 0, ticket)
+    pipe.delete(Job.key_for(ticket))
+
+
 def step_of(ticket: str) -> int | None:
     """A job's own tickets are ``ID-TRY``, and those of its later steps ``ID-STEP-TRY``."""
     _, *numbers = ticket.split("-")
@@ -43,9 +49,9 @@ def discard(redis: Redis, ticket: str) -> None:
     with redis.pipeline(transaction=False) as pipe:
         # RQ's own `delete` raises for a ticket that is partly gone already.
         job.execution_registry.delete(job=job, pipeline=pipe)
-        pipe.lrem(queue(redis).key, 0, ticket)
+        withdraw(redis, pipe, ticket)
         pipe.lrem(queue(redis).intermediate_queue_key, 0, ticket)
-        pipe.delete(job.key, keys.lease(ticket))
+        pipe.delete(keys.lease(ticket))
         pipe.execute()
 
 

@@ -24,7 +24,9 @@ def conclude(faults: list[Finding], ends: NDArray[np.intp]) -> list[Finding]:
     return [
         fault
         for whole, parts in alike.items()
-        for fault in ([whole] if len(parts) == reporting > 1 else parts)
+        for fault in (
+            [whole] if sum(ends[p.location] > 0 for p in parts) == reporting > 1 else parts
+        )
     ]
 
 

@@ -94,8 +94,8 @@ def pool_runs(z: Floats, noise: Floats, step: int, lengths: Floats) -> tuple[Flo
 def count_events(z: Floats, noise: Floats, step: int, sound: Mask) -> Floats:
     """For drops and rises, and each width, the events that a window of that width fits best."""
     best, fittest = np.zeros_like(z), np.zeros(z.shape, np.uint8)
-    for index, (_, sums) in enumerate(_windows(z, step, largest=1e6)):
-        sums = np.abs(sums) / noise[:, index, None]
+    for index, (_, window) in enumerate(_windows(z, step, largest=1e6)):
+        sums = np.abs(window) / noise[:, index, None]
         np.maximum(fittest, (sums > best) * np.uint8(index), out=fittest)
         np.maximum(best, sums, out=best)
     lengths = widths(step)
