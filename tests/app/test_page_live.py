@@ -119,6 +119,7 @@ def test_operators_acknowledge_annotate_and_dismiss_and_see_each_other(visit, sh
     tab("#status").select_option("open")
     expect(tab("#event-list button.dismissed")).to_have_count(0)
     tab("#status").select_option("dismissed")
+    expect(tab("#event-list button.dismissed")).to_have_count(1)
     expect(tab("#mark-dismissed")).to_have_attribute("aria-pressed", "true")
     tab("#mark-dismissed").click()
     expect(tab("#no-events")).to_be_visible()

@@ -5,8 +5,8 @@ eight bytes that give the manifest's length. It comes last so that a result can 
 it is being compressed. Format 1 is those eight bytes, the manifest, and plain arrays.
 
 The arrays of cells are location x time. They have one more row than there are locations: the city
-as a whole. From format 4 a job may be cut. Then each part has stored its own rows in the same form, and the
-manifest points into those bytes.
+as a whole. From format 4 a job may be cut. Then each part has stored its own rows in the same
+form, and the manifest points into those bytes.
 """
 
 from collections.abc import Callable, Sequence

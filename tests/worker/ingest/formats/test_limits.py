@@ -86,9 +86,9 @@ BOMBS = {
         {"axes": "time", "step": "1min"},
         "Time slots",
     ),
-    "a huge span": (lambda: centuries("ABC"), {}, "LOGSS_MAX_CELLS"),
+    "a huge span": (lambda: centuries("ABCDEF"), {}, "LOGSS_MAX_CELLS"),
     "a huge span at one place": (lambda: centuries("A"), {}, "Time slots"),
-    "a huge window": (long, {"start": "1900-01-01", "end": "2199-01-01", "step": "1min"}, "CELLS"),
+    "a huge window": (long, {"start": "1900-01-01", "end": "2199-01-01", "step": "1min"}, "slots"),
     "huge indexes": (
         lambda: parquet({"slot": [0, 1], "weekday": [0, 1], "week": [0, 10**9], "value": [1, 2]}),
         {},
