@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from solver.result import Indexes
+
 Matrix: TypeAlias = NDArray[np.float64]
-Indexes: TypeAlias = NDArray[np.intp]
 
 ALL_PAIRS_LIMIT = 6000
 """The most rows for which comparing all pairs is faster than importing scikit-learn."""

@@ -12,6 +12,7 @@ from solver.sparse_cells import SparseCells, Unpacking
 
 Floats: TypeAlias = NDArray[np.float32]
 Mask: TypeAlias = NDArray[np.bool_]
+Indexes: TypeAlias = NDArray[np.intp]
 Method: TypeAlias = Literal["stable-logss", "logss", "loss", "horpca", "ee"]
 Parameter: TypeAlias = int | float | list[int]
 

@@ -16,10 +16,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from solver.result import Indexes
 from worker.limits import LimitError
 
 Scalar = TypeVar("Scalar", bound=np.generic)
-Indexes = NDArray[np.intp]
 
 LARGE_CELLS = 2**24
 BLOCK_BYTES = 2**24

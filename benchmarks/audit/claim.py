@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from benchmarks.audit.readings import Cells, Indexes, Readings
+from benchmarks.audit.readings import Cells, Readings
 from benchmarks.audit.sentence import Said
+from solver.result import Indexes
 
 Item = dict[str, Any]
 

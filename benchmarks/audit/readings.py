@@ -11,11 +11,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from solver.result import Indexes
 from worker.results.unpacking import Result
 from worker.time.calendar import Calendar
 
 Reals = NDArray[np.float64]
-Indexes = NDArray[np.intp]
 Days = tuple[int, int]
 
 THIRD = 1 / 3

@@ -5,9 +5,9 @@ import numpy as np
 from logss.views.selection import Selection
 from logss.views.table import Page, Table, directions
 from solver import InputError, top_cells
+from solver.result import Indexes
 from worker.results.describing import numbers
 from worker.results.packing import row_blocks
-from worker.results.unpacking import Indexes
 
 
 def top(selection: Selection, page: Page, k: int | None = None) -> Table:

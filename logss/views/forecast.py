@@ -11,10 +11,11 @@ from logss.views.selection import Selection
 from logss.views.table import Page, Table
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
+from solver.result import Indexes
 from worker.live.result import LiveResult
 from worker.live.scores import forward
 from worker.live.state import planes_of
-from worker.results.unpacking import Indexes, Result
+from worker.results.unpacking import Result
 
 _UNITS = {"min": MINUTE, "m": MINUTE, "h": HOUR, "d": DAY, "w": WEEK}
 

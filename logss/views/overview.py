@@ -10,12 +10,11 @@ from logss.views.selection import Selection
 from logss.views.table import CodedTable, Page, Table, coded_directions
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
-from solver.result import Floats, Mask
+from solver.result import Floats, Indexes, Mask
 from worker.results.describing import numbers
 from worker.results.health import healthy
 from worker.results.packing import row_blocks
 from worker.results.summaries import signed_peaks
-from worker.results.unpacking import Indexes
 from worker.results.wording import duration
 
 _UNITS = {"min": MINUTE, "h": HOUR, "d": DAY, "w": WEEK}

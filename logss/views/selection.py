@@ -10,9 +10,10 @@ from typing import Self
 import numpy as np
 
 from solver import InputError
+from solver.result import Indexes
 from worker.ingest import Location
 from worker.problems import NotFoundError
-from worker.results.unpacking import Indexes, Result
+from worker.results.unpacking import Result
 from worker.time import wall_time
 
 

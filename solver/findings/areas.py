@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from solver.findings.context import Context, Graph, Indexes
+from solver.findings.context import Context, Graph
 from solver.findings.timeline import Timeline, distinct, spread
+from solver.result import Indexes
 
 _PAUSE_HOURS, _CITY_PAUSE_HOURS, _NIGHT_HOURS = 2, 12, 16
 _LENGTH_RATIO = 12

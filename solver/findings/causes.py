@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from solver.findings.areas import components
-from solver.findings.context import Context, Indexes
+from solver.findings.context import Context
 from solver.findings.timeline import Timeline
-from solver.result import Finding, Mask
+from solver.result import Finding, Indexes, Mask
 
 Claims: TypeAlias = Iterator[tuple[Indexes, Indexes]]
 

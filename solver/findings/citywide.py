@@ -3,9 +3,9 @@
 import numpy as np
 
 from solver.findings.causes import Claims
-from solver.findings.context import Context, Graph, Indexes
+from solver.findings.context import Context, Graph
 from solver.findings.timeline import Timeline
-from solver.result import Mask
+from solver.result import Indexes, Mask
 
 _ECHO_HOURS = 3
 _LOUDEST_ECHO = 3  # times the weight of the city's event

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from solver.layout import HOUR
-from solver.result import SPELL_DTYPE, Finding, Mask, Spells
+from solver.result import SPELL_DTYPE, Finding, Indexes, Mask, Spells
 
-Indexes: TypeAlias = NDArray[np.intp]
 Records: TypeAlias = NDArray[np.void]
 GraphSource: TypeAlias = Literal["edges", "coordinates", "data"]
 

@@ -8,9 +8,9 @@ What is left over, if it is large, is a happening of its own.
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from solver.findings.context import SPAN_DTYPE, Contrast, Indexes, Records
+from solver.findings.context import SPAN_DTYPE, Contrast, Records
 from solver.layout import HOUR
-from solver.result import Floats, Mask
+from solver.result import Floats, Indexes, Mask
 
 _ROWS, _SLOTS = 1, 2
 _FEWEST_PEERS = 3

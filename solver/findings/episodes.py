@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.findings import areas, causes, citywide, planned, severity
-from solver.findings.context import Context, Indexes, Records
+from solver.findings.context import Context, Records
 from solver.findings.timeline import Timeline
 from solver.layout import HOUR
-from solver.result import Mask
+from solver.result import Indexes, Mask
 
 KINDS = ("incident", "shift", "fault", "planned", "weather")
 SCOPES = ("location", "area", "city")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from solver.findings.causes import Claims, within
-from solver.findings.context import Context, Indexes, Records
+from solver.findings.context import Context, Records
 from solver.findings.timeline import Timeline, distinct
-from solver.result import Mask
+from solver.result import Indexes, Mask
 
 _LONG_PLAN_HOURS = 4 * 24
 _USUAL_SCORES = 2.5  # times the median within a long plan; beyond it, something else happened

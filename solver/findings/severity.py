@@ -10,8 +10,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.findings.context import Context, Indexes, Records, Usual
+from solver.findings.context import Context, Records, Usual
 from solver.layout import DAY, HOUR, WEEK
+from solver.result import Indexes
 from solver.stable.yardsticks import LEAST_CHANGE
 
 SEVERITIES = ("minor", "major", "critical")

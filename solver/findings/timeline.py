@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.findings.context import Indexes, Records
+from solver.findings.context import Records
+from solver.result import Indexes
 
 _ROW = 2**40  # more slots than any row has, so that one number orders by row, then time
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from solver.result import Floats
+from solver.result import Floats, Indexes
 from solver.stable.baseline import neighbours
 from solver.stable.baseline.fit import Baseline
 from solver.stable.baseline.others import CityChange, Following
@@ -21,7 +21,7 @@ from solver.stable.score.bars import Bars, Evidence
 from solver.stable.score.residuals import Residuals
 from solver.stable.score.runs import widths, window_noise
 from solver.stable.score.scores import LEAST_SHARE, Scored, score, stakes
-from solver.stable.scorer import Habits, Indexes, Scorer, cell_variance, typical_traffic
+from solver.stable.scorer import Habits, Scorer, cell_variance, typical_traffic
 from solver.stable.settings import Settings
 from solver.stable.yardsticks import MANY
 

@@ -8,10 +8,9 @@ scores.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
-from solver.result import Floats
+from solver.result import Floats, Indexes
 from solver.stable.baseline import neighbours
 from solver.stable.baseline.others import CityChange, Following
 from solver.stable.data.panel import EVERYONE, Panel, Rows
@@ -21,8 +20,6 @@ from solver.stable.noise.variance import Noise
 from solver.stable.score.bars import Bars
 from solver.stable.score.residuals import Residuals
 from solver.stable.score.scores import Scored, score
-
-Indexes = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -81,11 +78,16 @@ class Scorer:
             variance = habits.own.variance(expected) + unsure
             near = self.neighbours @ neighbours.ordinary_residuals(panel, expected, variance)
             panel.possible(np.add(expected, habits.trust * near * np.sqrt(variance), out=expected))
-        variance = cell_variance(habits.noise, expected, unsure, self.least_share)
-        variance *= habits.scant[:, slots]
-        residuals = Residuals.of(panel, expected, variance, habits.noise, habits.routine, slots)
-        residuals.allow_for(habits.drops)
-        return score(residuals, habits.windows, habits.typical, self.bars, self.threshold)
+
+        def work(rows: slice) -> Scored:
+            own, means = habits[rows], expected[rows]
+            variance = cell_variance(own.noise, means, unsure[rows], self.least_share)
+            variance *= own.scant[:, slots]
+            residuals = Residuals.of(panel[rows], means, variance, own.noise, own.routine, slots)
+            residuals.allow_for(own.drops)
+            return score(residuals, own.windows, own.typical, self.bars, self.threshold)
+
+        return Scored.join(panel.map(work))
 
 
 def typical_traffic(week: Floats, whole_city: bool, jury: Rows = EVERYONE) -> Floats:

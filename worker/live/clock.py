@@ -6,9 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from solver.findings.context import Indexes
 from solver.layout import DAY, HOUR
-from solver.result import Mask
+from solver.result import Indexes, Mask
 
 SHORT_GAP = 3 * DAY
 """By so much, a reading may be dated ahead with nothing to bear it out."""

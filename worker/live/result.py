@@ -10,11 +10,11 @@ import orjson
 from numpy.typing import NDArray
 
 from solver import find_events, rank_events, top_cells
-from solver.findings.context import Contrast, Indexes, Records
+from solver.findings.context import Contrast, Records
 from solver.findings.contrast import joined
 from solver.findings.episodes import FAULT, SHIFT
 from solver.layout import HOUR
-from solver.result import SPELL_DTYPE, Finding, Floats, Mask
+from solver.result import SPELL_DTYPE, Finding, Floats, Indexes, Mask
 from worker.feed import Remark
 from worker.ingest.weather import WeatherHead
 from worker.live.alerts import endings, identity

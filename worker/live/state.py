@@ -20,8 +20,7 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel, Field
 
-from solver.findings.context import Indexes
-from solver.result import Finding, Floats, Mask
+from solver.result import Finding, Floats, Indexes, Mask
 from worker.ingest import Location
 from worker.results.measures import name_of, score_of
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from worker.results.manifest import LENGTH_BYTES, MAGIC, Catalogue, Indexes, Section, Source
+from solver.result import Indexes
+from worker.results.manifest import LENGTH_BYTES, MAGIC, Catalogue, Section, Source
 from worker.results.plain import PlainArray
 from worker.results.tiles import TiledArray, as_matrix, groups
 from worker.results.writing import Stored

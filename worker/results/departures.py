@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.findings.causes import join_findings
-from solver.findings.context import Indexes, Records
+from solver.findings.context import Records
 from solver.findings.episodes import FAULT, SHIFT
 from solver.measures import CONTRADICTION
-from solver.result import Finding
+from solver.result import Finding, Indexes
 from worker.results.grouping import Grouped
 from worker.results.measures import name_of, score_of
 from worker.results.unpacking import Result

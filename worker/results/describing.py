@@ -6,11 +6,10 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from solver.findings.context import Indexes
 from solver.findings.episodes import FAULT, KINDS, PLANNED, SCOPES, SEVERITIES, SHIFT, WEATHER
 from solver.layout import DAY
 from solver.measures import CONTRADICTION
-from solver.result import Finding
+from solver.result import Finding, Indexes
 from worker.feed import Remark
 from worker.results.departures import departures, findings_by_measure
 from worker.results.grouping import Grouped

@@ -18,7 +18,6 @@ from solver.findings.context import (
     Contrast,
     Graph,
     GraphSource,
-    Indexes,
     Records,
 )
 from solver.findings.contrast import contrast_days, joined
@@ -26,7 +25,7 @@ from solver.findings.episodes import INCIDENT, PLANNED, WEATHER, Episodes, group
 from solver.findings.graph import alike, nearby, strongest
 from solver.findings.severity import usual_sizes
 from solver.findings.timeline import spread
-from solver.result import Finding, Floats
+from solver.result import Finding, Floats, Indexes
 from worker.feed import Remark
 from worker.ingest import Location
 from worker.results.clocks import with_clock_changes

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.findings.context import SPAN_DTYPE, Indexes, Records
-from solver.result import Finding, Mask
+from solver.findings.context import SPAN_DTYPE, Records
+from solver.result import Finding, Indexes, Mask
+from solver.stable.changes.faults import seen_until
 
 
 def fault_spans(findings: Sequence[Finding], locations: int) -> Records:
@@ -43,7 +44,5 @@ def summaries(
         seen = read(block)
         good = healthy(seen, np.arange(block.start, block.stop), 0, faults, blocks[-1].stop)
         daily.append(good.reshape(len(good), -1, slots).sum(axis=2, dtype=np.uint16))
-        last.append(
-            np.where(seen.any(axis=1), seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1), -1)
-        )
+        last.append(seen_until(seen) - 1)
     return {"daily_healthy": np.concatenate(daily), "last_reading": np.concatenate(last)}

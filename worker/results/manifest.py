@@ -11,8 +11,6 @@ form, and the manifest points into those bytes.
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, Field
 
 from solver.measures import Measure
@@ -26,7 +24,6 @@ MAGIC = b"LOGSS\0\0\2"
 LENGTH_BYTES = 8
 WEATHER = "weather"
 
-Indexes = NDArray[np.intp]
 Source = Callable[[Sequence[tuple[int, int]]], list[bytes]]
 """Returns the bytes of each (offset, length)."""
 

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from solver import InputError
 from solver.findings.context import Records
-from solver.result import Floats
+from solver.result import Floats, Indexes
 from worker.ingest.report import listing, quote
 from worker.results import health
 from worker.results.measures import CELLS, name_of, score_of
 from worker.results.summaries import signed_peaks
-from worker.results.unpacking import Indexes, Result
+from worker.results.unpacking import Result
 
 
 def of_measure(result: Result, name: str | None) -> Result:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from worker.results.manifest import Indexes, Section, Source
+from solver.result import Indexes
+from worker.results.manifest import Section, Source
 from worker.results.tiles import as_matrix
 
 # Reading through a gap of this many cells costs less than another command.

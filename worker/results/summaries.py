@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver import find_events, rank_events, top_cells
-from solver.findings.context import Indexes, Records
-from solver.result import Floats
+from solver.findings.context import Records
+from solver.result import Floats, Indexes
 from worker.results.writing import Computed, in_order
 from worker.time.calendar import Calendar
 

@@ -17,7 +17,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from worker.results.manifest import Indexes, Section, Source
+from solver.result import Indexes
+from worker.results.manifest import Section, Source
 
 INDEX_DTYPE = np.dtype("<i8")
 TILE_ROWS = 8

@@ -11,18 +11,16 @@ from solver import find_events, rank_events
 from solver.findings.context import Records
 from solver.findings.episodes import Episodes, ranked
 from solver.findings.events import EVENT_DTYPE, events_of_cells
-from solver.result import Floats, Mask
+from solver.result import Floats, Indexes, Mask
 from worker.ingest import Location
 from worker.ingest.ingested import UNNAMED
 from worker.ingest.weather import WeatherHead
 from worker.results import grouping, health
 from worker.results.bundle import Bundle, in_memory
-from worker.results.manifest import WEATHER, Indexes, Manifest, Source
+from worker.results.manifest import WEATHER, Manifest, Source
 from worker.results.measures import name_of
 from worker.results.packing import row_blocks
 from worker.results.writing import Packed
-
-__all__ = ["Indexes", "Result"]
 
 
 class Result(Bundle):

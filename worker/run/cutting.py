@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from solver.findings.context import Indexes
+from solver.result import Indexes
 from solver.stable.parts import Part
 from solver.stable.yardsticks import MANY
 from worker import paged

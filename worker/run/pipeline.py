@@ -124,7 +124,6 @@ class Analysis:
             )
             return self._join(brief, brief.arrays(), [solved])
         read, count, advance = _kept(self.hand_over(brief)), len(brief.cut), self.stage("solving")
-        del brief
         parts = [
             _kept(self.solve(read, at, partial(solving.advance, advance, at, count)))
             for at in range(count)

@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from solver import InputError
-from solver.findings.context import Indexes
 from solver.layout import DAY, MINUTE
-from solver.result import Mask
+from solver.result import Indexes, Mask
 from worker import paged
 from worker.city.side_table import Places
 from worker.ingest import Ingested, Location, Upload

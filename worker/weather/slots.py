@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.findings.context import Indexes
 from solver.layout import DAY, HOUR
-from solver.result import Floats
+from solver.result import Floats, Indexes
 from worker.ingest.weather import Variable
 from worker.time.calendar import Calendar
 from worker.time.wall_time import Integers

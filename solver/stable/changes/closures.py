@@ -46,7 +46,7 @@ def without_closures(
         if _fills_plan(fault, planned):
             start = fault.stop
         elif start > fault.start:
-            rest = expected[row, start : fault.stop] * panel.seen[row, start : fault.stop]
+            rest = expected[row, start : fault.stop] * (panel.status[row, start : fault.stop] > 0)
             if rest.size < panel.slots_in(LEAST_HOURS) or rest.sum() <= plenty:
                 start = fault.stop
         status = panel.status[row, fault.start : start]

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from solver.result import Finding, Mask
 
+_LATELY = 2048  # slots
+
 
 def conclude(faults: list[Finding], ends: NDArray[np.intp]) -> list[Finding]:
     """Mark those that last to their location's end, and merge those that all locations share."""
@@ -32,7 +34,11 @@ def conclude(faults: list[Finding], ends: NDArray[np.intp]) -> list[Finding]:
 
 def seen_until(seen: Mask) -> NDArray[np.intp]:
     """The slot after each location's last reading, or 0 if it has none."""
-    return np.where(seen.any(axis=1), seen.shape[1] - np.argmax(seen[:, ::-1], axis=1), 0)
+    lately = seen[:, -_LATELY:]  # Most have one there, and need no search from the end.
+    ends: NDArray[np.intp] = seen.shape[1] - np.argmax(lately[:, ::-1], axis=1)
+    earlier = seen[gone := ~lately.any(axis=1)]
+    ends[gone] = (seen.shape[1] - np.argmax(earlier[:, ::-1], axis=1)) * earlier.any(axis=1)
+    return ends
 
 
 def moved(faults: list[Finding], rows: int = 0, slots: int = 0) -> list[Finding]:

@@ -1,6 +1,7 @@
 """What happens too often at a place to be news: wet days, daily queues, and free flow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -54,10 +55,10 @@ class Routine(PerLocation):
             routine[rows] = cls(*_queues(some, means, variance[rows]), *_free_flow(some))
         return routine
 
-    @property
+    @cached_property
     def rows(self) -> NDArray[np.intp]:
         """The locations that have any."""
-        return np.flatnonzero(~np.isnan(self.free[:, 0]) | (self.below + self.above).any(axis=1))
+        return np.flatnonzero(~np.isnan(self.free[:, 0]) | self.below.any(1) | self.above.any(1))
 
     def around(
         self, expected: Floats, variance: Floats, slots: NDArray[np.intp] | None = None

@@ -14,6 +14,7 @@ import numpy as np
 
 from solver.result import Floats, Mask
 from solver.stable.data.panel import FAULTY
+from solver.stable.data.rows import PerLocation
 from solver.stable.score.bars import Bars
 from solver.stable.score.residuals import Residuals
 from solver.stable.score.runs import TAKING_PART, pool_runs
@@ -27,7 +28,7 @@ STAKES = 0.15, 3.0
 
 
 @dataclass(frozen=True)
-class Scored:
+class Scored(PerLocation):
     """Arrays of location x time in the data's unit."""
 
     expected: Floats

@@ -6,14 +6,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from solver.result import Floats, Mask
+from solver.result import Floats, Indexes, Mask
 from solver.stable.data.panel import WORKDAYS, Panel, Rows
 from solver.stable.weather.terms import Curves
 from solver.stable.yardsticks import WEEK_DAYS
-
-Indexes = NDArray[np.intp]
 
 
 @dataclass(frozen=True)

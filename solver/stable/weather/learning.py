@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from solver.result import Floats, Mask, Weather
+from solver.result import Floats, Indexes, Mask, Weather
 from solver.stable.changes.survey import Survey
 from solver.stable.data.panel import EVERYONE, WORKDAYS, Panel, Rows
 from solver.stable.data.rows import divide, quantile
@@ -22,7 +22,6 @@ from solver.stable.weather.effect import Effect, Factors
 from solver.stable.weather.terms import Curves, usual
 from solver.stable.yardsticks import CERTAIN, CROWD, ENOUGH, FAR, TINY, WEEK_DAYS
 
-Indexes = NDArray[np.intp]
 Reals = NDArray[np.float64]
 
 _FOLDS = 8

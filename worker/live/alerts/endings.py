@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.findings.context import Indexes, Records
+from solver.findings.context import Records
 from solver.findings.episodes import FAULT, PLANNED, Episodes, group_events, priority
 from solver.layout import DAY, WEEK
-from solver.result import Mask
+from solver.result import Indexes, Mask
 from worker.ingest.fold.recent import reach
 from worker.live.alerts import identity
 from worker.results.grouping import Grouped, Grouper

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import orjson
 
-from solver.findings.context import Indexes, Records
+from solver.findings.context import Records
 from solver.findings.episodes import FAULT, KINDS, SHIFT, priority
 from solver.layout import WEEK
-from solver.result import Mask
+from solver.result import Indexes, Mask
 from worker.ingest.fold.recent import reach
 from worker.live.alerts import endings, identity
 from worker.live.result import LiveResult, Named

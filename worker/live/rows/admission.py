@@ -3,9 +3,8 @@
 import numpy as np
 
 from solver import InputError
-from solver.findings.context import Indexes
 from solver.layout import DAY, WEEK
-from solver.result import Mask
+from solver.result import Indexes, Mask
 from worker.ingest import Location, Unfolded
 from worker.ingest.fold.recent import reach
 from worker.ingest.fold.window import Survey

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver import InputError, Notice
-from solver.findings.context import Indexes, Records
+from solver.findings.context import Records
 from solver.layout import DAY, MINUTE, WEEK
-from solver.result import Floats, Mask
+from solver.result import Floats, Indexes, Mask
 from worker.ingest import Unfolded
 from worker.ingest.fold.cells import fold_for
 from worker.ingest.fold.pace import steady_spacing

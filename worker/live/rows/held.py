@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.findings.context import Indexes, Records
-from solver.result import Mask
+from solver.findings.context import Records
+from solver.result import Indexes, Mask
 from worker.ingest.fold.recent import ROW_DTYPE, reach
 from worker.live.result import LiveResult
 from worker.live.state import ROWS, Changes, numbered

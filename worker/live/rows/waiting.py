@@ -8,9 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.findings.context import Indexes, Records
+from solver.findings.context import Records
 from solver.layout import HOUR
-from solver.result import Floats, Mask
+from solver.result import Floats, Indexes, Mask
 from worker.time.calendar import Calendar
 from worker.time.wall_time import Integers
 

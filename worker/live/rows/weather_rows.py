@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from solver import InputError
-from solver.findings.context import Indexes
 from solver.layout import WEEK
+from solver.result import Indexes
 from worker import weather
 from worker.ingest import Upload
 from worker.ingest.formats import Budget

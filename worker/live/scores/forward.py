@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.findings.context import Indexes
 from solver.layout import HOUR
 from solver.measures import as_mean, find_contradictions, joint_scores, joint_spells
-from solver.result import SPELL_DTYPE, Finding, Floats, Mask, Spells
+from solver.result import SPELL_DTYPE, Finding, Floats, Indexes, Mask, Spells
 from solver.stable.changes.faults import conclude, moved, seen_until
 from worker.city.plans import Plans
 from worker.live.result import LiveResult

@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.findings.context import Indexes
-from solver.result import Floats
+from solver.result import Floats, Indexes
 from worker.live.state import planes_of
 from worker.results.measures import name_of, score_of
 from worker.results.unpacking import Result

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.findings.context import Indexes
 from solver.layout import DAY, WEEK
-from solver.result import Floats
+from solver.result import Floats, Indexes
 from worker import paged
 from worker.ingest import Ingested
 from worker.ingest.weather import WeatherCells

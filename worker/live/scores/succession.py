@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver.findings.context import Indexes
-from solver.result import Floats
+from solver.result import Floats, Indexes
 from worker.ingest import Location
 from worker.live.result import LiveResult
 from worker.results.unpacking import Result
