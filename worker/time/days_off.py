@@ -157,8 +157,9 @@ class _Fit(NamedTuple):
     alike: tuple[str, ...] = ()
 
 
-def _merit(fit: _Fit) -> tuple[int, float]:
-    return fit.hits, fit.kept
+def _merit(fit: _Fit) -> float:
+    """One more drop on a holiday may be luck, if the city works through most of the others."""
+    return fit.hits + 2 * fit.kept
 
 
 class _Days(NamedTuple):

@@ -1,4 +1,4 @@
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -64,6 +64,19 @@ def suggestions(days, zone=None):
 def test_quiet_days_point_to_a_country(days, zone, code):
     (message,) = suggestions(days, zone)
     assert f"`holidays={code}`" in message
+
+
+def test_a_storm_on_a_foreign_holiday_does_not_outweigh_the_citys_own():
+    calendar = Calendar(step=86400, slots=1, weeks=209, start=datetime(2018, 1, 1), timezone=None)
+    falls = dict.fromkeys(days_off("US", range(2018, 2022)), 5)
+    falls |= {date(year, 12, 25): 50 for year in (2018, 2019, 2020)}
+    falls |= {date(year, 1, 1): 50 for year in (2018, 2019, 2020, 2021)}
+    falls |= {date(2019, 2, 5): 60, date(2018, 1, 17): 60, date(2020, 11, 4): 60}  # Storms.
+    lost = np.array([falls.get(date(2018, 1, 1) + timedelta(n), 0) for n in range(1463)], float)
+    usual = np.full_like(lost, 100)
+    city = CitySeries(usual - lost, usual, usual, usual, lost)
+    (notice,) = suggest_holidays(city, 4.5, calendar)
+    assert "`holidays=US`" in notice.message
 
 
 def test_storms_point_to_none():
