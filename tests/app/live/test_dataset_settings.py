@@ -177,6 +177,13 @@ def test_settings_change_with_no_loss_of_readings_ids_notes_or_webhooks(service,
     assert (told[0], told.count("opened"), told.count("closed")) == ("opened", 1, 1)
 
 
+def test_the_warning_of_a_retired_location_gives_its_name(feed):
+    changed(feed, locations=b"location,name\nS0002,Bridge\n")
+    edit(feed, "S0002", retired=True).raise_for_status()
+    (warning,) = feed.send(feed.city.readings(feed.t))["warnings"]
+    assert "'Bridge (S0002)'" in warning["message"]
+
+
 def test_a_retired_location_is_not_missed_and_can_come_back(feed, alerts_of):
     alerts, before = alerts_of(feed), observed(feed, "S0000")
 

@@ -138,9 +138,11 @@ def rows_of(
             f"Added {listing(added, 10)}. A location is scored once it has a week of history.",
         )
     if state.retired and (idle := [name for name in named if row_of[name] in state.retired]):
+        places = [result.locations[row_of[name]] for name in idle]
+        shown = [f"{p.name} ({p.location})" if p.name else p.location for p in places]
         report.warn(
             "retired_locations",
-            f"Kept, but not scored: the readings of {listing(idle, 10)}. To score a location "
+            f"Kept, but not scored: the readings of {listing(shown, 10)}. To score a location "
             "again, set its `retired` to false.",
         )
     return np.array([row_of.get(name, -1) for name in ids], np.intp)[codes]
