@@ -52,7 +52,7 @@ def main() -> None:
         with Client(settings.url, key, use_proxy=False) as client:
             road_job: dict[str, Any] = {**demo_road.files(), **demo_road.OPTIONS}
             city_job: dict[str, Any] = {**city_files(city), "dataset": DATASET}
-            # The road goes first, since the page opens on the newest dataset.
+            # The road goes first, so that all is ready when the city's list is printed.
             client.detect(**road_job, progress=False)
             result = client.detect(**city_job, progress=False)
             display.show_reading(result.job.input, result.warnings)

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from app.service import demo_road
 from app.service.demo import city_files
 from benchmarks.service import npz, until
 from solver import demo_city
@@ -40,6 +41,15 @@ def path(shared, town):
 @pytest.fixture
 def address(path):
     return path.replace("/v1/jobs/", "/#job=")
+
+
+def test_a_bare_address_waits_for_the_demos_city(visit, serve, city_npz):
+    service = serve()
+    service.solve(city_npz, dataset=demo_road.OPTIONS["dataset"])
+    tab = visit(service, "/")
+    expect(tab("#run")).to_be_visible()
+    service.solve(city_npz, dataset="demo-city")
+    expect(tab("#result-title")).to_have_text("demo-city")
 
 
 def test_a_newcomer_sees_the_demo_citys_episodes_at_once(visit, serve):

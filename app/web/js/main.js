@@ -12,6 +12,8 @@ const LIBRARY_SECONDS = 2;
 const DATASET_SECONDS = 5;
 const LIVE_SECONDS = 1.5;
 const RETRY_SECONDS = 3;
+// The demo's motorway is ready before its city, which is what a newcomer was told to expect.
+const SIDE_DEMO = "demo-road";
 
 let visit = new AbortController();
 
@@ -58,7 +60,7 @@ async function showHome(state, signal) {
   if (!bare) showScreen("home");
   if ("library" in state) $("#datasets-title").focus();
   for (;;) {
-    const datasets = await refreshLibrary(signal);
+    const datasets = (await refreshLibrary(signal)).filter(({ name }) => name !== SIDE_DEMO);
     if (bare && datasets.length && isUntouched()) {
       const newest = datasets.reduce((a, b) => (b.updated_at > a.updated_at ? b : a));
       return link.open({ dataset: newest.name }, { replace: true });
