@@ -122,6 +122,17 @@ def test_a_warning_offers_its_fix(visit, shared, table):
     assert shared.job(tab.link["job"])["input"]["observed_cells"] == gappy.size - 200
 
 
+def test_a_fix_stands_beside_its_own_warning(visit, shared, table):
+    gappy = table.iloc[:, :3].copy()
+    gappy.iloc[100:300, 2] = -1
+    tab = visit(shared, "/#new")
+    tab.choose("data", pd.concat([gappy, gappy[:5]]).to_csv().encode())
+    tab("#run").click()
+    expect(tab("#first-fix")).to_have_text("Set missing_values=-1")
+    expect(tab("#notices li").first).to_contain_text("Counted once")
+    expect(tab("#notices summary")).to_contain_text("missing_values=-1")
+
+
 def test_several_files_make_one_result_and_a_warning_sets_all_that_it_names(visit, shared, table):
     hourly, later = table[["Quay"]].iloc[:504], table[["Quay"]].iloc[504:]
     quarters = later.resample("15min").ffill() // 4

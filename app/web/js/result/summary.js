@@ -48,19 +48,20 @@ export function showPulse({ calendar }, dataset) {
   pulse.querySelector("span").textContent = `Last reading ${when}received ${ago(received)}`;
 }
 
-/** Warnings and guesses fold into one line, which begins with the first of them. */
+/** Warnings and guesses fold into one line, which shows the first that has a fix, or the first. */
 function showNotices(job) {
   const { warnings } = job;
   const messages = warnings.map(({ message }) => message);
+  const shown = messages.find((message) => fix(message, job)) ?? messages[0];
   const guessed = guesses(job);
   $("#notices").hidden = !messages.length && !guessed;
   $("#notices").classList.toggle("info", !messages.length);
   fill(
     $("#notices summary"),
     el("strong", {}, messages.length ? count(messages.length, "warning") : "Note"),
-    el("span", {}, messages.length ? prose(messages[0]) : guesses(job)),
+    el("span", {}, shown ? prose(shown) : guesses(job)),
   );
-  fill($("#first-fix"), messages.map((message) => fix(message, job)).find(Boolean));
+  fill($("#first-fix"), shown && fix(shown, job));
   fill(
     $("#notices ul"),
     messages.map((message) => el("li", {}, prose(message), fix(message, job))),
