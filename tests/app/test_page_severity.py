@@ -99,6 +99,18 @@ def test_the_list_and_its_counts_narrow_to_a_place(visit, shared, path, address,
     assert tab.link["place"] == member
 
 
+def test_a_place_with_only_a_fault_leads_to_it(visit, shared, address, listed):
+    faults = listed(kind="fault")
+    quiet = (f for f in faults if not listed(location=f["location"], kind="incident,shift,planned"))
+    place = next(quiet)["location"]
+    tab = visit(shared, f"{address}&place={place}")
+    expect(tab("#story")).to_contain_text("The list is empty")
+    own = listed(kind="fault", location=place)
+    tab.page.get_by_role("button", name=f"Show {len(own)} under Sensors").click()
+    expect_rows(tab, own)
+    expect(tab("#elsewhere")).to_be_hidden()
+
+
 @pytest.mark.parametrize("severity", SEVERITIES)
 def test_the_chart_marks_an_episode_in_its_colour_alone(visit, shared, address, severity):
     tab = visit(shared, address)

@@ -47,6 +47,8 @@ async function showTabs(view) {
   const tabs = Object.keys(route === "episodes" ? KINDS : SCOPES).filter(
     (name) => name !== "weather" || source.weather.length > 0,
   );
+  // Four tabs need the room.
+  const tabName = (name) => (tabs.includes("weather") ? null : TABS[name]) ?? label(name);
   const totals = await Promise.all(
     tabs.map((name) => view.total({ kind: KINDS[name], scope: SCOPES[name] })),
   );
@@ -55,10 +57,17 @@ async function showTabs(view) {
   });
   showChoice($("#scope"), "list", tabs, listed, {
     choose: open,
-    content: (name) => [
-      (tabs.includes("weather") ? null : TABS[name]) ?? label(name), // Four tabs need the room.
-      el("small", {}, amount(totals[tabs.indexOf(name)])),
-    ],
+    content: (name) => [tabName(name), el("small", {}, amount(totals[tabs.indexOf(name)]))],
+  });
+  // A place may have nothing under this tab, and a broken sensor under the next.
+  const other = totals[tabs.indexOf(listed)] ? -1 : totals.findIndex(Boolean);
+  Object.assign($("#elsewhere"), {
+    hidden: other < 0,
+    textContent: other < 0 ? "" : `Show ${amount(totals[other])} under ${tabName(tabs[other])}`,
+    onclick: () => {
+      $("#scope button").focus();
+      open(tabs[other]);
+    },
   });
   $("#scope").hidden = route === "events" && !source.city;
 }

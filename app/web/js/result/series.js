@@ -103,9 +103,12 @@ function story(view, event) {
   ];
 }
 
-function quiet({ at, calendar, source, state }) {
+function quiet({ at, calendar, route, source, state }) {
   if (source.live && at !== null && state.location === undefined) {
     return "Nothing in this list has begun of late. This is the latest, and what is expected next.";
+  }
+  if (state.location === undefined && route === "episodes") {
+    return "The list is empty, so this shows the whole window.";
   }
   return `No event here ${at === null ? "in this window" : `on ${calendar.moment(at)}`} at this threshold.`;
 }
