@@ -17,13 +17,14 @@ from solver.stable.changes.shifts import Shift
 from solver.stable.changes.survey import survey
 from solver.stable.data.blocks import Threads
 from solver.stable.data.panel import Panel, Rows
+from solver.stable.jury import choose
 from solver.stable.lesson import Lesson
 from solver.stable.model import Forecaster
 from solver.stable.score.scores import Scored
 from solver.stable.settings import Settings
 from solver.stable.weather.effect import Factors
 from solver.stable.weather.learning import learn_weather
-from solver.stable.yardsticks import CROWD
+from solver.stable.yardsticks import CROWD, MANY
 
 _COMPONENTS, _MOST_COMPONENTS = 8, 64
 
@@ -65,7 +66,8 @@ def decompose(
     panel = Panel.of(Y if like is None else like, mask, step, threads, settings.jury)
     read = panel.reader(Y)
     panel = panel if like is None else read(slice(None))
-    ranks, stationarity, settings = _axes(panel, Y.shape, settings)
+    sample = _sample(panel, members, settings.jury)
+    ranks, stationarity, settings = _axes(panel, sample, Y.shape, settings)
 
     # 1. Against a first baseline from medians, find the shifts and faults, and set them aside.
     first = survey(panel, None if planned is None else planned.T, members, settings)
@@ -76,7 +78,7 @@ def decompose(
     )
     # 3. Add what the other locations say, learn the noise around that, and score.
     followed, departures = _graph(panel, baseline, ranks[3], settings)
-    lesson = Lesson.of(panel, read, baseline, members, followed, settings)
+    lesson = Lesson.of(panel, read, baseline, members, followed, replace(settings, jury=sample))
     facts = panel.days, step, panel.unit, panel.quantum, panel.signed
     ends = seen_until(panel.seen)
     del panel  # The scores need its room.
@@ -102,14 +104,20 @@ def decompose(
     )
 
 
+def _sample(panel: Panel, members: NDArray[np.intp], jury: Rows) -> Rows:
+    """The rows for what is learned from a sample: a whole job takes the jury of a cut one."""
+    few = np.arange(len(panel.values))[jury].size <= MANY
+    return jury if few else choose(members, panel.reporting, MANY)
+
+
 def _axes(
-    panel: Panel, shape: tuple[int, ...], settings: Settings
+    panel: Panel, sample: Rows, shape: tuple[int, ...], settings: Settings
 ) -> tuple[list[int], list[float], Settings]:
     """The rank and stationarity of each axis, and settings that hold the baseline to the ranks."""
     ranks = [*shape[:3], min(_COMPONENTS, shape[3])]
     if settings.whole_city:
         return ranks, [], settings
-    modes = Modes(panel[settings.jury])
+    modes = Modes(panel[sample])
     if settings.ranks is not None:
         ranks = [*settings.ranks[:3], min(settings.ranks[3], _MOST_COMPONENTS)]
         settings = replace(settings, restrict=partial(project, modes.projections(ranks)))

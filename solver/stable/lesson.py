@@ -23,7 +23,6 @@ from solver.stable.score.runs import widths, window_noise
 from solver.stable.score.scores import LEAST_SHARE, Scored, score, stakes
 from solver.stable.scorer import Habits, Scorer, cell_variance, typical_traffic
 from solver.stable.settings import Settings
-from solver.stable.yardsticks import MANY
 
 _SAMPLE_CELLS = 2**18  # from which the bars are learned
 _CITY_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
@@ -63,7 +62,8 @@ class Lesson:
         count, city = len(panel.values), None
         members = members if settings.uses("city") else members[:0]
         if len(members) > 1:
-            city = CityChange.of(panel, baseline.expected, baseline.noise, members)
+            voters = np.intersect1d(members, np.arange(count)[settings.jury])
+            city = CityChange.of(panel, baseline.expected, baseline.noise, voters)
         empty = sparse.csr_array((count, count), dtype=np.float32)
         lesson = cls(read, baseline, members, city, empty, None, settings, panel.threads)
         if graph is None:
@@ -101,7 +101,6 @@ class Lesson:
 
         everyone = np.arange(len(expected))
         jury = everyone[self.settings.jury]
-        jury = jury[:: -(-jury.size // MANY)]  # So a whole job takes the sample that parts would.
         sample = jury[:: -(-jury.size * expected.shape[1] // _SAMPLE_CELLS)]
         rest = np.setdiff1d(everyone, sample)
         studied = self._study(sample, typical)

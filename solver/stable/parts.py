@@ -1,7 +1,7 @@
 """A city that is too large for one process is solved in parts, a range of its locations each.
 
 Nearly all that the method learns is of one location. The rest, such as what the whole city does at
-each moment, it learns from the *jury*: an even sample of the locations, which every part solves
+each moment, it learns from the *jury*: a sample of the locations, which every part solves
 beside its own. So all parts learn the same of the city without a word to each other. A whole job
 is one part, and its own jury.
 """

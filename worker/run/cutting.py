@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.result import Indexes
+from solver.stable.jury import choose
 from solver.stable.parts import Part
 from solver.stable.yardsticks import MANY
 from worker import paged
@@ -72,7 +73,7 @@ class Cut:
 
 
 def _jury(data: Ingested, wanted: int) -> Indexes:
-    """Evenly spaced locations of the city, and two that show how low and how late the data goes."""
+    """A sample of the city, and two that show how low and how late the data goes."""
     count = len(data.locations)
     if count <= wanted:
         return np.arange(count)
@@ -82,9 +83,7 @@ def _jury(data: Ingested, wanted: int) -> Indexes:
         rows, read = at[3], data.mask[at] * times[at[:3]][..., None]
         lowest[rows] = np.minimum(lowest[rows], data.Y[at].min(axis=(0, 1, 2)))
         last[rows] = np.maximum(last[rows], read.max(axis=(0, 1, 2)))
-    members = np.flatnonzero(data.members & (last > 0))
-    members = members if members.size else np.flatnonzero(data.members)
-    jury = members[:: -(-members.size // wanted)]
+    jury = choose(np.flatnonzero(data.members), np.flatnonzero(last), wanted)
     if lowest[jury].min() >= 0 > lowest.min():
         jury = np.append(jury, lowest.argmin())
     return jury if last[jury].max() == last.max() else np.append(jury, last.argmax())

@@ -18,6 +18,7 @@ from solver.stable.data.rows import (
     spread,
     window_sum,
 )
+from solver.stable.jury import scattered
 from solver.stable.noise.variance import Noise
 from solver.stable.noise.weights import fading, ordinariness
 from solver.stable.yardsticks import CROWD, FAR, MANY
@@ -46,7 +47,7 @@ class CityChange:
 
     @classmethod
     def of(cls, panel: Panel, baseline: Floats, noise: Noise, members: NDArray[np.intp]) -> Self:
-        voters = members[:: -(-len(members) // MANY)]
+        voters = scattered(members, MANY)
         noise = noise[voters]
 
         def work(times: slice) -> Floats:

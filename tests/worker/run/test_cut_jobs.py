@@ -11,7 +11,9 @@ from logss.views.table import Page
 from solver import demo_city
 from solver.result import Finding
 from solver.stable import Model
+from solver.stable.jury import scattered
 from solver.stable.parts import Findings, join_findings
+from solver.stable.yardsticks import MANY
 from worker.ingest import Upload
 from worker.limits import LimitError, Limits
 from worker.options import Options
@@ -174,3 +176,30 @@ def test_a_method_of_the_paper_is_never_cut(run, county):
     assert run(files, 1, Limits(part_cells=1000), method="ee")[1].diagnostics.parts == 1
     with pytest.raises(LimitError, match="Only the default method is cut"):
         run(files, 1, Limits(max_job_bytes=100_000), method="ee")
+
+
+@pytest.mark.parametrize("lanes", [2, 3, 4, 5, 8])
+@pytest.mark.parametrize("count", [500, 1000, 2040, 20_000])
+def test_a_jury_has_each_lane_alike(count, lanes):
+    jury = scattered(np.arange(count), 256)
+    assert 128 < np.unique(jury).size == jury.size <= 256
+    shares = np.bincount(jury % lanes, minlength=lanes) * lanes / jury.size
+    np.testing.assert_allclose(shares, 1, atol=0.35)  # What a random draw would keep to.
+
+
+def test_one_lane_in_four_is_not_the_city(run, county):
+    series = np.tile(county[:, : 5 * WEEK], (2, 1))[: 4 * MANY]
+    series[::4, 3 * WEEK :] //= 2
+    found = run(upload_of(series), 2)[0].grouper.context.findings
+    shifted = {one.location for one in found if one.kind == "shift"}
+    assert len(shifted) > 0.75 * MANY and shifted <= set(range(0, 4 * MANY, 4))
+
+
+def test_a_whole_job_learns_from_the_jury_of_a_cut_one(run, county):
+    series = county.copy()
+    series[51:140] = np.nan
+    jobs = [run(upload_of(series), parts, dataset="gaps") for parts in (1, 4)]
+    whole, cut = (Model.from_arrays(job.group("model/")).places.scorer.bars for job, _ in jobs)
+    for name, value in vars(whole).items():
+        np.testing.assert_allclose(getattr(cut, name), value, rtol=2e-3, err_msg=name)
+    assert jobs[0][1].diagnostics.stationarity == jobs[1][1].diagnostics.stationarity
