@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from solver.result import Indexes
+from solver.result import Indexes, Notice
 from solver.stable.jury import choose
 from solver.stable.parts import Part
 from solver.stable.yardsticks import MANY
@@ -58,6 +58,17 @@ class Cut:
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
+
+    def notices(self, neighbors: int | None, edges: sparse.csr_array | None) -> list[Notice]:
+        """A part can learn ``neighbors`` only among the locations that it reads."""
+        if not neighbors or edges is not None or self.jury.size == self.bounds[-1]:
+            return []
+        message = (
+            f"`neighbors` has only some of its effect, since the job was cut into {len(self)} "
+            "parts: a location follows neighbours from its own part and from a sample of the "
+            "others. Give `edges`, or raise LOGSS_PART_CELLS and LOGSS_MAX_JOB_BYTES."
+        )
+        return [Notice("unused_option", message)]
 
     def part(self, number: int, edges: sparse.csr_array | None) -> Part:
         """What is expected of a location follows its neighbours on ``edges``, so they come too."""

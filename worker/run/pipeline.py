@@ -203,7 +203,7 @@ class Analysis:
         if options.method == "stable-logss":  # The others have said so themselves.
             named = (name for name in SOLVER_FIELDS if getattr(options, name) is not None)
             self.warnings += unused_options(options.method, named)
-        self.warnings += found.warnings
+        self.warnings += brief.cut.notices(options.neighbors, brief.edges) + found.warnings
         if options.holidays is None:
             self.warnings += suggest_holidays(joined.whole, found.threshold, data.calendar)
         self.parameters = dict(found.parameters)  # type: ignore[arg-type]  # lists are invariant

@@ -203,3 +203,11 @@ def test_a_whole_job_learns_from_the_jury_of_a_cut_one(run, county):
     for name, value in vars(whole).items():
         np.testing.assert_allclose(getattr(cut, name), value, rtol=2e-3, err_msg=name)
     assert jobs[0][1].diagnostics.stationarity == jobs[1][1].diagnostics.stationarity
+
+
+@pytest.mark.parametrize(
+    ("count", "parts", "told"), [(400, 1, False), (400, 2, True), (40, 2, False)]
+)
+def test_it_is_said_if_parts_cannot_find_all_neighbours(run, county, count, parts, told):
+    _, analysis = run(upload_of(county[:count]), parts, neighbors=3)
+    assert any("`neighbors`" in notice.message for notice in analysis.warnings) == told
