@@ -21,6 +21,7 @@ FILES = {"type": "array", "items": FILE}
 
 _EXAMPLE = "as in curl -F data=@city.npz"
 _STALL_SECONDS = 60
+_PIECE_BYTES = 2**20
 _FILES = {
     "data": "The counts: CSV, JSON, Parquet, Excel, NPZ, MATLAB or HDF5. Several make one job.",
     "mask": "Which cells were observed, if the data file does not say.",
@@ -60,7 +61,8 @@ async def read_form(request: Request, limits: Limits) -> FormData:
 
 
 async def body(request: Request, limits: Limits) -> AsyncGenerator[bytes, None]:
-    size, stream = 0, request.stream()
+    """In large pieces, since each goes to its file by way of a thread."""
+    size, stream, pending = 0, request.stream(), bytearray()
     while True:
         try:
             with anyio.fail_after(_STALL_SECONDS):
@@ -68,10 +70,14 @@ async def body(request: Request, limits: Limits) -> AsyncGenerator[bytes, None]:
         except TimeoutError:
             raise InputError(f"The upload stalled for {_STALL_SECONDS} s. Send it again.") from None
         if chunk is None:
+            yield bytes(pending)
             return
         size += len(chunk)
         check_size(limits, size)
-        yield chunk
+        pending += chunk
+        if len(pending) >= _PIECE_BYTES:
+            yield bytes(pending)
+            pending.clear()
 
 
 def split_form(form: FormData) -> tuple[dict[str, UploadFile], Options]:

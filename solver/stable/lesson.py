@@ -12,7 +12,7 @@ from solver.result import Floats, Indexes
 from solver.stable.baseline import neighbours
 from solver.stable.baseline.fit import Baseline
 from solver.stable.baseline.others import CityChange, Following
-from solver.stable.data.blocks import Threads, pieces, spans
+from solver.stable.data.blocks import Threads
 from solver.stable.data.panel import Panel, Rows
 from solver.stable.data.rows import Scalar, gain, timeline
 from solver.stable.noise.routine import Routine, drop_noise
@@ -86,7 +86,7 @@ class Lesson:
 
         def keep(rows: Indexes, habits: Habits, residuals: Residuals) -> Habits:
             length, margin = expected.shape[1], 2 * widths(residuals.panel.step)[-1]
-            for times in pieces(length, residuals.z.size, expected.size):
+            for times in self.threads.pieces(length, residuals.z.size, expected.size):
                 first = max(times.start - margin, 0)
                 some = residuals.during(slice(first, times.stop + margin))
                 part = score(some, habits.windows, habits.typical, bars, threshold)
@@ -109,7 +109,9 @@ class Lesson:
         learned = [keep(sample, *studied)]
         del studied
         if rest.size:
-            learned += self.threads.map(work, spans(rest.size, rest.size * expected.shape[1]))
+            learned += self.threads.map(
+                work, self.threads.spans(rest.size, rest.size * expected.shape[1])
+            )
         habits = Habits.join(learned)[np.argsort(np.r_[sample, rest])]
         scorer = Scorer(habits, self.members, self.neighbours, bars, threshold, self._least_share)
         return found, scorer

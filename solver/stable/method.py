@@ -20,7 +20,7 @@ from solver.result import (
 from solver.sparse_cells import SparseCells
 from solver.stable.changes.shifts import local_shares
 from solver.stable.city import Agreed, Share, judge
-from solver.stable.data.blocks import Threads, spans, useful_threads
+from solver.stable.data.blocks import Threads, useful_threads
 from solver.stable.data.rows import timeline
 from solver.stable.decompose import Decomposition, decompose
 from solver.stable.model import Model
@@ -124,7 +124,7 @@ def solve_part(
 
     ``in_city`` has a flag for each location of the whole city. All else is of the part's rows.
     """
-    team = Threads(useful_threads(threads, Y.size), progress)
+    team = Threads(useful_threads(threads, Y.size), progress, small=not part.is_whole)
     rows, counted = np.arange(Y.shape[3]), in_city[part.locations]
     members, own = (rows[some][counted[some]] for some in (part.jury, part.own))
     settings = replace(settings, jury=part.jury, city_size=int(np.count_nonzero(in_city)))
@@ -210,7 +210,7 @@ def _sparse_part(
         squares = [np.einsum("lt,lt->l", own, own, dtype=np.float64) for own in (left, values)]
         return cells + rows.start * left.shape[1], anomalies, np.stack(squares)
 
-    cells, values, squares = zip(*threads.map(work, spans(Y.shape[3], Y.size)), strict=True)
+    cells, values, squares = zip(*threads.map(work, threads.spans(Y.shape[3], Y.size)), strict=True)
     return SparseCells(Y.shape, np.concatenate(cells), np.concatenate(values)), np.hstack(squares)
 
 

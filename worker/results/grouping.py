@@ -39,7 +39,7 @@ Arrays = Mapping[str, NDArray[Any]]
 ReadCells = Callable[[str, int, int], Floats]
 """Returns ``observed`` or ``expected`` for all rows, the city last, over slots [first, stop)."""
 
-_BATCH_CELLS = 2**16
+_BATCH_CELLS = 2**19
 _HUGE_DAY_CELLS = 2**21  # Comparing takes some twenty copies of a day, so such days go one by one.
 _FINDING_DTYPE = np.dtype(
     [

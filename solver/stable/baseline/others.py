@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Floats
-from solver.stable.data.blocks import spans
 from solver.stable.data.panel import FAULTY, Panel
 from solver.stable.data.rows import (
     PerLocation,
@@ -61,7 +60,10 @@ class CityChange:
             return np.stack([reporting, middle, typical, *sums])
 
         length = baseline.shape[1]
-        return cls(voters, *np.hstack(panel.threads.map(work, spans(length, len(voters) * length))))
+        return cls(
+            voters,
+            *np.hstack(panel.threads.map(work, panel.threads.spans(length, len(voters) * length))),
+        )
 
     def of_others(
         self, block: Panel, baseline: Floats, noise: Noise, rows: NDArray[np.intp]

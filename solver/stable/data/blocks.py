@@ -7,7 +7,10 @@ from typing import TypeVar
 
 from solver.result import Progress
 
-_BLOCK, _LARGEST_BLOCK = 2**17, 2**18  # cells
+_BLOCK, _LARGEST_BLOCK = (
+    2**17,
+    2**19,
+)  # cells; the first stays in the cache, and the second suits threads
 PARTS = 14
 """Blocks in a tensor. Once the results take their room, there are twice as many."""
 _THREADED = 2**22  # cells; the blocks of fewer are so small that threads only wait for each other
@@ -21,10 +24,14 @@ def useful_threads(threads: int, cells: int) -> int:
 
 @dataclass
 class Threads:
-    """Runs a function over blocks, on threads, and reports progress from the calling thread."""
+    """Runs a function over blocks, on threads, and reports progress from the calling thread.
+
+    The parts of a cut job ask for ``small`` blocks: their workers share the cores, not threads.
+    """
 
     count: int = 1
     progress: Progress | None = None
+    small: bool = False
     _sweeps: float = 0.0
 
     def map(self, work: Callable[[slice], Result], blocks: list[slice]) -> list[Result]:
@@ -42,19 +49,16 @@ class Threads:
         finally:
             pool.shutdown(cancel_futures=True)
 
+    def spans(self, length: int, cells: int, parts: int = 2 * PARTS) -> list[slice]:
+        """Cut an axis of an array of ``cells`` into similar blocks: ``parts``, if that suits."""
+        return _cut(length, -(-cells // self._block(cells, parts)))
 
-def spans(length: int, cells: int, parts: int = 2 * PARTS) -> list[slice]:
-    """Cut an axis of an array of ``cells`` cells into similar blocks: ``parts``, if that suits."""
-    return _cut(length, -(-cells // _block(cells, parts)))
+    def pieces(self, length: int, cells: int, whole: int) -> list[slice]:
+        """Cut an axis of a block further, if it is well over the size that suits the ``whole``."""
+        return _cut(length, round(cells / self._block(whole, 2 * PARTS)) or 1)
 
-
-def pieces(length: int, cells: int, whole: int) -> list[slice]:
-    """Cut an axis of a block further, if it is well over the size that suits the ``whole``."""
-    return _cut(length, round(cells / _block(whole, 2 * PARTS)) or 1)
-
-
-def _block(cells: int, parts: int) -> int:
-    return min(max(cells // parts, _BLOCK), _LARGEST_BLOCK)
+    def _block(self, cells: int, parts: int) -> int:
+        return _BLOCK if self.small else min(max(cells // parts, _BLOCK), _LARGEST_BLOCK)
 
 
 def _cut(length: int, count: int) -> list[slice]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from solver.layout import HOUR
 from solver.result import Floats, Mask
-from solver.stable.data.blocks import PARTS, Result, Threads, spans
+from solver.stable.data.blocks import PARTS, Result, Threads
 from solver.stable.data.rows import Reals, Scalar, timeline
 from solver.stable.data.units import find_quantum, own_quanta, samples, to_units, vary_like_counts
 
@@ -67,7 +67,7 @@ class Panel:
             status[rows] *= USABLE
             return bool(to_units(values[rows], unit).min() < 0)
 
-        signed = any(threads.map(fill, spans(len(values), values.size)))
+        signed = any(threads.map(fill, threads.spans(len(values), values.size)))
         values, status = timeline(values), timeline(status)
         slots, days = Y.shape[:2]
         if quantum:
@@ -153,4 +153,4 @@ class Panel:
 
     def map(self, work: Callable[[slice], Result]) -> list[Result]:
         """Call ``work`` on a few rows at a time, so that temporary arrays stay small."""
-        return self.threads.map(work, spans(len(self.values), self.values.size, PARTS))
+        return self.threads.map(work, self.threads.spans(len(self.values), self.values.size, PARTS))
