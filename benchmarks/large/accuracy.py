@@ -25,12 +25,12 @@ def cities(folder: Path) -> Iterator[tuple[str, Labelled]]:
     for name in ("subway", "arterial volume"):
         yield name, labelled(folder, name)
     Y, mask = datasets.taxi(folder)
-    yield "taxi zones, planted events", plant(Y, mask, 0)
+    yield "Planted in taxi zones", plant(Y, mask, 0)
     weeks = np.tile(datasets.mean_weeks(Y), 8)
     yield "Table 1, 8 times the zones", datasets.synthetic(weeks, datasets.Setting(1.5), 0)
-    for slots, length, count in ((24, 53, 810), (288, 13, 1200)):
+    for slots, length, count in ((24, 53, 810), (288, 13, 1200), (288, 53, 300)):
         drawn = resized(Y, mask, slots, length, count)
-        name = f"{count:,} drawn zones, {slots} slots a day, planted events"
+        name = f"Planted in {count:,} drawn zones, {length} weeks of {slots} slots a day"
         yield name, plant(np.nan_to_num(drawn), ~np.isnan(drawn), 0)
 
 

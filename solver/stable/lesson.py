@@ -15,6 +15,7 @@ from solver.stable.baseline.others import CityChange, Following
 from solver.stable.data.blocks import Threads
 from solver.stable.data.panel import Panel, Rows
 from solver.stable.data.rows import Scalar, gain, timeline
+from solver.stable.jury import EXAMPLE_CELLS, examples
 from solver.stable.noise.routine import Routine, drop_noise
 from solver.stable.noise.variance import Sample
 from solver.stable.score.bars import Bars, Evidence
@@ -24,7 +25,6 @@ from solver.stable.score.scores import LEAST_SHARE, Scored, score, stakes
 from solver.stable.scorer import Habits, Scorer, cell_variance, typical_traffic
 from solver.stable.settings import Settings
 
-_SAMPLE_CELLS = 2**18  # from which the bars are learned
 _CITY_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
 
 
@@ -100,8 +100,7 @@ class Lesson:
             return keep(rest[some], *self._study(rest[some], typical))
 
         everyone = np.arange(len(expected))
-        jury = everyone[self.settings.jury]
-        sample = jury[:: -(-jury.size * expected.shape[1] // _SAMPLE_CELLS)]
+        sample = examples(everyone[self.settings.jury], expected.shape[1])
         rest = np.setdiff1d(everyone, sample)
         studied = self._study(sample, typical)
         bars = self._bars(*studied)
@@ -170,7 +169,7 @@ class Lesson:
     def _bars(self, habits: Habits, residuals: Residuals) -> Bars:
         """From evenly spaced weeks, if the rows are still too many cells."""
         panel = residuals.panel
-        weeks = np.s_[:: max(panel.values.shape[1] // _SAMPLE_CELLS, 1)]
+        weeks = np.s_[:: max(panel.values.shape[1] // EXAMPLE_CELLS, 1)]
 
         def some(cells: NDArray[Scalar]) -> NDArray[Scalar]:
             return timeline(panel.by_week(np.broadcast_to(cells, panel.values.shape))[:, weeks])

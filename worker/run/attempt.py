@@ -125,9 +125,8 @@ class Attempt:
         """An outage in the middle of a step is sat out."""
 
         def read(ranges: Sequence[tuple[int, int]]) -> list[bytes]:
-            found = patiently(
-                partial(blobs.read, self._redis, blob, ranges), on_wait=self._note_wait
-            )
+            fetch = partial(blobs.read, self._redis, blob, ranges)
+            found = patiently(fetch, on_wait=self._note_wait)
             self._note_wait(False)
             return found
 

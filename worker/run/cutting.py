@@ -17,8 +17,8 @@ from worker.limits import Limits
 # Peak memory of a large job in float32 copies of its tensor, rounded up from benchmarks.speed.
 _COPIES = {"stable-logss": 10, "logss": 24, "loss": 24, "horpca": 24, "ee": 16}
 
-_JURY_SHARE = 1 / 8  # of a part's own locations: every part pays for the jury again
-_CHEAP_JURY_CELLS = 2**22
+# Every part pays for the jury again, but a smaller one than the whole job's costs accuracy.
+_JURY_CELLS = 2**24
 _GUESTS = 0.75  # The jury and the neighbours may add up to so many rows for each of a part's own.
 
 
@@ -51,8 +51,7 @@ class Cut:
         parts = -(-count // min(own, int(room / (1 + _GUESTS))))
         parts = min(parts + parts % 2, count)  # Two workers, or four, then end together.
         bounds = [count * at // parts for at in range(parts + 1)]
-        wanted = max(int(bounds[1] * _JURY_SHARE), _CHEAP_JURY_CELLS // length, 1)
-        wanted = min(wanted, MANY, max(room // 5 // len(data.each), 1))
+        wanted = max(min(MANY, _JURY_CELLS // length, room // 5 // len(data.each)), 1)
         jury = np.unique(np.concatenate([_jury(own, wanted) for own in data.each]))
         return cls(bounds, jury, min(room, max(int(own * (1 + _GUESTS)), 4 * jury.size)))
 

@@ -24,7 +24,7 @@ def with_faults(
         return warnings
     named = [_describe(data, rows, *span[1:]) for span, rows in list(spans.items())[:_NAMED]]
     more = f"; and {len(spans) - _NAMED:,} more" if len(spans) > _NAMED else ""
-    message = f"Probably not traffic: {'; '.join(named)}{more}. `episodes` lists them as faults."
+    message = f"Probably not traffic: {'; '.join(named)}{more}. See the faults among the episodes."
     if all(label == "stuck" for label, *_ in spans):
         return [*warnings, Notice("stuck_sensors", message)]
     hint = " If zeros mean an outage, mask them or set `missing_values=0`."

@@ -94,7 +94,9 @@ def read(redis: Redis, blob: Blob, ranges: Sequence[tuple[int, int]]) -> list[by
     found = [b"".join(next(parts) for _ in range(count)) for count in counts]
     # A chunk that is missing reads as empty, not an error.
     if any(len(data) != length for data, (_, length) in zip(found, ranges, strict=True)):
-        raise NotFoundError("The job's data is gone: it has expired or been deleted.")
+        raise NotFoundError(
+            "The job's data is gone: it has expired or been deleted, or its store has lost it."
+        )
     return found
 
 
