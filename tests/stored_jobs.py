@@ -17,6 +17,9 @@ from benchmarks.service import Service
 from solver import demo_city
 from tests.redis_server import RedisServer
 from worker.job import FORMAT_VERSION
+from worker.limits import Limits
+from worker.run.attempt import Attempt
+from worker.store import lifecycle, tickets
 
 FOLDER = Path(__file__).with_name("fixtures")
 QUESTIONS = ("", "/top", "/events", "/episodes", "/locations", "/heatmap?bucket=1d")
@@ -110,6 +113,15 @@ def _start_road(service):
     service.http.post(f"{ROAD}/webhooks", json=hook).raise_for_status()
 
 
+def _run_halfway(redis, job_id):
+    """From format 4: a job that has been read and cut, and has one part solved."""
+    for _ in range(2):
+        ticket = tickets.queue(redis).pop_job_id()
+        Attempt(
+            redis, lifecycle.claim(redis, job_id, ticket), ticket, Limits(part_cells=1400)
+        ).run()
+
+
 def make():
     city = demo_city(weeks=4, locations=3, happenings=True)
     files = {role: file.getvalue() for role, file in city_files(city).items()}
@@ -131,6 +143,7 @@ def make():
             archive.writestr("replies.json", json.dumps(replies))
             archive.writestr("arrays.npz", service.http.get(job["links"]["arrays"]).content)
         with Service(Path(folder), redis_url=server.url, workers=0) as service:
+            _run_halfway(server.client, service.post(**files, dataset="halfway").json()["id"])
             service.post(**files, headers={"Idempotency-Key": "waiting"})
             post(service, "feed", next_readings(service, 30), wait=0).raise_for_status()
         _dump(server.client, archive)

@@ -54,7 +54,7 @@ def test_what_was_stored_opens_whole(version, serve, redis_server):
         assert sum(episode["events"] for episode in episodes) == len(events) > 0
     assert all(0 < place["health"] <= 1 for place in items(service, "/v1/datasets/kept/locations"))
 
-    waiting = items(service, "/v1/jobs")[0]
+    waiting, earlier, *_ = items(service, "/v1/jobs")
     assert waiting["status"] == "queued"
     service = serve(redis_url=redis_server.url)
     assert service.ended(waiting["id"])["status"] == "succeeded"
@@ -72,3 +72,6 @@ def test_what_was_stored_opens_whole(version, serve, redis_server):
         [before] = [e for e in replies[f"{ROAD}/episodes"]["items"] if e["ongoing"]]
         crash = service.http.get(f"{ROAD}/episodes/{before['id']}").json()
         assert (crash["time"], crash["timeEnd"][:16]) == (before["time"], "2025-04-28T01:00")
+    if version >= 4:
+        assert earlier["status"] == "running"
+        assert service.ended(earlier["id"])["diagnostics"]["parts"] == 2

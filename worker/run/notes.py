@@ -1,4 +1,8 @@
-"""What one step of a job hands to the next, as JSON and arrays. Nothing is pickled."""
+"""What one step of a job hands to the next, as JSON and arrays. Nothing is pickled.
+
+A job may be halfway when the service is upgraded, so the names of these classes and the order of
+their fields are part of the stored format. A new field goes last, with a default.
+"""
 
 from dataclasses import fields, is_dataclass
 from typing import Any
