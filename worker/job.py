@@ -134,6 +134,10 @@ class Steps(BaseModel):
     def outputs(self) -> list[Output]:
         return [self.read, *(step.output for step in self.later if step.output)]
 
+    @property
+    def blobs(self) -> list[Blob]:
+        return [blob for own in self.outputs for blob in (own.arrays, own.notes)]
+
 
 class Idempotency(BaseModel):
     """Digests of the ``Idempotency-Key`` and of the request that came with it."""
@@ -184,8 +188,7 @@ class Record(BaseModel):
     @property
     def blobs(self) -> list[Blob]:
         held = [*self.uploads.values(), *(self.result.with_parts if self.result else ())]
-        outputs = self.steps.outputs if self.steps else ()
-        return held + [blob for own in outputs for blob in (own.arrays, own.notes)]
+        return held + (self.steps.blobs if self.steps else [])
 
     def step_ticket(self, number: int) -> str:
         assert self.steps

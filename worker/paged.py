@@ -44,7 +44,11 @@ def empty(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 def full(shape: tuple[int, ...], value: float, dtype: DTypeLike) -> NDArray[Any]:
     if value == 0:
         return empty(shape, dtype) if math.prod(shape) > LARGE_CELLS else np.zeros(shape, dtype)
-    array = empty(shape, dtype)
+    return fill(empty(shape, dtype), value)
+
+
+def fill(array: NDArray[Scalar], value: float) -> NDArray[Scalar]:
+    """Returns ``array``."""
     for at in blocks(array):
         array[at] = value
     return array

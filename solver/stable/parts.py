@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from solver.result import Finding, Mask
 from solver.stable.changes.faults import moved
-from solver.stable.data.panel import Rows
+from solver.stable.data.panel import EVERYONE, Rows
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Part:
 
     @classmethod
     def whole(cls, count: int) -> Self:
-        return cls(np.arange(count), slice(0, count), slice(None), count)
+        return cls(np.arange(count), slice(0, count), EVERYONE, count)
 
     @classmethod
     def of(cls, own: range, jury: NDArray[np.intp], others: NDArray[np.intp], count: int) -> Self:
@@ -49,8 +49,13 @@ class Part:
         return cls(locations, rows, np.searchsorted(locations, jury), count)
 
     @property
+    def size(self) -> int:
+        """How many rows are its own."""
+        return int(self.own.stop - self.own.start)
+
+    @property
     def is_whole(self) -> bool:
-        return bool(self.own.stop - self.own.start == self.count)
+        return self.size == self.count
 
 
 @dataclass(frozen=True)

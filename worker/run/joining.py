@@ -2,16 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from solver import CitySeries, Notice
 from solver.measures import as_mean, joint_scores
 from solver.result import Mask
 from solver.stable.city import Share, Verdict, judge
-from solver.stable.model_parts import join_models
+from solver.stable.model_parts import Arrays, join_models
 from solver.stable.parts import join_findings
 from worker.ingest import Ingested
 from worker.ingest.measures import named
@@ -23,8 +21,6 @@ from worker.results.writing import Array, Computed, Packed, stacked
 from worker.run import measuring
 from worker.run.brief import Brief
 from worker.run.solving import Measured, Solved
-
-Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)

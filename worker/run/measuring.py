@@ -49,7 +49,7 @@ def judge_together(
     kinds: Sequence[Measure], each: Sequence[Mapping[str, Computed]], part: Part, calendar: Calendar
 ) -> tuple[Floats, Together]:
     """The signed joint scores of the part's own rows, given the cells of all its rows."""
-    length, count, rows = calendar.length, len(kinds), part.own.stop - part.own.start
+    length, count, rows = calendar.length, len(kinds), part.size
 
     def stacked(name: str, first: int, stop: int) -> NDArray[Any]:
         return np.stack([cells[name].part(slice(first, stop), slice(0, length)) for cells in each])

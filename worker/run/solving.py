@@ -8,7 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver import Detection, detect
-from solver.checks import check_magnitude, check_ranks, checked_graph, checked_weather
+from solver.checks import (
+    check_magnitude,
+    check_ranks,
+    checked_graph,
+    checked_planned,
+    checked_weather,
+)
 from solver.measures import Measure, recognised
 from solver.result import Finding, Progress
 from solver.stable.city import Share, Verdict
@@ -83,7 +89,7 @@ def solve(
         findings = [measuring.all_findings(kinds, findings, together.contradictions.found)]
         read = np.logical_or.reduce([mask for _, mask in readings.each])
 
-    calendar, rows = data.calendar, part.own.stop - part.own.start
+    calendar, rows = data.calendar, part.size
     first = each[0].found
     threshold = first.agreed.threshold if isinstance(first, Share) else first.threshold
     floor = strong_floor(scores, options.top_k)
@@ -154,7 +160,7 @@ class _Solver:
             part,
             replace(Settings.of(**given), graph=checked_graph(edges, Y.shape[3])),
             step=calendar.step,
-            planned=None if planned is None else np.broadcast_to(planned, Y.shape),
+            planned=checked_planned(planned, Y.shape),
             in_city=own.members,
             weather=checked_weather(self.readings.weather, calendar.length, Y.shape),
             threads=self.threads,

@@ -222,7 +222,8 @@ def retire(redis: Redis, job_id: str, ticket: str, *, crash: str | None) -> None
             step.running = False
         else:
             record.job.status, record.job.progress = Status.QUEUED, JobProgress()
-        again = f"{ticket.rpartition('-')[0]}-{tried.tickets}"
+        number = tickets.step_of(ticket)
+        again = record.ticket if number is None else record.step_ticket(number)
         tickets.issue(redis, pipe, job_id, again, at_front=True)
         return True
 
@@ -276,8 +277,7 @@ def _end(redis: Redis, pipe: Pipeline, record: Record, status: Status, moment: d
             if not running:
                 tickets.withdraw(redis, pipe, ticket)
         kept = record.result.parts if record.result else ()
-        stored = [blob for own in record.steps.outputs for blob in (own.arrays, own.notes)]
-        pipe.unlink(*keys.chunks(*(blob for blob in stored if blob not in kept)))
+        pipe.unlink(*keys.chunks(*(blob for blob in record.steps.blobs if blob not in kept)))
         record.steps = None
     record.job.status = status
     record.job.finished_at = moment

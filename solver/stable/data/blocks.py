@@ -7,10 +7,8 @@ from typing import TypeVar
 
 from solver.result import Progress
 
-_BLOCK, _LARGEST_BLOCK = (
-    2**17,
-    2**19,
-)  # cells; the first stays in the cache, and the second suits threads
+_BLOCK = 2**17  # cells; it stays in the cache
+_LARGEST_BLOCK = 2**19  # which suits threads
 PARTS = 14
 """Blocks in a tensor. Once the results take their room, there are twice as many."""
 _THREADED = 2**22  # cells; the blocks of fewer are so small that threads only wait for each other

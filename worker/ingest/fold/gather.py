@@ -98,7 +98,7 @@ class Gatherer:
         span = first if open_start else self._window[0], stop if open_end else self._window[1]
         if trips:
             for outside in (flat[: span[0]], flat[span[1] :]):
-                paged.copy(np.broadcast_to(np.nan, outside.shape), outside)
+                paged.fill(outside, np.nan)
             self._look_for_clock_change(flat)
             for at in paged.blocks(flat) if self._values.codes else ():
                 flat[at] = self._values.clean(flat[at])
