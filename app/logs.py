@@ -41,7 +41,9 @@ def _place(frames: traceback.StackSummary) -> str | None:
     root = Path(__file__).parents[1]
     for frame in reversed(frames):
         path = Path(frame.filename)
-        if any(path.is_relative_to(root / package) for package in ("app", "worker", "solver")):
+        if any(
+            path.is_relative_to(root / package) for package in ("app", "logss", "solver", "worker")
+        ):
             return f"{path.relative_to(root)}:{frame.lineno}"
     return None
 

@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, ByteSize, Field, field_validator, model_va
 from pydantic_settings import NoDecode
 from redis.connection import parse_url
 
+from logss.environment import LimitSettings
 from solver import InputError
-from worker.environment import LimitSettings
 from worker.store.connection import check_url
-from worker.store.outside.address import place_at, secrets_of
+from worker.store.external.address import place_at, secrets_of
 
 
 def _split(value: Any) -> Any:

@@ -18,17 +18,17 @@ import numpy as np
 
 from app.service.demo import city_files
 from benchmarks.service import Service, npz
+from logss.ingest.upload import Upload
+from logss.limits import Limits
+from logss.options import Options
+from logss.pipeline.analysis import Analysis
+from logss.results.unpacking import StoredResult
 from logss.views import episodes, events
 from logss.views.selection import Selection
 from logss.views.table import Page
 from solver import demo_city
 from solver.findings.episodes import SEVERITIES, group_events
 from solver.result import Floats
-from worker.ingest import Upload
-from worker.limits import Limits
-from worker.options import Options
-from worker.results.unpacking import Result
-from worker.run.pipeline import Analysis
 
 Item = dict[str, Any]
 Row = tuple[str, str, str]
@@ -42,7 +42,7 @@ _HOLIDAYS = ("2018-05-28", "2018-07-04", "2018-09-03", "2018-11-22", "2018-12-25
 class Lists:
     """All the episodes and events of one job."""
 
-    result: Result
+    result: StoredResult
     episodes: list[Item]
     events: list[Item]
 
@@ -74,7 +74,7 @@ def analyse(options: dict[str, str], **files: bytes) -> Lists:
         for role, path in paths.items():
             path.write_bytes(files[role])
         analysis = Analysis(Options.parse(options), lambda _: None)
-        result = Result.in_memory(analysis.run(Upload.of(paths), Limits()))
+        result = StoredResult.in_memory(analysis.run(Upload.of(paths), Limits()))
     everything = Selection.of(result), Page()
     return Lists(result, episodes.episodes(*everything).items(), events.events(*everything).items())
 

@@ -23,9 +23,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from worker.ingest import Upload, read
-from worker.input_options import InputOptions
-from worker.limits import Limits
+from logss.ingest.reader import read
+from logss.ingest.upload import Upload
+from logss.input_options import InputOptions
+from logss.limits import Limits
 
 TRIPS, ZONES, SENSORS = 10_000_000, 265, 1000
 START = np.datetime64("2023-01-01", "us")

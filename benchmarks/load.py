@@ -16,8 +16,8 @@ import psutil
 
 from benchmarks import faults
 from benchmarks.service import Service, npz, until
+from logss.job import Job
 from solver import demo_city
-from worker.job import Job
 
 Rows = Iterator[tuple[str, str]]
 

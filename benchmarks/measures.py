@@ -13,8 +13,8 @@ from benchmarks.evaluation import freeway
 from benchmarks.evaluation.datasets import timeline
 from benchmarks.evaluation.labelled import labelled
 from benchmarks.service import markdown, npz
+from logss.results.one_measure import of_measure
 from solver.result import Floats, Mask
-from worker.results.one_measure import of_measure
 
 
 def run(values: Floats, names: Sequence[str]) -> Lists:

@@ -11,8 +11,8 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager, suppre
 from pathlib import Path
 
 from benchmarks.service import until
-from worker.store.outside.address import place_at
-from worker.store.troubles import OutsideError
+from worker.store.errors import ExternalError
+from worker.store.external.address import place_at
 
 KEY, READ_KEY, SECRET = "made-up-key", "made-up-reader", "made-up-s3cret"
 _PORTS = [
@@ -60,7 +60,7 @@ class S3Server(AbstractContextManager["S3Server"]):
     def _takes_a_file(self) -> bool:
         if self._process.poll() is not None:
             raise RuntimeError("weed has ended")
-        with suppress(OutsideError):
+        with suppress(ExternalError):
             place_at(self.url("ready")).write("ready", b"ready" * 1000)
             return True
         return False

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import IO, Any, Protocol
 
-from logss.views.table import Page, Table
-from worker.job import Job
+from logss.job import Job
+from logss.views.table import ListTable, Page
 
 
 class Answers(Protocol):
@@ -12,7 +12,7 @@ class Answers(Protocol):
 
     def job(self) -> Job: ...
 
-    def rows(self, route: str, page: Page, filters: Mapping[str, Any]) -> Table: ...
+    def rows(self, route: str, page: Page, filters: Mapping[str, Any]) -> ListTable: ...
 
     def episode(self, episode_id: str, threshold: float | None) -> dict[str, Any]: ...
 

@@ -10,17 +10,17 @@ from pydantic import BaseModel
 
 from logss.connection import Connection
 from logss.errors import InputError, ServiceError, error_of
+from logss.feed import Batch
 from logss.filters import Count, Length, Moment, Offset, Places, checked
 from logss.frames import Frame, Library
+from logss.ingest.upload import field_of
 from logss.inputs import Files, Input, files_of, library_for
+from logss.job import Job, JobProgress, Status
 from logss.keywords import JobKeywords, ReadingKeywords, as_fields, taking
+from logss.options import Options
 from logss.progress import Notify, tell, watching
 from logss.remote import Remote, segment
 from logss.result import Result
-from worker.feed import Batch
-from worker.ingest.upload import field_of
-from worker.job import Job, JobProgress, Status
-from worker.options import Options
 
 URL = "http://127.0.0.1:8000"
 

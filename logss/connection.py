@@ -9,7 +9,7 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from logss.errors import LogssError, ServiceError, error_of
-from worker.problems import LASTING, Problem
+from logss.problems import LASTING, Problem
 
 Reply = TypeVar("Reply", bound=BaseModel)
 

@@ -3,8 +3,8 @@
 import importlib
 from types import ModuleType
 
+from logss.problems import Problem
 from solver import InputError, LogssError
-from worker.problems import Problem
 
 __all__ = ["InputError", "LogssError", "NotFoundError", "ServiceError", "error_of", "optional"]
 

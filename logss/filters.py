@@ -9,8 +9,8 @@ from typing import Annotated, Any, ParamSpec, TypeVar
 import numpy as np
 from pydantic import Field, PlainValidator, ValidationError, validate_call
 
+from logss.ingest.parse.ids import label
 from solver import InputError
-from worker.ingest.parse.ids import label
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from logss.errors import InputError, optional
-from logss.views.table import Table
-from worker.ingest.parse.numbers import BLANKS
+from logss.ingest.parse.numbers import BLANKS
+from logss.views.table import ListTable
 
 Library = Literal["pandas", "polars", "pyarrow"]
 Frame = Any
@@ -107,7 +107,7 @@ def _is_blank(cell: object) -> bool:
     return isinstance(cell, str) and cell.strip().casefold() in BLANKS
 
 
-def typed(rows: Table, zone: str | None) -> pa.Table:
+def typed(rows: ListTable, zone: str | None) -> pa.Table:
     """A list as a route gives it, with its times in ``zone``."""
     return pa.table(
         {

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from logss import frames
+from logss.ingest.upload import MOST_FILES, by_role, field_of, shown_name
+from logss.system.scratch import path_of
 from solver import InputError
-from worker.ingest.upload import MOST_FILES, by_role, field_of, shown_name
-from worker.scratch import path_of
 
 Input = str | os.PathLike[str] | IO[bytes] | frames.Frame
 """A path, an open file, a table, or for `data` and `mask` an array."""

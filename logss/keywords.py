@@ -12,10 +12,10 @@ from typing import Any, Literal, TypedDict, TypeVar
 
 import numpy as np
 
+from logss.input_options import listed
+from logss.options import Options
 from solver import InputError
 from solver.result import Method
-from worker.input_options import listed
-from worker.options import Options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Names = str | int | Sequence[str | int]

@@ -5,22 +5,23 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import IO, Any, Unpack
 
+from logss import problems
+from logss.environment import LimitSettings
 from logss.errors import InputError, NotFoundError
+from logss.ingest.upload import Upload
 from logss.inputs import Input, files_of, library_for
+from logss.job import Job, JobProgress, Status
 from logss.keywords import JobKeywords, as_fields, taking
+from logss.options import Options
+from logss.pipeline.analysis import Analysis, precheck
 from logss.progress import Notify, tell, watching
 from logss.result import Result
+from logss.results import unpacking
+from logss.results.one_measure import of_measure
+from logss.system import machine
 from logss.views import arrays, episodes, lists
-from logss.views.table import CodedTable, Page, Table
+from logss.views.table import CodedTable, ListTable, Page
 from solver import Notice
-from worker import machine, problems
-from worker.environment import LimitSettings
-from worker.ingest import Upload
-from worker.job import Job, JobProgress, Status
-from worker.options import Options
-from worker.results import unpacking
-from worker.results.one_measure import of_measure
-from worker.run.pipeline import Analysis, precheck
 
 _NO_DATASET = Notice("unused_option", "`dataset` has no effect with no server; `Client` uses it.")
 
@@ -65,7 +66,7 @@ def detect(
         upload = Upload.of(files.paths, files.names)
         precheck(upload, parsed, limits)
         analysis = Analysis(parsed, lambda running: notify(running.progress), machine.cores())
-        stored = unpacking.Result.in_memory(analysis.run(upload, limits))
+        stored = unpacking.StoredResult.in_memory(analysis.run(upload, limits))
         analysis.stop_clock()
     job = Job(
         id="local",
@@ -89,13 +90,13 @@ def _now() -> datetime:
 
 
 class _InMemory:
-    def __init__(self, job: Job, stored: unpacking.Result) -> None:
+    def __init__(self, job: Job, stored: unpacking.StoredResult) -> None:
         self._job, self._stored = job, stored
 
     def job(self) -> Job:
         return self._job
 
-    def rows(self, route: str, page: Page, filters: Mapping[str, Any]) -> Table:
+    def rows(self, route: str, page: Page, filters: Mapping[str, Any]) -> ListTable:
         with _as_a_client_raises():
             rows = lists.listed(lists.VIEWS[route], self._stored, page, **filters)
         return rows.plain() if isinstance(rows, CodedTable) else rows

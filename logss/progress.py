@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from logss.job import JobProgress
 from solver import Notice
-from worker.job import JobProgress
 
 Notify = Callable[[JobProgress], None]
 

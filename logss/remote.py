@@ -11,9 +11,9 @@ import orjson
 
 from logss.connection import Connection
 from logss.errors import NotFoundError, ServiceError
+from logss.job import Job
 from logss.views import episodes
-from logss.views.table import Page, Table
-from worker.job import Job
+from logss.views.table import ListTable, Page
 
 PAGE_ITEMS = 200_000
 
@@ -35,7 +35,7 @@ class Remote:
     def job(self) -> Job:
         return self._job()
 
-    def rows(self, route: str, page: Page, filters: Mapping[str, Any]) -> Table:
+    def rows(self, route: str, page: Page, filters: Mapping[str, Any]) -> ListTable:
         query = {_PARAMETERS.get(name, name): value for name, value in filters.items()}
         for _ in range(_TRIES):
             if (rows := self._pages(route, page, query)) is not None:
@@ -45,7 +45,7 @@ class Remote:
             "with `location`, `start` or `end`."
         )
 
-    def _pages(self, route: str, page: Page, query: dict[str, Any]) -> Table | None:
+    def _pages(self, route: str, page: Page, query: dict[str, Any]) -> ListTable | None:
         """All the rows of ``page``, or None if a dataset took readings between two requests."""
 
         def asking(done: int) -> dict[str, Any]:
@@ -63,7 +63,7 @@ class Remote:
             if self._get(route, asking(0), known)[1].status_code != httpx.codes.NOT_MODIFIED:
                 return None
         names = items[0] if items else self._header(route, query)
-        return Table({name: [item[name] for item in items] for name in names}, total)
+        return ListTable({name: [item[name] for item in items] for name in names}, total)
 
     def _header(self, route: str, query: dict[str, Any]) -> list[str]:
         """Only CSV names the columns of a list that is empty."""

@@ -24,11 +24,11 @@ from logss.filters import (
     checked,
 )
 from logss.frames import Frame, Library
+from logss.job import Job
 from logss.views.arrays import WRITERS
 from logss.views.events import Scope
-from logss.views.table import Page, Sort, Table
+from logss.views.table import ListTable, Page, Sort
 from solver import Notice
-from worker.job import Job
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -235,7 +235,7 @@ class Result:
 
     def listing(
         self, route: str, limit: int | None = None, offset: int = 0, **filters: Any
-    ) -> Table:
+    ) -> ListTable:
         """A list in the plain values of its route, for the commands. It needs no table library."""
         given = {name: value for name, value in filters.items() if value is not None}
         return self._answers.rows(route, Page(offset, limit), given)

@@ -5,17 +5,17 @@ from html import escape
 from typing import Any
 
 from logss.answers import Answers
+from logss.ingest.report import plural
 from logss.progress import printable
 from logss.views.table import Page
 from solver.findings.episodes import SEVERITIES
-from worker.ingest.report import plural
 
 _EPISODES = 5
 _LEFT = 'style="text-align:left"'
 
 
 @dataclass(frozen=True)
-class Summary:
+class Overview:
     headline: str
     notes: list[str]
     episodes: list[dict[str, Any]]
@@ -41,7 +41,7 @@ class Summary:
         )
 
 
-def of(answers: Answers) -> Summary:
+def of(answers: Answers) -> Overview:
     job, first = answers.job(), answers.rows("episodes", Page(limit=_EPISODES), {})
     read = job.input.model_dump() if job.input else {}
     places = answers.rows("locations", Page(limit=1), {}).total
@@ -56,4 +56,4 @@ def of(answers: Answers) -> Summary:
     notes = [f"Guessed {guesses}."] if guesses else []
     notes += [f"Learned of the weather: {'; '.join(job.weather)}."] if job.weather else []
     notes += [f"Warning ({warning.code}): {warning.message}" for warning in job.warnings]
-    return Summary(f"{headline}: {grades}." if grades else f"{headline}.", notes, first.items())
+    return Overview(f"{headline}: {grades}." if grades else f"{headline}.", notes, first.items())

@@ -69,7 +69,7 @@ class _Supervisor:
 def _serve(arguments, environment, log, gate):
     from app.cli.commands import run
     from app.service.child import PythonChild
-    from worker.run.attempt import Attempt
+    from worker.attempt import Attempt
 
     def report_and_wait(attempt, analysis, report=Attempt._report):
         report(attempt, analysis)
@@ -127,7 +127,7 @@ class _ForkedChild:
 
 def _launch(child, environment, parent):
     from app.service import launch
-    from worker.run.processes import die_with
+    from logss.system.processes import die_with
 
     os.setsid()
     die_with(parent)

@@ -14,11 +14,11 @@ from app.service import demo_road
 from app.service.demo import city_files
 from benchmarks.live.feed import append, post
 from benchmarks.service import Service
+from logss.job import FORMAT_VERSION
+from logss.limits import Limits
 from solver import demo_city
 from tests.redis_server import RedisServer
-from worker.job import FORMAT_VERSION
-from worker.limits import Limits
-from worker.run.attempt import Attempt
+from worker.attempt import Attempt
 from worker.store import lifecycle, tickets
 
 FOLDER = Path(__file__).with_name("fixtures")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from app.settings import Settings
-from worker.options import Options
+from logss.options import Options
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -43,8 +43,8 @@ def test_links_lead_somewhere(page):
     ("package", "banned"),
     [
         ("solver", {"app", "logss", "worker", "redis", "pyarrow"}),
-        ("worker", {"app", "logss", "fastapi"}),
-        ("logss", {"app", "fastapi", "pandas", "polars"}),
+        ("worker", {"app", "fastapi"}),
+        ("logss", {"app", "worker", "fastapi", "redis", "rq", "pandas", "polars"}),
         ("app", set()),
     ],
 )

@@ -9,9 +9,9 @@ import pytest
 
 from benchmarks.live.feed import append
 from benchmarks.service import until
+from logss.job import FORMAT_VERSION
 from tests.app.api.checks import arrays, items
 from tests.stored_jobs import FEED, ROAD, drive, next_readings, restore, snapshot_path
-from worker.job import FORMAT_VERSION
 
 
 def known_part(now, then):

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from worker.job import FORMAT_VERSION
+from logss.job import FORMAT_VERSION
 
 Format = Literal["standard", "slack", "pagerduty", "alertmanager"]
 MessageType = Literal[

@@ -21,7 +21,7 @@ GIVE_UP_AFTER = timedelta(days=1)
 _CALLS_PER_WEBHOOK = 4
 
 
-class Courier:
+class WebhookSender:
     """Delivers what is due. Each call is a task, so a slow receiver delays only its own."""
 
     def __init__(self, redis: Redis, settings: Settings) -> None:

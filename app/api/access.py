@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.api.proxy import route_path
 from app.settings import Settings
-from worker.problems import ForbiddenError, UnauthorizedError
+from logss.problems import ForbiddenError, UnauthorizedError
 
 _PROBES = {"/healthz", "/readyz"}
 _PAGES = {"/", "/docs", "/openapi.json", "/favicon.ico"}

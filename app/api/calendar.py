@@ -7,22 +7,22 @@ from fastapi import APIRouter, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import Field
 
-from app.api.context import Context, Service
+from app.api.context import Service, ServiceState
 from app.api.dataset_settings import refit_reply
 from app.api.errors import documented
 from app.api.places import unknown_locations
 from app.api.schemas import JobReply
 from app.api.stretches import Stretch
 from app.api.waiting import Prefer
+from logss.ingest.formats import Budget
+from logss.job import Record
+from logss.side_files.calendar.adding import with_entry
+from logss.side_files.calendar.entry import Entry, entry_name
+from logss.time.wall_time import moment_to_wall
 from solver import InputError
-from worker.city.adding import with_entry
-from worker.city.entry import Entry, entry_name
-from worker.ingest.formats import Budget
-from worker.job import Record
 from worker.live import refitting
 from worker.live.dataset import check_live, options_of
 from worker.store import blobs
-from worker.time.wall_time import moment_to_wall
 
 router = APIRouter(prefix="/v1/datasets/{name}/calendar", tags=["live datasets"])
 
@@ -40,7 +40,7 @@ async def add_to_calendar(
     return await refit_reply(service, name, record, prefer, reply)
 
 
-def _add(service: Context, name: str, wanted: EntryRequest) -> Record:
+def _add(service: ServiceState, name: str, wanted: EntryRequest) -> Record:
     dataset = service.opener.dataset(name)
     check_live(dataset.record)
     result, zone = dataset.result, dataset.served.calendar.timezone

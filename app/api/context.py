@@ -12,7 +12,7 @@ from worker.live.dataset import Opener
 
 
 @dataclass
-class Context:
+class ServiceState:
     settings: Settings
     redis: Redis
     probe: Redis
@@ -25,9 +25,9 @@ class Context:
         self.opener = Opener(self.redis)
 
 
-async def _context(request: Request) -> Context:
-    context: Context = request.app.state.context
+async def _context(request: Request) -> ServiceState:
+    context: ServiceState = request.app.state.context
     return context
 
 
-Service = Annotated[Context, Depends(_context)]
+Service = Annotated[ServiceState, Depends(_context)]

@@ -13,19 +13,18 @@ from pydantic import BaseModel, Field
 from starlette.datastructures import FormData, UploadFile
 
 from app.api import form
-from app.api.context import Context, Service
+from app.api.context import Service, ServiceState
 from app.api.errors import documented
 from app.api.schemas import Dataset, JobReply
 from app.api.waiting import Prefer, wait_for
+from logss.feed import LocationChange
+from logss.job import Record, Status
+from logss.options import FILE_FIELDS, Options, unknown_field
+from logss.pipeline.analysis import precheck_side_files
+from logss.system.scratch import path_of
 from solver import InputError
-from worker.feed import LocationChange
-from worker.job import Record, Status
-from worker.live import edits, refitting
+from worker.live import creation, edits, refitting
 from worker.live.dataset import check_live, options_of
-from worker.options import FILE_FIELDS, Options, unknown_field
-from worker.run import beginning
-from worker.run.pipeline import precheck_side_files
-from worker.scratch import path_of
 from worker.store import datasets, live, records
 
 router = APIRouter(prefix="/v1/datasets/{name}", tags=["live datasets"])
@@ -67,7 +66,7 @@ async def begin_dataset(name: str, request: Request, reply: Response, service: S
             raise InputError("The address names the dataset. Leave out `dataset`.", field="dataset")
         options, settings = Options.parse(fields), service.settings
         precheck_side_files(files, options, settings)
-        record, new = beginning.begin(service.redis, files, options, settings, settings.result_ttl)
+        record, new = creation.begin(service.redis, files, options, settings, settings.result_ttl)
         reply.status_code = 201 if new else 200
         return Dataset.of(record, datasets.pulse(service.redis, record))
 
@@ -100,7 +99,7 @@ async def change_dataset(
 
 
 async def refit_reply(
-    service: Context, name: str, record: Record, prefer: str | None, reply: Response
+    service: ServiceState, name: str, record: Record, prefer: str | None, reply: Response
 ) -> JobReply:
     """The job of a refit. A client that waits is answered once the dataset serves it."""
     reply.headers["Location"] = f"/v1/jobs/{record.job.id}"
@@ -139,7 +138,7 @@ async def change_location(
     )
 
 
-def _change(service: Context, served: Record, fields: Fields, files: Files) -> Record:
+def _change(service: ServiceState, served: Record, fields: Fields, files: Files) -> Record:
     given = {name: None if text.strip().lower() == _NONE else text for name, text in fields.items()}
     for name in given.keys() & _FILES:
         if given[name]:
@@ -152,7 +151,7 @@ def _change(service: Context, served: Record, fields: Fields, files: Files) -> R
     )
 
 
-def _progress(service: Context, name: str, job_id: str) -> tuple[Record, bool]:
+def _progress(service: ServiceState, name: str, job_id: str) -> tuple[Record, bool]:
     """The refit, and whether it is done with: one that succeeded must also have taken over."""
     taken_over = live.refit_of(service.redis, name) != job_id
     record = records.get(service.redis, job_id)
@@ -166,7 +165,7 @@ def _not_a_file(name: str) -> InputError:
 
 @asynccontextmanager
 async def _form(
-    request: Request, service: Context, taken: list[str], advice: str
+    request: Request, service: ServiceState, taken: list[str], advice: str
 ) -> AsyncIterator[tuple[Fields, Files]]:
     """The fields and files that are not blank. With no file, a client may send a plain form."""
     form.check_size(service.settings, int(request.headers.get("content-length", 0)))
@@ -194,7 +193,7 @@ async def _form(
         await parts.close()
 
 
-async def _parts(request: Request, service: Context) -> FormData:
+async def _parts(request: Request, service: ServiceState) -> FormData:
     kind = request.headers.get("content-type", "").lower()
     if kind.startswith("multipart/form-data"):
         return await form.read_form(request, service.settings)

@@ -14,9 +14,9 @@ from starlette.routing import compile_path
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.proxy import route_path
+from logss.problems import LASTING, Problem, UnavailableError, problem_for
 from solver import InputError, LogssError
-from worker.problems import LASTING, Problem, UnavailableError, problem_for
-from worker.store.troubles import explain
+from worker.store.errors import explain
 
 log = logging.getLogger(__name__)
 

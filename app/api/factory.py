@@ -16,7 +16,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from app.alerts.delivery import Courier
+from app.alerts.delivery import WebhookSender
 from app.alerts.stale import watch_feeds
 from app.api import (
     calendar,
@@ -36,7 +36,7 @@ from app.api import (
     webhooks,
 )
 from app.api.access import AccessMiddleware
-from app.api.context import Context
+from app.api.context import ServiceState
 from app.api.proxy import ProxyMiddleware
 from app.api.watch import StoreWatch, sweep_files
 from app.settings import Settings
@@ -50,14 +50,14 @@ def create_app(settings: Settings) -> FastAPI:
     if settings.redis_url is None:
         raise ValueError("the API needs settings.redis_url")
     urls = settings.redis_url, settings.blob_url
-    context = Context(settings, connect(*urls), connect(*urls, timeout=2))
+    context = ServiceState(settings, connect(*urls), connect(*urls, timeout=2))
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(StoreWatch(context.redis).run)
             tasks.start_soon(sweep_files, context.redis)
-            tasks.start_soon(Courier(context.redis, settings).run)
+            tasks.start_soon(WebhookSender(context.redis, settings).run)
             if settings.webhook_hosts:
                 tasks.start_soon(watch_feeds, context.redis)
             yield

@@ -11,10 +11,10 @@ from fastapi import Request
 from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
+from logss.ingest.upload import MOST_FILES, by_role
+from logss.limits import Limits
+from logss.options import FILE_FIELDS, Options, unknown_field
 from solver import InputError
-from worker.ingest.upload import MOST_FILES, by_role
-from worker.limits import Limits
-from worker.options import FILE_FIELDS, Options, unknown_field
 
 FILE = {"type": "string", "format": "binary"}
 FILES = {"type": "array", "items": FILE}

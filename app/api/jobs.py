@@ -8,7 +8,7 @@ from app.api.errors import documented
 from app.api.paging import Limit, Offset, next_page
 from app.api.schemas import JobReply, Listing
 from app.api.waiting import Prefer, wait
-from worker.job import Status
+from logss.job import Status
 from worker.store import lifecycle, records
 
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])

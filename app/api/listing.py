@@ -10,7 +10,7 @@ from fastapi import Request, Response
 from pydantic import BaseModel
 
 from app.api.paging import Limit, Offset, cache_headers, next_page, page_headers, unchanged_reply
-from logss.views.table import Table
+from logss.views.table import ListTable
 
 AS_CSV: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
@@ -18,7 +18,7 @@ AS_CSV: dict[int | str, dict[str, Any]] = {
 
 
 @dataclass
-class Asked:
+class ListQuery:
     request: Request
     format: Literal["json", "csv"] = "json"
     limit: Limit = 1000
@@ -30,7 +30,7 @@ class Asked:
         following = next_page(self.request, end, total)
         if self.format == "csv":
             columns = {name: [_cell(row[name]) for row in rows] for name in model.model_fields}
-            body, media_type = Table(columns, total).csv().encode(), "text/csv"
+            body, media_type = ListTable(columns, total).csv().encode(), "text/csv"
         else:
             body = orjson.dumps({"items": rows, "total": total, "next": following})
             media_type = "application/json"

@@ -11,10 +11,10 @@ from app.api.errors import documented
 from app.api.listing import AS_CSV
 from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, OneOfMeasures, Question
-from logss.views import episodes, forecast
-from worker.feed import Remark
-from worker.live import edits
-from worker.problems import ConflictError
+from logss.feed import Remark
+from logss.problems import ConflictError
+from logss.views import episodes
+from worker.live import edits, forecast
 
 router = APIRouter(prefix="/v1/datasets/{name}", tags=["live datasets"])
 

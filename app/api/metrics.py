@@ -15,7 +15,7 @@ from redis import Redis, RedisError
 
 from app.api.context import Service
 from app.api.errors import documented
-from worker.job import Status
+from logss.job import Status
 from worker.store import capacity, counters, datasets, outbox, records, tickets
 
 router = APIRouter(tags=["operations"])

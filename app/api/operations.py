@@ -7,7 +7,7 @@ from app.api.errors import documented
 from app.api.schemas import Health, Readiness
 from worker.store import capacity, tickets
 from worker.store import health as store_health
-from worker.store.outside import files
+from worker.store.external import files
 
 router = APIRouter(tags=["operations"])
 

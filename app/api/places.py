@@ -3,13 +3,15 @@
 import difflib
 from collections.abc import Sequence
 
-from app.api.context import Context
+from app.api.context import ServiceState
 from solver import Notice
 
 _MOST_NAMED = 5
 
 
-def unknown_locations(service: Context, dataset: str, ids: Sequence[str] | None) -> list[Notice]:
+def unknown_locations(
+    service: ServiceState, dataset: str, ids: Sequence[str] | None
+) -> list[Notice]:
     if not ids:
         return []
     known = service.opener.dataset(dataset).result.row_by_any_id

@@ -11,13 +11,13 @@ from starlette.datastructures import FormData, UploadFile
 from app.api import form
 from app.api.context import Service
 from app.api.errors import documented
+from logss.ingest.formats.pieces import Range, merged
+from logss.ingest.preview import MOST_BYTES, Preview, preview
+from logss.ingest.upload import shown_name
+from logss.input_options import InputOptions
+from logss.limits import Limits
+from logss.system.scratch import path_of
 from solver import InputError
-from worker.ingest.formats.pieces import Range, merged
-from worker.ingest.preview import MOST_BYTES, Preview, preview
-from worker.ingest.upload import shown_name
-from worker.input_options import InputOptions
-from worker.limits import Limits
-from worker.scratch import path_of
 
 router = APIRouter(tags=["jobs"])
 

@@ -12,15 +12,15 @@ import orjson
 from fastapi import Query, Request, Response
 
 from app.api.compression import reply
-from app.api.context import Context
+from app.api.context import ServiceState
 from app.api.paging import Offset, cache_headers, next_page, page_headers, unchanged_reply
+from logss.job import Record
+from logss.problems import ConflictError
+from logss.results.unpacking import StoredResult
 from logss.views import lists
 from logss.views.table import Page
 from solver import InputError
-from worker.job import Record
-from worker.live.dataset import Dataset
-from worker.problems import ConflictError
-from worker.results.unpacking import Result
+from worker.live.dataset import OpenDataset
 
 _RELEASE = version("logss")
 _FILTERS = ["from", "to", "location", "format", "limit", "offset"]
@@ -52,7 +52,7 @@ class Question:
     """A request about the result of a job or a dataset. ``version`` names what that holds."""
 
     def __init__(
-        self, request: Request, job_id: str, version: str, result: Callable[[], Result]
+        self, request: Request, job_id: str, version: str, result: Callable[[], StoredResult]
     ) -> None:
         self._request, self._result, self.job_id = request, result, job_id
         asked = f"{_RELEASE} {version} {request.url.path} {request.url.query}"
@@ -61,7 +61,7 @@ class Question:
         self.headers = cache_headers(self._tag)
 
     @classmethod
-    def about_job(cls, request: Request, service: Context, record: Record) -> Self:
+    def about_job(cls, request: Request, service: ServiceState, record: Record) -> Self:
         job, blob = record.job, record.result
         if blob is None:
             why = f" {job.error.detail}" if job.error else ""
@@ -71,7 +71,10 @@ class Question:
 
     @classmethod
     def about(
-        cls, request: Request, dataset: Dataset, result: Callable[[], Result] | None = None
+        cls,
+        request: Request,
+        dataset: OpenDataset,
+        result: Callable[[], StoredResult] | None = None,
     ) -> Self:
         """About a dataset, or about a ``result`` that follows from it."""
         job_id = dataset.record.job.id
@@ -79,7 +82,7 @@ class Question:
         return cls(request, job_id, version, result or (lambda: dataset.served))
 
     @property
-    def result(self) -> Result:
+    def result(self) -> StoredResult:
         return self._result()
 
     def check_parameters(self, taken: list[str]) -> None:

@@ -10,18 +10,18 @@ from fastapi.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 
 from app.api import form
-from app.api.context import Context, Service
+from app.api.context import Service, ServiceState
 from app.api.errors import documented
 from app.api.waiting import Prefer, wait_for
+from logss.feed import Batch
+from logss.input_options import InputOptions
+from logss.job import Record
+from logss.limits import LimitError
+from logss.options import FILE_FIELDS, Options, unknown_field
 from solver import InputError
-from worker.feed import Batch
-from worker.input_options import InputOptions
-from worker.job import Record
-from worker.limits import LimitError
 from worker.live.batch import from_json
 from worker.live.dataset import check_live
 from worker.live.rows import reading
-from worker.options import FILE_FIELDS, Options, unknown_field
 from worker.store import batches, capacity, datasets
 
 router = APIRouter(prefix="/v1/datasets/{name}/readings", tags=["live datasets"])
@@ -107,12 +107,12 @@ async def get_batch(
     return await _wait(service, batch, prefer, reply)
 
 
-async def _wait(service: Context, batch: Batch, prefer: str | None, reply: Response) -> Batch:
+async def _wait(service: ServiceState, batch: Batch, prefer: str | None, reply: Response) -> Batch:
     fetch = partial(batches.get, service.redis, batch.dataset, batch.id)
     return await wait_for(service, batch, fetch, lambda b: b.status.is_final, prefer, reply)
 
 
-def _admit(service: Context, name: str, size: int) -> Record:
+def _admit(service: ServiceState, name: str, size: int) -> Record:
     """Refuse before the body is read."""
     record = datasets.get(service.redis, name)
     check_live(record)
@@ -123,7 +123,7 @@ def _admit(service: Context, name: str, size: int) -> Record:
 
 
 async def _form(
-    request: Request, service: Context, stack: AsyncExitStack
+    request: Request, service: ServiceState, stack: AsyncExitStack
 ) -> tuple[list[IO[bytes]], IO[bytes] | None, dict[str, str]]:
     parts = await form.read_form(request, service.settings)
     stack.push_async_callback(parts.close)
@@ -158,7 +158,7 @@ async def _form(
     return files, weather, fields
 
 
-async def _json(request: Request, service: Context, stack: AsyncExitStack) -> IO[bytes]:
+async def _json(request: Request, service: ServiceState, stack: AsyncExitStack) -> IO[bytes]:
     file = stack.enter_context(tempfile.SpooledTemporaryFile(_CHECKED_BYTES))  # noqa: SIM115
     async for chunk in form.body(request, service.settings):
         if file.tell() + len(chunk) > _MOST_JSON_BYTES:
@@ -167,7 +167,7 @@ async def _json(request: Request, service: Context, stack: AsyncExitStack) -> IO
     return file
 
 
-def _accept_json(service: Context, record: Record, file: IO[bytes]) -> Batch:
+def _accept_json(service: ServiceState, record: Record, file: IO[bytes]) -> Batch:
     if file.tell() <= _CHECKED_BYTES:
         file.seek(0)
         from_json(file.read(), reading.options_for(record))

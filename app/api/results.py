@@ -18,11 +18,11 @@ from app.api.listing import AS_CSV
 from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, OneOfMeasures, Question
 from app.api.schemas import Listing
+from logss.feed import EpisodeStatus
+from logss.problems import NotFoundError
+from logss.results.one_measure import of_measure
 from logss.views import arrays, cells, episodes, events, overview, weather
 from logss.views.table import Sort
-from worker.feed import EpisodeStatus
-from worker.problems import NotFoundError
-from worker.results.one_measure import of_measure
 from worker.store import live, records
 
 BINARY_TYPES = {"npz": "application/octet-stream", "parquet": "application/vnd.apache.parquet"}

@@ -6,10 +6,10 @@ from typing import Annotated, Generic, Literal, Self, TypeVar
 from pydantic import BaseModel, Field
 
 from app.api.proxy import public
+from logss.feed import EpisodeStatus, FeedStatus
+from logss.job import Job, Record
 from logss.views import episodes
 from logss.views.events import Scope
-from worker.feed import EpisodeStatus, Pulse
-from worker.job import Job, Record
 
 Item = TypeVar("Item")
 
@@ -66,14 +66,14 @@ class JobReply(Job):
         return cls(**dict(job), links=_public(links))
 
 
-def _end(record: Record, pulse: Pulse) -> datetime | None:
+def _end(record: Record, pulse: FeedStatus) -> datetime | None:
     if pulse.last_reading and pulse.step:
         return pulse.last_reading + timedelta(seconds=pulse.step)
     end = getattr(record.job.input, "end", None)
     return datetime.fromisoformat(end) if end else None
 
 
-class Dataset(Pulse):
+class Dataset(FeedStatus):
     name: str = Field(examples=["nyc"])
     job_id: str = Field(description="The job whose result it serves.")
     updated_at: datetime | None
@@ -84,7 +84,7 @@ class Dataset(Pulse):
     links: dict[str, str] = Field(examples=[result_links("/v1/datasets/nyc")])
 
     @classmethod
-    def of(cls, record: Record, pulse: Pulse) -> Self:
+    def of(cls, record: Record, pulse: FeedStatus) -> Self:
         name = record.dataset or ""
         path = f"/v1/datasets/{name}"
         routes = ("readings", "forecast", "webhooks", "silences")

@@ -7,13 +7,13 @@ from pydantic import Field
 
 from app.api.context import Service
 from app.api.errors import documented
-from app.api.listing import AS_CSV, Asked
+from app.api.listing import AS_CSV, ListQuery
 from app.api.places import unknown_locations
 from app.api.schemas import Listing
 from app.api.stretches import Stretch
+from logss.problems import NotFoundError
 from solver import Notice
 from worker.live.dataset import check_live
-from worker.problems import NotFoundError
 from worker.silence import Silence
 from worker.store import datasets, silences
 from worker.store.connection import now
@@ -49,7 +49,7 @@ def add_silence(name: str, wanted: SilenceRequest, service: Service) -> NewSilen
 
 
 @router.get("", response_model=Listing[Silence], responses=AS_CSV | documented(404))
-def list_silences(name: str, service: Service, asked: Annotated[Asked, Depends()]) -> Response:
+def list_silences(name: str, service: Service, asked: Annotated[ListQuery, Depends()]) -> Response:
     """The dataset's silences in the order of their starts, past ones too."""
     datasets.get(service.redis, name)
     return asked.answer(Silence, silences.of(service.redis, name))

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta, timezone
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from logss.time import wall_time
 from solver import InputError
-from worker.time import wall_time
 from worker.webhook import LocationIds
 
 _MOMENT = "ISO 8601, in the city's time if it has no offset, or epoch seconds or milliseconds."

@@ -11,18 +11,17 @@ from fastapi.concurrency import run_in_threadpool
 from starlette.datastructures import FormData
 
 from app.api import form
-from app.api.context import Context, Service
+from app.api.context import Service, ServiceState
 from app.api.errors import documented
 from app.api.schemas import JobReply
 from app.api.waiting import Prefer, wait
+from logss.ingest.upload import Upload, field_of, shown_name
+from logss.job import Idempotency, Record
+from logss.options import Options
+from logss.pipeline.analysis import precheck
+from logss.results.packing import BYTES_PER_CELL
+from logss.system.scratch import path_of
 from solver import InputError
-from worker.ingest import Upload
-from worker.ingest.upload import field_of, shown_name
-from worker.job import Idempotency, Record
-from worker.options import Options
-from worker.results.packing import BYTES_PER_CELL
-from worker.run.pipeline import precheck
-from worker.scratch import path_of
 from worker.store import capacity, submissions
 
 log = logging.getLogger(__name__)
@@ -63,7 +62,7 @@ async def submit_job(
     return JobReply.of(await wait(service, record, prefer, reply))
 
 
-def _admit(service: Context, size: int, key: str | None) -> None:
+def _admit(service: ServiceState, size: int, key: str | None) -> None:
     """Refuse before the body is read. A retry of an accepted request needs no room."""
     form.check_size(service.settings, size)
     if not (key and submissions.is_known(service.redis, key)):
@@ -72,7 +71,7 @@ def _admit(service: Context, size: int, key: str | None) -> None:
         capacity.check_room(service.redis, service.settings, size)
 
 
-def _accept(service: Context, parts: FormData, key: str | None) -> Record:
+def _accept(service: ServiceState, parts: FormData, key: str | None) -> Record:
     files, options = form.split_form(parts)
     with ExitStack() as stack:
         paths = {role: stack.enter_context(path_of(part.file)) for role, part in files.items()}

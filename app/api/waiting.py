@@ -12,8 +12,8 @@ from fastapi import Header, Response
 from redis import RedisError
 
 from app.api import proxy
-from app.api.context import Context
-from worker.job import Record
+from app.api.context import ServiceState
+from logss.job import Record
 from worker.store import records
 
 T = TypeVar("T")
@@ -27,14 +27,16 @@ Prefer = Annotated[
 ]
 
 
-async def wait(service: Context, record: Record, prefer: str | None, reply: Response) -> Record:
+async def wait(
+    service: ServiceState, record: Record, prefer: str | None, reply: Response
+) -> Record:
     """The job once it has ended, or as it is when the client's patience has."""
     again = partial(records.get, service.redis, record.job.id)
     return await wait_for(service, record, again, lambda r: r.job.status.is_final, prefer, reply)
 
 
 async def wait_for(
-    service: Context,
+    service: ServiceState,
     state: T,
     again: Callable[[], T],
     ended: Callable[[T], bool],

@@ -5,12 +5,12 @@ import logging
 import anyio
 from redis import Redis, RedisError
 
-from worker.problems import RefusedError
+from logss.problems import RefusedError
 from worker.store import health, upkeep
 from worker.store.connection import place_of
-from worker.store.losses import Audit
-from worker.store.outside.sweep import Sweep
-from worker.store.troubles import OutsideError, explain
+from worker.store.errors import ExternalError, explain
+from worker.store.evictions import Audit
+from worker.store.external.sweep import Sweep
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ async def sweep_files(redis: Redis) -> None:
             if told:
                 log.info("LOGSS_BLOB_URL can be used again")
             told = None
-        except OutsideError as error:
+        except ExternalError as error:
             if told != str(error):
                 told = str(error)
                 log.warning("LOGSS_BLOB_URL cannot be used", extra={"detail": told})

@@ -14,13 +14,13 @@ from redis import Redis
 from app.alerts.hosts import allowed_url
 from app.api.context import Service
 from app.api.errors import documented
-from app.api.listing import AS_CSV, Asked
+from app.api.listing import AS_CSV, ListQuery
 from app.api.paging import Limit, Offset, next_page
 from app.api.places import unknown_locations
 from app.api.schemas import Listing
 from app.api.waiting import Prefer, wait_for
+from logss.problems import ConflictError, NotFoundError
 from solver import InputError, Notice
-from worker.problems import ConflictError, NotFoundError
 from worker.store import datasets, outbox, webhooks
 from worker.webhook import Audience, Delivery, Format, Outcome, Subscription, Webhook
 
@@ -109,7 +109,7 @@ async def send_a_test(
     "/{webhook_id}/deliveries", response_model=Listing[Delivery], responses=AS_CSV | documented(404)
 )
 def list_deliveries(
-    name: str, webhook_id: str, service: Service, asked: Annotated[Asked, Depends()]
+    name: str, webhook_id: str, service: Service, asked: Annotated[ListQuery, Depends()]
 ) -> Response:
     """The messages that wait and the last 100 that have ended, newest first."""
     hook = _get(service.redis, name, webhook_id)

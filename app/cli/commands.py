@@ -16,16 +16,16 @@ from app.cli.ongoing import ongoing_episodes
 from app.service import launch, supervisor
 from app.settings import Settings, WorkerSettings
 from logss.client import URL
+from logss.input_options import InputOptions
 from logss.inputs import as_typed
 from logss.keywords import as_fields
+from logss.limits import Limits
+from logss.options import Options
 from logss.views import episodes
 from solver import InputError, LogssError
 from solver.findings.episodes import SEVERITIES
-from worker.input_options import InputOptions
-from worker.limits import Limits
+from worker import runner
 from worker.live.rows.reading import DATASET_FIELDS
-from worker.options import Options
-from worker.run import runner
 
 cli = typer.Typer(
     no_args_is_help=True,
@@ -61,7 +61,9 @@ EventsShown = Annotated[
 EpisodesShown = Annotated[
     int | None, typer.Option("--episodes", min=1, help="Print this many episodes instead.")
 ]
-ListFormat = Annotated[display.Format | None, typer.Option(help="Print for a program to read.")]
+ListFormat = Annotated[
+    display.OutputFormat | None, typer.Option(help="Print for a program to read.")
+]
 Url = Annotated[str, typer.Option(envvar="LOGSS_URL", help="The service.")]
 ApiKey = Annotated[
     str | None, typer.Option(envvar="LOGSS_API_KEY", help="Better set in the environment.")
@@ -232,7 +234,7 @@ def _lists(
     episodes_shown: int | None,
     severity: list[str] | None,
     threshold: float | None,
-    format: display.Format | None,
+    format: display.OutputFormat | None,
 ) -> dict[str, _List]:
     """Which lists to print. Only episodes have a severity, so to give one is to ask for them."""
     lists = {}
@@ -249,7 +251,10 @@ def _lists(
 
 
 def _show(
-    result: logss.Result, out: Path | None, lists: dict[str, _List], format: display.Format | None
+    result: logss.Result,
+    out: Path | None,
+    lists: dict[str, _List],
+    format: display.OutputFormat | None,
 ) -> None:
     if out:
         result.save(out)

@@ -14,18 +14,18 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from logss.job import InputSummary, JobProgress
 from logss.progress import printable
-from logss.views.table import Table as Rows
+from logss.results.wording import amount, duration
+from logss.views.table import ListTable as Rows
 from solver import Notice
-from worker.job import InputSummary, JobProgress
-from worker.results.wording import amount, duration
 
 _WIDTH_IN_A_PIPE = 400  # so that a sentence stays on one line
 # The page's red, amber and grey, in the terminal's own shades, which suit its background.
 _SEVERITY_STYLES = {"critical": "bold red", "major": "yellow", "minor": "dim"}
 
 
-class Format(StrEnum):
+class OutputFormat(StrEnum):
     CSV = "csv"
     JSON = "json"
 
@@ -83,12 +83,12 @@ def show_reading(
 
 
 def show_list(
-    name: str, rows: Rows, format: Format | None = None, *, filtered: bool = False
+    name: str, rows: Rows, format: OutputFormat | None = None, *, filtered: bool = False
 ) -> None:
     """Print ``events`` or ``episodes``: as a table to read, or as the service would send them."""
-    if format is Format.CSV:
+    if format is OutputFormat.CSV:
         sys.stdout.buffer.write(rows.csv().encode())
-    elif format is Format.JSON:
+    elif format is OutputFormat.JSON:
         listed = {"items": rows.items(), "total": rows.total}
         sys.stdout.buffer.write(orjson.dumps(listed, option=orjson.OPT_APPEND_NEWLINE))
     elif not rows.total:

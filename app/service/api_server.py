@@ -7,15 +7,15 @@ from types import FrameType
 import uvicorn
 
 from app import logs
-from app.api.context import Context
+from app.api.context import ServiceState
 from app.api.factory import create_app
 from app.service import launch
 from app.settings import Settings
-from worker.run.processes import keep_freed_memory
+from logss.system.processes import keep_freed_memory
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, context: Context) -> None:
+    def __init__(self, config: uvicorn.Config, context: ServiceState) -> None:
         super().__init__(config)
         self._context = context
 

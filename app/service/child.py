@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from app.service import launch
+from logss.system.processes import describe_exit, die_with
 from solver import LogssError
-from worker.run.processes import describe_exit, die_with
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from app.alerts import tls
 from app.service.child import CannotStartError, Child, PythonChild
 from app.service.embedded import EmbeddedServer, open_folder
 from app.settings import Settings
+from logss.system import machine
 from solver import InputError
-from worker import machine
 
 log = logging.getLogger(__name__)
 

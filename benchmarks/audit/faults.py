@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from benchmarks.audit.claim import Claim, Objections
 from benchmarks.audit.readings import Cells, Reals, in_words, log_ratio, median, shows
+from logss.time import wall_time
 from solver.layout import DAY, HOUR
-from worker.time import wall_time
 
 _NEARLY_ALL = 0.9
 _WEEKS = 4

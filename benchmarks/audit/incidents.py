@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.audit.claim import Claim, Item, Objections
 from benchmarks.audit.readings import THIRD, Cells, in_words, log_ratio, median, shows
-from worker.time import wall_time
+from logss.time import wall_time
 
 _WEEKS = 4  # on each side
 _RECENT_DAYS = 3

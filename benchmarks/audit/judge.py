@@ -12,8 +12,8 @@ from benchmarks.audit.measures import said_of
 from benchmarks.audit.readings import Readings
 from benchmarks.audit.sentence import UnreadableError, read_sentence
 from benchmarks.episodes import Lists
+from logss.results.one_measure import of_measure
 from solver.findings.episodes import SEVERITIES
-from worker.results.one_measure import of_measure
 
 _BY_KIND = {"shift": shifts.check, "fault": faults.check}
 

@@ -11,7 +11,7 @@ from benchmarks.audit.claim import Item
 from benchmarks.audit.judge import Failure
 from benchmarks.audit.readings import Readings, median
 from benchmarks.episodes import Lists
-from worker.results.one_measure import of_measure
+from logss.results.one_measure import of_measure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

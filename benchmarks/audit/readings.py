@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from logss.results.unpacking import StoredResult
+from logss.time.calendar import Calendar
 from solver.result import Indexes
-from worker.results.unpacking import Result
-from worker.time.calendar import Calendar
 
 Reals = NDArray[np.float64]
 Days = tuple[int, int]
@@ -53,7 +53,7 @@ class Readings:
     calendar: Calendar
 
     @classmethod
-    def of(cls, result: Result) -> Self:
+    def of(cls, result: StoredResult) -> Self:
         rows = np.arange(result.city_row + 1)
         observed = result.rows("observed", rows, 0, result.calendar.length).astype(float)
         return cls(observed[:-1], observed[-1], result.ids[:-1].tolist(), result.calendar)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from benchmarks.audit.claim import Claim, Objections
+from logss.time import wall_time
 from solver.layout import DAY, HOUR, WEEK
-from worker.time import wall_time
 
 _WAYS = {"up": 1, "down": -1, "mixed": 0}
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from benchmarks.evaluation.datasets import Labelled
+from logss.ingest.reader import read
+from logss.ingest.upload import Upload
+from logss.input_options import InputOptions
+from logss.limits import Limits
 from solver.layout import DAY, HOUR
 from solver.result import Floats, Mask
-from worker.ingest import Upload, read
-from worker.input_options import InputOptions
-from worker.limits import Limits
 
 SOURCES: dict[str, tuple[str, dict[str, Any]]] = {
     "taxi zones": ("nyc_taxi_2018.npz", {}),

@@ -11,11 +11,11 @@ from benchmarks.evaluation.datasets import Labelled
 from benchmarks.evaluation.labelled import labelled
 from benchmarks.evaluation.planted import plant
 from benchmarks.speed import resized
-from worker.ingest import Upload
-from worker.limits import Limits
-from worker.options import Options
-from worker.results.unpacking import Result
-from worker.run.pipeline import Analysis
+from logss.ingest.upload import Upload
+from logss.limits import Limits
+from logss.options import Options
+from logss.pipeline.analysis import Analysis
+from logss.results.unpacking import StoredResult
 
 _PARTS = 6
 
@@ -34,9 +34,9 @@ def cities(folder: Path) -> Iterator[tuple[str, Labelled]]:
         yield name, plant(np.nan_to_num(drawn), ~np.isnan(drawn), 0)
 
 
-def solved(path: Path, part_cells: int) -> Result:
+def solved(path: Path, part_cells: int) -> StoredResult:
     analysis = Analysis(Options(), lambda _: None, threads=2)
-    return Result.in_memory(analysis.run(Upload(path), Limits(part_cells=part_cells)))
+    return StoredResult.in_memory(analysis.run(Upload(path), Limits(part_cells=part_cells)))
 
 
 def table(folder: Path, scratch: Path) -> Iterator[list[str]]:

@@ -10,14 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.live import memory
+from logss.ingest import reader
+from logss.ingest.unfolded import Unfolded
+from logss.ingest.upload import Upload
+from logss.limits import Limits
+from logss.options import Options
+from logss.time import wall_time
 from solver.findings.episodes import SEVERITIES
 from solver.layout import DAY, MINUTE, WEEK
-from worker import ingest
-from worker.ingest import Unfolded, Upload
-from worker.limits import Limits
 from worker.live.alerts.tracking import Row
-from worker.options import Options
-from worker.time import wall_time
 
 FIRST_WEEKS = 4
 _SNOW = ("2018-03-21", "2018-11-15")
@@ -65,7 +66,7 @@ def replay(folder: Path, source: Source, minutes: int) -> tuple[list[Told], date
     """Send a batch for every so many ``minutes``, or slot. Also gives the period replayed."""
     upload = Upload(folder / source.data)
     upload = replace(upload, locations=folder / source.locations) if source.locations else upload
-    data = ingest.read(upload, Options.parse(source.options), Limits())
+    data = reader.read(upload, Options.parse(source.options), Limits())
     calendar, ids = data.calendar, [place.location for place in data.locations]
     values = np.where(data.mask, data.Y, np.float32(np.nan)).T.reshape(len(ids), -1).T
     begins, stop = data.layout.span

@@ -7,27 +7,29 @@ from typing import Any
 
 import numpy as np
 
+from logss.ingest.formats import Budget
+from logss.ingest.ingested import Ingested, Location
+from logss.ingest.unfolded import Unfolded
+from logss.ingest.upload import Upload
+from logss.job import Job, Record
+from logss.limits import Limits
+from logss.options import Options
+from logss.pipeline.analysis import Analysis
+from logss.results.unpacking import StoredResult
+from logss.time import wall_time
+from logss.time.calendar import Calendar
+from logss.time.upload_layout import Layout
 from solver import Notice
 from solver.layout import DAY
 from solver.result import Floats
-from worker.ingest import Ingested, Location, Unfolded, Upload
-from worker.ingest.formats import Budget
-from worker.job import Job, Record
-from worker.limits import Limits
 from worker.live import batch
 from worker.live.alerts.tracking import Row
-from worker.live.dataset import Dataset
+from worker.live.dataset import OpenDataset
 from worker.live.result import LiveResult
 from worker.live.scores import refit
 from worker.live.scores.fit import Fit
 from worker.live.updates import Update
-from worker.options import Options
-from worker.results.unpacking import Result
-from worker.run.pipeline import Analysis
-from worker.store.live import Stored
-from worker.time import wall_time
-from worker.time.calendar import Calendar
-from worker.time.upload_layout import Layout
+from worker.store.live import StoredParts
 
 _MONDAY = wall_time.monday(20_000 * DAY)
 
@@ -57,7 +59,7 @@ class Live:
     def __init__(self, data: Ingested | Path, **options: Any) -> None:
         self._options, self._limits = Options.parse({**options, "dataset": "memory"}), Limits()
         record, fit = self._job(data)
-        self.dataset = Dataset("memory", record, Stored(), LiveResult(fit, {}))
+        self.dataset = OpenDataset("memory", record, StoredParts(), LiveResult(fit, {}))
         self.alerts: list[tuple[str, Row]] = []
 
     @property
@@ -97,4 +99,4 @@ class Live:
         given = self._options.model_dump(mode="json")
         job = Job(id="memory", created_at=datetime.now(UTC), options=given, input=analysis.input)
         record = Record(job=job, lifetime=0, uploads={}, given=given)
-        return record, Fit(Result.in_memory(packed))
+        return record, Fit(StoredResult.in_memory(packed))

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 
 from logss.answers import Answers
 from logss.errors import InputError
+from logss.ingest.report import plural
+from logss.input_options import parse_step
 from logss.plots import panels
-from logss.plots.subject import Series, Subject, positions, title_of
+from logss.plots.subject import PlotData, Series, positions, title_of
 from solver.layout import DAY
-from worker.ingest.report import plural
-from worker.input_options import parse_step
 
 _WIDTH, _PANEL, _LINE = 10.0, 2.4, 0.36  # inches
 _NUMBERED = 5
@@ -25,7 +25,7 @@ _MOST_DAYS = 400  # in the heat map, which else has longer buckets
 
 
 def plot(answers: Answers, locations: Any, episode: str | None, asked: Mapping[str, Any]) -> Figure:
-    subject = Subject(answers, **asked)
+    subject = PlotData(answers, **asked)
     if len(locations or ()) > _MOST_PANELS:
         raise InputError(f"A figure holds up to {_MOST_PANELS} locations.", field="location")
     if episode is not None:
@@ -54,17 +54,17 @@ def _headline(figure: Figure, text: str) -> None:
     figure.suptitle(panels.wrapped(text, 100), x=0.01, ha="left", **look)
 
 
-def _measures(subject: Subject) -> list[str]:
+def _measures(subject: PlotData) -> list[str]:
     """Those to choose from, the main one first; none for a job that names none."""
     named = getattr(subject.answers.job().input, "measures", None) or []
     return [subject.measure] if subject.measure else list(named)
 
 
-def _slots_a_day(subject: Subject) -> int:
+def _slots_a_day(subject: PlotData) -> int:
     return DAY // parse_step(getattr(subject.answers.job().input, "step", "1h"))
 
 
-def _draw(subject: Subject, panel: Axes, series: Series, title: str) -> None:
+def _draw(subject: PlotData, panel: Axes, series: Series, title: str) -> None:
     day = _slots_a_day(subject)
     by_day = day > 1 and series.x.size > max(_MOST_SLOTS, _LEAST_DAYS * day)
     panels.lines(panel, series.daily(day) if by_day else series)
@@ -72,7 +72,7 @@ def _draw(subject: Subject, panel: Axes, series: Series, title: str) -> None:
     panels.frame(panel, series, title, next(iter(_measures(subject)), None))
 
 
-def _locations(subject: Subject, locations: list[str]) -> Figure:
+def _locations(subject: PlotData, locations: list[str]) -> Figure:
     drawn = [(subject.name_of(at), subject.series(at), subject.episodes(at)) for at in locations]
     listed = drawn[0][2].items()[:_NUMBERED] if len(drawn) == 1 else []
     figure, axes = _figure([_PANEL * (1.3 if len(drawn) == 1 else 1)] * len(drawn), listed)
@@ -85,7 +85,7 @@ def _locations(subject: Subject, locations: list[str]) -> Figure:
     return figure
 
 
-def _episode(subject: Subject, episode: dict[str, Any], locations: list[str] | None) -> Figure:
+def _episode(subject: PlotData, episode: dict[str, Any], locations: list[str] | None) -> Figure:
     """Its own place and the next heaviest; or at its own place, each of several measures."""
     day = _slots_a_day(subject)
     margin = max(episode["slots"], day if day > 1 else 14)
@@ -110,7 +110,7 @@ def _episode(subject: Subject, episode: dict[str, Any], locations: list[str] | N
     return figure
 
 
-def _overview(subject: Subject) -> Figure:
+def _overview(subject: PlotData) -> Figure:
     """The city's series, the peak scores of the locations that had the highest, and the list."""
     places = subject.rows("locations", threshold=subject.threshold).items()
     if len(places) == 1:

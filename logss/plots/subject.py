@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from logss.answers import Answers
 from logss.errors import InputError
-from logss.views.table import Page, Table
+from logss.views.table import ListTable, Page
 
 Numbers = NDArray[np.float64]
 
@@ -54,19 +54,19 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Subject:
+class PlotData:
     answers: Answers
     start: Any = None
     end: Any = None
     measure: str | None = None
     threshold: float | None = None
 
-    def rows(self, route: str, limit: int | None = None, **filters: Any) -> Table:
+    def rows(self, route: str, limit: int | None = None, **filters: Any) -> ListTable:
         filters |= {"start": self.start, "end": self.end}
         given = {name: value for name, value in filters.items() if value is not None}
         return self.answers.rows(route, Page(limit=limit), given)
 
-    def episodes(self, location: str | None, limit: int | None = None) -> Table:
+    def episodes(self, location: str | None, limit: int | None = None) -> ListTable:
         named = [location] if location else None
         return self.rows("episodes", limit, location=named, threshold=self.threshold)
 

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from logss.results.packing import row_blocks
+from logss.results.unpacking import StoredResult
+from logss.system import paged
 from solver.result import Floats
-from worker import paged
-from worker.results.packing import row_blocks
-from worker.results.unpacking import Result
 
 _ARRAYS = {
     "L": "expected",
@@ -29,7 +29,7 @@ def _public(name: str, stored: Floats) -> NDArray[Any]:
     return np.abs(stored) if name == "scores" else stored
 
 
-def write_npz(result: Result, file: IO[bytes]) -> None:
+def write_npz(result: StoredResult, file: IO[bytes]) -> None:
     """Arrays in the upload's shape, one at a time. Equal results give equal bytes."""
     calendar, layout, count = result.calendar, result.manifest.layout, result.city_row
 
@@ -57,7 +57,7 @@ def write_npz(result: Result, file: IO[bytes]) -> None:
             add("start", np.array(str(wall[0])))
 
 
-def write_parquet(result: Result, file: IO[bytes]) -> None:
+def write_parquet(result: StoredResult, file: IO[bytes]) -> None:
     """One row for each location and time."""
     calendar, count = result.calendar, result.city_row
     first, stop = result.manifest.layout.span
@@ -87,7 +87,7 @@ def write_parquet(result: Result, file: IO[bytes]) -> None:
             writer.write_table(table(np.arange(count)[block]))
 
 
-def _time_columns(result: Result, times: NDArray[np.intp]) -> dict[str, pa.Array]:
+def _time_columns(result: StoredResult, times: NDArray[np.intp]) -> dict[str, pa.Array]:
     calendar = result.calendar
     day, slot = np.divmod(times, calendar.slots)
     columns = {"slot": slot, "weekday": day % 7, "week": day // 7}

@@ -2,21 +2,21 @@
 
 import numpy as np
 
+from logss.results.describing import numbers
+from logss.results.packing import row_blocks
 from logss.views.selection import Selection
-from logss.views.table import Page, Table, directions
+from logss.views.table import ListTable, Page, directions
 from solver import InputError, top_cells
 from solver.result import Indexes
-from worker.results.describing import numbers
-from worker.results.packing import row_blocks
 
 
-def top(selection: Selection, page: Page, k: int | None = None) -> Table:
+def top(selection: Selection, page: Page, k: int | None = None) -> ListTable:
     result = selection.result
     best = _best(selection, k or result.manifest.top_k)
     rows, times = np.divmod(best[page.slice], result.calendar.length)
     places = selection.places(rows)
     score = result.cells("score", rows, times)
-    return Table(
+    return ListTable(
         {
             "rank": list(range(page.offset + 1, page.offset + 1 + rows.size)),
             "index": result.manifest.layout.index(times, rows).tolist(),
@@ -61,7 +61,7 @@ def _best(selection: Selection, k: int) -> Indexes:
     return np.concatenate(found)[top_cells(np.concatenate(scores), k)]
 
 
-def series(selection: Selection, page: Page) -> Table:
+def series(selection: Selection, page: Page) -> ListTable:
     result, named = selection.result, selection.named
     if named is not None and named.size > 1:
         raise InputError("`series` takes one `location` at a time.", field="location")
@@ -75,7 +75,7 @@ def series(selection: Selection, page: Page) -> Table:
         for name in ("observed", "expected", "lower", "upper", "score")
     }
     values["score"] = np.abs(values["score"])
-    return Table(
+    return ListTable(
         {
             "time": result.calendar.format(times),
             "t": times.tolist(),

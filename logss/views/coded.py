@@ -9,8 +9,8 @@ import orjson
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from logss.results.describing import numbers
 from solver.result import Floats
-from worker.results.describing import numbers
 
 _COMMA = ord(",")
 _ROWS_AT_ONCE = 8192

@@ -5,15 +5,15 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from logss.feed import EpisodeStatus
+from logss.problems import NotFoundError
+from logss.results.describing import DIRECTIONS, describe
+from logss.results.grouping import Grouped
+from logss.results.unpacking import StoredResult
 from logss.views.selection import Selection
-from logss.views.table import Page, Sort, Table, sorted_page
+from logss.views.table import ListTable, Page, Sort, sorted_page
 from solver import InputError
 from solver.findings.episodes import KINDS, SCOPES, SEVERITIES
-from worker.feed import EpisodeStatus
-from worker.problems import NotFoundError
-from worker.results.describing import DIRECTIONS, describe
-from worker.results.grouping import Grouped
-from worker.results.unpacking import Result
 
 Kind = Literal["incident", "shift", "fault", "planned", "weather"]
 Severity = Literal["minor", "major", "critical"]
@@ -34,7 +34,7 @@ def episodes(
     status: Sequence[str] | None = None,
     sort: Sort = "rank",
     severity: Sequence[str] | None = None,
-) -> Table:
+) -> ListTable:
     """The episodes that overlap the selection, whole. ``rank`` counts among those that match."""
     grouped = selection.result.episodes(threshold)
     table, members = grouped.episodes.table, grouped.episodes.members
@@ -60,12 +60,14 @@ def episodes(
         keep &= np.bincount(among, minlength=table.size) > 0
     matching = np.flatnonzero(keep)
     shown = sorted_page(table["start"][matching], sort, page)
-    return Table(describe(selection.result, grouped, matching[shown], shown + 1), matching.size)
+    return ListTable(describe(selection.result, grouped, matching[shown], shown + 1), matching.size)
 
 
-def episode(result: Result, episode_id: str, threshold: float | None = None) -> dict[str, Any]:
+def episode(
+    result: StoredResult, episode_id: str, threshold: float | None = None
+) -> dict[str, Any]:
     grouped = result.episodes(threshold)
-    return Table(describe(result, grouped, np.array([find(grouped, episode_id)])), 1).items()[0]
+    return ListTable(describe(result, grouped, np.array([find(grouped, episode_id)])), 1).items()[0]
 
 
 def find(grouped: Grouped, episode_id: str) -> int:

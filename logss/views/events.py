@@ -5,14 +5,14 @@ from typing import Literal
 
 import numpy as np
 
+from logss.results.departures import departures
+from logss.results.describing import measure_events, numbers
+from logss.results.wording import amount, at_the_peak, duration, in_numbers
 from logss.views import episodes
 from logss.views.selection import Selection
-from logss.views.table import Page, Sort, Table, directions, sorted_page
+from logss.views.table import ListTable, Page, Sort, directions, sorted_page
 from solver.findings.context import Records
 from solver.result import Mask
-from worker.results.departures import departures
-from worker.results.describing import measure_events, numbers
-from worker.results.wording import amount, at_the_peak, duration, in_numbers
 
 Scope = Literal["location", "city"]
 
@@ -33,7 +33,7 @@ def events(
     direction: Sequence[str] | None = None,
     episode: str | None = None,
     sort: Sort = "rank",
-) -> Table:
+) -> ListTable:
     """The events that overlap the selection, whole. ``rank`` counts among those that match."""
     result, calendar = selection.result, selection.result.calendar
     grouped = result.episodes(threshold)
@@ -89,7 +89,7 @@ def events(
             + (f"; at the peak, {quoted}" if (quoted := at_the_peak(each)) else "")
             for place, each, length in zip(places, departed, seconds, strict=True)
         ]
-    return Table(columns, matching.size)
+    return ListTable(columns, matching.size)
 
 
 def _describe(place: str, direction: int, seconds: int, observed: float, expected: float) -> str:

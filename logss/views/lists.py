@@ -3,13 +3,13 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from logss.results.one_measure import of_measure
+from logss.results.unpacking import StoredResult
 from logss.views import cells, episodes, events, overview, weather
 from logss.views.selection import Selection
-from logss.views.table import CodedTable, Page, Table
-from worker.results.one_measure import of_measure
-from worker.results.unpacking import Result
+from logss.views.table import CodedTable, ListTable, Page
 
-View = Callable[..., Table | CodedTable]
+View = Callable[..., ListTable | CodedTable]
 
 VIEWS: dict[str, View] = {
     "episodes": episodes.episodes,
@@ -26,14 +26,14 @@ _OVERLAPPING = (episodes.episodes, events.events, overview.locations, overview.h
 
 def listed(
     view: View,
-    result: Result,
+    result: StoredResult,
     page: Page,
     location: Sequence[str] = (),
     start: str | None = None,
     end: str | None = None,
     measure: str | None = None,
     **own: Any,
-) -> Table | CodedTable:
+) -> ListTable | CodedTable:
     """A page of ``view``, which takes its ``own`` filters beside those that all lists have."""
     result, overlap = of_measure(result, measure), view in _OVERLAPPING
     return view(Selection.of(result, location, start, end, overlap=overlap), page, **own)

@@ -4,25 +4,25 @@ import re
 
 import numpy as np
 
+from logss.results.describing import numbers
+from logss.results.health import healthy
+from logss.results.packing import row_blocks
+from logss.results.summaries import signed_peaks
+from logss.results.wording import duration
 from logss.views import events
 from logss.views.coded import Coded, Column
 from logss.views.selection import Selection
-from logss.views.table import CodedTable, Page, Table, coded_directions
+from logss.views.table import CodedTable, ListTable, Page, coded_directions
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE, WEEK
 from solver.result import Floats, Indexes, Mask
-from worker.results.describing import numbers
-from worker.results.health import healthy
-from worker.results.packing import row_blocks
-from worker.results.summaries import signed_peaks
-from worker.results.wording import duration
 
 _UNITS = {"min": MINUTE, "h": HOUR, "d": DAY, "w": WEEK}
 _LADDER = ("5min", "15min", "30min", "1h", "2h", "3h", "6h", "12h", "1d", "1w", "4w", "52w")
 _BUCKETS = 128
 
 
-def locations(selection: Selection, page: Page, threshold: float | None = None) -> Table:
+def locations(selection: Selection, page: Page, threshold: float | None = None) -> ListTable:
     rows = selection.rows[page.slice]
     places = selection.places(rows)
     found = selection.result.events(threshold)
@@ -43,7 +43,7 @@ def locations(selection: Selection, page: Page, threshold: float | None = None) 
     columns["last_reading"] = [
         time if t >= 0 else None for t, time in zip(last, times, strict=True)
     ]
-    return Table(columns, selection.rows.size)
+    return ListTable(columns, selection.rows.size)
 
 
 def _health(selection: Selection, rows: Indexes) -> Floats:

@@ -9,19 +9,19 @@ from typing import Self
 
 import numpy as np
 
+from logss.ingest.ingested import Location
+from logss.problems import NotFoundError
+from logss.results.unpacking import StoredResult
+from logss.time import wall_time
 from solver import InputError
 from solver.result import Indexes
-from worker.ingest import Location
-from worker.problems import NotFoundError
-from worker.results.unpacking import Result
-from worker.time import wall_time
 
 
 @dataclass(frozen=True)
 class Selection:
     """Time indexes [first, stop), and the rows asked for: None if no location was named."""
 
-    result: Result
+    result: StoredResult
     named: Indexes | None
     first: int
     stop: int
@@ -29,7 +29,7 @@ class Selection:
     @classmethod
     def of(
         cls,
-        result: Result,
+        result: StoredResult,
         locations: Sequence[str] = (),
         start: str | None = None,
         end: str | None = None,
@@ -55,7 +55,7 @@ class Selection:
         return [self.result.place(row) for row in rows.tolist()]
 
 
-def _index(result: Result, moment: str, field: str, containing: bool = False) -> int:
+def _index(result: StoredResult, moment: str, field: str, containing: bool = False) -> int:
     """A time, or a time index spelled like ``t81``, which serves data with no dates too."""
     if re.fullmatch(r"t[0-9]{1,12}", moment):
         return min(int(moment[1:]), result.calendar.length)
@@ -71,7 +71,7 @@ def _index(result: Result, moment: str, field: str, containing: bool = False) ->
     return following - (asked < (opens if asked.tzinfo else opens.replace(tzinfo=None)))
 
 
-def _row(result: Result, name: str) -> int:
+def _row(result: StoredResult, name: str) -> int:
     if name in result.row_of:
         return result.row_of[name]
     if name == result.ids[result.city_row]:

@@ -30,7 +30,7 @@ class Page:
 
 
 @dataclass(frozen=True)
-class Table:
+class ListTable:
     """One page of a list of ``total`` rows."""
 
     columns: dict[str, list[Any]]
@@ -63,14 +63,14 @@ class Table:
 
 @dataclass(frozen=True)
 class CodedTable:
-    """A ``Table`` that may be very long, with its columns in arrays."""
+    """A ``ListTable`` that may be very long, with its columns in arrays."""
 
     columns: dict[str, coded.Column]
     total: int
 
-    def plain(self) -> Table:
+    def plain(self) -> ListTable:
         columns = {name: coded.cells(column) for name, column in self.columns.items()}
-        return Table(columns, self.total)
+        return ListTable(columns, self.total)
 
     def json(self, following: str | None) -> Iterator[bytes | memoryview]:
         yield b'{"items":['

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from logss.ingest.report import listing, quote
+from logss.results.describing import numbers
 from logss.views.selection import Selection
-from logss.views.table import Page, Table
+from logss.views.table import ListTable, Page
 from solver import InputError
-from worker.ingest.report import listing, quote
-from worker.results.describing import numbers
 
 
-def weather(selection: Selection, page: Page, variable: Sequence[str] | None = None) -> Table:
+def weather(selection: Selection, page: Page, variable: Sequence[str] | None = None) -> ListTable:
     """One row for each variable and slot, by variable and then by time."""
     result, named = selection.result, selection.named
     if named is not None and named.size > 1:
@@ -39,4 +39,4 @@ def weather(selection: Selection, page: Page, variable: Sequence[str] | None = N
         "t": times[at].tolist(),
         "value": numbers(values),
     }
-    return Table(columns, chosen.size * times.size)
+    return ListTable(columns, chosen.size * times.size)

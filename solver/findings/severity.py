@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from solver.findings.context import Context, Records, Usual
 from solver.layout import DAY, HOUR, WEEK
 from solver.result import Indexes
-from solver.stable.yardsticks import LEAST_CHANGE
+from solver.stable.constants import LEAST_CHANGE
 
 SEVERITIES = ("minor", "major", "critical")
 

@@ -27,7 +27,7 @@ WORKING_SPREAD = 222.0
 
 
 @dataclass(frozen=True)
-class Decomposition:
+class AdmmResult:
     """``L`` and ``S`` at the working scale, and how they were found.
 
     ``routine_in_S`` says that ``S`` may hold a part of normal traffic, the same every week.
@@ -44,7 +44,7 @@ class Decomposition:
 
 
 @dataclass(frozen=True)
-class Settings:
+class AdmmSettings:
     """The weights of the objective, the penalty of every constraint, and when to stop."""
 
     lambda_: float
@@ -63,9 +63,9 @@ def solve(
     Y: Floats,
     mask: Mask,
     modes: Sequence[ModeStep],
-    settings: Settings,
+    settings: AdmmSettings,
     progress: Progress | None,
-) -> Decomposition:
+) -> AdmmResult:
     """Iterate from zero until no constraint and no change in L or S exceeds ``tol * |Y|``."""
     state = _State(Y, mask, modes, settings.lambda_ / settings.beta, settings.gamma / settings.beta)
     limit, max_iter = settings.tol * norm(Y), settings.max_iter
@@ -82,7 +82,7 @@ def solve(
         if progress:
             progress(iterations / max_iter)
     used = {public_name(name): value for name, value in asdict(settings).items()}
-    return Decomposition(state.L, state.S, iterations, converged, used)
+    return AdmmResult(state.L, state.S, iterations, converged, used)
 
 
 class _Persistence:

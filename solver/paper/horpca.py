@@ -16,7 +16,7 @@ def horpca(
     max_iter: int | None = None,
     tol: float | None = None,
     progress: Progress | None = None,
-) -> admm.Decomposition:
+) -> admm.AdmmResult:
     """Minimise ``sum_n |L_(n)|_* + lambda |S|_1``: LOSS without persistence in time."""
     choose = lambda_ is None and beta is None
     settings = chosen_settings(Y, mask) if choose else fixed_settings(Y, lambda_)

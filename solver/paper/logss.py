@@ -31,7 +31,7 @@ def logss(
     tol: float | None = None,
     graph: sparse.csr_array | None = None,
     progress: Progress | None = None,
-) -> admm.Decomposition:
+) -> admm.AdmmResult:
     """Minimise ``theta sum_n tr(L_(n)^T Phi_n L_(n)) + lambda |S|_1 + gamma |D S|_1``.
 
     ``Phi_n`` is the Laplacian of mode n's graph. ``L + S = Y`` on the observed cells, and on every
@@ -87,7 +87,7 @@ def mode_bases(
     ]
 
 
-def _chosen_settings(Y: Floats, mask: Mask, bases: list[GraphBasis]) -> admm.Settings:
+def _chosen_settings(Y: Floats, mask: Mask, bases: list[GraphBasis]) -> admm.AdmmSettings:
     """The settings that suit the data and its graphs."""
     departures = Departures.of(Y, mask)
     gradient = np.zeros_like(Y)
@@ -99,13 +99,13 @@ def _chosen_settings(Y: Floats, mask: Mask, bases: list[GraphBasis]) -> admm.Set
     return departures.settings(pull, theta=_THETA, most_sparsity=_MOST_SPARSITY)
 
 
-def _fixed_settings(Y: Floats, lambda_: float | None) -> admm.Settings:
+def _fixed_settings(Y: Floats, lambda_: float | None) -> admm.AdmmSettings:
     """What stands beside given weights: the values that reproduce the paper's Table 1.
 
     They stop far from the optimum, and their accuracy depends on that.
     """
     lambda_ = 1 / max(Y.shape) if lambda_ is None else lambda_
-    return admm.Settings(lambda_, 1e5 * lambda_, _THETA, beta=1 / (5 * admm.WORKING_SPREAD))
+    return admm.AdmmSettings(lambda_, 1e5 * lambda_, _THETA, beta=1 / (5 * admm.WORKING_SPREAD))
 
 
 def _high_pass(basis: GraphBasis, axis: int, weight: float) -> admm.ModeStep:

@@ -23,7 +23,7 @@ def loss(
     max_iter: int | None = None,
     tol: float | None = None,
     progress: Progress | None = None,
-) -> admm.Decomposition:
+) -> admm.AdmmResult:
     """Minimise ``theta sum_n |L_(n)|_* + lambda |S|_1 + gamma |D S|_1``.
 
     ``|.|_*`` is the nuclear norm, and ``L + S = Y`` on the observed cells. If no weight is given,
@@ -38,7 +38,7 @@ def loss(
     return solve_nuclear(Y, mask, settings, progress)
 
 
-def chosen_settings(Y: Floats, mask: Mask) -> admm.Settings:
+def chosen_settings(Y: Floats, mask: Mask) -> admm.AdmmSettings:
     """The settings that suit the data."""
     pull = _pull(Y)
     settings = Departures.of(Y, mask).settings(pull, theta=1.0, most_sparsity=_MOST_SPARSITY)
@@ -46,10 +46,10 @@ def chosen_settings(Y: Floats, mask: Mask) -> admm.Settings:
     return replace(settings, beta=min(settings.beta, rounded(_STEPS * pull / admm.WORKING_SPREAD)))
 
 
-def fixed_settings(Y: Floats, lambda_: float | None) -> admm.Settings:
+def fixed_settings(Y: Floats, lambda_: float | None) -> admm.AdmmSettings:
     """What stands beside given weights: they mean something only relative to the others."""
     lambda_ = _pull(Y) if lambda_ is None else lambda_
-    return admm.Settings(lambda_, gamma=lambda_, theta=1.0, beta=lambda_ / admm.WORKING_SPREAD)
+    return admm.AdmmSettings(lambda_, gamma=lambda_, theta=1.0, beta=lambda_ / admm.WORKING_SPREAD)
 
 
 def _pull(Y: Floats) -> float:
@@ -61,8 +61,8 @@ def _pull(Y: Floats) -> float:
 
 
 def solve_nuclear(
-    Y: Floats, mask: Mask, settings: admm.Settings, progress: Progress | None
-) -> admm.Decomposition:
+    Y: Floats, mask: Mask, settings: admm.AdmmSettings, progress: Progress | None
+) -> admm.AdmmResult:
     """Run the ADMM with a nuclear norm on every mode."""
     steps = [_nuclear_step(axis, settings.theta / settings.beta) for axis in range(Y.ndim)]
     return admm.solve(Y, mask, steps, settings, progress)

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.city import city_series
 from solver.layout import Folding
-from solver.paper.admm import WORKING_SPREAD, Decomposition
+from solver.paper.admm import WORKING_SPREAD, AdmmResult
 from solver.paper.ee import ee
 from solver.paper.envelope import fit_envelope, scale_floor
 from solver.paper.horpca import horpca
@@ -16,7 +16,7 @@ from solver.paper.loss import loss
 from solver.result import Detection, Floats, Mask, Notice
 from solver.tensor import history_axis, norm, observed_median
 
-METHODS: dict[str, Callable[..., Decomposition]] = {
+METHODS: dict[str, Callable[..., AdmmResult]] = {
     "logss": logss,
     "loss": loss,
     "horpca": horpca,
@@ -123,7 +123,7 @@ def _score(
     return scores, lower, L + reach
 
 
-def _notices(parts: Decomposition, residual: float, history: int) -> list[Notice]:
+def _notices(parts: AdmmResult, residual: float, history: int) -> list[Notice]:
     notices = []
     if not parts.converged:
         message = (

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from solver.paper.admm import Settings
+from solver.paper.admm import AdmmSettings
 from solver.result import Floats, Mask
 from solver.tensor import history_axis, norm, observed_median
 
@@ -48,7 +48,7 @@ class Departures:
         tol = max(_PRECISION * norm(values) / (norm(Y) or 1), _LEAST_TOL)
         return cls(values, size or 1.0, _daily_correlation(values, mask), rounded(tol))
 
-    def settings(self, pull: float, *, theta: float, most_sparsity: float) -> Settings:
+    def settings(self, pull: float, *, theta: float, most_sparsity: float) -> AdmmSettings:
         """Weights for a penalty on ``L`` whose gradient at these departures has the size ``pull``.
 
         ``lambda`` is three deviations of the lasting part, up to ``most_sparsity`` deviations of
@@ -56,7 +56,7 @@ class Departures:
         """
         sparsity = min(max(_DEVIATIONS * math.sqrt(self.lasting), _LEAST_SPARSITY), most_sparsity)
         independent = (1 - self.lasting) / (1 + self.lasting)
-        return Settings(
+        return AdmmSettings(
             lambda_=rounded(pull * sparsity),
             gamma=rounded(pull * independent),
             theta=theta,

@@ -23,14 +23,14 @@ from solver.result import (
 )
 from solver.stable.baseline import neighbours
 from solver.stable.changes.shifts import Shift
+from solver.stable.constants import CROWD, ENOUGH
 from solver.stable.data.blocks import Threads
 from solver.stable.decompose import Decomposition, decompose
 from solver.stable.model import Forecaster
 from solver.stable.parts import Findings, join_findings
-from solver.stable.settings import Settings
+from solver.stable.settings import MethodSettings
 from solver.stable.totals import Totals
 from solver.stable.weather.spells import city_weather, find_spells
-from solver.stable.yardsticks import CROWD, ENOUGH
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,10 @@ def fit_total(
     whole, reporting, observed = (
         part.reshape(folded).T for part in (totals.whole(signed), totals.reporting, totals.observed)
     )
-    settings, itself = Settings(threshold, whole_city=True, shifts=shifts), np.zeros(1, np.intp)
+    settings, itself = (
+        MethodSettings(threshold, whole_city=True, shifts=shifts),
+        np.zeros(1, np.intp),
+    )
     found = decompose(
         whole, reporting > 0, step, planned, itself, settings, Threads(), weather, observed
     )

@@ -13,18 +13,18 @@ from solver.stable.baseline.fit import Baseline, fit_baseline
 from solver.stable.baseline.ranks import Modes, project
 from solver.stable.changes.faults import conclude, seen_until
 from solver.stable.changes.miscount import find_miscounts, suspects
+from solver.stable.changes.screening import survey
 from solver.stable.changes.shifts import Shift
-from solver.stable.changes.survey import survey
+from solver.stable.constants import CROWD, MANY
 from solver.stable.data.blocks import Threads
 from solver.stable.data.panel import Panel, Rows
-from solver.stable.jury import choose
-from solver.stable.lesson import Lesson
 from solver.stable.model import Forecaster
+from solver.stable.reference_sample import choose
 from solver.stable.score.scores import Scored
-from solver.stable.settings import Settings
+from solver.stable.settings import MethodSettings
+from solver.stable.training import Training
 from solver.stable.weather.effect import Factors
 from solver.stable.weather.learning import learn_weather
-from solver.stable.yardsticks import CROWD, MANY
 
 _COMPONENTS, _MOST_COMPONENTS = 8, 64
 
@@ -54,7 +54,7 @@ def decompose(
     step: int,
     planned: Mask | None,
     members: NDArray[np.intp],
-    settings: Settings,
+    settings: MethodSettings,
     threads: Threads,
     weather: Weather | None = None,
     like: Floats | None = None,
@@ -78,7 +78,7 @@ def decompose(
     )
     # 3. Add what the other locations say, learn the noise around that, and score.
     followed, departures = _graph(panel, baseline, ranks[3], settings)
-    lesson = Lesson.of(panel, read, baseline, members, followed, replace(settings, jury=sample))
+    lesson = Training.of(panel, read, baseline, members, followed, replace(settings, jury=sample))
     facts = panel.days, step, panel.unit, panel.quantum, panel.signed
     ends = seen_until(panel.seen)
     del panel  # The scores need its room.
@@ -111,8 +111,8 @@ def _sample(panel: Panel, members: NDArray[np.intp], jury: Rows) -> Rows:
 
 
 def _axes(
-    panel: Panel, sample: Rows, shape: tuple[int, ...], settings: Settings
-) -> tuple[list[int], list[float], Settings]:
+    panel: Panel, sample: Rows, shape: tuple[int, ...], settings: MethodSettings
+) -> tuple[list[int], list[float], MethodSettings]:
     """The rank and stationarity of each axis, and settings that hold the baseline to the ranks."""
     ranks = [*shape[:3], min(_COMPONENTS, shape[3])]
     if settings.whole_city:
@@ -125,7 +125,7 @@ def _axes(
 
 
 def _graph(
-    panel: Panel, baseline: Baseline, rank: int, settings: Settings
+    panel: Panel, baseline: Baseline, rank: int, settings: MethodSettings
 ) -> tuple[sparse.csr_array | None, Floats | None]:
     """The graph of locations that L follows, and the ``departures``."""
     if settings.graph is not None or len(panel.values) == 1:

@@ -20,17 +20,17 @@ from solver.result import (
 from solver.sparse_cells import SparseCells
 from solver.stable.changes.shifts import local_shares
 from solver.stable.city import Agreed, Share, judge
+from solver.stable.constants import ENOUGH
 from solver.stable.data.blocks import Threads, useful_threads
 from solver.stable.data.rows import timeline
 from solver.stable.decompose import Decomposition, decompose
 from solver.stable.model import Model
 from solver.stable.parts import Findings, Part
 from solver.stable.score.scores import Scored
-from solver.stable.settings import NEIGHBORS, Settings
+from solver.stable.settings import NEIGHBORS, MethodSettings
 from solver.stable.totals import Totals, lone_total
 from solver.stable.weather.spells import city_weather, find_spells, weather_sums
 from solver.stable.weather.words import in_words
-from solver.stable.yardsticks import ENOUGH
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def stable_logss(
 
     The others are those of ``detect``; ``planned`` has the shape of ``Y``.
     """
-    settings = Settings.of(lambda_, gamma, theta, neighbors, ranks, max_iter, tol)
+    settings = MethodSettings.of(lambda_, gamma, theta, neighbors, ranks, max_iter, tol)
     cells, model, share = solve_part(
         Y,
         mask,
@@ -111,7 +111,7 @@ def solve_part(
     Y: Floats,
     mask: Mask,
     part: Part,
-    settings: Settings,
+    settings: MethodSettings,
     *,
     step: int,
     planned: Mask | None,
@@ -158,7 +158,7 @@ def solve_part(
 def _agreed(
     found: Decomposition,
     shape: tuple[int, ...],
-    settings: Settings,
+    settings: MethodSettings,
     lone: CitySeries | None,
     weather: Weather | None,
 ) -> Agreed:

@@ -23,7 +23,7 @@ from solver.stable.score.scores import Scored, score
 
 
 @dataclass(frozen=True)
-class Habits(PerLocation):
+class LocationProfiles(PerLocation):
     """What was learned of each location, beyond its baseline.
 
     Attributes
@@ -57,7 +57,7 @@ class Scorer:
     least_share : the smallest deviation, as a share of L.
     """
 
-    habits: Habits
+    habits: LocationProfiles
     members: Indexes
     neighbours: sparse.csr_array
     bars: Bars

@@ -32,7 +32,7 @@ PARTS = {
 
 
 @dataclass(frozen=True)
-class Settings:
+class MethodSettings:
     """The options of the estimator.
 
     Attributes

@@ -10,7 +10,7 @@ import pytest
 
 from app.cli import display
 from benchmarks.service import LOGSS, environment, npz
-from logss.views.table import Table
+from logss.views.table import ListTable
 from solver.findings.episodes import SEVERITIES
 from tests.app.live.feed import Feed
 from tests.town import Town
@@ -89,7 +89,7 @@ def test_a_terminal_shows_each_severity_in_its_colour(monkeypatch, capsys):
     monkeypatch.setenv("TERM", "xterm")
     codes = {"critical": "1;31", "major": "33", "minor": "2"}
     same = {"rank": 1, "kind": "incident", "text": "[red]A", "score": 9.0, "events": 1}
-    rows = Table({"severity": list(codes), **{name: [same[name]] * 3 for name in same}}, 3)
+    rows = ListTable({"severity": list(codes), **{name: [same[name]] * 3 for name in same}}, 3)
     display.show_list("episodes", rows)
     display.show_episode("Ongoing", rows.items()[1])
     output = capsys.readouterr().out

@@ -2,7 +2,7 @@ import json
 import logging
 
 from app.logs import JsonFormatter
-from worker.problems import problem_for
+from logss.problems import problem_for
 from worker.store import records
 
 

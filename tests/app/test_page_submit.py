@@ -9,9 +9,9 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.service import npz
+from logss.options import FILE_FIELDS, Options
 from solver import demo_city
 from tests.road import frame, road
-from worker.options import FILE_FIELDS, Options
 
 pytest_plugins = ["tests.app.browser"]
 pytestmark = pytest.mark.browser

@@ -7,23 +7,24 @@ from datetime import datetime
 
 from redis import Redis
 
+from logss.feed import Batch, BatchRecord
+from logss.ingest.report import Report
+from logss.ingest.unfolded import Unfolded
+from logss.ingest.upload import Upload
+from logss.input_options import InputOptions
+from logss.job import Status
+from logss.limits import Limits
+from logss.side_files.weather.sheets import Sheet
+from logss.time.wall_time import spelled
 from solver import Notice
-from worker.feed import Batch, BatchRecord
-from worker.ingest import Unfolded, Upload
-from worker.ingest.report import Report
-from worker.input_options import InputOptions
-from worker.job import Status
-from worker.limits import Limits
 from worker.live.alerts import tracking
-from worker.live.dataset import Dataset
+from worker.live.dataset import OpenDataset
 from worker.live.rows import folding, reading, weather_rows
 from worker.live.scores import forward, warm_up
 from worker.live.state import Changes
 from worker.live.updates import Update
 from worker.store import blobs, capacity
 from worker.store.connection import now
-from worker.time.wall_time import spelled
-from worker.weather.sheets import Sheet
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Sent:
 
 
 def add(
-    redis: Redis, dataset: Dataset, record: BatchRecord, limits: Limits
+    redis: Redis, dataset: OpenDataset, record: BatchRecord, limits: Limits
 ) -> tuple[Update, Batch]:
     """The update, and the batch as it ends. Raises ``InputError`` or ``admission.TooEarly``."""
     sent = _read(redis, dataset, record, limits)
@@ -54,7 +55,7 @@ def add(
 
 
 def apply(
-    dataset: Dataset, sent: Sent, moment: datetime, limits: Limits
+    dataset: OpenDataset, sent: Sent, moment: datetime, limits: Limits
 ) -> tuple[Update, int, list[Notice]]:
     """The three rooms in turn, all in memory. Also gives how many cells changed, and warnings."""
     result = grown = dataset.result
@@ -97,7 +98,7 @@ def from_json(body: bytes, options: InputOptions, snap: int = 0) -> Sent:
     return Sent(readings, weather_rows.from_json(lists, options), options)
 
 
-def _read(redis: Redis, dataset: Dataset, record: BatchRecord, limits: Limits) -> Sent:
+def _read(redis: Redis, dataset: OpenDataset, record: BatchRecord, limits: Limits) -> Sent:
     options = reading.options_for(dataset.record, record.fields)
     snap = reading.Joining.of(dataset.record).rounding or 0
     if record.is_json:

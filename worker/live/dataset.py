@@ -7,31 +7,31 @@ from functools import lru_cache, partial
 
 from redis import Redis
 
-from worker.job import Blob, Record
+from logss.job import Blob, Record
+from logss.options import SOLVER_FIELDS, Options
+from logss.problems import ConflictError
+from logss.results.unpacking import StoredResult
 from worker.live.result import LiveResult
 from worker.live.scores.fit import Fit
 from worker.live.state import Changes
-from worker.options import SOLVER_FIELDS, Options
-from worker.problems import ConflictError
-from worker.results.unpacking import Result
 from worker.store import blobs, datasets, live
 
 _KEPT = 32
 
 
 @dataclass(frozen=True)
-class Dataset:
+class OpenDataset:
     name: str
     record: Record
-    stored: live.Stored
+    stored: live.StoredParts
     result: LiveResult
 
     @property
-    def served(self) -> Result:
+    def served(self) -> StoredResult:
         """What the routes answer from. Until something is added, that is the job's own result."""
         return self.result if self.stored.job else self.result.fit.result
 
-    def changed(self, changes: Changes) -> "Dataset":
+    def changed(self, changes: Changes) -> "OpenDataset":
         stored = self.stored.changed(self.record.job.id, changes)
         return replace(self, stored=stored, result=self.result.changed(changes))
 
@@ -63,18 +63,18 @@ class Opener:
 
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
-        self._recent: OrderedDict[str, Dataset] = OrderedDict()
+        self._recent: OrderedDict[str, OpenDataset] = OrderedDict()
         self._lock = threading.Lock()
         # A job's result never changes, so its manifest is read once.
         self.result = lru_cache(maxsize=_KEPT)(self._open_result)
 
-    def _open_result(self, blob: Blob) -> Result:
+    def _open_result(self, blob: Blob) -> StoredResult:
         own, *parts = (partial(blobs.read, self._redis, one) for one in blob.with_parts)
-        return Result(own, blob.size, parts)
+        return StoredResult(own, blob.size, parts)
 
-    def dataset(self, name: str) -> Dataset:
+    def dataset(self, name: str) -> OpenDataset:
         known = self._recent.get(name)
-        stored = known.stored if known else live.Stored()
+        stored = known.stored if known else live.StoredParts()
         while True:
             record = datasets.get(self._redis, name)
             stored = live.load(self._redis, name, stored)
@@ -84,16 +84,16 @@ class Opener:
             return self.keep(replace(known, record=record))
         return self.keep(self._on(record, stored))
 
-    def _on(self, record: Record, stored: live.Stored) -> Dataset:
+    def _on(self, record: Record, stored: live.StoredParts) -> OpenDataset:
         """The dataset that ``stored`` makes on top of a job."""
         assert record.result is not None
         name = record.dataset or ""
         known = self._recent.get(name)
         same = known and known.record.job.id == record.job.id
         fit = known.result.fit if known and same else Fit(self.result(record.result))
-        return Dataset(name, record, stored, LiveResult(fit, stored.parts))
+        return OpenDataset(name, record, stored, LiveResult(fit, stored.parts))
 
-    def keep(self, dataset: Dataset) -> Dataset:
+    def keep(self, dataset: OpenDataset) -> OpenDataset:
         with self._lock:
             self._recent[dataset.name] = dataset
             self._recent.move_to_end(dataset.name)

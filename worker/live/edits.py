@@ -3,19 +3,19 @@
 import numpy as np
 from redis import Redis
 
-from worker.feed import LocationChange, Remark
-from worker.ingest import Location
-from worker.ingest.report import plural, quote
+from logss.feed import LocationChange, Remark
+from logss.ingest.ingested import Location
+from logss.ingest.report import plural, quote
+from logss.problems import ConflictError, NotFoundError
+from logss.time.wall_time import spelled
 from worker.live.alerts import endings, identity, tracking
 from worker.live.alerts.tracking import Row
-from worker.live.dataset import Dataset, Opener, check_live
+from worker.live.dataset import OpenDataset, Opener, check_live
 from worker.live.rows.reading import Joining
-from worker.live.scores import succession
+from worker.live.scores import id_changes
 from worker.live.state import ENDINGS, State
 from worker.live.updates import Update, pulse_part, remarks_part
-from worker.problems import ConflictError, NotFoundError
 from worker.store import live
-from worker.time.wall_time import spelled
 
 
 def remark(redis: Redis, opener: Opener, name: str, episode_id: str, said: Remark) -> Row | None:
@@ -34,7 +34,7 @@ def remark(redis: Redis, opener: Opener, name: str, episode_id: str, said: Remar
             return changed
 
 
-def remarked(dataset: Dataset, at: int | None, row: Row, changed: Row) -> Update:
+def remarked(dataset: OpenDataset, at: int | None, row: Row, changed: Row) -> Update:
     """The update that gives an episode the status and note of ``changed``. ``at`` is its index."""
     result, number = dataset.result, int(row["id"], 16)
     state = result.state.model_copy(update={"revision": result.state.revision + 1})
@@ -85,11 +85,11 @@ def change_location(
             result = update.after.result
         place, joining = result.locations[row], state.succession
         if joining and joining[0] == row:
-            place = succession.joined_place(place, result.locations[joining[1]])
+            place = id_changes.joined_place(place, result.locations[joining[1]])
         return place, row in state.retired, bool(joining and joining[0] == row)
 
 
-def _rename(dataset: Dataset, state: State, row: int, new: str) -> None:
+def _rename(dataset: OpenDataset, state: State, row: int, new: str) -> None:
     result, place = dataset.result, dataset.result.locations[row]
     other = result.row_by_any_id.get(new, row)
     if state.succession not in (None, (row, other)):
@@ -103,7 +103,7 @@ def _rename(dataset: Dataset, state: State, row: int, new: str) -> None:
             f"{quote(new)} is an earlier id of {quote(result.ids[other])}. Choose another."
         )
     counted = Joining.of(dataset.record).aggregate == "count"
-    if (shared := succession.overlap(result, row, other, counted=counted)).size:
+    if (shared := id_changes.overlap(result, row, other, counted=counted)).size:
         first = spelled(result.calendar.walls(shared))
         raise ConflictError(
             f"{quote(new)} is another location, and both have readings in "

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from redis import Redis
 
-from worker.job import Record, Status
-from worker.limits import Limits
+from logss.job import Record, Status
+from logss.limits import Limits
+from logss.options import Options
+from logss.problems import ConflictError, NotFoundError
 from worker.live.dataset import check_live, options_of
-from worker.options import Options
-from worker.problems import ConflictError, NotFoundError
 from worker.store import blobs, datasets, lifecycle, live, records, submissions
 from worker.store.submissions import OvertakenError, Refit
 

@@ -1,4 +1,4 @@
-"""A live dataset as a ``Result``, so that every view answers for it as for a job."""
+"""A live dataset as a ``StoredResult``, so that every view answers for it as for a job."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -9,14 +9,18 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from logss.feed import Remark
+from logss.ingest.weather import WeatherHead
+from logss.results import grouping, health
+from logss.results.summaries import signed_peaks
+from logss.results.unpacking import StoredResult
+from logss.time.upload_layout import Layout
 from solver import find_events, rank_events, top_cells
 from solver.findings.context import Contrast, Records
 from solver.findings.contrast import joined
 from solver.findings.episodes import FAULT, SHIFT
 from solver.layout import HOUR
 from solver.result import SPELL_DTYPE, Finding, Floats, Indexes, Mask
-from worker.feed import Remark
-from worker.ingest.weather import WeatherHead
 from worker.live.alerts import endings, identity
 from worker.live.clock import Clock
 from worker.live.scores.fit import Fit
@@ -33,10 +37,6 @@ from worker.live.state import (
     stretches,
 )
 from worker.live.weather import LiveWeather
-from worker.results import grouping, health
-from worker.results.summaries import signed_peaks
-from worker.results.unpacking import Result
-from worker.time.upload_layout import Layout
 
 _PAUSE_SECONDS = HOUR  # as long as an event may pause and go on
 _LATE_HOURS = 6  # for which an episode waits for its sensor's next reading
@@ -58,7 +58,7 @@ class Named:
     retired: Mask
 
 
-class LiveResult(Result):
+class LiveResult(StoredResult):
     """The result of ``fit`` with ``parts`` on top. It never changes: a batch makes another."""
 
     def __init__(self, fit: Fit, parts: Mapping[str, bytes]) -> None:

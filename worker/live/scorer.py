@@ -11,18 +11,18 @@ from functools import partial
 
 from redis import Redis, RedisError
 
+from logss.feed import BatchRecord
+from logss.job import Record
+from logss.limits import LimitError, Limits
+from logss.problems import ConflictError, CrashedError, NotFoundError, RefusedError, problem_for
 from solver import LogssError
-from worker.feed import BatchRecord
-from worker.job import Record
-from worker.limits import LimitError, Limits
 from worker.live import refitting
 from worker.live.batch import add
-from worker.live.dataset import Dataset, Opener, check_live
+from worker.live.dataset import OpenDataset, Opener, check_live
 from worker.live.rows.admission import TooEarly
 from worker.live.scores import refit
 from worker.live.scores.fit import Fit
 from worker.live.updates import Update
-from worker.problems import ConflictError, CrashedError, NotFoundError, RefusedError, problem_for
 from worker.store import batches, live, records
 from worker.store.connection import now, patiently
 
@@ -33,7 +33,7 @@ _STEPS_IN_A_TURN = 8
 _RETRY_REFIT = timedelta(minutes=5)
 
 
-class Scorer:
+class BatchScorer:
     def __init__(self, redis: Redis, limits: Limits) -> None:
         self._redis, self._limits = redis, limits
         self._opener = Opener(redis)
@@ -102,7 +102,7 @@ class Scorer:
             batches.rest(self._redis, name)
         return bool(batch) or not running
 
-    def _serve(self, dataset: Dataset, job: Record) -> None:
+    def _serve(self, dataset: OpenDataset, job: Record) -> None:
         extra = {"dataset": dataset.name, "job": job.job.id}
         try:
             assert job.result is not None
@@ -167,12 +167,12 @@ class Scorer:
         ended = job.job.finished_at if job and not job.asked else None
         return ended is not None and now(self._redis) < ended + _RETRY_REFIT
 
-    def _reach_back(self, dataset: Dataset, wall: int | None) -> None:
+    def _reach_back(self, dataset: OpenDataset, wall: int | None) -> None:
         state = dataset.result.state.model_copy(update={"earliest": wall})
         self._commit(Update(dataset, dataset.changed(state.stored())))
 
     def _refit_for(
-        self, batch: BatchRecord, dataset: Dataset, last: str | None, failed: Record | None
+        self, batch: BatchRecord, dataset: OpenDataset, last: str | None, failed: Record | None
     ) -> bool:
         """Start the refit that ``batch`` needs; or end the batch, if there can be none."""
         try:
@@ -191,7 +191,7 @@ class Scorer:
             return False
         return True
 
-    def _start_refit(self, dataset: Dataset, last: str | None) -> None:
+    def _start_refit(self, dataset: OpenDataset, last: str | None) -> None:
         job = refitting.start(self._redis, dataset.record, last, self._limits).job
         log.info("refit queued", extra={"dataset": dataset.name, "job": job.id})
 

@@ -20,9 +20,9 @@ from typing import Self
 import numpy as np
 from pydantic import BaseModel, Field
 
+from logss.ingest.ingested import Location
+from logss.results.measures import name_of, score_of
 from solver.result import Finding, Floats, Indexes, Mask
-from worker.ingest import Location
-from worker.results.measures import name_of, score_of
 
 STATE, CELLS, ROWS, WEATHER = "state", "cells:", "rows:", "weather:"
 MARKS, NEW_MARKS, REMARKS, ENDINGS = "marks", "new_marks", "remarks", "endings"

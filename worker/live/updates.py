@@ -11,9 +11,9 @@ import orjson
 from redis import Redis
 from redis.client import Pipeline
 
-from worker.feed import Batch, BatchRecord, Pulse, Remark
+from logss.feed import Batch, BatchRecord, FeedStatus, Remark
 from worker.live.alerts.tracking import Row, Tracked
-from worker.live.dataset import Dataset
+from worker.live.dataset import OpenDataset
 from worker.live.result import LiveResult
 from worker.live.rows.held import Held
 from worker.live.scores import warm_up
@@ -26,15 +26,15 @@ from worker.store.connection import now, text, transact
 class Update:
     """``rows`` are episodes as last seen, kept to answer for them if they vanish; None forgets."""
 
-    before: Dataset
-    after: Dataset
+    before: OpenDataset
+    after: OpenDataset
     alerts: list[tuple[outbox.Change, Row]] = field(default_factory=list)
     rows: dict[str, Row | None] = field(default_factory=dict)
     ending: tuple[BatchRecord, Batch] | None = None
     """The batch that made it, as it waits and as it ends."""
 
     @classmethod
-    def of(cls, before: Dataset, after: Dataset, state: State, tracked: Tracked) -> Self:
+    def of(cls, before: OpenDataset, after: OpenDataset, state: State, tracked: Tracked) -> Self:
         """``after``, with what tracking found in it."""
         pulse = pulse_part(after.result, state, after.result.remarks)
         after = after.changed(tracked.changes | state.stored() | pulse)
@@ -88,7 +88,7 @@ class Update:
         return transact(redis, attempt, keys.DATASETS, keys.live(name))
 
 
-def _handover(pipe: Pipeline, before: Dataset, after: Dataset) -> Callable[[], None] | None:
+def _handover(pipe: Pipeline, before: OpenDataset, after: OpenDataset) -> Callable[[], None] | None:
     """What makes the dataset serve its refit; None if that has just been deleted or overtaken."""
     pipe.watch(keys.record(after.record.job.id))
     record, moment = records.find(pipe, after.record.job.id), now(pipe)
@@ -115,7 +115,7 @@ def pulse_part(result: LiveResult, state: State, remarks: Mapping[int, Remark]) 
     front = result.clock.front
     last = front if Held(result).filling() == front else None if result.is_empty else front - 1
     begins = np.array([warm_up.scores_from(result)]) if result.fit.warming_up else None
-    pulse = Pulse(
+    pulse = FeedStatus(
         revision=state.revision,
         step=calendar.step,
         last_reading=None if last is None else moment(last),

@@ -10,11 +10,11 @@ from functools import cached_property
 import numpy as np
 from pydantic import BaseModel
 
+from logss.ingest.weather import Variable, WeatherHead, complete
+from logss.results.unpacking import StoredResult
+from logss.side_files.weather.slots import WeatherSlots, put
 from solver.result import Floats
-from worker.ingest.weather import Variable, WeatherHead, complete
 from worker.live.state import WEATHER, Changes, numbered
-from worker.results.unpacking import Result
-from worker.weather.slots import Slots, put
 
 
 class _Day(BaseModel):
@@ -27,13 +27,17 @@ class LiveWeather:
     """``ids`` are the dataset's locations, and ``row_of`` finds one by any id that it has had."""
 
     def __init__(
-        self, fit: Result, parts: Mapping[str, bytes], ids: Sequence[str], row_of: Mapping[str, int]
+        self,
+        fit: StoredResult,
+        parts: Mapping[str, bytes],
+        ids: Sequence[str],
+        row_of: Mapping[str, int],
     ) -> None:
         self._fit, self._parts, self._ids, self._row_of = fit, parts, ids, row_of
         self._calendar = fit.calendar
 
     @cached_property
-    def _days(self) -> dict[int, Slots]:
+    def _days(self) -> dict[int, WeatherSlots]:
         """By first slot."""
         days = {}
         for wall, part in numbered(self._parts, WEATHER).items():
@@ -41,7 +45,7 @@ class LiveWeather:
             day, first = _Day.model_validate_json(line), self._slot(wall)
             values = np.frombuffer(cells, "<f4").reshape(len(day.ids) + 1, len(day.variables), -1)
             rows = np.array([self._row_of[name] for name in day.ids], np.intp)
-            days[first] = Slots(day.variables, rows, values, first, day.spacing)
+            days[first] = WeatherSlots(day.variables, rows, values, first, day.spacing)
         return days
 
     @cached_property
@@ -76,7 +80,7 @@ class LiveWeather:
             values[:, : stored.shape[1]] = stored
         return values
 
-    def with_slots(self, sent: Slots) -> Changes:
+    def with_slots(self, sent: WeatherSlots) -> Changes:
         """The parts of the days that ``sent`` changes."""
         slots, changes = self._calendar.slots, Changes()
         known = self.head.variables if self.head else []

@@ -14,10 +14,10 @@ import orjson
 from redis import Redis
 from redis.client import Pipeline
 
-from worker.feed import Batch, BatchRecord
-from worker.job import Blob, Status
-from worker.limits import Limits
-from worker.problems import NotFoundError, Problem, QueueFullError
+from logss.feed import Batch, BatchRecord
+from logss.job import Blob, Status
+from logss.limits import Limits
+from logss.problems import NotFoundError, Problem, QueueFullError
 from worker.store import blobs, capacity, counters, keys, live, outbox, records
 from worker.store.connection import now, text, transact
 

@@ -15,12 +15,12 @@ from redis import Redis
 from redis.client import Pipeline
 from redis.exceptions import OutOfMemoryError, RedisError
 
-from worker.job import Blob
-from worker.problems import NotFoundError
-from worker.scratch import path_of
+from logss.job import Blob
+from logss.problems import NotFoundError
+from logss.system.scratch import path_of
 from worker.store import keys
 from worker.store.connection import patiently, place_of
-from worker.store.outside import files
+from worker.store.external import files
 
 DRAFT_SECONDS = 40
 

@@ -5,11 +5,11 @@ import math
 from redis import Redis
 from redis.exceptions import OutOfMemoryError
 
-from worker.limits import LimitError, Limits
-from worker.problems import QueueFullError, StoreFullError
+from logss.limits import LimitError, Limits
+from logss.problems import QueueFullError, StoreFullError
 from worker.store import keys, records
 from worker.store.connection import place_of
-from worker.store.troubles import FREE_SPACE
+from worker.store.errors import FREE_SPACE
 
 # Uploads stop at this share of either limit, which leaves accepted jobs room for their results.
 _UPLOAD_SHARE = 0.8

@@ -15,10 +15,10 @@ from redis import TimeoutError as RedisTimeoutError
 from redis.client import Pipeline
 from redis.connection import parse_url
 
-from worker.problems import StoreFullError
-from worker.store.outside.address import place_at
-from worker.store.outside.place import Place
-from worker.store.troubles import BEHIND_SENTINEL, OutsideError, explain, is_demoted
+from logss.problems import StoreFullError
+from worker.store.errors import BEHIND_SENTINEL, ExternalError, explain, is_demoted
+from worker.store.external.address import place_at
+from worker.store.external.place import Place
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -146,7 +146,7 @@ def patiently(
                 raise trouble from None
             if told != str(trouble):
                 told = str(trouble)
-                what = "LOGSS_BLOB_URL" if isinstance(error, OutsideError) else "Redis"
+                what = "LOGSS_BLOB_URL" if isinstance(error, ExternalError) else "Redis"
                 extra = {"cause": type(error).__name__, "detail": told}
                 log.warning("waiting for %s", what, extra=extra)
             on_wait()

@@ -6,7 +6,7 @@ from collections import defaultdict
 from redis import Redis
 from redis.client import Pipeline
 
-from worker.job import Job
+from logss.job import Job
 from worker.store import keys
 from worker.store.connection import text
 

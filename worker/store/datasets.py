@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 from redis import Redis
 from redis.client import Pipeline
 
-from worker.feed import Pulse
-from worker.input_options import parse_step
-from worker.job import Record
-from worker.problems import NotFoundError
+from logss.feed import FeedStatus
+from logss.input_options import parse_step
+from logss.job import Record
+from logss.problems import NotFoundError
 from worker.store import keys, live, records, webhooks
 from worker.store.connection import now, text
 
@@ -51,31 +51,31 @@ def current(redis: Redis) -> list[Record]:
     )
 
 
-def pulses(redis: Redis, served: Sequence[Record]) -> list[Pulse]:
+def pulses(redis: Redis, served: Sequence[Record]) -> list[FeedStatus]:
     """How the datasets that serve these jobs are doing, in one round trip."""
     with redis.pipeline(transaction=False) as pipe:
         for record in served:
             pipe.hget(keys.live(record.dataset or ""), live.PULSE)
         found = pipe.execute()
     return [
-        Pulse.model_validate_json(stored) if stored else _pulse_at_rest(record)
+        FeedStatus.model_validate_json(stored) if stored else _pulse_at_rest(record)
         for record, stored in zip(served, found, strict=True)
     ]
 
 
-def pulse(redis: Redis, record: Record) -> Pulse:
+def pulse(redis: Redis, record: Record) -> FeedStatus:
     return pulses(redis, [record])[0]
 
 
-def _pulse_at_rest(record: Record) -> Pulse:
+def _pulse_at_rest(record: Record) -> FeedStatus:
     """Of a dataset that holds only what its job read."""
     read = record.job.input.model_dump() if record.job.input else {}
     try:
         step = parse_step(read.get("step", ""))
     except ValueError:  # An array's slots need not divide the day.
-        return Pulse()
+        return FeedStatus()
     end = read.get("end") and datetime.fromisoformat(read["end"])
-    return Pulse(step=step, last_reading=end and end - timedelta(seconds=step))
+    return FeedStatus(step=step, last_reading=end and end - timedelta(seconds=step))
 
 
 def serve(pipe: Pipeline, record: Record, previous: Record | None, moment: datetime) -> bool:

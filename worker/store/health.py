@@ -4,7 +4,7 @@ from redis import Redis, RedisError, ResponseError
 
 from worker.store import keys
 from worker.store.connection import place_of
-from worker.store.troubles import UNSET, DeniedError, ModeError, is_denied
+from worker.store.errors import UNSET, DeniedError, ModeError, is_denied
 
 KEY_PATTERNS = ("logss:*", "rq:*")
 

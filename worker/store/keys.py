@@ -1,6 +1,6 @@
 """The names of all keys but RQ's own. Of users' text, only a checked name is part of one."""
 
-from worker.job import Blob, Record
+from logss.job import Blob, Record
 
 QUEUE = "logss"
 JOBS = "logss:jobs"  # sorted set: job id by time of creation

@@ -15,8 +15,8 @@ from datetime import datetime, timedelta
 from redis import Redis
 from redis.client import Pipeline
 
-from worker.job import STAGES, Blob, Job, JobProgress, Output, Record, Status, Step, Steps
-from worker.problems import ConflictError, CrashedError, Problem, problem_for
+from logss.job import STAGES, Blob, Job, JobProgress, Output, Record, Status, Step, Steps
+from logss.problems import ConflictError, CrashedError, Problem, problem_for
 from worker.store import batches, blobs, counters, datasets, keys, live, outbox, records, tickets
 from worker.store.connection import now
 

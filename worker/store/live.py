@@ -13,8 +13,8 @@ import orjson
 from redis import Redis
 from redis.client import Pipeline
 
-from worker.feed import Pulse
-from worker.job import FORMAT_VERSION
+from logss.feed import FeedStatus
+from logss.job import FORMAT_VERSION
 from worker.store import keys, records
 from worker.store.connection import text
 
@@ -26,7 +26,7 @@ _UNGRADED = {"severity": "minor"}  # An episode that format 2 kept has none.
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredParts:
     """The parts at one moment. They lie on the result of ``job``; None if there are none yet."""
 
     job: str | None = None
@@ -35,25 +35,25 @@ class Stored:
     parts: Mapping[str, bytes] = field(default_factory=dict)
 
     @property
-    def pulse(self) -> Pulse:
-        return Pulse.model_validate_json(self.parts.get(PULSE, b"{}"))
+    def pulse(self) -> FeedStatus:
+        return FeedStatus.model_validate_json(self.parts.get(PULSE, b"{}"))
 
-    def changed(self, job: str, changes: Mapping[str, bytes | None]) -> "Stored":
+    def changed(self, job: str, changes: Mapping[str, bytes | None]) -> "StoredParts":
         """These parts after ``changes``, in which None removes one."""
         version = secrets.token_hex(4)
         parts = {name: part for name, part in {**self.parts, **changes}.items() if part is not None}
         versions = {name: version if name in changes else self.versions[name] for name in parts}
-        return Stored(job, version, versions, parts)
+        return StoredParts(job, version, versions, parts)
 
 
-def load(redis: Redis, name: str, known: Stored) -> Stored:
+def load(redis: Redis, name: str, known: StoredParts) -> StoredParts:
     """A dataset's parts. Those of ``known`` that still hold are not read again."""
     held = {part: (known.versions[part], data) for part, data in known.parts.items()}
     wanted: list[str] = []
     while True:
         stored, *values = redis.hmget(keys.live(name), [_INDEX, *wanted])
         if stored is None:
-            return Stored()
+            return StoredParts()
         index = records.check_format(orjson.loads(stored))
         if index["version"] == known.version:
             return known
@@ -64,10 +64,10 @@ def load(redis: Redis, name: str, known: Stored) -> Stored:
         wanted = [part for part in versions if held.get(part, ("",))[0] != versions[part]]
         if not wanted:
             parts = {part: held[part][1] for part in versions}
-            return Stored(index["job"], index["version"], versions, parts)
+            return StoredParts(index["job"], index["version"], versions, parts)
 
 
-def save(pipe: Pipeline, name: str, before: Stored, after: Stored) -> None:
+def save(pipe: Pipeline, name: str, before: StoredParts, after: StoredParts) -> None:
     """Within a transaction that has watched the hash since ``before`` was loaded."""
     index = {
         "format": FORMAT_VERSION,

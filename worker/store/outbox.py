@@ -21,10 +21,10 @@ from pydantic import BaseModel
 from redis import Redis
 from redis.client import Pipeline
 
+from logss.feed import Batch
+from logss.job import Job
 from solver.findings.episodes import SEVERITIES
-from worker.feed import Batch
-from worker.job import Job
-from worker.store import audience, keys
+from worker.store import keys, subscribers
 from worker.store.connection import now, text
 from worker.webhook import Delivery, Outcome, Webhook
 
@@ -168,7 +168,7 @@ def queue_episode(
         "remembered": CLOSED_EPISODES_KEPT,
         **_times_of(episode),
     }
-    _queue(pipe, audience.EPISODE, dataset, f"episode {episode['id']}", dict(episode), facts)
+    _queue(pipe, subscribers.EPISODE, dataset, f"episode {episode['id']}", dict(episode), facts)
 
 
 def _times_of(episode: Mapping[str, Any]) -> dict[str, float]:
@@ -186,14 +186,14 @@ def _times_of(episode: Mapping[str, Any]) -> dict[str, float]:
 
 def forget_episodes(pipe: Pipeline, dataset: str) -> None:
     """Within a transaction that replaces a dataset's data, after which ids may come again."""
-    _queue(pipe, audience.FORGET, dataset, "", None, {})
+    _queue(pipe, subscribers.FORGET, dataset, "", None, {})
 
 
 def queue_failure(pipe: Pipeline, dataset: str, failed: Job | Batch) -> None:
     """Within a transaction, tell the dataset's webhooks of a job or a batch that has failed."""
     what, subject = ("job", f"job {failed.id}") if isinstance(failed, Job) else ("batch", "batches")
     data = failed.model_dump(mode="json")
-    _queue(pipe, audience.FAILURE, dataset, subject, data, {"type": f"{what}.failed"})
+    _queue(pipe, subscribers.FAILURE, dataset, subject, data, {"type": f"{what}.failed"})
 
 
 def queue_feed(
@@ -201,7 +201,7 @@ def queue_feed(
 ) -> None:
     """Tell a webhook, once each, that no readings have come ``since`` then, or that some have."""
     facts = {"hook": hook.id, "since": since.isoformat() if since else "", "stale": stale}
-    _queue(redis, audience.FEED, hook.dataset, "stale", data, facts)
+    _queue(redis, subscribers.FEED, hook.dataset, "stale", data, facts)
 
 
 def told_stale_since(redis: Redis, webhook_id: str) -> datetime | None:
@@ -214,7 +214,7 @@ def queue_test(redis: Redis, hook: Webhook) -> str | None:
     """The id of the message; None if the webhook is switched off."""
     data = {"dataset": hook.dataset, "webhook": hook.id, "text": "This webhook works."}
     subject = f"test {secrets.token_hex(8)}"  # It need not wait for an earlier one that fails.
-    message_id = _queue(redis, audience.TEST, hook.dataset, subject, data, {"hook": hook.id})
+    message_id = _queue(redis, subscribers.TEST, hook.dataset, subject, data, {"hook": hook.id})
     return text(message_id) if message_id else None
 
 

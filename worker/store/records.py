@@ -8,8 +8,8 @@ import orjson
 from redis import Redis
 from redis.client import Pipeline
 
-from worker.job import FORMAT_VERSION, Record, Status
-from worker.problems import FormatError, NotFoundError
+from logss.job import FORMAT_VERSION, Record, Status
+from logss.problems import FormatError, NotFoundError
 from worker.store import keys
 from worker.store.connection import now, text, transact
 

@@ -7,8 +7,8 @@ import orjson
 from redis import Redis
 from redis.client import Pipeline
 
-from worker.job import FORMAT_VERSION
-from worker.problems import ConflictError, NotFoundError
+from logss.job import FORMAT_VERSION
+from logss.problems import ConflictError, NotFoundError
 from worker.silence import Silence
 from worker.store import keys, records
 from worker.store.connection import text, transact

@@ -9,20 +9,11 @@ from pathlib import Path
 from redis import Redis
 from redis.client import Pipeline
 
+from logss.job import Blob, Diagnostics, Idempotency, InputSummary, Job, JobProgress, Record, Status
+from logss.limits import Limits
+from logss.options import Options
+from logss.problems import ConflictError
 from solver import InputError, LogssError
-from worker.job import (
-    Blob,
-    Diagnostics,
-    Idempotency,
-    InputSummary,
-    Job,
-    JobProgress,
-    Record,
-    Status,
-)
-from worker.limits import Limits
-from worker.options import Options
-from worker.problems import ConflictError
 from worker.store import blobs, capacity, datasets, keys, live, records, tickets
 from worker.store.connection import now, text, transact
 
@@ -41,7 +32,7 @@ class OvertakenError(LogssError):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Finished:
     """Of a job that needs no worker."""
 
     input: InputSummary
@@ -124,7 +115,7 @@ def begin(
     redis: Redis,
     files: Mapping[str, Path],
     options: Options,
-    outcome: Outcome,
+    outcome: Finished,
     parts: Mapping[str, bytes | None],
     *,
     limits: Limits,
@@ -165,7 +156,7 @@ def begin(
         datasets.serve(pipe, record, None, moment)
         records.save(pipe, record)
         live.clear(pipe, name)
-        live.save(pipe, name, live.Stored(), live.Stored().changed(job_id, parts))
+        live.save(pipe, name, live.StoredParts(), live.StoredParts().changed(job_id, parts))
         return record
 
     record = transact(redis, commit, keys.DATASETS)

@@ -3,7 +3,7 @@
 from redis import Redis
 from redis.client import Pipeline
 
-from worker.problems import ConflictError, NotFoundError
+from logss.problems import ConflictError, NotFoundError
 from worker.store import keys, outbox
 from worker.store.connection import now, transact
 from worker.webhook import Subscription, Webhook

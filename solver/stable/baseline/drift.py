@@ -3,11 +3,11 @@
 import numpy as np
 
 from solver.result import Floats
+from solver.stable.constants import FAR, MONTH_DAYS, WEEK_DAYS
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import gain, timeline, window_sum
 from solver.stable.noise.variance import Noise
 from solver.stable.noise.weights import ordinariness
-from solver.stable.yardsticks import FAR, MONTH_DAYS, WEEK_DAYS
 
 
 def drift(

@@ -9,13 +9,13 @@ from solver.result import Floats
 from solver.stable.baseline.drift import drift
 from solver.stable.baseline.history import History, refit
 from solver.stable.changes import clock, faults, shifts
-from solver.stable.changes.survey import Survey
+from solver.stable.changes.screening import Screening
+from solver.stable.constants import FAR
 from solver.stable.data.panel import USABLE, Panel, rows_of
 from solver.stable.data.rows import divide, every
 from solver.stable.noise.variance import Noise, Sample
-from solver.stable.settings import Settings
+from solver.stable.settings import MethodSettings
 from solver.stable.weather.effect import Factors, set_apart
-from solver.stable.yardsticks import FAR
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Baseline:
 
 
 def fit_baseline(
-    panel: Panel, survey: Survey, weather: Factors | None, settings: Settings
+    panel: Panel, survey: Screening, weather: Factors | None, settings: MethodSettings
 ) -> Baseline:
     """Improve the survey's baseline in place, now that shifts, faults and weather are known."""
     history, noise, expected = survey.history, survey.noise, survey.expected
@@ -67,7 +67,9 @@ def fit_baseline(
     return Baseline(expected, ahead, history.scant, noise, weather, rounds, change <= settings.tol)
 
 
-def _restart(panel: Panel, survey: Survey, steps: Floats, block: slice, settings: Settings) -> None:
+def _restart(
+    panel: Panel, survey: Screening, steps: Floats, block: slice, settings: MethodSettings
+) -> None:
     """Start anew for the locations whose first baseline did not know of a shift or a fault."""
     rows = block.start + np.flatnonzero(survey.misled[block] | steps[block].any(axis=1))
     if rows.size:
@@ -76,7 +78,12 @@ def _restart(panel: Panel, survey: Survey, steps: Floats, block: slice, settings
 
 
 def _round(
-    panel: Panel, history: History, noise: Noise, expected: Floats, settings: Settings, first: bool
+    panel: Panel,
+    history: History,
+    noise: Noise,
+    expected: Floats,
+    settings: MethodSettings,
+    first: bool,
 ) -> float:
     """Refit in place, and return the mean location's root mean square change, in deviations.
 
@@ -98,7 +105,12 @@ def _round(
 
 
 def _finish(
-    panel: Panel, history: History, noise: Noise, expected: Floats, day: int, settings: Settings
+    panel: Panel,
+    history: History,
+    noise: Noise,
+    expected: Floats,
+    day: int,
+    settings: MethodSettings,
 ) -> Floats:
     """Add the drift to ``expected``, and return the week that follows ``day``."""
     ahead = history.profile * history.level[:, day, None]

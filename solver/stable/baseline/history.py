@@ -12,6 +12,7 @@ import numpy as np
 from solver.result import Floats
 from solver.stable.baseline.level import day_ratios, slow_level
 from solver.stable.baseline.week import Weeks, graph_prior, similar_days
+from solver.stable.constants import ENOUGH, WILD
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import (
     PerLocation,
@@ -21,8 +22,7 @@ from solver.stable.data.rows import (
 from solver.stable.noise.scale import standardise
 from solver.stable.noise.variance import Noise, Sample
 from solver.stable.noise.weights import ordinariness
-from solver.stable.settings import Settings
-from solver.stable.yardsticks import ENOUGH, WILD
+from solver.stable.settings import MethodSettings
 
 _TILT = 0.2  # the start may lie this far from the median, so events may fill 70% of a slot's weeks
 
@@ -45,7 +45,7 @@ class History(PerLocation):
     scant: Floats
 
     @classmethod
-    def start(cls, panel: Panel, steps: Floats, settings: Settings) -> tuple[Self, Noise]:
+    def start(cls, panel: Panel, steps: Floats, settings: MethodSettings) -> tuple[Self, Noise]:
         """Quantiles, on the side away from the events. ``steps`` is the log level due to shifts."""
         level = np.exp(steps)
         usable = panel.by_week(panel.usable.astype(np.float32))
@@ -94,7 +94,7 @@ def _direction(sample: Sample, noise: Noise) -> Floats:
 
 
 def refit(
-    panel: Panel, history: History, noise: Noise, baseline: Floats, settings: Settings
+    panel: Panel, history: History, noise: Noise, baseline: Floats, settings: MethodSettings
 ) -> tuple[History, Floats]:
     """One round: weigh the cells, then fit the usual week to the ordinary ones."""
     variance = noise.variance(baseline)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from solver.result import Floats
+from solver.stable.constants import LEAST_CHANGE, MONTH_DAYS, TINY
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import divide, ordered, pick, quantile, timeline
-from solver.stable.yardsticks import LEAST_CHANGE, MONTH_DAYS, TINY
 
 _EVERY = 4  # days between the windows of the running quantile
 

@@ -5,12 +5,12 @@ from scipy import sparse
 
 from solver.graphs import neighbor_graph
 from solver.result import Floats
+from solver.stable.constants import FAR
 from solver.stable.data.panel import USABLE, Panel
 from solver.stable.data.rows import divide, dot, every
 from solver.stable.noise.scale import standardise
 from solver.stable.noise.variance import Noise
 from solver.stable.noise.weights import fading, ordinariness
-from solver.stable.yardsticks import FAR
 
 _GRAPH_TIMES = 2000
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Floats
+from solver.stable.constants import CROWD, FAR, MANY
 from solver.stable.data.panel import FAULTY, Panel
 from solver.stable.data.rows import (
     PerLocation,
@@ -17,10 +18,9 @@ from solver.stable.data.rows import (
     spread,
     window_sum,
 )
-from solver.stable.jury import scattered
 from solver.stable.noise.variance import Noise
 from solver.stable.noise.weights import fading, ordinariness
-from solver.stable.yardsticks import CROWD, FAR, MANY
+from solver.stable.reference_sample import scattered
 
 _HALF_FOLLOWED = 14  # with this many locations, L follows half of an unusual change
 _UNEVEN = 1 / 6  # locations differ by about this share in how they follow a shared change

@@ -6,8 +6,8 @@ import numpy as np
 
 from solver.graphs import Matrix, graph_basis
 from solver.result import Floats
+from solver.stable.constants import MANY
 from solver.stable.data.panel import Panel
-from solver.stable.yardsticks import MANY
 from solver.tensor import as_operator, fill_missing, mode_product
 
 _SAMPLE_CELLS = 2**20

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from solver.layout import DAY, HOUR
 from solver.result import Finding, Floats
 from solver.stable.changes.steps import best_split, find_steps
+from solver.stable.constants import MONTH_DAYS, WEEK_DAYS
 from solver.stable.data.panel import FAULTY, Panel, rows_of
 from solver.stable.data.rows import quantile
-from solver.stable.yardsticks import MONTH_DAYS, WEEK_DAYS
 
 _SLACK = 0.25  # hours by which the daily rhythm may seem to move more or less than one
 _STRAYS = 8  # times as far from its neighbours as a median hour of those nights lies an odd one

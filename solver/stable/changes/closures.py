@@ -6,9 +6,9 @@ import numpy as np
 
 from solver.result import Finding, Floats, Mask
 from solver.stable.changes.frozen import LEAST_HOURS
+from solver.stable.constants import SURPRISE, THIRD
 from solver.stable.data.panel import EVERYONE, FAULTY, SET_ASIDE, Panel, Rows
 from solver.stable.data.rows import true_runs
-from solver.stable.yardsticks import SURPRISE, THIRD
 
 
 def without_closures(

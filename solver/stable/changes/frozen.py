@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from solver.result import Finding, Floats, Mask
+from solver.stable.constants import SURPRISE
 from solver.stable.data.panel import FAULTY, SET_ASIDE, Panel
 from solver.stable.data.rows import Reals, divide, run_sums, true_runs
 from solver.stable.noise.scale import standardise
-from solver.stable.yardsticks import SURPRISE
 
 LEAST_HOURS = 3
 

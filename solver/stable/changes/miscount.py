@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from solver.layout import DAY, HOUR
 from solver.result import Finding, Floats, Mask
 from solver.stable.changes.steps import best_split
+from solver.stable.constants import ENOUGH, LEAST_CHANGE, THIRD
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import run_sums, true_runs, window_sum
 from solver.stable.score.scores import Scored
 from solver.stable.settings import THRESHOLD
-from solver.stable.yardsticks import ENOUGH, LEAST_CHANGE, THIRD
 
 _LEAST_HOURS = 20  # longer than a working day, or a day of events
 _LARGEST = math.log(3.5)  # up or down; beyond it, a road is closed or a crowd has come

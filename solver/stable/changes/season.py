@@ -4,8 +4,8 @@ import numpy as np
 
 from solver.result import Floats
 from solver.stable.changes.segments import running_median
+from solver.stable.constants import YEAR_DAYS
 from solver.stable.data.rows import ordered, pick
-from solver.stable.yardsticks import YEAR_DAYS
 
 
 def yearly_season(series: Floats) -> Floats | float:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 from scipy.special import ndtri
 
-from solver.stable.yardsticks import LEAST_CHANGE, WEEK_DAYS, YEAR_DAYS
+from solver.stable.constants import LEAST_CHANGE, WEEK_DAYS, YEAR_DAYS
 
 BRIEF = 2 * WEEK_DAYS - 3
 """The width of a running median that keeps a week, even one that begins at noon."""

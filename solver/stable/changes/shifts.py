@@ -13,15 +13,9 @@ from numpy.typing import NDArray
 from solver.result import Finding, Floats
 from solver.stable.changes.season import yearly_season
 from solver.stable.changes.segments import Series
-from solver.stable.changes.steps import (
-    Course,
-    Step,
-    best_split,
-    city_median,
-    find_steps,
-)
+from solver.stable.changes.steps import Course, LevelStep, best_split, city_median, find_steps
+from solver.stable.constants import LEAST_CHANGE, MONTH_DAYS, THIRD, WEEK_DAYS, YEAR_DAYS
 from solver.stable.data.panel import SET_ASIDE, WORKDAYS, Panel, Rows, rows_of
-from solver.stable.yardsticks import LEAST_CHANGE, MONTH_DAYS, THIRD, WEEK_DAYS, YEAR_DAYS
 
 _NEARLY = LEAST_CHANGE * 0.8  # what noise and a season may leave of the least step over its span
 
@@ -100,9 +94,9 @@ def _follows_city(shifts: list[Shift], slots: int) -> bool:
     )
 
 
-def _departures(course: Course, readings: Floats) -> dict[Step, tuple[int | None, float]]:
+def _departures(course: Course, readings: Floats) -> dict[LevelStep, tuple[int | None, float]]:
     """The steps that are shifts: the day on which each is over, if it is, and its typical size."""
-    ends: dict[Step, int | None] = {}
+    ends: dict[LevelStep, int | None] = {}
     found = {}
     for step in course.steps:
         before = course.series[max(step.first - YEAR_DAYS, 0) : step.first]
@@ -120,7 +114,7 @@ def _departures(course: Course, readings: Floats) -> dict[Step, tuple[int | None
     return found
 
 
-def _recovers(step: Step, ends: dict[Step, int | None]) -> bool:
+def _recovers(step: LevelStep, ends: dict[LevelStep, int | None]) -> bool:
     """Whether it leads back towards the level that an earlier step left, and not far beyond."""
     return any(
         step.size * earlier.size < 0
@@ -134,7 +128,7 @@ def _recovers(step: Step, ends: dict[Step, int | None]) -> bool:
     )
 
 
-def _end(course: Course, step: Step) -> int | None:
+def _end(course: Course, step: LevelStep) -> int | None:
     """The first day on which the level is back; that of the step, if it comes back by one."""
     since = step.settled + WEEK_DAYS // 2
     left = (course.level[since:] - step.old) * np.sign(step.size)
@@ -148,7 +142,7 @@ def _end(course: Course, step: Step) -> int | None:
     return min(days, default=None)
 
 
-def _shows(readings: Floats, step: Step, span: slice, size: float) -> bool:
+def _shows(readings: Floats, step: LevelStep, span: slice, size: float) -> bool:
     """Whether someone who compares the plain readings with the month before sees it.
 
     They must see it begin, hold over its whole span, and end if it does. Over more than two
@@ -176,7 +170,7 @@ def _middle(days: Floats | Series) -> float:
     return float(np.median(known)) if known.size else math.nan
 
 
-def _start(panel: Panel, step: Step, ratios: Floats, profile: Floats) -> int:
+def _start(panel: Panel, step: LevelStep, ratios: Floats, profile: Floats) -> int:
     """The slot, within a day of ``step.first``, from which the new level fits better."""
     if panel.slots == 1:
         return step.first

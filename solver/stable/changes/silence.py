@@ -3,9 +3,9 @@
 import numpy as np
 
 from solver.result import Finding
+from solver.stable.constants import SURPRISE
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import divide, run_sums, true_runs
-from solver.stable.yardsticks import SURPRISE
 
 _SILENT_HOURS = 6
 

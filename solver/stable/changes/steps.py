@@ -15,14 +15,14 @@ from solver.stable.changes.segments import (
     fit_pieces,
     running_median,
 )
+from solver.stable.constants import CERTAIN, ENOUGH, MONTH_DAYS, WEEK_DAYS
 from solver.stable.data.rows import divide, median, quantile
-from solver.stable.yardsticks import CERTAIN, ENOUGH, MONTH_DAYS, WEEK_DAYS
 
 _CHRISTMAS = 18  # days: two weeks off, with the weekends around them
 
 
 @dataclass(frozen=True)
-class Step:
+class LevelStep:
     """A series leaves ``old`` on the day ``first``, and is at ``new`` from the day ``settled``."""
 
     first: int
@@ -48,7 +48,7 @@ class Course:
     row: int | None
     series: Series
     level: Series
-    steps: list[Step]
+    steps: list[LevelStep]
 
 
 def find_steps(series: Floats, least: float, members: NDArray[np.intp]) -> list[Course]:
@@ -83,7 +83,7 @@ def city_median(series: Floats) -> Floats:
     return np.where(most, median(series.T, known), np.float32(np.nan))
 
 
-def _most_take(step: Step, every: list[Step], series: Floats) -> bool:
+def _most_take(step: LevelStep, every: list[LevelStep], series: Floats) -> bool:
     """Whether most rows move at least half as far, from the month before to the month after."""
     since = max([step.first - MONTH_DAYS, *(s.settled for s in every if s.settled < step.first), 0])
     until = min([step.settled + MONTH_DAYS, *(s.first for s in every if s.first > step.settled)])
@@ -137,7 +137,7 @@ def _course(row: int | None, series: Floats, least: float, alone: bool) -> Cours
     return Course(row, whole, level, steps)
 
 
-def _jumps(pieces: Pieces, series: Series, least: float) -> list[Step]:
+def _jumps(pieces: Pieces, series: Series, least: float) -> list[LevelStep]:
     """The large and certain ones. Stairs that follow each other closely are one step."""
     line, edges = pieces.line, [0, *pieces.breaks, pieces.line.size]
     flights: list[list[int]] = []
@@ -155,7 +155,7 @@ def _jumps(pieces: Pieces, series: Series, least: float) -> list[Step]:
     for flight in flights:
         start, first = edges[flight[0] - 1 : flight[0] + 1]
         last, stop = edges[flight[-1] : flight[-1] + 2]
-        step = Step(first, last, float(line[first - 1]), float(line[last]))
+        step = LevelStep(first, last, float(line[first - 1]), float(line[last]))
         # Days that lie far from their piece make no level. Those at its ends may be in between.
         inner = np.s_[start + 1 : first - 1, last + 1 : stop - 1]
         sides = (np.square(series[days] - line[days]) for days in inner)
@@ -166,7 +166,7 @@ def _jumps(pieces: Pieces, series: Series, least: float) -> list[Step]:
     return found
 
 
-def _dated(step: Step, series: Series, pieces: Pieces) -> Step:
+def _dated(step: LevelStep, series: Series, pieces: Pieces) -> LevelStep:
     """By the days themselves: where they are halfway, and from there out to the two levels."""
     low, high = (
         max(step.first - WEEK_DAYS + 1, 1),

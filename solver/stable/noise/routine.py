@@ -10,9 +10,9 @@ from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtri
 
 from solver.result import Floats, Mask
+from solver.stable.constants import ENOUGH, FAR
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import PerLocation, every, ordered, pick, quantile, timeline
-from solver.stable.yardsticks import ENOUGH, FAR
 
 _OFTEN = 0.15  # the share of days on which a routine queue comes
 _QUEUE_NOISE = 0.1  # queues differ from day to day by about this share of their depth

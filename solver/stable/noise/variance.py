@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from solver.result import Floats
+from solver.stable.constants import TINY
 from solver.stable.data.panel import USABLE, Panel
 from solver.stable.data.rows import (
     PerLocation,
@@ -15,7 +16,6 @@ from solver.stable.data.rows import (
     spread,
 )
 from solver.stable.noise.weights import fading
-from solver.stable.yardsticks import TINY
 
 _KEPT_VARIANCE = 0.905  # the weighted variance of a standard normal law
 _SIDE_PRIOR = 5  # cells

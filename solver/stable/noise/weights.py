@@ -3,9 +3,9 @@
 import numpy as np
 
 from solver.result import Floats, Mask
+from solver.stable.constants import FAR, TINY
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import Reals, divide, spread, window_sum
-from solver.stable.yardsticks import FAR, TINY
 
 
 def correlation(z: Floats, sums: Floats, width: int, mask: Mask) -> Floats:

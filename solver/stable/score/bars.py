@@ -9,10 +9,10 @@ from scipy.special import ndtr
 
 from solver.layout import HOUR
 from solver.result import Floats, Mask
+from solver.stable.constants import FAR
 from solver.stable.data.rows import every
 from solver.stable.score.runs import count_events, pool_runs, widths
-from solver.stable.settings import THRESHOLD, Settings
-from solver.stable.yardsticks import FAR
+from solver.stable.settings import THRESHOLD, MethodSettings
 
 _CELL_BARS = np.linspace(2.5, THRESHOLD, 41)
 _MOST_CELLS = 0.03  # the share that a lowered bar may let pass
@@ -59,7 +59,7 @@ class Bars:
     sides: Floats
 
     @classmethod
-    def learn(cls, sample: Evidence, step: int, settings: Settings) -> Self:
+    def learn(cls, sample: Evidence, step: int, settings: MethodSettings) -> Self:
         z, usable = sample.z, sample.usable
         events = count_events(z, sample.windows, step, usable)
         sides = events.sum(axis=1) + 10
@@ -85,7 +85,7 @@ class Bars:
         return float(self.lengths @ np.array(widths(step))) * step / HOUR
 
 
-def _lengths(events: Floats, step: int, settings: Settings) -> Floats:
+def _lengths(events: Floats, step: int, settings: MethodSettings) -> Floats:
     """Around the hours that were asked for, or else by the events that each width fits best."""
     slots = np.array(widths(step), np.float32)
     hours = settings.hours if settings.uses("runs") else 0

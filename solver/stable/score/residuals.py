@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Floats
+from solver.stable.constants import TINY
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import divide
 from solver.stable.noise.routine import Routine
 from solver.stable.noise.scale import even, lean, reach, standardise, uneven
 from solver.stable.noise.variance import Noise
-from solver.stable.yardsticks import TINY
 
 
 @dataclass(frozen=True)

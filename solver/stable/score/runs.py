@@ -7,9 +7,9 @@ from scipy.ndimage import maximum_filter1d
 
 from solver.layout import HOUR
 from solver.result import Floats, Mask
+from solver.stable.constants import CERTAIN, FAR, WILD
 from solver.stable.data.rows import window_sum
 from solver.stable.noise.weights import correlation
-from solver.stable.yardsticks import CERTAIN, FAR, WILD
 
 TAKING_PART = 2.0
 """The deviations of its own that a cell needs to pass the threshold in a run."""

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from solver.result import Floats, Indexes, Mask
+from solver.stable.constants import WEEK_DAYS
 from solver.stable.data.panel import WORKDAYS, Panel, Rows
 from solver.stable.weather.terms import Curves
-from solver.stable.yardsticks import WEEK_DAYS
 
 
 @dataclass(frozen=True)

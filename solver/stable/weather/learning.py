@@ -14,13 +14,13 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from solver.result import Floats, Indexes, Mask, Weather
-from solver.stable.changes.survey import Survey
+from solver.stable.changes.screening import Screening
+from solver.stable.constants import CERTAIN, CROWD, ENOUGH, FAR, TINY, WEEK_DAYS
 from solver.stable.data.panel import EVERYONE, WORKDAYS, Panel, Rows
 from solver.stable.data.rows import divide, quantile
 from solver.stable.noise.variance import Noise
 from solver.stable.weather.effect import Effect, Factors
 from solver.stable.weather.terms import Curves, usual
-from solver.stable.yardsticks import CERTAIN, CROWD, ENOUGH, FAR, TINY, WEEK_DAYS
 
 Reals = NDArray[np.float64]
 
@@ -29,7 +29,7 @@ _ORDINARY = 0.005  # L follows all but this share of the effects, so that a bliz
 
 
 @dataclass(frozen=True)
-class _Pupil:
+class _Regression:
     """A job's readings against a first baseline, and its weather."""
 
     panel: Panel
@@ -101,11 +101,11 @@ class _Pupil:
 
 
 def learn_weather(
-    panel: Panel, first: Survey, members: Indexes, weather: Weather, jury: Rows
+    panel: Panel, first: Screening, members: Indexes, weather: Weather, jury: Rows
 ) -> Factors:
     """The effect in each cell, against the ``first`` baseline."""
     heard = weather.at(jury).values
-    pupil = _Pupil(panel, first.expected, first.noise, weather.values, Curves.of(heard))
+    pupil = _Regression(panel, first.expected, first.noise, weather.values, Curves.of(heard))
     rare = _rare(pupil, heard)
     terms, logs, precision, folds = _city(pupil, members)
     terms[rare] = 0
@@ -131,14 +131,14 @@ def learn_weather(
     return Factors(effect, parts, unknown)
 
 
-def _rare(pupil: _Pupil, values: Floats) -> Mask:
+def _rare(pupil: _Regression, values: Floats) -> Mask:
     """A variable that leaves its least value on only a few days teaches nothing safe."""
     active = np.asarray((values > pupil.curves.knots[:, :1]).any(axis=0))
     days = active.reshape(len(active), -1, pupil.panel.slots).any(axis=2).sum(axis=1)
     return np.asarray((days > 0) & (days < CROWD))
 
 
-def _city(pupil: _Pupil, members: Indexes) -> tuple[Floats, Floats, Floats, Indexes]:
+def _city(pupil: _Regression, members: Indexes) -> tuple[Floats, Floats, Floats, Indexes]:
     """The terms, departures, precisions and folds to fit: of the city's mean, or of some places."""
     if len(pupil.values) > 1:
         rows = members[:: -(-len(members) // _FOLDS)]

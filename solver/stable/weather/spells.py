@@ -4,9 +4,9 @@ import numpy as np
 
 from solver.layout import HOUR
 from solver.result import SPELL_DTYPE, CitySeries, Floats, Spells
+from solver.stable.constants import ENOUGH, TINY
 from solver.stable.data.rows import divide, true_runs, window_sum
 from solver.stable.weather.effect import Factors
-from solver.stable.yardsticks import ENOUGH, TINY
 
 _LEAST = 0.05  # of the traffic; a smaller effect explains nothing
 

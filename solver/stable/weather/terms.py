@@ -7,8 +7,8 @@ import numpy as np
 
 from solver.layout import HOUR
 from solver.result import Floats, Mask
+from solver.stable.constants import MONTH_DAYS
 from solver.stable.data.rows import divide, window_sum
-from solver.stable.yardsticks import MONTH_DAYS
 
 _SHARES = 0, 0.15, 0.4, 0.65, 0.9, 0.995  # of the values over the least, where the curve may bend
 _PAST_HOURS = 3, 12  # A road stays wet, and a morning's rain keeps people at home all day.

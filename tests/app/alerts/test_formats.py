@@ -10,11 +10,11 @@ import pytest
 
 from app.alerts.news import inert
 from benchmarks.service import until
+from logss.feed import FeedStatus
 from tests.app.alerts.hooks import EMPTY, PAGE, drained, episode, hurry, queue, register
 from tests.app.api.checks import items
 from tests.receiver import Receiver
 from tests.tools import free_port, program
-from worker.feed import Pulse
 from worker.store import keys, live
 
 pytestmark = pytest.mark.service
@@ -40,7 +40,7 @@ def live_through(service, server, name, **fields):
 
 
 def last_fed(server, name, hours_ago):
-    pulse = Pulse(step=3600, received_at=datetime.now(UTC) - timedelta(hours=hours_ago))
+    pulse = FeedStatus(step=3600, received_at=datetime.now(UTC) - timedelta(hours=hours_ago))
     server.client.hset(keys.live(name), live.PULSE, pulse.model_dump_json())
 
 

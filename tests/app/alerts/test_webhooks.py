@@ -11,12 +11,12 @@ from standardwebhooks import Webhook
 from app.alerts.delivery import retry_delay
 from app.alerts.hosts import allowed_url
 from benchmarks.service import until
+from logss.feed import FeedStatus
 from solver import InputError
 from tests.app.alerts.hooks import EMPTY, GOOD, PAGE, drained, register
 from tests.app.api.checks import items, problem
 from tests.app.live.feed import Feed
 from tests.receiver import Receiver
-from worker.feed import Pulse
 from worker.store import keys, live, outbox
 
 pytestmark = pytest.mark.service
@@ -105,7 +105,7 @@ def test_a_feed_tells_its_episode_and_each_silence_once_and_shows_in_the_metrics
 
 def test_by_default_a_feed_is_stale_after_three_slots(service, server, name):
     def fed(hours_ago):
-        pulse = Pulse(step=3600, received_at=datetime.now(UTC) - timedelta(hours=hours_ago))
+        pulse = FeedStatus(step=3600, received_at=datetime.now(UTC) - timedelta(hours=hours_ago))
         server.client.hset(keys.live(name), live.PULSE, pulse.model_dump_json())
 
     with Receiver() as usual, Receiver() as eager:

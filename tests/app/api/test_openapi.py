@@ -11,8 +11,8 @@ from schemathesis.specs.openapi.checks import (
 from app.api.factory import create_app
 from app.settings import Settings
 from benchmarks.service import npz
+from logss.options import FILE_FIELDS, Options
 from solver import demo_city
-from worker.options import FILE_FIELDS, Options
 
 DOCUMENT = create_app(Settings(redis_url="unix:///never-opened")).openapi()
 OPERATIONS = [found.ok() for found in schemathesis.openapi.from_dict(DOCUMENT).get_all_operations()]

@@ -10,13 +10,13 @@ from redis import RedisError
 from rq import suspension
 
 from benchmarks.service import until
+from logss.problems import RefusedError
 from tests.app.api.checks import problem
 from tests.redis_server import PASSWORD, RedisServer
 from tests.tools import free_port, program
-from worker.problems import RefusedError
 from worker.store import health
 from worker.store.connection import connect
-from worker.store.troubles import explain
+from worker.store.errors import explain
 
 MANUAL = Path(__file__).parents[3] / "docs" / "operations.md"
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.service import LOGSS, Service, environment, npz, until
-from worker import machine
+from logss.system import machine
 
 
 def refusal(*arguments, **settings):

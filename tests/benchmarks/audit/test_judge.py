@@ -8,7 +8,7 @@ import pytest
 from benchmarks.audit import judge
 from benchmarks.audit.claim import Setting
 from benchmarks.audit.readings import Readings
-from worker.time.calendar import Calendar
+from logss.time.calendar import Calendar
 
 START = datetime(2023, 1, 2)
 WEEKS = 30

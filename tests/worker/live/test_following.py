@@ -6,13 +6,13 @@ import pytest
 
 from benchmarks.live import memory
 from benchmarks.live.feed import START, City
+from logss.ingest.fold.recent import ROW_DTYPE
+from logss.ingest.unfolded import Unfolded
+from logss.time import wall_time
 from solver.result import Finding
-from worker.ingest import Unfolded
-from worker.ingest.fold.recent import ROW_DTYPE
 from worker.live import edits
 from worker.live.alerts import tracking
 from worker.live.state import ENDINGS, ROWS, STATE
-from worker.time import wall_time
 
 CITY, ORIGIN = City(12), wall_time.to_seconds(START)
 PRESIDENTS_DAY = 49 * 24

@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from logss.ingest.ingested import Location
+from logss.results.grouping import Grouper
+from logss.time.calendar import Calendar
 from solver import find_events
 from solver.findings.context import Context
 from solver.result import Finding
-from worker.ingest import Location
 from worker.live.alerts import identity
-from worker.results.grouping import Grouper
-from worker.time.calendar import Calendar
 
 CALENDAR = Calendar(step=3600, slots=24, weeks=1)
 GROUPER = Grouper(Context(2, 3600, 168), (), CALENDAR, [Location(location=n) for n in "AB"])

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from benchmarks.live import memory
 from benchmarks.live.feed import City
+from logss.ingest.ingested import Location
+from logss.results.summaries import signed_peaks
 from solver import find_events, rank_events, top_cells
-from worker.ingest import Location
 from worker.live.scores import forward
 from worker.live.state import Cells
-from worker.results.summaries import signed_peaks
 
 FITTED, PLACES = 3 * 168 - 5, 4
 COUNTS = City(PLACES + 1).counts(0, FITTED + 400).astype(np.float32)

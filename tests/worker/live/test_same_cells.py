@@ -8,10 +8,11 @@ import orjson
 import pytest
 
 from benchmarks.live import memory
-from worker import ingest
-from worker.limits import Limits
+from logss.ingest import reader
+from logss.ingest.upload import Upload
+from logss.limits import Limits
+from logss.options import Options
 from worker.live.rows import reading
-from worker.options import Options
 
 ZONE, PLACES = "Europe/Berlin", "ABC"
 HOURS, LIVE_HOURS = 9 * 24, 30
@@ -92,7 +93,7 @@ def test_cells_equal_a_jobs_once_their_slots_are_over(name, season, tmp_path):
     rng, options = np.random.default_rng(seed), {"step": "1h", "timezone": ZONE, **feed.options}
     rows = rows_of(feed, BEGINNINGS[season], rng)
     path = written(tmp_path / "all.csv", [row for _, row in rows])
-    job = ingest.read(ingest.Upload(path), Options(**options), Limits())
+    job = reader.read(Upload(path), Options(**options), Limits())
     wanted = np.where(job.mask, job.Y, np.nan).T.reshape(len(PLACES), -1)
 
     cut = (HOURS - LIVE_HOURS) * 3600 + rng.integers(3600)  # The job ends within a slot.

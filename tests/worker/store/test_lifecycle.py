@@ -2,10 +2,10 @@
 
 import pytest
 
-from worker.job import Blob, Status
-from worker.limits import Limits
-from worker.options import Options
-from worker.problems import FormatError, NotFoundError, problem_for
+from logss.job import Blob, Status
+from logss.limits import Limits
+from logss.options import Options
+from logss.problems import FormatError, NotFoundError, problem_for
 from worker.store import blobs, datasets, keys, lifecycle, records, submissions, tickets, upkeep
 
 

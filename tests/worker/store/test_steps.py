@@ -2,10 +2,10 @@
 
 import pytest
 
-from worker.job import Blob, JobProgress, Output, Status
-from worker.limits import Limits
-from worker.options import Options
-from worker.problems import problem_for
+from logss.job import Blob, JobProgress, Output, Status
+from logss.limits import Limits
+from logss.options import Options
+from logss.problems import problem_for
 from worker.store import blobs, capacity, keys, lifecycle, records, submissions, tickets, upkeep
 
 

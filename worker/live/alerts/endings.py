@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from logss.ingest.fold.recent import reach
+from logss.results.grouping import Grouped, Grouper
+from logss.time.calendar import Calendar
 from solver.findings.context import Records
 from solver.findings.episodes import FAULT, PLANNED, Episodes, group_events, priority
 from solver.layout import DAY, WEEK
 from solver.result import Indexes, Mask
-from worker.ingest.fold.recent import reach
 from worker.live.alerts import identity
-from worker.results.grouping import Grouped, Grouper
-from worker.time.calendar import Calendar
 
 ENDING_DTYPE = np.dtype(
     [

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from logss.results.grouping import Grouped
 from solver.findings.context import Records
 from solver.findings.episodes import FAULT, SHIFT
 from solver.findings.timeline import spread
 from solver.result import Indexes, Mask
-from worker.results.grouping import Grouped
 
 Ids = NDArray[np.uint64]
 

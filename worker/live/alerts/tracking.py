@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import orjson
 
+from logss.ingest.fold.recent import reach
+from logss.results.describing import describe
+from logss.results.grouping import Grouped, Grouper
 from solver.findings.context import Records
 from solver.findings.episodes import FAULT, KINDS, SHIFT, priority
 from solver.layout import WEEK
 from solver.result import Indexes, Mask
-from worker.ingest.fold.recent import reach
 from worker.live.alerts import endings, identity
 from worker.live.result import LiveResult, Named
 from worker.live.state import ENDINGS, MARKS, NEW_MARKS, Changes, State
-from worker.results.describing import describe
-from worker.results.grouping import Grouped, Grouper
 from worker.store.live import OPEN, parse_open
 from worker.store.outbox import Change
 

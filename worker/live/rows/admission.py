@@ -2,18 +2,19 @@
 
 import numpy as np
 
+from logss.ingest.fold.recent import reach
+from logss.ingest.fold.window import Survey
+from logss.ingest.ingested import Location
+from logss.ingest.report import Report, listing, plural
+from logss.ingest.unfolded import Unfolded
+from logss.limits import Limits
+from logss.time.wall_time import spelled
 from solver import InputError
 from solver.layout import DAY, WEEK
 from solver.result import Indexes, Mask
-from worker.ingest import Location, Unfolded
-from worker.ingest.fold.recent import reach
-from worker.ingest.fold.window import Survey
-from worker.ingest.report import Report, listing, plural
-from worker.limits import Limits
 from worker.live.clock import SHORT_GAP
 from worker.live.result import LiveResult
 from worker.live.state import State
-from worker.time.wall_time import spelled
 
 _LONG_GAP, _RESUMING_SLOTS = 14 * DAY, 12
 

@@ -4,19 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from logss.ingest.fold.cells import fold_for
+from logss.ingest.fold.pace import steady_spacing
+from logss.ingest.fold.recent import COUNTER_SLOTS, ROW_DTYPE
+from logss.ingest.fold.running_totals import Counters
+from logss.ingest.fold.window import Survey
+from logss.ingest.report import Report, plural, quote
+from logss.ingest.unfolded import Unfolded
+from logss.input_options import step_text
+from logss.limits import Limits
+from logss.results.measures import name_of
+from logss.time import wall_time
+from logss.time.wall_time import spelled
 from solver import InputError, Notice
 from solver.findings.context import Records
 from solver.layout import DAY, MINUTE, WEEK
 from solver.result import Floats, Indexes, Mask
-from worker.ingest import Unfolded
-from worker.ingest.fold.cells import fold_for
-from worker.ingest.fold.pace import steady_spacing
-from worker.ingest.fold.recent import COUNTER_SLOTS, ROW_DTYPE
-from worker.ingest.fold.running_totals import Counters
-from worker.ingest.fold.window import Survey
-from worker.ingest.report import Report, plural, quote
-from worker.input_options import step_text
-from worker.limits import Limits
 from worker.live.result import LiveResult
 from worker.live.rows import admission
 from worker.live.rows.held import (
@@ -31,15 +34,12 @@ from worker.live.rows.held import (
 from worker.live.rows.reading import Joining
 from worker.live.rows.waiting import EARLIER_SLOTS, Slots, patience
 from worker.live.state import Cells, Changes, State, stretches
-from worker.results.measures import name_of
-from worker.time import wall_time
-from worker.time.wall_time import spelled
 
 _FEWEST_TIMES = 4  # that show a pace
 
 
 @dataclass(frozen=True)
-class Folded:
+class FoldedBatch:
     """A batch as cells. ``state`` and ``changes`` hold all else that it changes."""
 
     cells: Cells
@@ -50,7 +50,7 @@ class Folded:
 
 def fold(
     readings: Unfolded, result: LiveResult, joining: Joining, now: int, limits: Limits
-) -> Folded:
+) -> FoldedBatch:
     """Raises ``InputError``, or ``admission.TooEarly``."""
     calendar, state = result.calendar, result.state.model_copy(deep=True)
     held = Held(result, readings.measure)
@@ -82,7 +82,9 @@ def fold(
         cells = folder.whole_cells(new)
     else:
         cells = folder.joined(new, widened=grown.city_row > result.city_row)
-    return Folded(replace(cells, measure=readings.measure), state, folder.changes, report.warnings)
+    return FoldedBatch(
+        replace(cells, measure=readings.measure), state, folder.changes, report.warnings
+    )
 
 
 def _with_pace(joining: Joining, readings: Unfolded, held: Held, step: int) -> Joining:

@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
+from logss.ingest.fold.recent import ROW_DTYPE, reach
+from logss.results.measures import name_of
+from logss.time.calendar import Calendar
+from logss.time.clock_changes import may_repeat
+from logss.time.wall_time import Integers
 from solver.findings.context import Records
 from solver.result import Indexes, Mask
-from worker.ingest.fold.recent import ROW_DTYPE, reach
 from worker.live.result import LiveResult
 from worker.live.state import ROWS, Changes, numbered
-from worker.results.measures import name_of
-from worker.time.calendar import Calendar
-from worker.time.clock_changes import may_repeat
-from worker.time.wall_time import Integers
 
 
 class Held:

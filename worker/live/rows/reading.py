@@ -10,18 +10,17 @@ from typing import Any, Self
 import numpy as np
 import orjson
 
+from logss.ingest.parse.ids import label
+from logss.ingest.parse.missing import MissingValues
+from logss.ingest.report import listing, quote
+from logss.ingest.unfolded import Unfolded, unfold, unfold_measures
+from logss.input_options import InputOptions, names_in
+from logss.job import Record
+from logss.limits import Limits
+from logss.options import Options
+from logss.time import wall_time
 from solver import InputError
-from worker import ingest
-from worker.ingest import Unfolded
-from worker.ingest.parse.ids import label
-from worker.ingest.parse.missing import Values
-from worker.ingest.report import listing, quote
-from worker.input_options import InputOptions, names_in
-from worker.job import Record
-from worker.limits import Limits
 from worker.live.dataset import options_of
-from worker.options import Options
-from worker.time import wall_time
 
 _FOR_ARRAYS = ("key", "axes", "channel", "day_start")
 _LAYOUT_FIELDS = (*_FOR_ARRAYS, "time_column", "location_column", "value_column")
@@ -93,18 +92,18 @@ def from_files(
     unset = [name for name in (*_LAYOUT_FIELDS, "aggregate") if name not in fields]
     plain = options.model_copy(update=dict.fromkeys(unset))
 
-    def unfold(options: InputOptions) -> list[Unfolded]:
+    def read(options: InputOptions) -> list[Unfolded]:
         if options.measures:
-            return ingest.unfold_measures(paths, options, limits, snap)
-        return [ingest.unfold(paths, options, limits, snap)]
+            return unfold_measures(paths, options, limits, snap)
+        return [unfold(paths, options, limits, snap)]
 
     try:
-        readings, *further = unfold(options)
+        readings, *further = read(options)
     except InputError as error:
         if plain == options:
             raise
         try:
-            readings, *further = unfold(plain)
+            readings, *further = read(plain)
         except InputError as second:
             other_kind = (error.field in _FOR_ARRAYS) != (second.field in _FOR_ARRAYS)
             unlike_the_job = error.field in unset and (other_kind or second.field not in unset)
@@ -116,7 +115,7 @@ def from_files(
     if readings.values is None and options.aggregate != "count":
         raise InputError("The batch has times but no values. Add a `value` column.", field="data")
     if readings.values is None and readings.columns == _STANDARD:
-        readings = ingest.unfold(paths, plain, limits)  # These are counts, not trips.
+        readings = unfold(paths, plain, limits)  # These are counts, not trips.
     return [readings, *further]
 
 
@@ -159,7 +158,7 @@ def from_json(body: Mapping[str, Any], options: InputOptions, snap: int = 0) -> 
     if "" in ids and len(ids) > 1:
         raise InputError("Some readings have no `location`. Give each its own.", field="location")
     counted = trips and not any("value" in reading for reading in listed)
-    clean = Values(options).exact if options.cumulative else Values(options).clean
+    clean = MissingValues(options).exact if options.cumulative else MissingValues(options).clean
     keys = np.array(walls, np.int64), np.array(codes, np.intp)
     if not measures:
         return [Unfolded(*keys, list(ids), None if counted else clean(np.array(values, float)))]

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from logss.time.calendar import Calendar
+from logss.time.wall_time import Integers
 from solver.findings.context import Records
 from solver.layout import HOUR
 from solver.result import Floats, Indexes, Mask
-from worker.time.calendar import Calendar
-from worker.time.wall_time import Integers
 
 EARLIER_SLOTS = 3
 """So many with rows show how many a location usually sends."""

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from logss.ingest.formats import Budget
+from logss.ingest.parse.ids import label
+from logss.ingest.report import Report, quote, tidy
+from logss.ingest.upload import Upload
+from logss.input_options import InputOptions, names_in
+from logss.limits import Limits
+from logss.side_files import weather
+from logss.side_files.weather.reading import NoValueError
+from logss.side_files.weather.sheets import MOST_COLUMNS, Sheet, WeatherColumn, sources
 from solver import InputError
 from solver.layout import WEEK
 from solver.result import Indexes
-from worker import weather
-from worker.ingest import Upload
-from worker.ingest.formats import Budget
-from worker.ingest.parse.ids import label
-from worker.ingest.report import Report, quote, tidy
-from worker.input_options import InputOptions, names_in
-from worker.limits import Limits
 from worker.live.result import LiveResult
 from worker.live.rows import reading
 from worker.live.state import Changes
-from worker.weather.reading import NoValueError
-from worker.weather.sheets import MOST_COLUMNS, Column, Sheet, sources
 
 _EXAMPLE = '{"weather": [{"time": "2024-03-01T08:00", "rain": 1.2}]}'
 _KEYS = ("time", "location")
@@ -74,7 +74,7 @@ def _sheet(field: str, listed: list[Any], names: list[str], options: InputOption
     return Sheet(field, *keys, columns, f"`{field}[{{}}]`", first=0)
 
 
-def _column(field: str, name: str, cells: list[Any]) -> Column:
+def _column(field: str, name: str, cells: list[Any]) -> WeatherColumn:
     texts: dict[str, int] = {}
     for number, cell in enumerate(cells):
         if isinstance(cell, list | dict):
@@ -85,7 +85,7 @@ def _column(field: str, name: str, cells: list[Any]) -> Column:
         -2 if cell is None else texts.setdefault(tidy(str(cell)), len(texts)) for cell in cells
     ]
     numbers = np.full(len(cells), np.nan, np.float32)
-    return Column(tidy(name), numbers, np.array(index, np.int32), list(texts))
+    return WeatherColumn(tidy(name), numbers, np.array(index, np.int32), list(texts))
 
 
 def take(

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from logss.results.measures import name_of
 from solver.layout import HOUR
 from solver.result import Finding, Floats
 from worker.live.result import LiveResult
 from worker.live.state import State
-from worker.results.measures import name_of
 
 _SILENT_SECONDS, _SILENT_SLOTS = 6 * HOUR, 2
 _USUALLY = 0.9

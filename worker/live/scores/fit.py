@@ -4,22 +4,19 @@ from functools import cached_property
 
 import numpy as np
 
+from logss.results.measures import CORRELATION, DAYS_READ, name_of
+from logss.results.packing import MODEL, RECENT, UNSCORED
+from logss.results.unpacking import StoredResult
 from solver.findings.context import Records
 from solver.result import Floats, Mask
 from solver.stable import Model
 from worker.live.alerts import identity
-from worker.results.measures import CORRELATION, DAYS_READ, name_of
-from worker.results.packing import MODEL
-from worker.results.unpacking import Result
-
-RECENT, UNSCORED = "recent_rows", "unscored"
-"""Arrays of a dataset's result: the job's last rows, and a sign that nothing is fitted yet."""
 
 _LEAST_DAYS = 7
 
 
 class Fit:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: StoredResult) -> None:
         self.result, self.warming_up = result, result.has(UNSCORED)
 
     @cached_property

@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from logss.results.measures import name_of
+from logss.side_files.calendar.plans import Plans
 from solver.layout import HOUR
 from solver.measures import as_mean, find_contradictions, joint_scores, joint_spells
 from solver.result import SPELL_DTYPE, Finding, Floats, Indexes, Mask, Spells
 from solver.stable.changes.faults import conclude, moved, seen_until
-from worker.city.plans import Plans
 from worker.live.result import LiveResult
 from worker.live.scores import faults
 from worker.live.scores.holidays import allow_for_holidays
 from worker.live.state import CELLS, PLANES, Cells, Changes, State, planes_of, stretches
-from worker.results.measures import name_of
 
 _HINDSIGHT_SECONDS, _HINDSIGHT_SLOTS = 2 * HOUR, 4  # A reading bears on the scores before it.
 _NONE = np.empty(0, np.intp)
 
 
 @dataclass(frozen=True)
-class Scored:
+class ScoredSlots:
     """The new parts, how many cells changed, and the [first, stop) of what was scored again."""
 
     changes: Changes
@@ -133,7 +133,7 @@ def forecast(result: LiveResult, slots: int) -> Floats:
 
 def score(
     result: LiveResult, sent: Sequence[Cells], state: State, weather: Indexes = _NONE
-) -> Scored:
+) -> ScoredSlots:
     """Put cells in, and score around those that differ. ``state`` is brought up to date.
 
     ``weather`` has the slots whose weather has changed. Those of the fit wait for the next.
@@ -159,7 +159,7 @@ def score(
         changes |= {
             f"{CELLS}{t}": None for t in times[times >= max(after.clock.extent, result.fit.end)]
         }
-    return Scored(changes, changed.size, spans)
+    return ScoredSlots(changes, changed.size, spans)
 
 
 def _differing(result: LiveResult, cells: Cells) -> Cells:

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from logss.results.measures import name_of
 from solver.layout import HOUR
 from solver.result import Floats
 from worker.live.result import LiveResult
-from worker.results.measures import name_of
 
 _SATURDAY, _SUNDAY = 5, 6
 _MOST_DAYS = 12

@@ -5,22 +5,22 @@ from functools import cached_property
 
 import numpy as np
 
+from logss.results.measures import name_of, score_of
+from logss.results.unpacking import StoredResult
 from solver.result import Floats, Indexes
 from worker.live.state import planes_of
-from worker.results.measures import name_of, score_of
-from worker.results.unpacking import Result
 
 _BASELINE = ("expected", "lower", "upper")
 
 
 class Overlay:
-    """Reads cells as ``Result`` does, for ``count`` locations and the city, at any time.
+    """Reads cells as ``StoredResult`` does, for ``count`` locations and the city, at any time.
 
     A cell that nothing holds is missing and scores 0. Beyond the fit, its baseline is that of the
     fit's last week.
     """
 
-    def __init__(self, fit: Result, count: int, columns: Mapping[int, bytes]) -> None:
+    def __init__(self, fit: StoredResult, count: int, columns: Mapping[int, bytes]) -> None:
         self._fit, self._count, self._columns = fit, count, columns
         self.times: Indexes = np.array(list(columns), np.intp)
         self._planes = planes_of(len(fit.measures))

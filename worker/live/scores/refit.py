@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from logss.ingest.ingested import Ingested
+from logss.ingest.weather import WeatherCells
+from logss.job import Job, Record
+from logss.limits import Limits
+from logss.results.measures import name_of
+from logss.results.packing import MODEL, row_blocks
+from logss.side_files.weather import WEEKS_AHEAD
+from logss.system import paged
+from logss.time import wall_time
+from logss.time.upload_layout import Layout
 from solver.layout import DAY, WEEK
 from solver.result import Floats, Indexes
-from worker import paged
-from worker.ingest import Ingested
-from worker.ingest.weather import WeatherCells
-from worker.job import Job, Record
-from worker.limits import Limits
 from worker.live.alerts import identity, tracking
-from worker.live.dataset import Dataset
+from worker.live.dataset import OpenDataset
 from worker.live.result import LiveResult
 from worker.live.rows.held import Held
-from worker.live.scores import forward, succession, warm_up
+from worker.live.scores import forward, id_changes, warm_up
 from worker.live.scores.fit import Fit
 from worker.live.state import CELLS, MARKS, NEW_MARKS, Cells, Changes, State
 from worker.live.updates import Update
-from worker.results.measures import name_of
-from worker.results.packing import MODEL, row_blocks
-from worker.time import wall_time
-from worker.time.upload_layout import Layout
-from worker.weather import WEEKS_AHEAD
 
 _FEWEST_SLOTS = 7
 _REWRITTEN_DAYS = 3
@@ -74,7 +74,7 @@ def history(
     warnings = [warning for warning in job.warnings if warning.code == "utc_times"] if job else []
 
     joining = result.state.succession
-    places = succession.joined_places(result.locations, joining)
+    places = id_changes.joined_places(result.locations, joining)
     kept = np.delete(np.arange(count), joining[1:] if joining else ())
     layout = Layout(shape=(old.slots, 7, calendar.weeks, kept.size), span=span)
 
@@ -93,7 +93,7 @@ def history(
         for block in row_blocks(*shape):
             values = read(kept[block])
             if joining and joining[0] in kept[block]:
-                succession.join(
+                id_changes.join(
                     values[kept[block].tolist().index(joining[0])], read(np.array(joining[1:]))[0]
                 )
             mask[block] = seen = ~np.isnan(values)
@@ -125,11 +125,11 @@ def _weather(result: LiveResult, first: int, stop: int, limits: Limits) -> Weath
     return WeatherCells(head, values)
 
 
-def take_over(old: Dataset, refit: Record, new: Fit) -> Update:
+def take_over(old: OpenDataset, refit: Record, new: Fit) -> Update:
     """The dataset on ``refit``, with the readings that came while it ran scored again."""
     before, fit = old.result, new.result
     shift = int(before.calendar.locate(np.array([fit.calendar.origin]))[0])
-    moved = succession.rows_in(fit, before)
+    moved = id_changes.rows_in(fit, before)
     state, marks = _state_on(new, before, moved), before.marks.copy()
     marks["row"] = np.append(moved, -1)[marks["row"]]
     marks["start"] -= shift
@@ -144,7 +144,7 @@ def take_over(old: Dataset, refit: Record, new: Fit) -> Update:
         changes |= Held(before, at).for_refit(moved)
     changes |= {MARKS: marks[~expired].tobytes(), NEW_MARKS: None, **state.stored()}
     stored = old.stored.changed(refit.job.id, changes)
-    dataset = Dataset(old.name, refit, stored, LiveResult(new, stored.parts))
+    dataset = OpenDataset(old.name, refit, stored, LiveResult(new, stored.parts))
 
     dataset = dataset.changed(dataset.result.live_weather.absorbed(earlier=not new.warming_up))
     cells = [_own_cells(before, at, new, shift, moved) for at in measures]
@@ -162,7 +162,7 @@ def _state_on(new: Fit, before: LiveResult, moved: Indexes) -> State:
     state = State(revision=old.revision + 1, received_at=old.received_at, since=old.since)
     places, retired = list(before.locations), old.retired
     if old.succession and moved.max() + 1 < moved.size:
-        places = succession.joined_places(places, old.succession)
+        places = id_changes.joined_places(places, old.succession)
         retired = {row: wall for row, wall in retired.items() if row != old.succession[0]}
     else:
         state.succession = old.succession

@@ -1,0 +1,233 @@
+"""Turns a table into a tensor in two passes: one for its times and locations, one to fold it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from logss.ingest.fold.counted_times import Grid, Ticks
+from logss.ingest.fold.dated_times import Times
+from logss.ingest.fold.gather import Gatherer
+from logss.ingest.fold.overlaps import Overlaps
+from logss.ingest.fold.pace import Pace
+from logss.ingest.fold.polls import poll_period
+from logss.ingest.fold.recent import Recent
+from logss.ingest.fold.revisions import Revisions
+from logss.ingest.fold.rows import RowBlock, RowReader
+from logss.ingest.fold.running_totals import Counters, warn_of_lost
+from logss.ingest.fold.window import Survey, check_size, requested_window
+from logss.ingest.formats import Contents
+from logss.ingest.ingested import Folded
+from logss.ingest.parse.missing import MissingValues
+from logss.ingest.report import Report
+from logss.ingest.roles.columns import Columns
+from logss.ingest.roles.plan import Planner
+from logss.ingest.roles.table_roles import data_table
+from logss.input_options import InputOptions, parse_step, step_text
+from logss.limits import Limits
+from logss.time import wall_time
+from logss.time.calendar import Calendar
+from logss.time.wall_time import EARLIEST, LATEST, Integers
+from solver import InputError
+from solver.findings.context import Records
+from solver.layout import DAY, MINUTE, WEEK
+from solver.result import Progress
+
+_SURVEY_SHARE = 0.4
+_BYTES_PER_TOTAL = 150
+
+
+class TableReader:
+    """Settles the columns' roles from a table's first rows; ``fold`` reads the rest."""
+
+    def __init__(
+        self,
+        contents: Contents,
+        options: InputOptions,
+        limits: Limits,
+        values: MissingValues,
+        report: Report,
+        *,
+        live: bool = False,
+    ) -> None:
+        self._live = live
+        self.recent: tuple[Records, list[str]] | None = None
+        """If ``live``, the last rows that were folded, and the ids that their numbers stand for."""
+        self._options, self._limits, self._values, self._report = options, limits, values, report
+        self._contents = contents
+        self._make_plan()
+        plan = self.plan
+        self.grid: Grid | Ticks | None = None
+        self.snap = 0
+        self.shape: tuple[int, ...] | None = None
+        first, stop = requested_window(options, options.timezone)
+        if plan.counted and first is None and stop is not None:
+            raise InputError("`end` needs dates. Set `start` to the first one.", field="start")
+        if first is not None and stop is not None and options.step:
+            count = 1 if plan.location or plan.clocks else len(plan.values) or 1
+            calendar = self._calendar(first, stop, parse_step(options.step), None)
+            check_size(calendar, count, limits)
+            self.shape = None if plan.location else (calendar.slots, 7, calendar.weeks, count)
+
+    def _make_plan(self) -> None:
+        given, words, report = self._options, self._values.words, self._report
+        self.table, implied = data_table(self._contents, given, words, self._limits, report)
+        self._columns = Columns(self.table, words)
+        self._planner = Planner(self._columns, given.model_copy(update=implied), report)
+        self.plan = self._planner.plan
+        for name in implied.keys() - {"time_column"}:
+            own = getattr(given, name)
+            report.note(name, own or report.reading[name], guessed=not own)
+
+    def fold(self, progress: Progress) -> Folded:
+        options, plan, report = self._options, self.plan, self._report
+        times: Grid | Ticks | Times
+        if plan.counted:
+            counter = Grid if plan.form == "grid" else Ticks
+            times = self.grid = counter.survey(self.table, plan, options)
+            start, end = requested_window(options, times.zone)
+        else:
+            times = Times(self.table, plan, options, report)
+            start, end = times.window(options)
+        rows = RowReader(self.table, plan, times, options, self._limits, self._values, report)
+        # The last rise in the window ends at a reading after it.
+        survey = self._survey(rows, (None, None) if options.cumulative else (start, end), progress)
+        self._planner.check_parts()
+        if self.table.widen():
+            self._make_plan()
+            return self.fold(progress)
+        rows.account(report)
+        ids, given, rises = list(rows.labels.codes) or self._column_names(), options.step, None
+        if options.cumulative:
+            totals = self._totals(rows, survey)
+            rises, given = self._rises(totals, times.zone, (start, end))
+            survey, plan = (
+                Survey.of([(0, rises.walls)], distinct=True),
+                replace(plan, aggregate=None),
+            )
+        pace = Pace(survey, plan, len(rows.labels.codes), given)
+        if isinstance(times, Times):
+            times.check_day_starts()
+            times.settle()
+            events = bool(plan.aggregate) and pace.spacing is None
+            first, stop = survey.window(start, end, report, trips=events)
+            step = pace.step()
+        else:
+            first, stop = times.origin, end or (max(survey.days) + 1) * DAY
+            step = DAY // times.slots
+        pace.warn(step, report)
+        report.note("spacing", pace.spacing)
+        if rows.snap:
+            report.note("rounded_to", rows.snap)
+        calendar = self._calendar(first, stop, step, times.zone)
+        check_size(calendar, len(ids), self._limits)
+        zoneless = isinstance(times, Times) and times.has_offsets and not times.zone
+        clash = partial(pace.clash, step=step, columns=self._columns, zoneless=zoneless)
+        spacing = None if pace.change else pace.spacing
+        gatherer = Gatherer(
+            plan, calendar, (first, stop), ids, spacing, clash, self._values, report
+        )
+        # Without `aggregate`, a reading that comes twice counts once anyway.
+        shared = survey.shared if plan.aggregate else set()
+        overlaps = Overlaps(
+            shared, DAY * (64 if survey.only_midnights else 1), self._limits, report
+        )
+        batches = rows.batches(first, stop)
+        if self.table.joined and plan.values and (pace.spacing or not plan.aggregate):
+            batches = Revisions(survey.spans, self._limits, report).latest(batches)
+        batches = overlaps.once(batches)
+        recent = None
+        if self._live and not plan.counted:
+            last = max(day for day in survey.days if day * DAY < stop)
+            recent = Recent(calendar, min(stop, (last + 1) * DAY) + (step if rises else 0))
+        for batch in (
+            [rises.only((rises.walls >= first) & (rises.walls < stop))] if rises else batches
+        ):
+            gatherer.add(batch)
+            if recent:
+                recent.add(totals if rises else batch)
+            progress(_SURVEY_SHARE + (1 - _SURVEY_SHARE) * rows.fraction)
+        self.table.describe(report)
+        self.snap, self.recent = rows.snap, (recent.rows(), ids) if recent else None
+        return gatherer.finish(
+            open_start=start is None and first // DAY not in survey.quiet,
+            open_end=end is None and stop // DAY - 1 not in survey.quiet,
+        )
+
+    def _totals(self, rows: RowReader, survey: Survey) -> RowBlock:
+        size = (
+            survey.days.total()
+            * (1 if self.plan.clocks else len(self.plan.values))
+            * _BYTES_PER_TOTAL
+        )
+        self._limits.check(
+            "max_job_bytes", size, "Bytes of memory for running totals", "Send less data"
+        )
+        return RowBlock.joined(list(rows.batches(None, None)))
+
+    def _rises(
+        self, readings: RowBlock, zone: str | None, window: tuple[int | None, int | None]
+    ) -> tuple[RowBlock, str]:
+        """The differences of running totals, one for each slot and location, and the step."""
+        assert readings.values is not None
+        columns, count = readings.values.shape
+        codes = np.repeat(np.arange(columns), count) if readings.codes is None else readings.codes
+        counters = Counters(np.tile(readings.walls, columns), codes, readings.values.ravel(), zone)
+        step = parse_step(self._options.step) if self._options.step else counters.step()
+        rises = counters.rises(step)
+        warn_of_lost(rises.lost, self._report)
+        first, stop = window
+        inside = (rises.walls >= (EARLIEST if first is None else first)) & (
+            rises.walls < (stop or LATEST)
+        )
+        if not inside.any():
+            raise InputError(
+                "No slot has a rise from one running total to the next. Check `cumulative`, "
+                "`step`, `start` and `end`.",
+                field="cumulative",
+            )
+        return RowBlock(rises.walls, rises.codes, rises.values[None]).only(inside), step_text(step)
+
+    def _column_names(self) -> list[str]:
+        if self.plan.clocks or not self.plan.values or self._options.measures:
+            return ["all"]
+        return [self.table.names[column] or "value" for column in self.plan.values]
+
+    def _survey(
+        self, rows: RowReader, window: tuple[int | None, int | None], progress: Progress
+    ) -> Survey:
+        def walls() -> Iterator[tuple[int, Integers]]:
+            for batch in rows.keys(*window):
+                yield batch.part, batch.walls
+                progress(_SURVEY_SHARE * rows.fraction)
+
+        survey = Survey.of(walls(), distinct=self.plan.aggregate != "count")
+        if survey.wanders():
+            rows.snap = MINUTE
+            self._report.warn(
+                "times_rounded", "Times wander by seconds; they were rounded to the minute."
+            )
+            survey = Survey.of(walls(), distinct=True)
+        step = parse_step(self._options.step) if self._options.step else None
+        daily = survey.days.total() / max(len(survey.days) * max(len(rows.labels.codes), 1), 1)
+        if period := poll_period(survey.times, daily, step, partial(rows.keys, *window)):
+            rows.snap = period
+            self._report.warn(
+                "times_rounded",
+                f"Times wander to both sides of their {step_text(period)} marks; each reading went "
+                "to the nearest.",
+            )
+            survey = Survey.of(walls(), distinct=True)
+        return survey
+
+    def _calendar(self, first: int, stop: int, step: int, zone: str | None) -> Calendar:
+        origin = wall_time.monday(first)
+        dated = not self.plan.counted or self._options.start
+        return Calendar(
+            step=step,
+            slots=self.grid.slots if self.grid else DAY // step,
+            weeks=(stop - 1 - origin) // WEEK + 1,
+            start=wall_time.to_datetime(origin) if dated else None,
+            timezone=zone if dated else None,
+        )

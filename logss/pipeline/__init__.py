@@ -1,0 +1,1 @@
+"""From files to a result: read, solve each part, and join."""

@@ -1,0 +1,186 @@
+"""Reading parts of a stored result, of any format."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from logss.ingest.ingested import UNNAMED, Location
+from logss.ingest.weather import WeatherHead
+from logss.results import grouping, health
+from logss.results.bundle import Bundle, in_memory
+from logss.results.manifest import WEATHER, Manifest, Source
+from logss.results.measures import name_of
+from logss.results.packing import row_blocks
+from logss.results.writing import Packed
+from solver import find_events, rank_events
+from solver.findings.context import Records
+from solver.findings.episodes import Episodes, ranked
+from solver.findings.events import EVENT_DTYPE, events_of_cells
+from solver.result import Floats, Indexes, Mask
+
+
+class StoredResult(Bundle):
+    """The manifest of a result of ``size`` bytes, and its arrays on demand."""
+
+    def __init__(self, source: Source, size: int, parts: Sequence[Source] = ()) -> None:
+        super().__init__(source, size, parts, Manifest)
+        assert isinstance(self.catalogue, Manifest)
+        self._take(self.catalogue)
+
+    def _take(self, manifest: Manifest) -> None:
+        self.catalogue = self.manifest = manifest
+        self.calendar = manifest.calendar
+        self.locations = manifest.locations
+        self.measures = manifest.measures or [UNNAMED]
+        self.city_row = len(self.locations)
+        self.whole_row = self.city_row if self.city_row > 1 else 0
+        """The row that stands for the whole city: a lone location is its own city."""
+        self.row_of = {place.location: row for row, place in enumerate(self.locations)}
+
+    @classmethod
+    def in_memory(cls, packed: Packed) -> Self:
+        return cls(*in_memory(packed.pieces()), packed.parts)
+
+    @cached_property
+    def ids(self) -> NDArray[np.object_]:
+        """Each row's id. The city's is ``*``, or as many stars as differ from the user's ids."""
+        city = "*"
+        while city in self.row_of:
+            city += "*"
+        return np.array([*(place.location for place in self.locations), city], object)
+
+    def place(self, row: int) -> Location:
+        if row == self.city_row:
+            return Location(location=self.ids[row], name="Whole city")
+        return self.locations[row]
+
+    def read(self, rows: Indexes, first: int, stop: int) -> Mask:
+        """Which of those cells have a reading of any measure."""
+        missing = np.isnan(self.rows("observed", rows, first, stop))
+        for at in range(1, len(self.measures)):
+            missing &= np.isnan(self.rows(name_of("observed", at), rows, first, stop))
+        return np.asarray(~missing)
+
+    @property
+    def weather_head(self) -> WeatherHead | None:
+        return self.manifest.weather
+
+    def weather(self, rows: Indexes, first: int, stop: int) -> Floats:
+        """Row x variable x time, NaN where unknown, if there is a ``weather_head``."""
+        assert self.manifest.weather
+        count, length = (
+            len(self.manifest.weather.variables),
+            self.manifest.sections[WEATHER].shape[1],
+        )
+        series = np.add.outer(rows * self.manifest.weather.local * count, np.arange(count))
+        values = np.full((rows.size, count, stop - first), np.nan, np.float32)
+        if (low := max(first, 0)) < (high := min(stop, length)):
+            stored = self.rows(WEATHER, series.ravel(), low, high)
+            values[..., low - first : high - first] = stored.reshape(rows.size, count, -1)
+        return values
+
+    def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats:
+        return self._arrays[name].cells(rows, times) if rows.size else np.empty(0, np.float32)
+
+    def spans(
+        self, name: str, rows: Indexes, firsts: Indexes, stops: Indexes
+    ) -> tuple[Floats, Indexes]:
+        """Columns [first, stop) of each row, end to end, and where in them each span begins."""
+        lengths = stops - firsts
+        at = np.cumsum(lengths) - lengths
+        times = np.arange(lengths.sum()) + np.repeat(firsts - at, lengths)
+        return self.cells(name, np.repeat(rows, lengths), times), at
+
+    def strong_cells(self, rows: Indexes) -> tuple[Indexes, Floats]:
+        """Ascending flat indexes, and scores, of these rows' cells over ``strong_floor``."""
+        if self.manifest.strong_floor is None or rows.size == 0:
+            return np.empty(0, np.intp), np.empty(0, np.float32)
+        first, stop = self.table("strong_start")[[rows.min(), rows.max() + 1]].tolist()
+        cells, scores = (
+            self.rows(name, np.zeros(1, np.intp), first, stop)[0]
+            for name in ("strong_cell", "strong_score")
+        )
+        if np.unique(rows).size > np.ptp(rows):
+            return cells, scores
+        wanted = np.isin(cells // self.calendar.length, rows)
+        return cells[wanted], scores[wanted]
+
+    def events(self, threshold: float | None = None) -> Records:
+        """All events, in reading order; by default at the job's own threshold."""
+        if threshold is None or threshold == self.manifest.threshold:
+            return self.table("events")
+        rows, floor = np.arange(self.whole_row + 1), self.manifest.strong_floor
+        if floor is not None and np.float32(threshold) > floor:
+            cells, scores = self.strong_cells(rows)
+            row, time = np.divmod(cells, self.calendar.length)
+            found = events_of_cells(row, time, scores, threshold, step=self.calendar.step)
+            return rank_events(found, self.city_row)
+        peaks = self.rows("daily_peak", rows, 0, self.calendar.weeks * 7)
+        rows = rows[np.abs(peaks).max(axis=1) >= np.float32(threshold)]
+        parts = [np.empty(0, EVENT_DTYPE)]
+        for block in row_blocks(rows.size, self.calendar.length):
+            scores = self.rows("score", rows[block], 0, self.calendar.length)
+            part = find_events(scores, threshold, step=self.calendar.step)
+            part["row"] = rows[block][part["row"]]
+            parts.append(part)
+        return rank_events(np.concatenate(parts), self.city_row)
+
+    def episodes(self, threshold: float | None = None) -> grouping.Grouped:
+        """The same events, grouped."""
+        if threshold is None or threshold == self.manifest.threshold:
+            return self._own_episodes
+        return _regrouped(self, threshold)
+
+    @cached_property
+    def grouper(self) -> grouping.Grouper:
+        """Format 1 stored nothing for episodes, so there it comes from the cells."""
+        if stored := self.group(grouping.PREFIX):
+            return grouping.Grouper.stored(stored, self.calendar, self.locations, self.events())
+        total = self.rows("observed", np.array([self.city_row]), 0, self.calendar.length)[0]
+        context = grouping.context_of(
+            lambda name, first, stop: self.rows(name, np.arange(self.city_row + 1), first, stop),
+            self.calendar,
+            self.events(),
+            city_row=self.city_row,
+            end=int(np.flatnonzero(np.isfinite(total)).max(initial=-1)) + 1,
+            graph=grouping.choose_graph(self.locations, self.table("daily_peak")),
+        )
+        return grouping.Grouper(context, (), self.calendar, self.locations)
+
+    @cached_property
+    def faults(self) -> Records:
+        """The ``row``, ``start`` and ``stop`` of each fault. The city's row means all rows."""
+        findings = self.grouper.context.findings if self.has("daily_healthy") else ()
+        return health.fault_spans(findings, self.city_row)
+
+    @cached_property
+    def health(self) -> dict[str, NDArray[np.integer]]:
+        """What ``health.summaries`` gave. For format 1 they are worked out here."""
+        if self.has("daily_healthy"):
+            return {name: self.table(name) for name in ("daily_healthy", "last_reading")}
+        rows, length = np.arange(self.city_row), self.calendar.length
+        return health.summaries(
+            lambda block: ~np.isnan(self.rows("observed", rows[block], 0, length)),
+            list(row_blocks(self.city_row, length)),
+            self.calendar.slots,
+            self.faults,
+        )
+
+    @cached_property
+    def _own_episodes(self) -> grouping.Grouped:
+        names = [grouping.PREFIX + name for name in ("table", "of_event", "members")]
+        stored = None
+        if self.has(names[0]):
+            stored = Episodes(*map(self.table, names))
+            if "severity" not in (stored.table.dtype.names or ()):
+                stored = ranked(stored, self.events(), self.grouper.context)
+        return self.grouper.group(self.events(), stored)
+
+
+@lru_cache(maxsize=4)
+def _regrouped(result: StoredResult, threshold: float) -> grouping.Grouped:
+    """A page asks several questions at the threshold that its user has set."""
+    return result.grouper.group(result.events(threshold))

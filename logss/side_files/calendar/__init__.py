@@ -1,0 +1,1 @@
+"""Holidays and calendar entries become planned time."""

@@ -1,0 +1,60 @@
+"""One more entry for a calendar file of any kind."""
+
+import csv
+import io
+import uuid
+from collections.abc import Sequence
+from pathlib import Path
+
+from logss.ingest.formats import Budget
+from logss.ingest.ingested import Location
+from logss.ingest.report import Report
+from logss.input_options import InputOptions
+from logss.side_files.calendar import calendar_table, ical
+from logss.side_files.calendar.entry import Entry
+from logss.side_files.calendar.export import Export
+from logss.side_files.side_table import Places
+from logss.time.wall_time import to_datetime
+
+
+def with_entry(
+    path: Path | None,
+    entry: Entry,
+    locations: Sequence[Location],
+    zone: str | None,
+    options: InputOptions,
+    budget: Budget,
+) -> bytes:
+    """iCalendar stays so, and its rules go on repeating. Any table becomes a plain one."""
+    if path and ical.is_ical(path):
+        return f"{ical.unfolded(path)}\n{_as_ical(entry, locations)}".encode()
+    entries = [entry]
+    if path:
+        places, file = Places(locations), calendar_table.open_calendar(path, options, budget)
+        export = Export(places, Report())
+        entries[:0] = calendar_table.table_entries(file, options, zone, places, export)
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["start", "end", "name", "venue"])
+    for one in entries:
+        times = [to_datetime(wall).isoformat() for wall in (one.start, one.stop)]
+        writer.writerows([*times, one.name, venue] for venue in _venues(one, locations))
+    return text.getvalue().encode("utf-8-sig")  # The mark overrules the job's `encoding`.
+
+
+def _venues(entry: Entry, locations: Sequence[Location]) -> list[str]:
+    return [locations[row].location for row in entry.rows] or [entry.venue]
+
+
+def _as_ical(entry: Entry, locations: Sequence[Location]) -> str:
+    import icalendar  # It is slow to import.
+
+    calendar = icalendar.Calendar()
+    for venue in _venues(entry, locations):
+        event = icalendar.Event(uid=uuid.uuid4().hex)
+        event.add("summary", entry.name)
+        event.add("location", venue)
+        event.add("dtstart", to_datetime(entry.start))
+        event.add("dtend", to_datetime(entry.stop))
+        calendar.add_component(event)
+    return str(calendar.to_ical().decode())

@@ -1,0 +1,1 @@
+"""What the library asks of the machine: its size, memory, and temporary files."""

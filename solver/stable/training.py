@@ -1,0 +1,181 @@
+"""Learning a ``Scorer`` from a job, and scoring the job on the way."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from solver.result import Floats, Indexes
+from solver.stable.baseline import neighbours
+from solver.stable.baseline.fit import Baseline
+from solver.stable.baseline.others import CityChange, Following
+from solver.stable.data.blocks import Threads
+from solver.stable.data.panel import Panel, Rows
+from solver.stable.data.rows import Scalar, gain, timeline
+from solver.stable.noise.routine import Routine, drop_noise
+from solver.stable.noise.variance import Sample
+from solver.stable.reference_sample import EXAMPLE_CELLS, examples
+from solver.stable.score.bars import Bars, Evidence
+from solver.stable.score.residuals import Residuals
+from solver.stable.score.runs import widths, window_noise
+from solver.stable.score.scores import LEAST_SHARE, Scored, score, stakes
+from solver.stable.scorer import LocationProfiles, Scorer, cell_variance, typical_traffic
+from solver.stable.settings import MethodSettings
+
+_CITY_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
+
+
+@dataclass(frozen=True)
+class Training:
+    """A job as the scorer learns from it, a few rows at a time.
+
+    Attributes
+    ----------
+    read : gives rows of the readings.
+    city : what all locations did at each time; None if L does not follow that.
+    ordinary : every location's ordinary residuals, if L follows ``neighbours``.
+    """
+
+    read: Callable[[Rows], Panel]
+    baseline: Baseline
+    members: Indexes
+    city: CityChange | None
+    neighbours: sparse.csr_array
+    ordinary: NDArray[np.float16] | None
+    settings: MethodSettings
+    threads: Threads
+
+    @classmethod
+    def of(
+        cls,
+        panel: Panel,
+        read: Callable[[Rows], Panel],
+        baseline: Baseline,
+        members: Indexes,
+        graph: sparse.csr_array | None,
+        settings: MethodSettings,
+    ) -> Self:
+        """``panel`` is not kept. L follows the neighbours on ``graph``."""
+        count, city = len(panel.values), None
+        members = members if settings.uses("city") else members[:0]
+        if len(members) > 1:
+            voters = np.intersect1d(members, np.arange(count)[settings.jury])
+            city = CityChange.of(panel, baseline.expected, baseline.noise, voters)
+        empty = sparse.csr_array((count, count), dtype=np.float32)
+        lesson = cls(read, baseline, members, city, empty, None, settings, panel.threads)
+        if graph is None:
+            return lesson
+
+        def ordinary(rows: slice) -> NDArray[np.float16]:
+            block, expected, unsure, _ = lesson._follow_city(np.arange(count)[rows])
+            variance = baseline.noise[rows].variance(expected) + unsure
+            return neighbours.ordinary_residuals(block, expected, variance).astype(np.float16)
+
+        residuals = np.concatenate(panel.map(ordinary))
+        return replace(lesson, neighbours=neighbours.averaging(graph), ordinary=residuals)
+
+    def learn(self) -> tuple[Scored, Scorer]:
+        """Score all rows; a sample goes first, to set the bars. L takes the baseline's place."""
+        expected, threshold = self.baseline.expected, self.settings.threshold
+        typical = typical_traffic(self.baseline.ahead, self.settings.whole_city, self.settings.jury)
+        if not self.settings.uses("stakes"):
+            typical[:] = np.nan
+
+        def keep(rows: Indexes, habits: LocationProfiles, residuals: Residuals) -> LocationProfiles:
+            length, margin = expected.shape[1], 2 * widths(residuals.panel.step)[-1]
+            for times in self.threads.pieces(length, residuals.z.size, expected.size):
+                first = max(times.start - margin, 0)
+                some = residuals.during(slice(first, times.stop + margin))
+                part = score(some, habits.windows, habits.typical, bars, threshold)
+                for name, values in vars(part).items():
+                    getattr(found, name)[rows, times] = values[
+                        :, times.start - first : times.stop - first
+                    ]
+            return habits
+
+        def work(some: slice) -> LocationProfiles:
+            return keep(rest[some], *self._study(rest[some], typical))
+
+        everyone = np.arange(len(expected))
+        sample = examples(everyone[self.settings.jury], expected.shape[1])
+        rest = np.setdiff1d(everyone, sample)
+        studied = self._study(sample, typical)
+        bars = self._bars(*studied)
+        found = Scored(expected, *(np.empty_like(expected) for _ in range(3)))
+        learned = [keep(sample, *studied)]
+        del studied
+        if rest.size:
+            learned += self.threads.map(
+                work, self.threads.spans(rest.size, rest.size * expected.shape[1])
+            )
+        habits = LocationProfiles.join(learned)[np.argsort(np.r_[sample, rest])]
+        scorer = Scorer(habits, self.members, self.neighbours, bars, threshold, self._least_share)
+        return found, scorer
+
+    @property
+    def _least_share(self) -> float:
+        return _CITY_SHARE if self.settings.whole_city else LEAST_SHARE
+
+    def _follow_city(self, rows: Indexes) -> tuple[Panel, Floats, Floats, Following]:
+        """These rows, their baseline with the city's change, and the variance of that change."""
+        block, expected, own = (
+            self.read(rows),
+            self.baseline.expected[rows],
+            self.baseline.noise[rows],
+        )
+        weather = self.baseline.weather
+        unsure = weather.unsure(rows, expected) if weather else np.zeros_like(own.power)
+        if self.city is None:
+            return block, expected, unsure, Following.none(rows.size)
+        change = self.city.of_others(block, expected, own, rows)
+        following = Following.fit(block, expected, own, change)
+        shared = following.apply(block, expected, own, change, self.settings.city_size)
+        return block, expected, np.add(shared, unsure, out=shared), following
+
+    def _study(self, rows: Indexes, typical: Floats) -> tuple[LocationProfiles, Residuals]:
+        block, expected, unsure, following = self._follow_city(rows)
+        own, scant = self.baseline.noise[rows], self.baseline.scant[rows]
+        trust = np.zeros_like(own.power)
+        if self.ordinary is not None:
+            used = np.unique(self.neighbours[rows].indices)
+            near = self.neighbours[rows][:, used] @ self.ordinary[used].astype(np.float32)
+            trust = gain(
+                self.ordinary[rows].astype(np.float32),
+                near,
+                block.usable.astype(np.float32),
+                most=1.5,
+            )
+            expected += trust * near * np.sqrt(own.variance(expected) + unsure)
+            block.possible(expected)
+
+        noise = own.refit(Sample.of(block, expected, cells=2000), steps=3, quiet=False)
+        variance = cell_variance(noise, expected, unsure, self._least_share)
+        del unsure
+        block.by_week(variance)[:] *= scant[:, None]
+        routine, drops = Routine.none(*scant.shape), np.ones_like(trust)
+        if self.settings.uses("routine"):
+            routine = Routine.fit(block, expected, variance)
+        residuals = Residuals.of(block, expected, variance, noise, routine)
+        if self.settings.uses("drops") and not block.signed:
+            drops = drop_noise(block, residuals.z, block.usable)
+            residuals.allow_for(drops)
+        windows = window_noise(residuals.z, block.usable, block.step)
+        habits = LocationProfiles(
+            own, following, trust, noise, scant, routine, drops, windows, typical[rows]
+        )
+        return habits, residuals
+
+    def _bars(self, habits: LocationProfiles, residuals: Residuals) -> Bars:
+        """From evenly spaced weeks, if the rows are still too many cells."""
+        panel = residuals.panel
+        weeks = np.s_[:: max(panel.values.shape[1] // EXAMPLE_CELLS, 1)]
+
+        def some(cells: NDArray[Scalar]) -> NDArray[Scalar]:
+            return timeline(panel.by_week(np.broadcast_to(cells, panel.values.shape))[:, weeks])
+
+        z, (quiet, _) = some(residuals.z), stakes(some(residuals.expected), habits.typical)
+        cells = z, some(residuals.slope), np.broadcast_to(quiet, z.shape), some(panel.usable)
+        return Bars.learn(Evidence(*cells, habits.windows), panel.step, self.settings)

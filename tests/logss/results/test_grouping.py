@@ -1,0 +1,28 @@
+from datetime import datetime
+
+import numpy as np
+
+from logss.results.grouping import context_of
+from logss.time.calendar import Calendar
+from solver.findings.episodes import FAULT, group_events
+from solver.findings.events import EVENT_DTYPE
+from solver.result import Finding
+
+
+def test_the_hours_after_a_repeated_one_are_the_clocks_though_the_method_found_only_that():
+    calendar = Calendar(
+        step=3600, slots=24, weeks=2, start=datetime(2018, 10, 29), timezone="America/New_York"
+    )
+    one = 6 * 24 + 1  # on the Sunday
+    spans = (one, one + 1, one, 24, 1, 24), (one + 2, one + 3, one + 2, 5, -1, 5)
+    events = np.array([(4, *span) for span in spans], EVENT_DTYPE)
+    context = context_of(
+        lambda _, first, stop: np.ones((5, stop - first), np.float32),
+        calendar,
+        events,
+        city_row=4,
+        end=calendar.length,
+        graph=None,
+        findings=[Finding("fault", "clock", None, one, one + 1)],
+    )
+    assert group_events(events, context).table["kind"].tolist() == [FAULT]

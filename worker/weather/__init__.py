@@ -1,9 +1,0 @@
-"""The user's weather: from columns of the data, a file or a list, to values for each slot.
-
-``sheets`` finds the rows, ``variables`` makes numbers of their columns, and ``slots`` lays those
-on the calendar. ``reading`` calls them in turn, for a job and for a batch alike.
-"""
-
-from worker.weather.reading import WEEKS_AHEAD, on_slots, precheck, read_weather
-
-__all__ = ["WEEKS_AHEAD", "on_slots", "precheck", "read_weather"]
