@@ -1,12 +1,13 @@
 """Tables of pandas, polars and pyarrow: to Arrow on the way in, and back on the way out."""
 
-from typing import Any, Literal, get_args
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 import pyarrow as pa
 
 from logss.errors import InputError, optional
 from logss.ingest.parse.numbers import BLANKS
+from logss.rows import FIELDS, TIMES
 from logss.views.table import ListTable
 
 Library = Literal["pandas", "polars", "pyarrow"]
@@ -14,19 +15,7 @@ Frame = Any
 """A table of one of those libraries."""
 
 _DATED = ("datetime64", "datetime", "date", "period")
-TIMES = ("time", "timeEnd", "timePeak", "last_reading")
-# A name means the same in every list. With its type known, so does a column that is all null.
-_NAMES_BY_TYPE = {
-    pa.int64(): "rank t slots events",
-    pa.float64(): "observed expected anomaly lower upper score size change value "
-    "latitude longitude health missing faulty",
-    pa.bool_(): "ongoing",
-    pa.string(): "id kind label severity scope direction location name text figure status note "
-    "episode variable",
-    pa.list_(pa.string()): "locations measures",
-    pa.list_(pa.int64()): "index",
-}
-TYPES = {name: kind for kind, names in _NAMES_BY_TYPE.items() for name in names.split()}
+_ARROW_TYPES = {int: pa.int64(), float: pa.float64(), bool: pa.bool_(), str: pa.string()}
 
 
 def library_of(data: object) -> Library | None:
@@ -109,14 +98,21 @@ def _is_blank(cell: object) -> bool:
 
 def typed(rows: ListTable, zone: str | None) -> pa.Table:
     """A list as a route gives it, with its times in ``zone``."""
-    return pa.table(
-        {
-            name: in_zone(pa.array(cells, pa.string()).cast(pa.timestamp("us", "UTC")), zone)
-            if name in TIMES
-            else pa.array(cells, TYPES.get(name))
-            for name, cells in rows.columns.items()
-        }
-    )
+    return pa.table({name: _column(name, cells, zone) for name, cells in rows.columns.items()})
+
+
+def _column(name: str, cells: list[Any], zone: str | None) -> pa.Array:
+    """The model gives a type to a column that is all null. A newer service may send others."""
+    array = pa.array(cells, _arrow_type(FIELDS[name].annotation) if name in FIELDS else None)
+    return in_zone(array.cast(pa.timestamp("us", "UTC")), zone) if name in TIMES else array
+
+
+def _arrow_type(annotation: Any) -> pa.DataType:
+    if (origin := get_origin(annotation)) is None:
+        return _ARROW_TYPES[annotation]
+    first = get_args(annotation)[0]  # of a list, a literal or `X | None`
+    inner = _arrow_type(type(first) if origin is Literal else first)
+    return pa.list_(inner) if origin is list else inner
 
 
 def in_zone(times: pa.Array, zone: str | None) -> pa.Array:

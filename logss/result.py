@@ -25,8 +25,8 @@ from logss.filters import (
 )
 from logss.frames import Frame, Library
 from logss.job import Job
+from logss.rows import EventScope
 from logss.views.arrays import WRITERS
-from logss.views.events import Scope
 from logss.views.table import ListTable, Page, Sort
 from solver import Notice
 
@@ -100,7 +100,7 @@ class Result:
         location: Places = None,
         start: Moment = None,
         end: Moment = None,
-        scope: Scope | None = None,
+        scope: EventScope | None = None,
         direction: Words = None,
         episode: EpisodeId = None,
         threshold: Threshold = None,

@@ -29,7 +29,7 @@ class ListQuery:
         rows = [item.model_dump(mode="json") for item in items[self.offset : end]]
         following = next_page(self.request, end, total)
         if self.format == "csv":
-            columns = {name: [_cell(row[name]) for row in rows] for name in model.model_fields}
+            columns = {name: [row[name] for row in rows] for name in model.model_fields}
             body, media_type = ListTable(columns, total).csv().encode(), "text/csv"
         else:
             body = orjson.dumps({"items": rows, "total": total, "next": following})
@@ -38,8 +38,3 @@ class ListQuery:
         if unchanged := unchanged_reply(self.request, tag):
             return unchanged
         return Response(body, 200, cache_headers(tag) | page_headers(total, following), media_type)
-
-
-def _cell(value: object) -> object:
-    """An id may hold any separator, so a list stays JSON."""
-    return orjson.dumps(value).decode() if isinstance(value, list) else value

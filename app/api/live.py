@@ -11,6 +11,7 @@ from app.api.errors import documented
 from app.api.listing import AS_CSV
 from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, OneOfMeasures, Question
+from logss import rows
 from logss.feed import Remark
 from logss.problems import ConflictError
 from logss.views import episodes
@@ -21,7 +22,7 @@ router = APIRouter(prefix="/v1/datasets/{name}", tags=["live datasets"])
 
 @router.get(
     "/forecast",
-    response_model=schemas.Listing[schemas.Forecast],
+    response_model=schemas.Listing[rows.Forecast],
     responses=AS_CSV | documented(404, 409),
 )
 def get_forecast(
@@ -44,9 +45,7 @@ def get_forecast(
     return question.answer(forecast.forecast, filters, limit, horizon=horizon, measure=measure)
 
 
-@router.patch(
-    "/episodes/{episode_id}", response_model=schemas.Episode, responses=documented(400, 404)
-)
+@router.patch("/episodes/{episode_id}", response_model=rows.Episode, responses=documented(400, 404))
 def remark_on_episode(name: str, episode_id: str, remark: Remark, service: Service) -> Response:
     """Acknowledge, dismiss or annotate an episode. A field that is left out stays as it is."""
     episode = edits.remark(service.redis, service.opener, name, episode_id, remark)

@@ -10,7 +10,6 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import JSONResponse, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from app.api import schemas
 from app.api.context import Service
 from app.api.errors import documented
 from app.api.form import FILE
@@ -18,6 +17,7 @@ from app.api.listing import AS_CSV
 from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, OneOfMeasures, Question
 from app.api.schemas import Listing
+from logss import rows
 from logss.feed import EpisodeStatus
 from logss.problems import NotFoundError
 from logss.results.one_measure import of_measure
@@ -59,15 +59,15 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
     common = {304: {"description": "Not modified"}, **documented(404, 409)}
     router = APIRouter(prefix=prefix, tags=[tag], responses=common)
 
-    @router.get("/episodes", response_model=Listing[schemas.Episode], responses=AS_CSV)
+    @router.get("/episodes", response_model=Listing[rows.Episode], responses=AS_CSV)
     def get_episodes(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
         threshold: Threshold = None,
-        kind: Annotated[list[str] | None, _any_of(episodes.Kind)] = None,
-        severity: Annotated[list[str] | None, _any_of(episodes.Severity)] = None,
-        scope: Annotated[list[str] | None, _any_of(episodes.Scope)] = None,
-        direction: Annotated[list[str] | None, _any_of(episodes.Direction)] = None,
+        kind: Annotated[list[str] | None, _any_of(rows.Kind)] = None,
+        severity: Annotated[list[str] | None, _any_of(rows.Severity)] = None,
+        scope: Annotated[list[str] | None, _any_of(rows.Scope)] = None,
+        direction: Annotated[list[str] | None, _any_of(rows.Direction)] = None,
         min_score: Annotated[
             float | None, Query(ge=0, le=1e30, description="The least peak score to list.")
         ] = None,
@@ -90,7 +90,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             sort=sort,
         )
 
-    @router.get("/episodes/{episode_id}", response_model=schemas.Episode)
+    @router.get("/episodes/{episode_id}", response_model=rows.Episode)
     def get_episode(
         question: Annotated[Question, Depends(about)],
         request: Request,
@@ -108,15 +108,15 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
                 return JSONResponse({**vanished, "severity": vanished.get("severity", "minor")})
             raise
 
-    @router.get("/events", response_model=Listing[schemas.Event], responses=AS_CSV)
+    @router.get("/events", response_model=Listing[rows.Event], responses=AS_CSV)
     def get_events(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
         threshold: Threshold = None,
         scope: Annotated[
-            events.Scope | None, Query(description="Only local, or only city-wide, events.")
+            rows.EventScope | None, Query(description="Only local, or only city-wide, events.")
         ] = None,
-        direction: Annotated[list[str] | None, _any_of(schemas.Direction)] = None,
+        direction: Annotated[list[str] | None, _any_of(rows.Sign)] = None,
         episode: Annotated[str | None, Query(description="Only this episode's events.")] = None,
         sort: Order = "rank",
         limit: Limit = 100,
@@ -133,7 +133,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             sort=sort,
         )
 
-    @router.get("/top", response_model=Listing[schemas.Cell], responses=AS_CSV)
+    @router.get("/top", response_model=Listing[rows.Cell], responses=AS_CSV)
     def get_top(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -146,7 +146,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         """The cells with the highest scores, best first."""
         return question.answer(cells.top, filters, limit, k=k, measure=measure)
 
-    @router.get("/series", response_model=Listing[schemas.Point], responses=AS_CSV)
+    @router.get("/series", response_model=Listing[rows.Point], responses=AS_CSV)
     def get_series(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -156,7 +156,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         """One location in time order; with none named, the whole city."""
         return question.answer(cells.series, filters, limit, measure=measure)
 
-    @router.get("/weather", response_model=Listing[schemas.WeatherPoint], responses=AS_CSV)
+    @router.get("/weather", response_model=Listing[rows.WeatherPoint], responses=AS_CSV)
     def get_weather(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -166,7 +166,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         """The weather in each slot, as it was read: at one location, or else in the city."""
         return question.answer(weather.weather, filters, limit, variable=variable)
 
-    @router.get("/locations", response_model=Listing[schemas.LocationSummary], responses=AS_CSV)
+    @router.get("/locations", response_model=Listing[rows.LocationSummary], responses=AS_CSV)
     def get_locations(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
@@ -176,7 +176,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         """Each location, with its peak score, number of events and health in the window."""
         return question.answer(overview.locations, filters, limit, threshold=threshold)
 
-    @router.get("/heatmap", response_model=Listing[schemas.Tile], responses=AS_CSV)
+    @router.get("/heatmap", response_model=Listing[rows.Tile], responses=AS_CSV)
     def get_heatmap(
         question: Annotated[Question, Depends(about)],
         filters: Filtered,

@@ -1,7 +1,7 @@
 """Episodes at any threshold."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -14,11 +14,6 @@ from logss.views.selection import Selection
 from logss.views.table import ListTable, Page, Sort, sorted_page
 from solver import InputError
 from solver.findings.episodes import KINDS, SCOPES, SEVERITIES
-
-Kind = Literal["incident", "shift", "fault", "planned", "weather"]
-Severity = Literal["minor", "major", "critical"]
-Scope = Literal["location", "area", "city"]
-Direction = Literal["up", "down", "mixed"]
 
 _STATUSES = dict(enumerate(get_args(EpisodeStatus)))
 

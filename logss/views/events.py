@@ -1,20 +1,18 @@
 """Events at any threshold, from the stored scores."""
 
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
 from logss.results.departures import departures
 from logss.results.describing import measure_events, numbers
 from logss.results.wording import amount, at_the_peak, duration, in_numbers
+from logss.rows import EventScope
 from logss.views import episodes
 from logss.views.selection import Selection
 from logss.views.table import ListTable, Page, Sort, directions, sorted_page
 from solver.findings.context import Records
 from solver.result import Mask
-
-Scope = Literal["location", "city"]
 
 
 def overlapping(selection: Selection, found: Records) -> Mask:
@@ -29,7 +27,7 @@ def events(
     selection: Selection,
     page: Page,
     threshold: float | None = None,
-    scope: Scope | None = None,
+    scope: EventScope | None = None,
     direction: Sequence[str] | None = None,
     episode: str | None = None,
     sort: Sort = "rank",

@@ -53,7 +53,7 @@ class ListTable:
         yield orjson.dumps({"items": self.items(), "total": self.total, "next": following})
 
     def csv(self) -> str:
-        columns = [_spell(name, column) for name, column in self.columns.items()]
+        columns = [_spell(column) for column in self.columns.values()]
         out = io.StringIO()
         writer = csv.writer(out)
         writer.writerow(self.columns)
@@ -81,13 +81,19 @@ class CodedTable:
         return self.plain().csv()
 
 
-def _spell(name: str, column: list[Any]) -> list[Any]:
-    if name in ("location", "name", "label", "text", "figure", "note", "variable"):
-        return [_inert(cell) for cell in column]
-    if name in ("locations", "measures"):  # An id may hold any separator, so the list stays JSON.
-        return [orjson.dumps(cell).decode() for cell in column]
+def _spell(column: list[Any]) -> list[Any]:
+    """A column's cells for CSV. All text is guarded, so that no new field can be forgotten."""
     if column and isinstance(column[0], float):  # orjson spells floats far faster than Python.
         return orjson.dumps(column)[1:-1].decode().replace("null", "").split(",")
+    first = next((cell for cell in column if cell is not None), None)
+    if isinstance(first, str):
+        inert = {cell: _inert(cell) for cell in set(column)}
+        return [inert[cell] for cell in column]
+    if isinstance(first, list):  # An id may hold any separator, so a list of texts stays JSON.
+        return [
+            orjson.dumps(cell).decode() if cell and isinstance(cell[0], str) else cell
+            for cell in column
+        ]
     return column
 
 

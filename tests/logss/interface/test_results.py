@@ -12,9 +12,12 @@ from logss import frames
 from logss.input_options import InputOptions
 from logss.options import FILE_FIELDS, Options
 from logss.views.lists import VIEWS
+from logss.views.table import ListTable
 from worker.live.rows.reading import DATASET_FIELDS
 
 DOCUMENT = create_app(Settings(redis_url="unix:///never-opened")).openapi()
+ARROW_TYPES = {"integer": "int64", "number": "double", "boolean": "bool", "array": "list"}
+ARROW_TYPES["string"] = ("string", "timestamp")
 NOT_LISTS = ("arrays", "webhooks", "silences")
 LISTS = {
     path.rpartition("/")[2]: methods["get"]
@@ -57,7 +60,10 @@ def test_every_list_is_a_method_with_its_filters_and_typed_columns(route):
     listing = operation["responses"]["200"]["content"]["application/json"]["schema"]["$ref"]
     item = listing.rpartition("Listing_")[2].rstrip("_")
     columns = DOCUMENT["components"]["schemas"][item]["properties"]
-    assert set(columns) <= {*frames.TYPES, *frames.TIMES}
+    empty = frames.typed(ListTable({name: [] for name in columns}, 0), None)
+    for name, column in columns.items():
+        kind, promised = empty.schema.field(name).type, column.get("anyOf", [column])[0]["type"]
+        assert str(kind).startswith(ARROW_TYPES[promised]), name
 
 
 @pytest.mark.parametrize(
@@ -130,3 +136,9 @@ def test_the_summary_shows_users_text_as_text(wide):
     result = logss.detect(wide.rename(columns={"east": "<img src=x>\x1b[2J"}))
     assert "at 3 locations, in slots of 1h" in repr(result) and "\x1b" not in repr(result)
     assert "&lt;img src=x&gt;" in result._repr_html_() and "<img" not in result._repr_html_()
+
+
+def test_csv_guards_any_column_of_text_against_formulas():
+    columns = {"new": [None, "=1+1", "-3"], "index": [[1, 2], [], [3]], "ids": [["=a"], [], None]}
+    lines = ListTable(columns, 3).csv().splitlines()
+    assert lines[1:] == [',"[1, 2]","[""=a""]"', "'=1+1,[],[]", "-3,[3],"]
