@@ -16,7 +16,7 @@ from logss.frames import Frame, Library
 from logss.ingest.upload import field_of
 from logss.inputs import Files, Input, files_of, library_for
 from logss.job import Job, JobProgress, Status
-from logss.keywords import JobKeywords, ReadingKeywords, as_fields, taking
+from logss.keywords import JobKeywords, ReadingKeywords, as_fields, split_files, taking
 from logss.options import Options
 from logss.progress import Notify, tell, watching
 from logss.remote import Remote, segment
@@ -64,19 +64,13 @@ class Client(AbstractContextManager["Client"]):
         self,
         data: Input | Sequence[Input],
         *,
-        mask: Input | None = None,
-        locations: Input | None = None,
-        calendar: Input | None = None,
-        edges: Input | None = None,
-        weather: Input | None = None,
         progress: bool | Notify | None = None,
         **options: Unpack[JobKeywords],
     ) -> Result:
         """As ``logss.detect``, in the service. With ``dataset``, it keeps the result as that."""
-        sides = {"mask": mask, "locations": locations, "calendar": calendar, "edges": edges}
         with watching(progress) as notify:
             notify(JobProgress(stage="uploading"))
-            job_id = self.submit(data, **sides, weather=weather, **options)
+            job_id = self.submit(data, **options)
             result = self.result(job_id, library=library_for(data), progress=notify)
         tell(result.warnings, progress)
         return result
@@ -85,22 +79,16 @@ class Client(AbstractContextManager["Client"]):
     def submit(
         self,
         data: Input | Sequence[Input],
-        *,
-        mask: Input | None = None,
-        locations: Input | None = None,
-        calendar: Input | None = None,
-        edges: Input | None = None,
-        weather: Input | None = None,
         **options: Unpack[JobKeywords],
     ) -> str:
         """As ``detect``, but do not wait. Returns the job's id, for ``result``."""
         if data is None:
             raise InputError("`data` is missing. Give a table, an array or a path.", field="data")
-        fields = as_fields(options)
+        sides, others = split_files(options)
+        fields = as_fields(others)
         dataset = Options.parse(fields).dataset
-        sides = {"mask": mask, "locations": locations, "calendar": calendar, "edges": edges}
         once = {"Idempotency-Key": uuid.uuid4().hex}  # so that sending it again makes no new job
-        with files_of(data=data, weather=weather, **sides) as files, _parts(files) as parts:
+        with files_of(data=data, **sides) as files, _parts(files) as parts:
             job = self._connection.parsed(
                 Job, "POST", "/v1/jobs", files=parts, data=fields, headers=once
             )

@@ -13,7 +13,9 @@ from typing import Any, Literal, TypedDict, TypeVar
 import numpy as np
 
 from logss.input_options import listed
+from logss.inputs import Input
 from logss.options import Options
+from logss.side_files.kinds import SIDE_FILES
 from solver import InputError
 from solver.result import Method
 
@@ -44,8 +46,13 @@ class ReadingKeywords(TypedDict, total=False):
 
 
 class JobKeywords(ReadingKeywords, total=False):
-    """Every field of a job's form."""
+    """Every field of a job's form, but for `data`."""
 
+    mask: Input | None
+    locations: Input | None
+    calendar: Input | None
+    edges: Input | None
+    weather: Input | None
     timezone: str | tzinfo | None
     measures: Names | None
     aggregate: str | Sequence[str] | Mapping[str, str] | None
@@ -62,6 +69,12 @@ class JobKeywords(ReadingKeywords, total=False):
     tol: float | None
     top_k: int | None
     dataset: str | None
+
+
+def split_files(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The side files that were given, and the other keywords."""
+    files = {name: keywords[name] for name in SIDE_FILES if keywords.get(name) is not None}
+    return files, {name: value for name, value in keywords.items() if name not in SIDE_FILES}
 
 
 def as_fields(keywords: Mapping[str, object]) -> dict[str, str]:
@@ -98,13 +111,20 @@ def taking(keywords: type) -> Callable[[Function], Function]:
         parameters = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         lines = [inspect.cleandoc(function.__doc__ or ""), "", "Other Parameters", "-" * 16]
         for name, kind in keywords.__annotations__.items():
-            field, only = Options.model_fields[name], inspect.Parameter.KEYWORD_ONLY
+            only = inspect.Parameter.KEYWORD_ONLY
             parameters.append(inspect.Parameter(name, only, default=None, annotation=kind))
-            examples = "".join(f" For example {one!r}." for one in field.examples or ())
-            text = f"{name} : {field.description}{examples}"
+            text = f"{name} : {_description(name)}"
             lines.append(textwrap.fill(text, 96, subsequent_indent="    "))
         function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         function.__doc__ = "\n".join(lines)
         return function
 
     return decorate
+
+
+def _description(name: str) -> str:
+    if name in SIDE_FILES:
+        return SIDE_FILES[name].description
+    field = Options.model_fields[name]
+    examples = "".join(f" For example {one!r}." for one in field.examples or ())
+    return f"{field.description}{examples}"

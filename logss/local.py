@@ -11,7 +11,7 @@ from logss.errors import InputError, NotFoundError
 from logss.ingest.upload import Upload
 from logss.inputs import Input, files_of, library_for
 from logss.job import Job, JobProgress, Status
-from logss.keywords import JobKeywords, as_fields, taking
+from logss.keywords import JobKeywords, as_fields, split_files, taking
 from logss.options import Options
 from logss.pipeline.analysis import Analysis, precheck
 from logss.progress import Notify, tell, watching
@@ -30,11 +30,6 @@ _NO_DATASET = Notice("unused_option", "`dataset` has no effect with no server; `
 def detect(
     data: Input | Sequence[Input],
     *,
-    mask: Input | None = None,
-    locations: Input | None = None,
-    calendar: Input | None = None,
-    edges: Input | None = None,
-    weather: Input | None = None,
     progress: bool | Notify | None = None,
     **options: Unpack[JobKeywords],
 ) -> Result:
@@ -44,11 +39,6 @@ def detect(
     ----------
     data : a pandas, polars or pyarrow table, a NumPy array, a path, or a list of tables or paths.
         A pandas index counts as columns.
-    mask : which cells were observed, if the data does not say.
-    locations : a table of location, name, latitude and longitude.
-    calendar : planned happenings: an iCalendar file, or a table of start, end, name and location.
-    edges : the road graph: a table of from, to and weight.
-    weather : a table of time, optionally location, and columns such as rain, at any spacing.
     progress : whether to show progress and warnings; by default in a terminal or a notebook. A
         function is called with the ``stage`` and ``fraction`` instead.
 
@@ -58,11 +48,11 @@ def detect(
     """
     if data is None:
         raise InputError("`data` is missing. Give a table, an array or a path.", field="data")
-    began, parsed, limits = _now(), Options.parse(as_fields(options)), LimitSettings.load()
+    sides, fields = split_files(options)
+    began, parsed, limits = _now(), Options.parse(as_fields(fields)), LimitSettings.load()
     unused = [_NO_DATASET] if parsed.dataset else []
     parsed = parsed.model_copy(update={"dataset": None})
-    sides = {"mask": mask, "locations": locations, "calendar": calendar, "edges": edges}
-    with watching(progress) as notify, files_of(data=data, weather=weather, **sides) as files:
+    with watching(progress) as notify, files_of(data=data, **sides) as files:
         upload = Upload.of(files.paths, files.names)
         precheck(upload, parsed, limits)
         analysis = Analysis(parsed, lambda running: notify(running.progress), machine.cores())

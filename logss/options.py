@@ -16,12 +16,13 @@ from pydantic import (
 )
 
 from logss.input_options import InputOptions, names_in
+from logss.side_files.kinds import SIDE_FILES
 from logss.time.days_off import proper_code
 from solver import InputError
 from solver.result import Method
 
 _DATASET_NAME = r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
-FILE_FIELDS = ("data", "mask", "locations", "calendar", "edges", "weather")
+FILE_FIELDS = ("data", *SIDE_FILES)
 SOLVER_FIELDS = {"lambda_", "gamma", "theta", "beta", "neighbors", "ranks", "max_iter", "tol"}
 
 

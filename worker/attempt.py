@@ -160,9 +160,7 @@ class Attempt:
                 data = analysis.named(data, paths["locations"], budget)
             if too_short:
                 return analysis.keep_unscored(data)
-            return analysis.brief(
-                data, budget, calendar=paths.get("calendar"), roads=paths.get("edges")
-            )
+            return analysis.prepare(data, budget, paths)
 
     def _job(self, analysis: Analysis) -> Job:
         return self.record.job.model_copy(

@@ -21,6 +21,7 @@ from logss.feed import LocationChange
 from logss.job import Record, Status
 from logss.options import FILE_FIELDS, Options, unknown_field
 from logss.pipeline.analysis import precheck_side_files
+from logss.side_files.kinds import SETTING_FILES
 from logss.system.scratch import path_of
 from solver import InputError
 from worker.live import creation, edits, refitting
@@ -29,9 +30,8 @@ from worker.store import datasets, live, records
 
 router = APIRouter(prefix="/v1/datasets/{name}", tags=["live datasets"])
 
-_FILES = ("calendar", "locations", "edges")
-_TO_BEGIN = [*(n for n in Options.field_names() if n not in ("end", "method")), *_FILES]
-_TO_CHANGE = ["lambda", "holidays", *_FILES]
+_TO_BEGIN = [*(n for n in Options.field_names() if n not in ("end", "method")), *SETTING_FILES]
+_TO_CHANGE = ["lambda", "holidays", *SETTING_FILES]
 _NONE = "none"
 _MOST_PLAIN_BYTES = 2**16
 
@@ -72,7 +72,7 @@ async def begin_dataset(name: str, request: Request, reply: Response, service: S
 
     advice = "Send readings and weather to `readings`, or begin with a job that names the dataset."
     async with _form(request, service, [*_TO_BEGIN, "end", "method"], advice) as (fields, files):
-        if text := fields.keys() & _FILES:
+        if text := fields.keys() & SETTING_FILES:
             raise _not_a_file(text.pop())
         return await run_in_threadpool(begin, fields, files)
 
@@ -140,11 +140,11 @@ async def change_location(
 
 def _change(service: ServiceState, served: Record, fields: Fields, files: Files) -> Record:
     given = {name: None if text.strip().lower() == _NONE else text for name, text in fields.items()}
-    for name in given.keys() & _FILES:
+    for name in given.keys() & SETTING_FILES:
         if given[name]:
             raise _not_a_file(name)
-    options = {name: text for name, text in given.items() if name not in _FILES}
-    paths: Mapping[str, Path | None] = dict.fromkeys(given.keys() & _FILES) | files
+    options = {name: text for name, text in given.items() if name not in SETTING_FILES}
+    paths: Mapping[str, Path | None] = dict.fromkeys(given.keys() & SETTING_FILES) | files
     precheck_side_files(files, options_of(served), service.settings)
     return refitting.change(
         service.redis, served.dataset or "", options, lambda _: paths, service.settings
@@ -184,7 +184,7 @@ async def _form(
                     raise InputError(f"`{name}` is given twice. Give it once.", field=name)
                 if not isinstance(value, UploadFile):
                     fields[name] = value
-                elif name in _FILES:
+                elif name in SETTING_FILES:
                     files[name] = stack.enter_context(path_of(value.file))
                 else:
                     raise InputError(f"`{name}` must be text, not a file.", field=name)

@@ -14,6 +14,7 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from logss.ingest.upload import MOST_FILES, by_role
 from logss.limits import Limits
 from logss.options import FILE_FIELDS, Options, unknown_field
+from logss.side_files.kinds import SIDE_FILES
 from solver import InputError
 
 FILE = {"type": "string", "format": "binary"}
@@ -24,11 +25,7 @@ _STALL_SECONDS = 60
 _PIECE_BYTES = 2**20
 _FILES = {
     "data": "The counts: CSV, JSON, Parquet, Excel, NPZ, MATLAB or HDF5. Several make one job.",
-    "mask": "Which cells were observed, if the data file does not say.",
-    "locations": "A table of location, name, latitude and longitude.",
-    "calendar": "Planned happenings: iCalendar, or a table of start, end, name and location.",
-    "edges": "The road graph: a table of from, to and weight, directed downstream.",
-    "weather": "A table of time, optionally location, and columns such as rain, at any spacing.",
+    **{name: kind.description for name, kind in SIDE_FILES.items()},
 }
 
 

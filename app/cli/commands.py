@@ -18,9 +18,10 @@ from app.settings import Settings, WorkerSettings
 from logss.client import URL
 from logss.input_options import InputOptions
 from logss.inputs import as_typed
-from logss.keywords import as_fields
+from logss.keywords import as_fields, split_files
 from logss.limits import Limits
 from logss.options import Options
+from logss.side_files.kinds import SIDE_FILES
 from logss.views import episodes
 from solver import InputError, LogssError
 from solver.findings.episodes import SEVERITIES
@@ -42,15 +43,6 @@ Data = Annotated[
     list[Path],
     typer.Argument(metavar="FILE...", help="Tables to join, or one file of arrays.", **_FILE),
 ]
-MaskFile = Annotated[Path | None, typer.Option(help="Which cells were observed.", **_FILE)]
-PlacesFile = Annotated[
-    Path | None, typer.Option(help="Names and coordinates of locations.", **_FILE)
-]
-CalendarFile = Annotated[
-    Path | None, typer.Option(help="Planned happenings: iCalendar or a table.", **_FILE)
-]
-EdgesFile = Annotated[Path | None, typer.Option(help="The road graph: from, to, weight.", **_FILE)]
-WeatherFile = Annotated[Path | None, typer.Option(help="Weather: time, rain, ...", **_FILE)]
 Out = Annotated[
     Path | None, typer.Option(help="Save the arrays: .npz or .parquet.", dir_okay=False)
 ]
@@ -131,14 +123,9 @@ def worker(**flags: Any) -> None:
 
 
 @cli.command()
-@flags_from(Options, "Job options")
+@flags_from(Options, "Job options", files=SIDE_FILES)
 def detect(
     data: Data,
-    mask: MaskFile = None,
-    locations: PlacesFile = None,
-    calendar: CalendarFile = None,
-    edges: EdgesFile = None,
-    weather: WeatherFile = None,
     out: Out = None,
     events_shown: EventsShown = None,
     episodes_shown: EpisodesShown = None,
@@ -149,11 +136,11 @@ def detect(
 ) -> None:
     """Find the events in a file, with no server."""
     lists = _lists(events_shown, episodes_shown, severity, threshold, format)
+    sides, flags = split_files(flags)
     options = _options(flags)
     if Options.parse(as_fields(options)).dataset:
         del options["dataset"]
         display.show_note("--dataset has no effect with no server; `logss submit` uses it.")
-    sides = _given(mask=mask, locations=locations, calendar=calendar, edges=edges, weather=weather)
     files.check_output(out, [*data, *sides.values()])
     with display.progress_bar("reading") as show:
         result = logss.detect(data, progress=show, **sides, **options)
@@ -161,16 +148,11 @@ def detect(
 
 
 @cli.command()
-@flags_from(Options, "Job options")
+@flags_from(Options, "Job options", files=SIDE_FILES)
 def submit(
     data: Data,
     url: Url = URL,
     api_key: ApiKey = None,
-    mask: MaskFile = None,
-    locations: PlacesFile = None,
-    calendar: CalendarFile = None,
-    edges: EdgesFile = None,
-    weather: WeatherFile = None,
     out: Out = None,
     events_shown: EventsShown = None,
     episodes_shown: EpisodesShown = None,
@@ -181,7 +163,7 @@ def submit(
 ) -> None:
     """Upload a file to a service, follow the job, and print its events."""
     lists = _lists(events_shown, episodes_shown, severity, threshold, format)
-    sides = _given(mask=mask, locations=locations, calendar=calendar, edges=edges, weather=weather)
+    sides, flags = split_files(flags)
     files.check_output(out, [*data, *sides.values()])
     with logss.Client(url, api_key) as client:
         with display.progress_bar("uploading") as show:
@@ -192,24 +174,29 @@ def submit(
 
 
 @cli.command()
-@flags_from(InputOptions, "How to read it, if not as the dataset's job did", skip=DATASET_FIELDS)
+@flags_from(
+    InputOptions,
+    "How to read it, if not as the dataset's job did",
+    skip=DATASET_FIELDS,
+    files=["weather"],
+)
 def append(
     dataset: Annotated[str, typer.Option(help="A dataset that a job has begun.")],
     data: Annotated[
         list[Path] | None, typer.Argument(metavar="[FILE]...", help="The readings.", **_FILE)
     ] = None,
-    weather: WeatherFile = None,
     url: Url = URL,
     api_key: ApiKey = None,
     severity: Severities = None,
     **flags: Any,
 ) -> None:
     """Add readings or weather to a dataset, and print the episodes that are going on."""
-    if not (data or weather):
+    sides, flags = split_files(flags)
+    if not (data or sides):
         raise typer.BadParameter("Give a file of readings, or --weather.")
     with logss.Client(url, api_key) as client:
         live = client.dataset(dataset)
-        batch = live.append(data or None, weather=weather, progress=False, **_options(flags))
+        batch = live.append(data or None, progress=False, **sides, **_options(flags))
         ongoing = ongoing_episodes(live, severity)
     display.show_note(f"Scored {batch.readings:,} reading(s); {batch.changed_cells:,} changed.")
     display.show_reading(None, batch.warnings)
@@ -262,10 +249,6 @@ def _show(
     display.show_reading(result.job.input, result.warnings, result.job.weather)
     for name, rows in found.items():
         display.show_list(name, rows, format, filtered=bool(lists[name].filters.get("severity")))
-
-
-def _given(**files: Path | None) -> dict[str, Any]:
-    return {name: path for name, path in files.items() if path}
 
 
 def _options(flags: dict[str, Any]) -> dict[str, Any]:

@@ -2,23 +2,33 @@
 
 import inspect
 from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Annotated, TypeVar, get_args
 
 import typer
 from pydantic import BaseModel
 from rich.markup import escape
 
+from logss.side_files.kinds import SIDE_FILES
+
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
 def flags_from(
-    model: type[BaseModel], panel: str, *, skip: Collection[str] = ()
+    model: type[BaseModel], panel: str, *, skip: Collection[str] = (), files: Collection[str] = ()
 ) -> Callable[[Command], Command]:
-    """Give a command a flag for each field. It takes them as ``**keywords``, None if not given."""
+    """Give a command a flag for each field, and for each of the side ``files``.
+
+    It takes them as ``**keywords``, None if not given.
+    """
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
         parameters = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        flags: dict[str, object] = {}
+        for name in files:
+            option = typer.Option(help=SIDE_FILES[name].description, exists=True, dir_okay=False)
+            flags[name] = Annotated[Path | None, option]
         for name, field in model.model_fields.items():
             if name in skip or name in signature.parameters:
                 continue
@@ -33,14 +43,11 @@ def flags_from(
                 flag, help=escape(text), rich_help_panel=panel, metavar=None if switch else "VALUE"
             )
             kind = bool | None if switch else str | None
-            parameters.append(
-                inspect.Parameter(
-                    name,
-                    inspect.Parameter.KEYWORD_ONLY,
-                    default=None,
-                    annotation=Annotated[kind, option],
-                )
-            )
+            flags[name] = Annotated[kind, option]
+        parameters += [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+            for name, flag in flags.items()
+        ]
         command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {p.name: p.annotation for p in parameters}
         return command

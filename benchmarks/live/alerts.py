@@ -3,7 +3,7 @@
 import csv
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -64,8 +64,8 @@ class Logged:
 
 def replay(folder: Path, source: Source, minutes: int) -> tuple[list[Told], datetime, datetime]:
     """Send a batch for every so many ``minutes``, or slot. Also gives the period replayed."""
-    upload = Upload(folder / source.data)
-    upload = replace(upload, locations=folder / source.locations) if source.locations else upload
+    locations = folder / source.locations if source.locations else None
+    upload = Upload(folder / source.data, locations=locations)
     data = reader.read(upload, Options.parse(source.options), Limits())
     calendar, ids = data.calendar, [place.location for place in data.locations]
     values = np.where(data.mask, data.Y, np.float32(np.nan)).T.reshape(len(ids), -1).T

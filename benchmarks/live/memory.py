@@ -95,7 +95,7 @@ class Live:
             packed = analysis.run(Upload(data), self._limits)
         else:
             with Budget(self._limits) as budget:
-                packed = analysis.finish(analysis.brief(data, budget))
+                packed = analysis.finish(analysis.prepare(data, budget, {}))
         given = self._options.model_dump(mode="json")
         job = Job(id="memory", created_at=datetime.now(UTC), options=given, input=analysis.input)
         record = Record(job=job, lifetime=0, uploads={}, given=given)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from logss.ingest import measures
 from logss.ingest.fold.from_array import ArrayReader
 from logss.ingest.fold.from_table import TableReader
 from logss.ingest.fold.not_places import drop_not_places
-from logss.ingest.formats import Budget, Contents, open_file, open_files, open_table
+from logss.ingest.formats import Budget, Contents, open_file, open_files
 from logss.ingest.formats.recognise import only_table
 from logss.ingest.ingested import Folded, Ingested
 from logss.ingest.parse.missing import MissingValues
@@ -20,7 +21,7 @@ from logss.ingest.roles.several import asked_for
 from logss.ingest.upload import Upload
 from logss.input_options import InputOptions, step_text
 from logss.limits import Limits
-from logss.side_files.locations import LocationsFile
+from logss.side_files.locations import read_locations
 from logss.side_files.masks import ArrayMask, TableMask
 from logss.system import paged
 from logss.time.clock_changes import slot_lengths
@@ -134,8 +135,8 @@ class _Reading:
         else:
             self.data = table = TableReader(contents, options, limits, values, report, live=live)
         self._aggregate = table.plan.aggregate if table else None
-        if upload.mask:
-            contents = open_file(upload.mask, "mask", options, budget)
+        if path := upload.sides.get("mask"):
+            contents = open_file(path, "mask", options, budget)
             if contents.tables:
                 flags = only_table(contents, "mask")
                 self._masks.append(TableMask(flags, table, options, limits, values, report))
@@ -144,10 +145,8 @@ class _Reading:
                 if isinstance(self.data, ArrayReader):
                     stored = self.data.in_channel(stored)
                 self._masks.append(ArrayMask(stored, shape, values))
-        self._locations = None
-        if upload.locations:
-            places = open_table(upload.locations, "locations", options, budget)
-            self._locations = LocationsFile(places, options)
+        path = upload.sides.get("locations")
+        self._describe = path and partial(read_locations, path, options, budget)
 
     def finish(self, progress: Progress, empty: bool) -> Ingested:
         report, done = self._report, 0.0
@@ -171,8 +170,8 @@ class _Reading:
             for slot in folded.Y[at]:
                 self._values.watch(slot)
         self._values.warn(report)
-        if self._locations:  # Before the review, whose warnings use their names.
-            folded.locations = self._locations.describe(folded.locations, report)
+        if self._describe:  # Before the review, whose warnings use their names.
+            folded.locations = self._describe(folded.locations, report)
         locations, in_city = folded.locations, np.ones(len(folded.locations), bool)
         review(Subject(folded, mask, self._options, report, self._aggregate == "count", in_city))
         for at in paged.blocks(folded.Y, mask):

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Self, TypeVar
 
@@ -12,28 +11,24 @@ MOST_FILES = 400
 File = TypeVar("File")
 
 
-@dataclass(frozen=True)
 class Upload:
-    """Formats are recognised by content: the ``names`` of the data's files never decide that."""
+    """Formats are recognised by content: the ``names`` of the data's files never decide that.
 
-    data: Path | tuple[Path, ...]
-    mask: Path | None = None
-    locations: Path | None = None
-    calendar: Path | None = None
-    edges: Path | None = None
-    names: Sequence[str] = ()
-    weather: Path | None = None
+    ``sides`` has those of the ``SIDE_FILES`` that were given.
+    """
+
+    def __init__(
+        self, data: Path | Sequence[Path], names: Sequence[str] = (), **sides: Path | None
+    ) -> None:
+        self.data_files = (data,) if isinstance(data, Path) else tuple(data)
+        self.names, self.sides = names, {name: path for name, path in sides.items() if path}
 
     @classmethod
     def of(cls, paths: Mapping[str, Path], names: Sequence[str] = ()) -> Self:
         """From the files by their roles, as ``by_role`` gives them."""
         data = tuple(path for role, path in paths.items() if field_of(role) == "data")
         others = {role: path for role, path in paths.items() if field_of(role) != "data"}
-        return cls(data, names=names, **others)
-
-    @property
-    def data_files(self) -> tuple[Path, ...]:
-        return (self.data,) if isinstance(self.data, Path) else tuple(self.data)
+        return cls(data, names, **others)
 
 
 def by_role(files: Iterable[tuple[str, File]]) -> dict[str, File]:

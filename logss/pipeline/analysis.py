@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from pkgutil import resolve_name
 
 import numpy as np
 from pydantic import JsonValue
 
 from logss.ingest import reader
-from logss.ingest.formats import Budget, open_table
+from logss.ingest.formats import Budget
 from logss.ingest.ingested import Ingested
 from logss.ingest.report import Report
 from logss.ingest.upload import Upload
@@ -25,11 +26,11 @@ from logss.pipeline.job_input import JobInput, in_memory
 from logss.results import bundle
 from logss.results.manifest import Catalogue, Source
 from logss.results.writing import Array, Computed, Packed
-from logss.side_files import precheck as side_files
 from logss.side_files import weather
 from logss.side_files.calendar.plans import read_plans
 from logss.side_files.edges import read_edges
-from logss.side_files.locations import LocationsFile
+from logss.side_files.kinds import SIDE_FILES
+from logss.side_files.locations import read_locations
 from logss.system import paged
 from logss.system.processes import return_freed_memory
 from logss.time.days_off import suggest_holidays
@@ -86,18 +87,21 @@ def precheck(upload: Upload, options: Options, limits: Limits) -> int | None:
     cells = None
     with Budget(limits, glance=True) as budget:
         cells = reader.precheck(upload, options, budget, partial(check_ranks, options.ranks))
-        side_files.precheck(upload, options, budget)
+        _open_side_files(upload.sides, options, budget)
         weather.precheck(upload, options, budget)
     return cells
 
 
 def precheck_side_files(files: Mapping[str, Path], options: Options, limits: Limits) -> None:
     """The same, for files that come with no data."""
-    upload = Upload.of(files)
     with Budget(limits, glance=True) as budget:
-        side_files.precheck(upload, options, budget)
-        if upload.locations:
-            LocationsFile(open_table(upload.locations, "locations", options, budget), options)
+        _open_side_files(files, options, budget)
+
+
+def _open_side_files(files: Mapping[str, Path], options: Options, budget: Budget) -> None:
+    for name, kind in SIDE_FILES.items():
+        if kind.opener and name in files:
+            resolve_name(f"logss.side_files.{kind.opener}")(files[name], options, budget)
 
 
 @dataclass
@@ -121,15 +125,13 @@ class Analysis:
     def run(self, upload: Upload, limits: Limits) -> Packed:
         return self.finish(self.read(upload, limits))
 
-    def finish(self, brief: JobInput) -> Packed:
+    def finish(self, job: JobInput) -> Packed:
         """All steps after the first, in this process."""
-        if len(brief.cut) == 1:
-            part, advance = brief.cut.part(0, None), self.stage("solving")
-            solved = solving.solve(
-                brief, part, brief.readings(), self.options, self.threads, advance
-            )
-            return self._join(brief, brief.arrays(), [solved])
-        read, count, advance = _kept(self.hand_over(brief)), len(brief.cut), self.stage("solving")
+        if len(job.cut) == 1:
+            part, advance = job.cut.part(0, None), self.stage("solving")
+            solved = solving.solve(job, part, job.readings(), self.options, self.threads, advance)
+            return self._join(job, job.arrays(), [solved])
+        read, count, advance = _kept(self.hand_over(job)), len(job.cut), self.stage("solving")
         parts = [
             _kept(self.solve(read, at, partial(solving.advance, advance, at, count)))
             for at in range(count)
@@ -144,49 +146,42 @@ class Analysis:
             report = Report(warnings=list(data.warnings))
             cells = weather.read_weather(upload, options, budget, data, report)
             data = replace(data, weather=cells, warnings=report.warnings)
-            brief = self.brief(data, budget, calendar=upload.calendar, roads=upload.edges)
+            job = self.prepare(data, budget, upload.sides)
         del data
         return_freed_memory()
-        return brief
+        return job
 
     def limited(self, limits: Limits) -> Limits:
         """The limits for making this job's tensor."""
         method = self.options.method
         return limits if method == "stable-logss" else _UncutLimits(**dict(limits), method=method)
 
-    def brief(
-        self,
-        data: Ingested,
-        budget: Budget,
-        *,
-        calendar: Path | None = None,
-        roads: Path | None = None,
-    ) -> JobInput:
-        """Read the remaining files, and decide on the parts."""
+    def prepare(self, data: Ingested, budget: Budget, sides: Mapping[str, Path]) -> JobInput:
+        """Read the remaining side files, and decide on the parts."""
         options = self.options
         self._summarise(data)
         weeks = data.calendar.weeks + (weather.WEEKS_AHEAD if options.dataset else 0)
         planned = data.calendar.model_copy(update={"weeks": weeks})
-        plans = read_plans(calendar, options, budget, planned, data.locations)
+        plans = read_plans(sides.get("calendar"), options, budget, planned, data.locations)
         self.warnings += plans.warnings
-        report = Report(warnings=self.warnings)
-        edges = read_edges(roads, options, budget, data.locations, report) if roads else None
+        report, path = Report(warnings=self.warnings), sides.get("edges")
+        edges = read_edges(path, options, budget, data.locations, report) if path else None
         cut = Cut.of(data, options.method, budget.limits)
         return JobInput(
             in_memory(data, options.method) if len(cut) == 1 else data, plans, edges, cut
         )
 
-    def hand_over(self, brief: JobInput) -> StepOutput:
+    def hand_over(self, job: JobInput) -> StepOutput:
         """The end of a cut job's first step."""
-        arrays = Packed(Catalogue(), brief.arrays(), self.threads)
-        return StepOutput(arrays, step_state.written(brief.without_arrays()))
+        arrays = Packed(Catalogue(), job.arrays(), self.threads)
+        return StepOutput(arrays, step_state.written(job.without_arrays()))
 
     def solve(self, read: StoredOutput, number: int, progress: Progress) -> StepOutput:
         """One part of a cut job."""
-        brief: JobInput = step_state.read(*read.notes)
-        part = brief.cut.part(number, brief.edges)
-        readings = brief.stored_readings(bundle.Bundle(*read.arrays), part)
-        solved, arrays = solving.solve(brief, part, readings, self.options, self.threads, progress)
+        job: JobInput = step_state.read(*read.notes)
+        part = job.cut.part(number, job.edges)
+        readings = job.stored_readings(bundle.Bundle(*read.arrays), part)
+        solved, arrays = solving.solve(job, part, readings, self.options, self.threads, progress)
         return StepOutput(Packed(Catalogue(), arrays, self.threads), step_state.written(solved))
 
     def join(self, read: StoredOutput, parts: Sequence[StoredOutput]) -> Packed:
@@ -201,19 +196,19 @@ class Analysis:
 
     def _join(
         self,
-        brief: JobInput,
+        job: JobInput,
         given: Mapping[str, Array],
         parts: Sequence[tuple[solving.Solved, Mapping[str, Computed]]],
     ) -> Packed:
-        options, data = self.options, brief.data
+        options, data = self.options, job.data
         self.stage("storing")
-        joined = joining.join(brief, given, parts, options.top_k, self.threads)
+        joined = joining.join(job, given, parts, options.top_k, self.threads)
         found, self.learned = joined.verdict, joined.learned
         self.warnings = with_faults(self.warnings, found.findings, data)
         if options.method == "stable-logss":  # The others have said so themselves.
             named = (name for name in SOLVER_FIELDS if getattr(options, name) is not None)
             self.warnings += unused_options(options.method, named)
-        self.warnings += brief.cut.notices(options.neighbors, brief.edges) + found.warnings
+        self.warnings += job.cut.notices(options.neighbors, job.edges) + found.warnings
         if options.holidays is None:
             self.warnings += suggest_holidays(joined.whole, found.threshold, data.calendar)
         self.parameters = dict(found.parameters)  # type: ignore[arg-type]  # lists are invariant
@@ -240,8 +235,7 @@ class Analysis:
     def named(self, data: Ingested, path: Path, budget: Budget) -> Ingested:
         """``data`` with what the file `locations` at ``path`` says."""
         report = Report(warnings=list(data.warnings))
-        file = LocationsFile(open_table(path, "locations", self.options, budget), self.options)
-        locations = file.describe(data.locations, report)
+        locations = read_locations(path, self.options, budget, data.locations, report)
         return replace(data, locations=locations, warnings=report.warnings)
 
     def _summarise(self, data: Ingested) -> None:
@@ -281,9 +275,9 @@ class Analysis:
             self.diagnostics.stage_seconds = dict(zip(self.began, spent, strict=True))
 
 
-def _kept(left: StepOutput) -> StoredOutput:
+def _kept(output: StepOutput) -> StoredOutput:
     return StoredOutput(
-        bundle.in_memory(left.arrays.pieces()), bundle.in_memory(left.notes.pieces())
+        bundle.in_memory(output.arrays.pieces()), bundle.in_memory(output.notes.pieces())
     )
 
 

@@ -1,8 +1,7 @@
 """The road graph, directed downstream: a list of links, or a matrix of from x to."""
 
-import math
 from collections.abc import Sequence
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +12,8 @@ from logss.ingest.formats import Budget
 from logss.ingest.ingested import Location
 from logss.ingest.report import Report, listing, plural, quote
 from logss.input_options import InputOptions
-from logss.side_files.plain_tables import drop_header, warn_of_encoding
-from logss.side_files.side_table import Places, SideTable
+from logss.side_files.places import Places
+from logss.side_files.side_table import SideTable
 from solver import InputError
 
 _ROLES = {
@@ -35,9 +34,7 @@ def open_edges(path: Path, options: InputOptions, budget: Budget) -> SideTable:
     corner = file.table.names[0] == "" and len(file.table.names) > 2
     if len(file.table.names) < 2 or file.has("from", "to"):
         file.require("from", "to")
-    elif drop_header(file.table):
-        file.columns, file.first = {}, 1
-    elif corner:
+    elif file.drop_header() or corner:
         file.columns = {}
     else:
         file.require("from", "to")
@@ -61,7 +58,7 @@ def read_edges(
             "No row of `edges` links two locations. Give some, or leave the file out.",
             field="edges",
         )
-    warn_of_encoding(file.table, report)
+    file.warn_of_encoding(report)
     values = np.fromiter(links.values(), np.float64)
     return sparse.csr_array((values, tuple(np.array(list(links)).T)), (len(locations),) * 2)
 
@@ -81,6 +78,7 @@ def _listed(file: SideTable, places: Places, report: Report) -> Links:
     links: Links = {}
     strangers: dict[str, int] = {}
     named: set[int | None] = set()
+    found = []
     for number, row in file.rows():
         if not row["to"]:  # the end of a road
             continue
@@ -89,8 +87,10 @@ def _listed(file: SideTable, places: Places, report: Report) -> Links:
         if one is None or other is None:
             strangers.setdefault(row["from" if one is None else "to"], number)
             continue
-        text = row.get(measure, "")
-        size = _number(text or "1")
+        found.append((number, one, other, row.get(measure, "")))
+    sizes = file.numbers((text for *_, text in found), file.columns.get(measure, 0), report)
+    for number, one, other, text in found:
+        size = sizes[text] if text else 1.0
         if not 0 <= size < 1e30 and measure == "weight":
             raise file.error(number, f"the weight is {quote(text)}. Give a number from 0.")
         if one != other and (size or measure != "weight"):
@@ -115,9 +115,7 @@ def _matrix(file: SideTable, places: Places, report: Report) -> Links | None:
     table, count = file.table, places.count
     if len(table.names) - count not in (0, 1):
         return None
-    file.columns = {str(column): column for column in range(len(table.names))}
-    cells = [list(row.values()) for _, row in islice(file.rows(), count + 2)]
-    file.columns = {}
+    cells = list(islice(file.cells(range(len(table.names))), count + 2))
     cells = [table.names, *cells] if file.first > 1 else cells
     order = down = list(range(count))
     if labelled := len(cells) == count + 1:
@@ -126,8 +124,9 @@ def _matrix(file: SideTable, places: Places, report: Report) -> Links | None:
         down = _all_rows([row.pop(0) for row in cells], places)
     if not len(cells) == len(order) == len(down) == count:
         return None
+    numbers = file.numbers(chain.from_iterable(cells), len(table.names) - 1, report) | {"": 0}
     sizes = np.empty((count, count))
-    sizes[np.ix_(down, order)] = [[_number(cell or "0") for cell in row] for row in cells]
+    sizes[np.ix_(down, order)] = [[numbers[cell] for cell in row] for row in cells]
     if len(set(sizes.diagonal().tolist())) > 1 or not (sizes >= 0).all():
         return None
     if not labelled:
@@ -166,10 +165,3 @@ def _by_distance(links: Links, count: int, report: Report) -> Links:
     for one, other in sorted(links, key=links.__getitem__):
         onward.setdefault(one, []).append(other)
     return {(one, other): 1.0 for one, others in onward.items() for other in others[:_NEAREST]}
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return math.nan

@@ -19,6 +19,7 @@ from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.plan import Planner
 from logss.input_options import InputOptions
 from logss.limits import LimitError, Limits
+from logss.side_files.places import Places
 from logss.system import paged
 from logss.time.upload_layout import Layout, tensor_rows
 from solver import InputError
@@ -110,11 +111,12 @@ class TableMask:
     def observed(self, folded: Folded) -> Mask:
         calendar, count = folded.calendar, len(folded.locations)
         rows = self._rows(folded)
-        column = {place.location: number for number, place in enumerate(folded.locations)}
         observed, listed = (paged.full((calendar.length, count), flag, bool) for flag in (1, 0))
         first, stop = calendar.walls(folded.layout.span).tolist()
         names = [self._table.names[position] for position in self._plan.values]
-        everywhere = not self._plan.location and len(names) == 1 and names[0] not in column
+        matcher = Places(folded.locations)
+        column = matcher.one_each(names)
+        everywhere = not self._plan.location and len(names) == 1 and not column
         for batch in rows.batches(first, stop):
             assert batch.values is not None
             paged.release(observed, listed)
@@ -123,7 +125,8 @@ class TableMask:
             if everywhere:
                 observed[t[hidden[0]]], listed[t] = False, True
                 continue
-            names = list(rows.labels.codes) or names
+            if (labels := list(rows.labels.codes)) and labels != names:
+                names, column = labels, matcher.one_each(labels)
             known: NDArray[Any] = np.array([column.get(name, -1) for name in names])
             places = known[:, None] if batch.codes is None else known[batch.codes]
             t, places, hidden = np.broadcast_arrays(t, places, hidden)

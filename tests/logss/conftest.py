@@ -28,7 +28,7 @@ def upload(tmp_path_factory):
         return folder / name
 
     return lambda data, mask=None, locations=None: Upload(
-        write("a", data), write("b", mask), write("c", locations)
+        write("a", data), mask=write("b", mask), locations=write("c", locations)
     )
 
 

@@ -17,13 +17,13 @@ from redis.client import Pipeline
 
 from logss.job import STAGES, Blob, Job, JobProgress, Output, Record, Status, Step, Steps
 from logss.problems import ConflictError, CrashedError, Problem, problem_for
+from logss.side_files.kinds import SETTING_FILES
 from worker.store import batches, blobs, counters, datasets, keys, live, outbox, records, tickets
 from worker.store.connection import now
 
 log = logging.getLogger(__name__)
 
 MAX_TRIES = 3
-_KEPT_FOR_REFITS = ("calendar", "edges", "locations")
 
 # A script, because a full Redis refuses transactions and deleting is how one makes room.
 _DELETE_IF_UNCHANGED = """
@@ -98,7 +98,7 @@ def cut(
         record.job = job
         record.steps = Steps(read=read, later=[Step() for _ in range(parts + 1)], began=began)
         pipe.multi()
-        _drop_uploads(pipe, record, _KEPT_FOR_REFITS)
+        _drop_uploads(pipe, record, SETTING_FILES)
         _keep(record, read)
         _queue_next(redis, pipe, record)
         return True
@@ -282,7 +282,7 @@ def _end(redis: Redis, pipe: Pipeline, record: Record, status: Status, moment: d
     record.job.status = status
     record.job.finished_at = moment
     record.job.expires_at = moment + timedelta(seconds=record.lifetime)
-    _drop_uploads(pipe, record, _KEPT_FOR_REFITS if status is Status.SUCCEEDED else ())
+    _drop_uploads(pipe, record, SETTING_FILES if status is Status.SUCCEEDED else ())
     if record.dataset and record.job.refit:
         batches.wake(pipe, record.dataset)
     record.reserved = 0

@@ -1,6 +1,7 @@
 """Value columns as numbers, whatever their decimal mark and thousands separator."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -77,12 +78,8 @@ class Numbers:
         if self._mark is None and _holds_marked_number(texts):
             self._mark = self._decide(texts)
             self._report.note("decimal", "point" if self._mark == "." else "comma", guessed=True)
-        mark = self._mark or "."
-        readable = arrow.matches(texts, _grammar(mark))
-        plain = pc.replace_substring(arrow.select(texts, readable), "\u2212", "-")
-        plain = pc.replace_substring_regex(plain, f"^\\+|{_GROUPS}|[{'.,'.replace(mark, '')}]", "")
-        numbers = np.full(len(texts), np.nan)
-        numbers[readable] = arrow.raw(pc.replace_substring(plain, ",", ".").cast(pa.float64()))
+        numbers = _read(texts, self._mark or ".")
+        readable = ~np.isnan(numbers)
         others = arrow.select(texts, ~readable).to_pylist()
         for position, text in zip(np.flatnonzero(~readable), others, strict=True):
             if flags and text.casefold() in FLAGS:
@@ -109,36 +106,64 @@ class Numbers:
         return next(filter(None, map(_settled, _all_texts(self._table, self._columns))), None)
 
     def _decide(self, first: pa.Array) -> str:
-        """The decimal mark, from the first numbers that can be read in only one way."""
         table, columns = self._file
-        if table.decimal:
-            return table.decimal
-        example, whole, large, padded = "", False, False, False
-        for texts in chain([first], _all_texts(table, columns)):
-            if mark := _settled(texts):
-                return mark
-            marked = arrow.matches(texts, _grammar(".")) & arrow.matches(texts, _grammar(","))
-            marked &= arrow.matches(texts, "[.,]")
-            example = example or next(iter(arrow.select(texts, marked)[:1].to_pylist()), "")
-            whole |= bool(arrow.matches(texts, r"^-?[1-9]\d*$").any())
-            large |= bool(arrow.matches(texts, r"^-?[1-9]\d{3,}$").any())
-            padded |= bool(arrow.matches(texts, r"[.,]\d\d0$").any())
-        # Every number with a mark looks like 1,234 or 1.234. Its neighbours may tell.
-        mark, other = (",", ".") if "," in example else (".", ",")
-        usual = "," if table.delimiter == ";" else "."
-        if large or not example:
-            return mark
-        if (whole and padded) or (mark == "," and table.delimiter == ","):
-            return other
-        if self._varies and self._in_other_files:
-            return self._in_other_files
-        if not whole and mark == usual:
-            return mark
-        raise InputError(
-            f"In numbers such as {quote(example)}, the {mark!r} could mark decimals or thousands, "
-            "and no row settles it. Set `decimal` to the decimal mark: point or comma.",
-            field="decimal",
+        return table.decimal or decimal_mark(
+            chain([first], _all_texts(table, columns)),
+            table.delimiter,
+            lambda: self._in_other_files if self._varies else None,
         )
+
+
+def _read(texts: pa.Array, mark: str) -> NDArray[np.float64]:
+    """NaN for a text that is no number with the decimal mark ``mark``."""
+    readable = arrow.matches(texts, _grammar(mark))
+    plain = pc.replace_substring(arrow.select(texts, readable), "\u2212", "-")
+    plain = pc.replace_substring_regex(plain, f"^\\+|{_GROUPS}|[{'.,'.replace(mark, '')}]", "")
+    numbers = np.full(len(texts), np.nan)
+    numbers[readable] = arrow.raw(pc.replace_substring(plain, ",", ".").cast(pa.float64()))
+    return numbers
+
+
+def by_either_mark(texts: Iterable[str]) -> dict[str, tuple[float, float]]:
+    """Each text's number if a point marks decimals, and if a comma does. NaN stands for none."""
+    distinct = list(dict.fromkeys(texts))
+    latin = [t if t.isascii() else re.sub(r"\d", lambda d: str(int(d[0])), t) for t in distinct]
+    point, comma = (_read(arrow.from_texts(latin), mark).tolist() for mark in ".,")
+    return dict(zip(distinct, zip(point, comma, strict=True), strict=True))
+
+
+def decimal_mark(
+    batches: Iterable[pa.Array],
+    delimiter: str | None,
+    elsewhere: Callable[[], str | None] = lambda: None,
+) -> str:
+    """From the first numbers that can be read in only one way. ``elsewhere`` may know one."""
+    example, whole, large, padded = "", False, False, False
+    for texts in batches:
+        if mark := _settled(texts):
+            return mark
+        marked = arrow.matches(texts, _grammar(".")) & arrow.matches(texts, _grammar(","))
+        marked &= arrow.matches(texts, "[.,]")
+        example = example or next(iter(arrow.select(texts, marked)[:1].to_pylist()), "")
+        whole |= bool(arrow.matches(texts, r"^-?[1-9]\d*$").any())
+        large |= bool(arrow.matches(texts, r"^-?[1-9]\d{3,}$").any())
+        padded |= bool(arrow.matches(texts, r"[.,]\d\d0$").any())
+    # Every number with a mark looks like 1,234 or 1.234. Its neighbours may tell.
+    mark, other = (",", ".") if "," in example else (".", ",")
+    usual = "," if delimiter == ";" else "."
+    if large or not example:
+        return mark
+    if (whole and padded) or (mark == "," and delimiter == ","):
+        return other
+    if known := elsewhere():
+        return known
+    if not whole and mark == usual:
+        return mark
+    raise InputError(
+        f"In numbers such as {quote(example)}, the {mark!r} could mark decimals or thousands, "
+        "and no row settles it. Set `decimal` to the decimal mark: point or comma.",
+        field="decimal",
+    )
 
 
 def _all_texts(table: Table, columns: list[int]) -> Iterator[pa.Array]:

@@ -13,7 +13,7 @@ from logss.input_options import InputOptions
 from logss.side_files.calendar import calendar_table, ical
 from logss.side_files.calendar.entry import Entry
 from logss.side_files.calendar.export import Export
-from logss.side_files.side_table import Places
+from logss.side_files.places import Places
 from logss.time.wall_time import to_datetime
 
 
@@ -26,11 +26,11 @@ def with_entry(
     budget: Budget,
 ) -> bytes:
     """iCalendar stays so, and its rules go on repeating. Any table becomes a plain one."""
-    if path and ical.is_ical(path):
-        return f"{ical.unfolded(path)}\n{_as_ical(entry, locations)}".encode()
     entries = [entry]
     if path:
-        places, file = Places(locations), calendar_table.open_calendar(path, options, budget)
+        if not (file := calendar_table.open_calendar(path, options, budget)):
+            return f"{ical.unfolded(path)}\n{_as_ical(entry, locations)}".encode()
+        places = Places(locations)
         export = Export(places, Report())
         entries[:0] = calendar_table.table_entries(file, options, zone, places, export)
     text = io.StringIO()

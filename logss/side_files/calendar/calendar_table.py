@@ -22,8 +22,9 @@ from logss.ingest.report import Report, quote
 from logss.input_options import InputOptions
 from logss.side_files.calendar.entry import Entry, entry_name
 from logss.side_files.calendar.export import Export
-from logss.side_files.plain_tables import warn_of_encoding
-from logss.side_files.side_table import Places, SideTable
+from logss.side_files.calendar.ical import is_ical
+from logss.side_files.places import Places
+from logss.side_files.side_table import SideTable
 from logss.time import wall_time
 from logss.time.wall_time import EARLIEST, Integers
 from solver import InputError
@@ -43,7 +44,10 @@ _ROLES = {
 _EXAMPLE = "Give a date or a time such as 2024-03-01 19:30."
 
 
-def open_calendar(path: Path, options: InputOptions, budget: Budget) -> SideTable:
+def open_calendar(path: Path, options: InputOptions, budget: Budget) -> SideTable | None:
+    """None if it is no table, but iCalendar."""
+    if is_ical(path):
+        return None
     file = SideTable(path, "calendar", _ROLES, options, budget)
     roles = file.columns
     day = roles.pop("date", None)
@@ -84,7 +88,7 @@ def table_entries(
                 yield Entry(
                     entry_name(row["name"]), start, stop, _rows(file, number, place, places)
                 )
-    warn_of_encoding(file.table, export.report)
+    file.warn_of_encoding(export.report)
 
 
 def _date_order(file: SideTable, options: InputOptions) -> str | None:

@@ -4,7 +4,7 @@ import re
 
 from logss.ingest.report import Report, listing
 from logss.side_files.calendar.entry import Entry, entry_name
-from logss.side_files.side_table import Places
+from logss.side_files.places import Places
 from solver import InputError
 
 _SHOWN = 3

@@ -14,7 +14,7 @@ from logss.options import Options
 from logss.side_files.calendar import calendar_table, ical
 from logss.side_files.calendar.entry import MOST_ENTRIES, Entry
 from logss.side_files.calendar.export import Export
-from logss.side_files.side_table import Places
+from logss.side_files.places import Places
 from logss.time import days_off, wall_time
 from logss.time.calendar import Calendar
 from solver import InputError, Notice
@@ -122,12 +122,11 @@ def _entries(
 ) -> Iterator[Entry]:
     places = Places(locations)
     export, zone = Export(places, report), calendar.timezone
-    if ical.is_ical(path):
+    if file := calendar_table.open_calendar(path, options, budget):
+        yield from calendar_table.table_entries(file, options, zone, places, export)
+    else:
         first, stop = calendar.walls([0, calendar.length]).tolist()
         yield from ical.ical_entries(path, first, stop, zone, export)
-    else:
-        file = calendar_table.open_calendar(path, options, budget)
-        yield from calendar_table.table_entries(file, options, zone, places, export)
     export.account()
 
 

@@ -11,7 +11,7 @@ from logss.ingest.upload import Upload
 from logss.ingest.weather import Variable, WeatherCells, WeatherHead
 from logss.input_options import InputOptions
 from logss.options import Options
-from logss.side_files.side_table import Places
+from logss.side_files.places import Places
 from logss.side_files.weather.sheets import Sheet, sources
 from logss.side_files.weather.slots import (
     CITY,
@@ -42,7 +42,7 @@ class NoValueError(InputError):
 
 def precheck(upload: Upload, options: Options, budget: Budget) -> None:
     """Refuse what the options and the headers show to be wrong."""
-    if (upload.weather or options.weather_columns) and options.method != "stable-logss":
+    if ("weather" in upload.sides or options.weather_columns) and options.method != "stable-logss":
         raise InputError(
             f"The method `{options.method}` cannot use the weather. Leave out `method`, or the "
             "weather.",
@@ -55,7 +55,7 @@ def read_weather(
     upload: Upload, options: Options, budget: Budget, data: Ingested, report: Report
 ) -> WeatherCells | None:
     """That of the file `weather` and of `weather_columns`; None if the job has neither."""
-    if not (upload.weather or options.weather_columns):
+    if not ("weather" in upload.sides or options.weather_columns):
         return None
     calendar, count = data.calendar, len(data.locations)
     if calendar.start is None:

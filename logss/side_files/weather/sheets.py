@@ -143,8 +143,8 @@ def sources(
 ) -> list[WeatherSource]:
     """`weather_columns` are looked for in the file first. A ``batch`` need not have them all."""
     wanted, found = names_in(options.weather_columns), []
-    if upload.weather:
-        found.append(_in_file(upload.weather, options, budget, report))
+    if path := upload.sides.get("weather"):
+        found.append(_in_file(path, options, budget, report))
         wanted = [name for name in wanted if not found[0].columns.named(name.casefold())]
     if wanted and upload.data_files and (own := _in_data(upload, wanted, options, budget, batch)):
         found.append(own)

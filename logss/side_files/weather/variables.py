@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from logss.ingest.parse.missing import MissingValues
-from logss.ingest.parse.numbers import BLANKS, FLAGS
+from logss.ingest.parse.numbers import BLANKS, FLAGS, by_either_mark
 from logss.ingest.report import Report, listing, quote
 from logss.ingest.weather import Variable
 from logss.input_options import InputOptions
@@ -20,7 +20,6 @@ MOST_WORDS, MOST_VARIABLES = 16, 48
 
 # A station's own marks for an estimate or a doubt may follow the number, as in 0.02s.
 _AMOUNT = re.compile(r"[<>~]?\s*([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?)[sv*]?\s*(\D{0,12})")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _BETWEEN_WORDS = re.compile(r"[,;/|+&]|(?<=[a-z])-(?=[A-Z])")
 _BLANK = BLANKS | {"m", "*", "**", "***", "****", "unknown", "vrb"}
 _NEXT_TO_NONE = {"t": 0.0, "tr": 0.0, "trace": 0.0, "calm": 0.0}
@@ -102,13 +101,10 @@ def _amounts(
     sheet: Sheet, column: WeatherColumn, texts: list[str], options: InputOptions, report: Report
 ) -> Floats:
     matches = [_AMOUNT.fullmatch(text) for text in texts]
-    digits = [match[1] for match in matches if match]
-    grouped = all(_THOUSANDS.fullmatch(text) for text in digits if "," in text)
-    comma = options.decimal == "comma" if grouped else True
-    comma &= any("," in text for text in digits)
+    numbers = _numbers([match[1] for match in matches if match], options)
     words = FLAGS if all(text in FLAGS for text in texts if text) and texts != ["t"] else {}
     amounts = [
-        _number(match[1], comma) if match else {**_NEXT_TO_NONE, **words}.get(text, math.nan)
+        numbers[match[1]] if match else {**_NEXT_TO_NONE, **words}.get(text, math.nan)
         for text, match in zip(texts, matches, strict=True)
     ]
     units = {
@@ -134,12 +130,19 @@ def _amounts(
     return np.where(column.index >= 0, spread, column.numbers)
 
 
-def _number(text: str, comma: bool) -> float:
-    plain = text.replace(".", "").replace(",", ".") if comma and "," in text else text
-    try:
-        return float(plain.replace(",", ""))
-    except ValueError:
-        return math.nan
+def _numbers(texts: list[str], options: InputOptions) -> dict[str, float]:
+    """1,013 is a thousand unless `decimal` or another number says that a comma marks decimals.
+
+    1.013 never is, since numbers from JSON come here as text too.
+    """
+    readings = by_either_mark(texts)
+    with_comma = options.decimal == "comma" or any(
+        math.isnan(point) for text, (point, _) in readings.items() if "," in text
+    )
+    return {
+        text: comma if with_comma and "," in text and not math.isnan(comma) else point
+        for text, (point, comma) in readings.items()
+    }
 
 
 def _absurd(sheet: Sheet, name: str, values: Floats, own: list[Variable], report: Report) -> Mask:

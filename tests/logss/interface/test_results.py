@@ -40,7 +40,7 @@ def test_public_names():
 @pytest.mark.parametrize("function", [logss.detect, logss.Client.detect, logss.Client.submit])
 def test_every_field_of_the_form_is_a_documented_keyword(function):
     assert arguments(function) == {*FILE_FIELDS, *Options.model_fields}
-    assert all(f"\n{name} : " in function.__doc__ for name in Options.model_fields)
+    assert all(f"\n{name} : " in function.__doc__ for name in arguments(function) - {"data"})
 
 
 def test_every_field_of_a_batch_is_a_keyword():

@@ -32,7 +32,7 @@ def analysis(upload):
 
 def pack(data, threads=1):
     analysis = Analysis(Options(), lambda _: None, threads)
-    return analysis.finish(analysis.brief(data, Budget(Limits())))
+    return analysis.finish(analysis.prepare(data, Budget(Limits()), {}))
 
 
 @pytest.fixture(scope="module")

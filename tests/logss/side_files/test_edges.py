@@ -11,10 +11,11 @@ from solver import InputError
 
 @pytest.fixture
 def read(tmp_path):
-    def edges(text, ids=("101", "102", "103")):
+    def edges(text, ids=("101", "102", "103"), **options):
         (tmp_path / "edges").write_text(text)
         places, edges.report = [Location(location=name) for name in ids], Report()
-        found = read_edges(tmp_path / "edges", Options(), Budget(Limits()), places, edges.report)
+        given = Options(**options), Budget(Limits())
+        found = read_edges(tmp_path / "edges", *given, places, edges.report)
         return found.toarray().tolist()
 
     return edges
@@ -61,6 +62,31 @@ def test_a_bad_graph_is_refused(read, text, words):
 def test_the_forms_that_data_sets_ship(read, text, codes):
     assert read(text) == [[0, 1, 0], [0, 0, 1], [0, 0, 0]]
     assert [notice.code for notice in read.report.warnings] == codes
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "cells", "options", "weights", "codes"),
+    [
+        (",", ['"1,200"', "800"], {}, [1200, 800], []),
+        (";", ["1.200", "800"], {}, [1200, 800], []),
+        (";", ["1,200", "0,8"], {}, [1.2, 0.8], []),
+        (";", ["0.5", "0,8"], {}, [0.5, 0.8], []),
+        (",", ["1.200", "800"], {"decimal": "point"}, [1.2, 800], []),
+        (",", ["1.200", "0.8"], {"decimal": "comma"}, [1.2, 0.8], []),
+        (",", ["1.125", "2"], {}, [1.125, 2], ["edges_guessed"]),
+    ],
+)
+def test_numbers_are_read_as_the_datas_are(read, delimiter, cells, options, weights, codes):
+    rows = [["from", "to", "weight"], ["101", "102", cells[0]], ["102", "103", cells[1]]]
+    found = read("".join(delimiter.join(row) + "\n" for row in rows), **options)
+    assert [found[0][1], found[1][2]] == weights
+    assert [notice.code for notice in read.report.warnings] == codes
+
+
+def test_a_distance_with_a_thousands_separator_is_not_the_nearest(read):
+    rows = "".join(f'{a},{b},"{400 * (b - a):,}"\n' for a in range(30) for b in range(a, 30))
+    found = read(f"from,to,distance\n{rows}", list(map(str, range(30))))
+    assert found[0] == [0, 1, 1, 1] + [0] * 26
 
 
 def test_a_square_list_of_links_is_no_matrix(read):

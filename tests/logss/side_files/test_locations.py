@@ -57,6 +57,12 @@ def test_ids_are_found_under_any_name_or_none(read, content, headless):
     assert ("no_header" in warned(found)) == headless
 
 
+@pytest.mark.parametrize("row", ["12;52.125;\u22121.250", "12;52,125;-1,250"])
+def test_degrees_have_no_thousands(read, row):
+    found = read(DATA, locations=f"id;lat;lon\n{row}\nx;52;1\n")
+    assert found.locations[1] == Location(location="12", latitude=52.125, longitude=-1.25)
+
+
 def test_a_guess_at_the_encoding_is_told(read):
     found = read(DATA, locations="location,name\n12,北京南站\n".encode("gbk"))
     assert "`locations`" in warned(found)["encoding_guessed"]

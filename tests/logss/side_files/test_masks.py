@@ -72,6 +72,15 @@ def test_a_mask_may_list_only_the_gaps_or_only_times(read):
     assert np.array_equal(read(long(), times).mask, MASK[..., [0, 0, 0]])
 
 
+def test_a_masks_ids_are_matched_as_those_of_any_side_file(read):
+    data, flags = long(names=["007", "B", "C"]), SEEN.T.ravel()
+    respelled = long(names=["7", "b", "C"]).drop(columns="value").assign(observed=flags)
+    assert np.array_equal(read(data, respelled).mask, MASK)
+    both = long(names=["007", "7", "C"]).drop(columns="value")
+    found = read(data, both.assign(observed=both["location"] != "7"))
+    assert found.mask.all() and "'7'" in found.warnings[0].message
+
+
 def test_a_mask_that_fits_only_in_part_is_told(read):
     assert "'Z'" in warned(read(long(), long(names="AZ").assign(observed=False)))["mask_unmatched"]
     assert "1,003 cells" in warned(read(long(), KEYS[:5].assign(observed=True)))["mask_unmatched"]

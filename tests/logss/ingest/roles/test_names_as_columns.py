@@ -32,7 +32,7 @@ DAYS = {
 @pytest.fixture
 def named(upload):
     def read(files, **options):
-        given = Upload(upload(list(files.values())).data, names=list(files))
+        given = Upload(upload(list(files.values())).data_files, names=list(files))
         return reader.read(given, InputOptions(**options), Limits())
 
     return read
