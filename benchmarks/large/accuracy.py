@@ -21,7 +21,7 @@ _PARTS = 6
 
 
 def cities(folder: Path) -> Iterator[tuple[str, Labelled]]:
-    """A real set has so few locations that all are in the jury. The larger ones put it to work."""
+    """All of a real set is in the reference sample. The larger ones put that sample to work."""
     for name in ("subway", "arterial volume"):
         yield name, labelled(folder, name)
     Y, mask = datasets.taxi(folder)

@@ -17,9 +17,9 @@ from solver.stable.reference_sample import choose
 # Peak memory of a large job in float32 copies of its tensor, rounded up from benchmarks.speed.
 _COPIES = {"stable-logss": 10, "logss": 24, "loss": 24, "horpca": 24, "ee": 16}
 
-# Every part pays for the jury again, but a smaller one than the whole job's costs accuracy.
-_JURY_CELLS = 2**24
-_GUESTS = 0.75  # The jury and the neighbours may add up to so many rows for each of a part's own.
+# Every part pays for the reference sample, but a smaller one than the whole job has costs accuracy.
+_REFERENCE_CELLS = 2**24
+_GUESTS = 0.75  # rows of the reference sample and of neighbours, at most, for each of a part's own
 
 
 def bytes_needed(cells: int, method: str) -> int:
@@ -34,7 +34,7 @@ class Cut:
     """
 
     bounds: list[int]
-    jury: Indexes
+    reference: Indexes
     room: int
 
     @classmethod
@@ -51,16 +51,16 @@ class Cut:
         parts = -(-count // min(own, int(room / (1 + _GUESTS))))
         parts = min(parts + parts % 2, count)  # Two workers, or four, then end together.
         bounds = [count * at // parts for at in range(parts + 1)]
-        wanted = max(min(MANY, _JURY_CELLS // length, room // 5 // len(data.each)), 1)
-        jury = np.unique(np.concatenate([_jury(own, wanted) for own in data.each]))
-        return cls(bounds, jury, min(room, max(int(own * (1 + _GUESTS)), 4 * jury.size)))
+        wanted = max(min(MANY, _REFERENCE_CELLS // length, room // 5 // len(data.each)), 1)
+        reference = np.unique(np.concatenate([_reference(own, wanted) for own in data.each]))
+        return cls(bounds, reference, min(room, max(int(own * (1 + _GUESTS)), 4 * reference.size)))
 
     def __len__(self) -> int:
         return len(self.bounds) - 1
 
     def notices(self, neighbors: int | None, edges: sparse.csr_array | None) -> list[Notice]:
         """A part can learn ``neighbors`` only among the locations that it reads."""
-        if not neighbors or edges is not None or self.jury.size == self.bounds[-1]:
+        if not neighbors or edges is not None or self.reference.size == self.bounds[-1]:
             return []
         message = (
             f"`neighbors` has only some of its effect, since the job was cut into {len(self)} "
@@ -76,13 +76,13 @@ class Cut:
         own, near = range(*self.bounds[number : number + 2]), np.empty(0, np.intp)
         if edges is not None:
             ties = (edges + edges.T)[own.start : own.stop].sum(axis=0)
-            ties[own.start : own.stop] = ties[self.jury] = 0
-            most = max(self.room - len(own) - self.jury.size, 0)
+            ties[own.start : own.stop] = ties[self.reference] = 0
+            most = max(self.room - len(own) - self.reference.size, 0)
             near = np.argsort(-ties, kind="stable")[: min(np.count_nonzero(ties), most)]
-        return Part.of(own, self.jury, near, self.bounds[-1])
+        return Part.of(own, self.reference, near, self.bounds[-1])
 
 
-def _jury(data: Ingested, wanted: int) -> Indexes:
+def _reference(data: Ingested, wanted: int) -> Indexes:
     """A sample of the city, and two that show how low and how late the data goes."""
     count = len(data.locations)
     if count <= wanted:
@@ -93,7 +93,7 @@ def _jury(data: Ingested, wanted: int) -> Indexes:
         rows, read = at[3], data.mask[at] * times[at[:3]][..., None]
         lowest[rows] = np.minimum(lowest[rows], data.Y[at].min(axis=(0, 1, 2)))
         last[rows] = np.maximum(last[rows], read.max(axis=(0, 1, 2)))
-    jury = choose(np.flatnonzero(data.members), np.flatnonzero(last), wanted)
-    if lowest[jury].min() >= 0 > lowest.min():
-        jury = np.append(jury, lowest.argmin())
-    return jury if last[jury].max() == last.max() else np.append(jury, last.argmax())
+    reference = choose(np.flatnonzero(data.members), np.flatnonzero(last), wanted)
+    if lowest[reference].min() >= 0 > lowest.min():
+        reference = np.append(reference, lowest.argmin())
+    return reference if last[reference].max() == last.max() else np.append(reference, last.argmax())

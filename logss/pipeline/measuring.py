@@ -54,8 +54,8 @@ def judge_together(
     def stacked(name: str, first: int, stop: int) -> NDArray[Any]:
         return np.stack([cells[name].part(slice(first, stop), slice(0, length)) for cells in each])
 
-    jury = np.arange(part.locations.size)[part.jury]
-    some = jury[:: -(-jury.size * length // _SAMPLE_CELLS)].tolist()
+    reference = np.arange(part.locations.size)[part.reference]
+    some = reference[:: -(-reference.size * length // _SAMPLE_CELLS)].tolist()
     correlation = learn_correlation(
         np.concatenate([stacked("score", row, row + 1) for row in some], axis=1),
         ~np.isnan(np.concatenate([stacked("observed", row, row + 1) for row in some], axis=1)),

@@ -29,7 +29,7 @@ def recognised(measure: Measure, model: Model) -> Measure:
     if measure.sort not in ("unknown", "level"):
         return measure
     places, members = model.places, model.members
-    free = places.scorer.habits.routine.free[members, 0]
+    free = places.scorer.profiles.routine.free[members, 0]
     rests = ~np.isnan(free)
     if 2 * np.count_nonzero(rests) <= members.size:
         return measure

@@ -57,7 +57,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Agreed:
-    """What every part has learned alike, from the jury.
+    """What every part has learned alike, from the reference sample.
 
     Attributes
     ----------

@@ -13,7 +13,7 @@ from solver.stable.baseline.fit import Baseline, fit_baseline
 from solver.stable.baseline.ranks import Modes, project
 from solver.stable.changes.faults import conclude, seen_until
 from solver.stable.changes.miscount import find_miscounts, suspects
-from solver.stable.changes.screening import survey
+from solver.stable.changes.screening import screen
 from solver.stable.changes.shifts import Shift
 from solver.stable.constants import CROWD, MANY
 from solver.stable.data.blocks import Threads
@@ -63,33 +63,35 @@ def decompose(
 
     If ``Y`` was worked out from readings, ``like`` has those, to show its unit.
     """
-    panel = Panel.of(Y if like is None else like, mask, step, threads, settings.jury)
+    panel = Panel.of(Y if like is None else like, mask, step, threads, settings.reference)
     read = panel.reader(Y)
     panel = panel if like is None else read(slice(None))
-    sample = _sample(panel, members, settings.jury)
+    sample = _sample(panel, members, settings.reference)
     ranks, stationarity, settings = _axes(panel, sample, Y.shape, settings)
 
     # 1. Against a first baseline from medians, find the shifts and faults, and set them aside.
-    first = survey(panel, None if planned is None else planned.T, members, settings)
+    first = screen(panel, None if planned is None else planned.T, members, settings)
     # 2. Learn the weather's effect, and fit each location's own history to the ordinary cells.
-    factors = learn_weather(panel, first, members, weather, settings.jury) if weather else None
+    factors = learn_weather(panel, first, members, weather, settings.reference) if weather else None
     baseline = fit_baseline(
         panel, first, factors if factors and factors.effect.matters else None, settings
     )
     # 3. Add what the other locations say, learn the noise around that, and score.
     followed, departures = _graph(panel, baseline, ranks[3], settings)
-    lesson = Training.of(panel, read, baseline, members, followed, replace(settings, jury=sample))
+    training = Training.of(
+        panel, read, baseline, members, followed, replace(settings, reference=sample)
+    )
     facts = panel.days, step, panel.unit, panel.quantum, panel.signed
     ends = seen_until(panel.seen)
     del panel  # The scores need its room.
-    cells, scorer = lesson.learn()
+    cells, scorer = training.learn()
     # 4. Among what scores for a long time, tell miscounting detectors from traffic.
     findings = list(first.findings)
     for row in suspects(cells.scores, step) if settings.uses("findings") else ():
         own = read(slice(row, row + 1))
         findings += conclude(find_miscounts(own, cells, row, Y, mask, findings), ends)
 
-    _fill_unseen(cells, ends > 0, settings.jury)
+    _fill_unseen(cells, ends > 0, settings.reference)
     return Decomposition(
         cells,
         sorted(findings, key=lambda finding: (finding.start, finding.location or 0)),
@@ -104,10 +106,10 @@ def decompose(
     )
 
 
-def _sample(panel: Panel, members: NDArray[np.intp], jury: Rows) -> Rows:
-    """The rows for what is learned from a sample: a whole job takes the jury of a cut one."""
-    few = np.arange(len(panel.values))[jury].size <= MANY
-    return jury if few else choose(members, panel.reporting, MANY)
+def _sample(panel: Panel, members: NDArray[np.intp], reference: Rows) -> Rows:
+    """The rows that speak for the city: a whole job takes the reference sample of a cut one."""
+    few = np.arange(len(panel.values))[reference].size <= MANY
+    return reference if few else choose(members, panel.reporting, MANY)
 
 
 def _axes(
@@ -136,8 +138,8 @@ def _graph(
     return neighbours.learn_graph(departures.copy(), settings.neighbors, rank), departures
 
 
-def _fill_unseen(cells: Scored, reporting: Mask, jury: Rows) -> None:
+def _fill_unseen(cells: Scored, reporting: Mask, reference: Rows) -> None:
     """A location with no reading at all gets the mean of the others."""
     if not reporting.all():
         for part in (cells.expected, cells.lower, cells.upper):
-            part[~reporting] = part[jury].mean(0, np.float64, where=reporting[jury, None])
+            part[~reporting] = part[reference].mean(0, np.float64, where=reporting[reference, None])

@@ -120,14 +120,14 @@ def solve_part(
     threads: int,
     progress: Progress | None,
 ) -> tuple[Split, Model, Share]:
-    """Solve the rows of ``part``. The model has the jury for its city, and no total as yet.
+    """Solve the rows of ``part``. The model's city is the reference sample, with no total yet.
 
     ``in_city`` has a flag for each location of the whole city. All else is of the part's rows.
     """
     team = Threads(useful_threads(threads, Y.size), progress, small=not part.is_whole)
     rows, counted = np.arange(Y.shape[3]), in_city[part.locations]
-    members, own = (rows[some][counted[some]] for some in (part.jury, part.own))
-    settings = replace(settings, jury=part.jury, city_size=int(np.count_nonzero(in_city)))
+    members, own = (rows[some][counted[some]] for some in (part.reference, part.own))
+    settings = replace(settings, reference=part.reference, city_size=int(np.count_nonzero(in_city)))
     found = decompose(Y, mask, step, planned, members, settings, team, weather)
     cells = found.cells
     L, lower, upper, scores = (
@@ -164,8 +164,8 @@ def _agreed(
 ) -> Agreed:
     scorer, step, learned = found.forecaster.scorer, found.forecaster.step, None
     if weather and found.weather:
-        overall = city_weather(*weather_sums(weather.at(settings.jury).values))[0]
-        counts, spells = bool(scorer.habits.own.counting.any()), np.empty(0, SPELL_DTYPE)
+        overall = city_weather(*weather_sums(weather.at(settings.reference).values))[0]
+        counts, spells = bool(scorer.profiles.own.counting.any()), np.empty(0, SPELL_DTYPE)
         if lone:
             spells = find_spells(found.weather, overall, lone, step, 0)
         words = in_words(found.weather, overall, scorer.members, counts)

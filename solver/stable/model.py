@@ -53,7 +53,7 @@ class Forecaster:
 
         Anomalous cells are left out. The arrays are location x time, from the slot ``first``.
         """
-        routine, unit = self.scorer.habits.routine, np.float32(self.unit)
+        routine, unit = self.scorer.profiles.routine, np.float32(self.unit)
         total = np.zeros(found.expected.shape[1], np.float32)
         slots = (first + np.arange(total.size)) % self.ahead.shape[1]
         for row in np.intersect1d(routine.rows, rows):
@@ -69,7 +69,7 @@ class Forecaster:
     ) -> tuple[Scored, list[Finding], Factors | None]:
         """Also gives the faults, and the weather's effect if one was learned."""
         slots = (first + np.arange(seen.shape[1])) % self.ahead.shape[1]
-        noise, everyone = self.scorer.habits.own, slice(None)
+        noise, everyone = self.scorer.profiles.own, slice(None)
         status = seen * np.uint8(USABLE)
         if planned is not None:
             status[seen & planned] = SET_ASIDE

@@ -17,9 +17,9 @@ Arrays = dict[str, NDArray[Any]]
 _PLACES = "places."
 _WEEKS = (
     "ahead",
-    "scorer.habits.scant",
-    "scorer.habits.routine.below",
-    "scorer.habits.routine.above",
+    "scorer.profiles.scant",
+    "scorer.profiles.routine.below",
+    "scorer.profiles.routine.above",
 )
 
 

@@ -1,9 +1,9 @@
 """A city that is too large for one process is solved in parts, a range of its locations each.
 
 Nearly all that the method learns is of one location. The rest, such as what the whole city does at
-each moment, it learns from the *jury*: a sample of the locations, which every part solves
+each moment, it learns from the *reference sample*: some of the locations, which every part solves
 beside its own. So all parts learn the same of the city without a word to each other. A whole job
-is one part, and its own jury.
+is one part, and its own reference sample.
 """
 
 from collections import Counter
@@ -27,13 +27,13 @@ class Part:
     ----------
     locations : the number that each row has in the city, ascending.
     own : the rows that this part answers for. Their locations follow each other.
-    jury : the rows that speak for the city.
+    reference : the rows that speak for the city.
     count : the locations of all parts.
     """
 
     locations: NDArray[np.intp]
     own: slice
-    jury: Rows
+    reference: Rows
     count: int
 
     @classmethod
@@ -41,12 +41,14 @@ class Part:
         return cls(np.arange(count), slice(0, count), EVERYONE, count)
 
     @classmethod
-    def of(cls, own: range, jury: NDArray[np.intp], others: NDArray[np.intp], count: int) -> Self:
-        """The locations ``own``, with those of the ``jury`` and any ``others`` that they need."""
-        locations = np.unique(np.r_[np.arange(own.start, own.stop), jury, others])
+    def of(
+        cls, own: range, reference: NDArray[np.intp], others: NDArray[np.intp], count: int
+    ) -> Self:
+        """The locations ``own``, with the ``reference`` sample and any ``others`` they need."""
+        locations = np.unique(np.r_[np.arange(own.start, own.stop), reference, others])
         first = int(np.searchsorted(locations, own.start))
         rows = slice(first, first + len(own))
-        return cls(locations, rows, np.searchsorted(locations, jury), count)
+        return cls(locations, rows, np.searchsorted(locations, reference), count)
 
     @property
     def size(self) -> int:

@@ -1,4 +1,4 @@
-"""From a baseline to L, scores and the band, with parts that a job has taught (see ``lesson``).
+"""From a baseline to L, scores and the band, with parts that a job has taught (see ``training``).
 
 L is the baseline plus what the other locations say. The noise around L
 and the routine of each location turn readings into residuals, and the job's bars turn those into
@@ -57,7 +57,7 @@ class Scorer:
     least_share : the smallest deviation, as a share of L.
     """
 
-    habits: LocationProfiles
+    profiles: LocationProfiles
     members: Indexes
     neighbours: sparse.csr_array
     bars: Bars
@@ -69,18 +69,22 @@ class Scorer:
 
         ``expected`` is its baseline, and ``unsure`` the variance of that.
         """
-        habits = self.habits
+        profiles = self.profiles
         if len(self.members) > 1:
-            city = CityChange.of(panel, expected, habits.own, self.members)
-            change = city.of_others(panel, expected, habits.own, np.arange(len(expected)))
-            unsure += habits.following.apply(panel, expected, habits.own, change, len(self.members))
+            city = CityChange.of(panel, expected, profiles.own, self.members)
+            change = city.of_others(panel, expected, profiles.own, np.arange(len(expected)))
+            unsure += profiles.following.apply(
+                panel, expected, profiles.own, change, len(self.members)
+            )
         if self.neighbours.nnz:
-            variance = habits.own.variance(expected) + unsure
+            variance = profiles.own.variance(expected) + unsure
             near = self.neighbours @ neighbours.ordinary_residuals(panel, expected, variance)
-            panel.possible(np.add(expected, habits.trust * near * np.sqrt(variance), out=expected))
+            panel.possible(
+                np.add(expected, profiles.trust * near * np.sqrt(variance), out=expected)
+            )
 
         def work(rows: slice) -> Scored:
-            own, means = habits[rows], expected[rows]
+            own, means = profiles[rows], expected[rows]
             variance = cell_variance(own.noise, means, unsure[rows], self.least_share)
             variance *= own.scant[:, slots]
             residuals = Residuals.of(panel[rows], means, variance, own.noise, own.routine, slots)
@@ -90,10 +94,10 @@ class Scorer:
         return Scored.join(panel.map(work))
 
 
-def typical_traffic(week: Floats, whole_city: bool, jury: Rows = EVERYONE) -> Floats:
+def typical_traffic(week: Floats, whole_city: bool, reference: Rows = EVERYONE) -> Floats:
     """Midway between a location's mean and that of all. The city's typical cell counts double."""
     means = np.abs(week).mean(axis=1, keepdims=True) + np.float32(1e-10)
-    typical: Floats = np.sqrt(means * means[jury].mean())
+    typical: Floats = np.sqrt(means * means[reference].mean())
     return typical / np.float32(2) if whole_city else typical
 
 

@@ -46,7 +46,7 @@ class MethodSettings:
     whole_city : whether the one series is the sum of many.
     shifts : those to follow, if they are known already, as the city's are for its total.
     restrict : applied to each block of the baseline, if given.
-    jury : the rows from which the city is learned (see ``parts``).
+    reference : the rows from which the city is learned (see ``parts``).
     city_size : how many locations make the city, in all parts together.
     without : names of ``PARTS`` to switch off.
     """
@@ -62,7 +62,7 @@ class MethodSettings:
     whole_city: bool = False
     shifts: Sequence[Shift] | None = None
     restrict: Callable[[Floats], Floats] | None = None
-    jury: Rows = field(default_factory=lambda: EVERYONE)
+    reference: Rows = field(default_factory=lambda: EVERYONE)
     city_size: int = 1
     without: Collection[str] = ()
 

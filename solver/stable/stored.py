@@ -21,13 +21,13 @@ SPARSE = ("data", "indices", "indptr")
 
 NAMES = {
     **{name: name for name in ("ahead", "days", "step", "unit", "quantum", "signed")},
-    **{f"scorer.habits.own.{name}": f"decomposer.own.{name}" for name in _NOISE},
-    **{f"scorer.habits.noise.{name}": f"decomposer.left.{name}" for name in _NOISE},
+    **{f"scorer.profiles.own.{name}": f"decomposer.own.{name}" for name in _NOISE},
+    **{f"scorer.profiles.noise.{name}": f"decomposer.left.{name}" for name in _NOISE},
     **{f"scorer.neighbours.{name}": f"decomposer.neighbours.{name}" for name in SPARSE},
-    "scorer.habits.following.gain": "decomposer.following.gain",
-    "scorer.habits.following.usual": "decomposer.following.usual",
-    "scorer.habits.scant": "decomposer.caution",
-    "scorer.habits.windows": "decomposer.scales.sums",
+    "scorer.profiles.following.gain": "decomposer.following.gain",
+    "scorer.profiles.following.usual": "decomposer.following.usual",
+    "scorer.profiles.scant": "decomposer.caution",
+    "scorer.profiles.windows": "decomposer.scales.sums",
     "scorer.members": "decomposer.members",
     "scorer.bars.lengths": "decomposer.rule.lengths",
     "scorer.bars.cell": "decomposer.rule.cell_bar",
@@ -36,19 +36,19 @@ NAMES = {
     "scorer.least_share": "decomposer.least_share",
     # From format 3:
     "scorer.bars.runs": "run_bars",
-    "scorer.habits.trust": "trust",
-    "scorer.habits.drops": "drops",
-    "scorer.habits.typical": "typical",
-    "scorer.habits.routine.below": "routine.below",
-    "scorer.habits.routine.above": "routine.above",
-    "scorer.habits.routine.paces": "routine.paces",
-    "scorer.habits.routine.free": "routine.free",
+    "scorer.profiles.trust": "trust",
+    "scorer.profiles.drops": "drops",
+    "scorer.profiles.typical": "typical",
+    "scorer.profiles.routine.below": "routine.below",
+    "scorer.profiles.routine.above": "routine.above",
+    "scorer.profiles.routine.paces": "routine.paces",
+    "scorer.profiles.routine.free": "routine.free",
     **{f"weather.{name}": f"weather.{name}" for name in _WEATHER},
     "weather.curves.knots": "weather.knots",
 }
 """For the path of fields that leads to each array of a ``Forecaster``, its stored name."""
 
-_BY_LOCATION = ("ahead", "quantum", "scorer.habits.", "weather.gains", "weather.limits")
+_BY_LOCATION = ("ahead", "quantum", "scorer.profiles.", "weather.gains", "weather.limits")
 
 
 def by_location(local_weather: bool) -> list[str]:

@@ -62,45 +62,49 @@ class Training:
         count, city = len(panel.values), None
         members = members if settings.uses("city") else members[:0]
         if len(members) > 1:
-            voters = np.intersect1d(members, np.arange(count)[settings.jury])
+            voters = np.intersect1d(members, np.arange(count)[settings.reference])
             city = CityChange.of(panel, baseline.expected, baseline.noise, voters)
         empty = sparse.csr_array((count, count), dtype=np.float32)
-        lesson = cls(read, baseline, members, city, empty, None, settings, panel.threads)
+        training = cls(read, baseline, members, city, empty, None, settings, panel.threads)
         if graph is None:
-            return lesson
+            return training
 
         def ordinary(rows: slice) -> NDArray[np.float16]:
-            block, expected, unsure, _ = lesson._follow_city(np.arange(count)[rows])
+            block, expected, unsure, _ = training._follow_city(np.arange(count)[rows])
             variance = baseline.noise[rows].variance(expected) + unsure
             return neighbours.ordinary_residuals(block, expected, variance).astype(np.float16)
 
         residuals = np.concatenate(panel.map(ordinary))
-        return replace(lesson, neighbours=neighbours.averaging(graph), ordinary=residuals)
+        return replace(training, neighbours=neighbours.averaging(graph), ordinary=residuals)
 
     def learn(self) -> tuple[Scored, Scorer]:
         """Score all rows; a sample goes first, to set the bars. L takes the baseline's place."""
         expected, threshold = self.baseline.expected, self.settings.threshold
-        typical = typical_traffic(self.baseline.ahead, self.settings.whole_city, self.settings.jury)
+        typical = typical_traffic(
+            self.baseline.ahead, self.settings.whole_city, self.settings.reference
+        )
         if not self.settings.uses("stakes"):
             typical[:] = np.nan
 
-        def keep(rows: Indexes, habits: LocationProfiles, residuals: Residuals) -> LocationProfiles:
+        def keep(
+            rows: Indexes, profiles: LocationProfiles, residuals: Residuals
+        ) -> LocationProfiles:
             length, margin = expected.shape[1], 2 * widths(residuals.panel.step)[-1]
             for times in self.threads.pieces(length, residuals.z.size, expected.size):
                 first = max(times.start - margin, 0)
                 some = residuals.during(slice(first, times.stop + margin))
-                part = score(some, habits.windows, habits.typical, bars, threshold)
+                part = score(some, profiles.windows, profiles.typical, bars, threshold)
                 for name, values in vars(part).items():
                     getattr(found, name)[rows, times] = values[
                         :, times.start - first : times.stop - first
                     ]
-            return habits
+            return profiles
 
         def work(some: slice) -> LocationProfiles:
             return keep(rest[some], *self._study(rest[some], typical))
 
         everyone = np.arange(len(expected))
-        sample = examples(everyone[self.settings.jury], expected.shape[1])
+        sample = examples(everyone[self.settings.reference], expected.shape[1])
         rest = np.setdiff1d(everyone, sample)
         studied = self._study(sample, typical)
         bars = self._bars(*studied)
@@ -111,8 +115,8 @@ class Training:
             learned += self.threads.map(
                 work, self.threads.spans(rest.size, rest.size * expected.shape[1])
             )
-        habits = LocationProfiles.join(learned)[np.argsort(np.r_[sample, rest])]
-        scorer = Scorer(habits, self.members, self.neighbours, bars, threshold, self._least_share)
+        profiles = LocationProfiles.join(learned)[np.argsort(np.r_[sample, rest])]
+        scorer = Scorer(profiles, self.members, self.neighbours, bars, threshold, self._least_share)
         return found, scorer
 
     @property
@@ -163,12 +167,12 @@ class Training:
             drops = drop_noise(block, residuals.z, block.usable)
             residuals.allow_for(drops)
         windows = window_noise(residuals.z, block.usable, block.step)
-        habits = LocationProfiles(
+        profiles = LocationProfiles(
             own, following, trust, noise, scant, routine, drops, windows, typical[rows]
         )
-        return habits, residuals
+        return profiles, residuals
 
-    def _bars(self, habits: LocationProfiles, residuals: Residuals) -> Bars:
+    def _bars(self, profiles: LocationProfiles, residuals: Residuals) -> Bars:
         """From evenly spaced weeks, if the rows are still too many cells."""
         panel = residuals.panel
         weeks = np.s_[:: max(panel.values.shape[1] // EXAMPLE_CELLS, 1)]
@@ -176,6 +180,6 @@ class Training:
         def some(cells: NDArray[Scalar]) -> NDArray[Scalar]:
             return timeline(panel.by_week(np.broadcast_to(cells, panel.values.shape))[:, weeks])
 
-        z, (quiet, _) = some(residuals.z), stakes(some(residuals.expected), habits.typical)
+        z, (quiet, _) = some(residuals.z), stakes(some(residuals.expected), profiles.typical)
         cells = z, some(residuals.slope), np.broadcast_to(quiet, z.shape), some(panel.usable)
-        return Bars.learn(Evidence(*cells, habits.windows), panel.step, self.settings)
+        return Bars.learn(Evidence(*cells, profiles.windows), panel.step, self.settings)

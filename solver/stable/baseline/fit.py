@@ -41,40 +41,40 @@ class Baseline:
 
 
 def fit_baseline(
-    panel: Panel, survey: Screening, weather: Factors | None, settings: MethodSettings
+    panel: Panel, screening: Screening, weather: Factors | None, settings: MethodSettings
 ) -> Baseline:
-    """Improve the survey's baseline in place, now that shifts, faults and weather are known."""
-    history, noise, expected = survey.history, survey.noise, survey.expected
+    """Improve the screening's baseline in place, now that shifts, faults and weather are known."""
+    history, noise, expected = screening.history, screening.noise, screening.expected
     last_day = (int(faults.seen_until(panel.seen).max()) - 1) // panel.slots
-    steps = shifts.levels(survey.shifts, history.level.shape)
+    steps = shifts.levels(screening.shifts, history.level.shape)
 
     def finish(rows: slice) -> Floats:
         return _finish(panel[rows], history[rows], noise[rows], expected[rows], last_day, settings)
 
     if weather is not None:
-        survey.misled[:] = True
-    with set_apart(panel, weather, expected), clock.aligned(panel, survey.jumps, expected):
-        panel.map(lambda rows: _restart(panel, survey, steps, rows, settings))
+        screening.misled[:] = True
+    with set_apart(panel, weather, expected), clock.aligned(panel, screening.jumps, expected):
+        panel.map(lambda rows: _restart(panel, screening, steps, rows, settings))
         rounds, change = 0, math.inf
         while rounds < settings.max_iter and change > settings.tol:
             change = _round(panel, history, noise, expected, settings, first=rounds == 0)
             rounds += 1
         ahead = np.concatenate(panel.map(finish))
-    for jump in survey.jumps:
+    for jump in screening.jumps:
         rows = rows_of(jump.location)
         ahead[rows] = np.roll(ahead[rows], int(jump.size) * panel.slots_in(1), axis=1)
-    shifts.hold_back(survey.shifts, panel, expected)
+    shifts.hold_back(screening.shifts, panel, expected)
     return Baseline(expected, ahead, history.scant, noise, weather, rounds, change <= settings.tol)
 
 
 def _restart(
-    panel: Panel, survey: Screening, steps: Floats, block: slice, settings: MethodSettings
+    panel: Panel, screening: Screening, steps: Floats, block: slice, settings: MethodSettings
 ) -> None:
     """Start anew for the locations whose first baseline did not know of a shift or a fault."""
-    rows = block.start + np.flatnonzero(survey.misled[block] | steps[block].any(axis=1))
+    rows = block.start + np.flatnonzero(screening.misled[block] | steps[block].any(axis=1))
     if rows.size:
-        history, survey.noise[rows] = History.start(panel[rows], steps[rows], settings)
-        survey.history[rows], survey.expected[rows] = history, history.baseline(panel)
+        history, screening.noise[rows] = History.start(panel[rows], steps[rows], settings)
+        screening.history[rows], screening.expected[rows] = history, history.baseline(panel)
 
 
 def _round(
@@ -101,7 +101,7 @@ def _round(
         expected[rows] = new
         return np.sqrt(divide((np.minimum(moved, FAR**2) * usable).sum(axis=1), usable.sum(axis=1)))
 
-    return float(np.concatenate(panel.map(work))[settings.jury].mean())
+    return float(np.concatenate(panel.map(work))[settings.reference].mean())
 
 
 def _finish(

@@ -16,7 +16,7 @@ def without_closures(
     faults: list[Finding],
     expected: Floats,
     planned: Mask | None,
-    jury: Rows = EVERYONE,
+    reference: Rows = EVERYONE,
 ) -> list[Finding]:
     """Cut the zeros that a closure explains out of the faults, and unmark their cells.
 
@@ -26,11 +26,13 @@ def without_closures(
     zeros = [fault for fault in faults if fault.label == "zeros"]
     if not zeros:
         return faults
-    city = panel[jury]
+    city = panel[reference]
     sound = city.sound
-    traffic, usual = (np.einsum("lt,lt->t", part, sound) for part in (city.values, expected[jury]))
+    traffic, usual = (
+        np.einsum("lt,lt->t", part, sound) for part in (city.values, expected[reference])
+    )
     spans = np.array([(fault.location, fault.start, fault.stop) for fault in zeros])
-    _, starts, stops = spans[np.isin(spans[:, 0], np.arange(len(expected))[jury])].T
+    _, starts, stops = spans[np.isin(spans[:, 0], np.arange(len(expected))[reference])].T
     kept, reporting = [fault for fault in faults if fault.label != "zeros"], city.reporting.size
     for fault in zeros:
         row, times = fault.location, slice(fault.start, fault.stop)

@@ -40,7 +40,7 @@ class Screening:
     misled: Mask
 
 
-def survey(
+def screen(
     panel: Panel, planned: Mask | None, members: NDArray[np.intp], settings: MethodSettings
 ) -> Screening:
     """``planned`` is location x week x day x slot. The status of the panel's cells is updated."""
@@ -77,7 +77,7 @@ def survey(
         return Screening(history, noise, expected, [], [], [], np.concatenate(misled))
 
     found = [fault for part in parts for fault in part]
-    found = without_closures(panel, found, expected, planned, settings.jury)
+    found = without_closures(panel, found, expected, planned, settings.reference)
     lifeless = frozen.find_lifeless(panel)
     dead = {fault.location for fault in lifeless}
     found = [fault for fault in found if fault.location not in dead or fault.label == "silent"]
@@ -86,7 +86,7 @@ def survey(
         set_aside(panel, shift)
     if settings.shifts is None:
         shifts, lasting = find_shifts(
-            panel, history.ratios, history.profile, members, end, settings.jury
+            panel, history.ratios, history.profile, members, end, settings.reference
         )
     findings, jumps = faults.conclude(found + lifeless, ends) + lasting, []
     if timed:

@@ -42,7 +42,12 @@ class Shift:
 
 
 def find_shifts(
-    panel: Panel, ratios: Floats, profile: Floats, members: NDArray[np.intp], end: int, jury: Rows
+    panel: Panel,
+    ratios: Floats,
+    profile: Floats,
+    members: NDArray[np.intp],
+    end: int,
+    reference: Rows,
 ) -> tuple[list[Shift], list[Finding]]:
     """Find them in the day ratios, and set the days of each change aside.
 
@@ -51,7 +56,7 @@ def find_shifts(
     findings: list[Finding] = []
     shifts: list[Shift] = []
     for course in find_steps(ratios - yearly_season(ratios), LEAST_CHANGE, members):
-        rows = jury if course.row is None else rows_of(course.row)
+        rows = reference if course.row is None else rows_of(course.row)
         readings = city_median(ratios[members]) if course.row is None else ratios[course.row]
         starts = {
             s.first: _start(panel[rows], s, ratios[rows], profile[rows]) for s in course.steps

@@ -53,11 +53,16 @@ class Panel:
 
     @classmethod
     def of(
-        cls, Y: Floats, mask: Mask, step: int, threads: Threads | None = None, jury: Rows = EVERYONE
+        cls,
+        Y: Floats,
+        mask: Mask,
+        step: int,
+        threads: Threads | None = None,
+        reference: Rows = EVERYONE,
     ) -> Self:
-        """Rearrange a tensor of slot x weekday x week x location. The ``jury`` shows its unit."""
+        """Rearrange a tensor of slot x weekday x week x location. ``reference`` shows its unit."""
         threads = threads or Threads()
-        sample, sizes = samples(Y[..., jury], mask[..., jury])
+        sample, sizes = samples(Y[..., reference], mask[..., reference])
         quantum = find_quantum(sample, sizes)
         unit = quantum or float(np.median(sizes))
         values, status = np.empty(Y.T.shape, np.float32), np.empty(Y.T.shape, np.uint8)
@@ -72,7 +77,9 @@ class Panel:
         slots, days = Y.shape[:2]
         if quantum:
             quanta = np.ones_like(values[:, :1])
-            counts = not signed and vary_like_counts(values[jury], status[jury] > 0, days, slots)
+            counts = not signed and vary_like_counts(
+                values[reference], status[reference] > 0, days, slots
+            )
             counting = quanta * counts
         else:
             quanta = own_quanta(values, status > 0)

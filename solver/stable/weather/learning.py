@@ -101,13 +101,13 @@ class _Regression:
 
 
 def learn_weather(
-    panel: Panel, first: Screening, members: Indexes, weather: Weather, jury: Rows
+    panel: Panel, first: Screening, members: Indexes, weather: Weather, reference: Rows
 ) -> Factors:
     """The effect in each cell, against the ``first`` baseline."""
-    heard = weather.at(jury).values
-    pupil = _Regression(panel, first.expected, first.noise, weather.values, Curves.of(heard))
-    rare = _rare(pupil, heard)
-    terms, logs, precision, folds = _city(pupil, members)
+    heard = weather.at(reference).values
+    regression = _Regression(panel, first.expected, first.noise, weather.values, Curves.of(heard))
+    rare = _rare(regression, heard)
+    terms, logs, precision, folds = _city(regression, members)
     terms[rare] = 0
     by_fold, weights = _fit(terms, logs, precision, folds)
 
@@ -115,42 +115,46 @@ def learn_weather(
     parts = np.empty(weather.values.shape, np.float32)
     lately = np.empty((*parts.shape[:2], panel.slots), np.float32)
     for place in range(places):
-        own, means = pupil.terms(place)
-        parts[place] = np.einsum("tvk,vkt->vt", by_fold[pupil.folds], own)
+        own, means = regression.terms(place)
+        parts[place] = np.einsum("tvk,vkt->vt", by_fold[regression.folds], own)
         lately[place] = np.einsum("vk,vkt->vt", weights, means).reshape(len(own), -1, panel.slots)[
             :, last
         ]
     unknown, parts = np.isnan(parts), np.nan_to_num(parts)
 
-    followed = np.concatenate(panel.map(partial(pupil.follow, parts)))
+    followed = np.concatenate(panel.map(partial(regression.follow, parts)))
     gains, limits, errors = np.split(followed, [-3, -1], axis=1)
-    some = jury if places > 1 else EVERYONE
+    some = reference if places > 1 else EVERYONE
     swings = np.sqrt(divide(np.square(parts[some]).sum((0, 2)), (~unknown[some]).sum((0, 2))))
-    error = float(np.median(errors[jury]))
-    effect = Effect(pupil.curves, weights, gains, limits, lately, swings, error, rare)
+    error = float(np.median(errors[reference]))
+    effect = Effect(regression.curves, weights, gains, limits, lately, swings, error, rare)
     return Factors(effect, parts, unknown)
 
 
-def _rare(pupil: _Regression, values: Floats) -> Mask:
+def _rare(regression: _Regression, values: Floats) -> Mask:
     """A variable that leaves its least value on only a few days teaches nothing safe."""
-    active = np.asarray((values > pupil.curves.knots[:, :1]).any(axis=0))
-    days = active.reshape(len(active), -1, pupil.panel.slots).any(axis=2).sum(axis=1)
+    active = np.asarray((values > regression.curves.knots[:, :1]).any(axis=0))
+    days = active.reshape(len(active), -1, regression.panel.slots).any(axis=2).sum(axis=1)
     return np.asarray((days > 0) & (days < CROWD))
 
 
-def _city(pupil: _Regression, members: Indexes) -> tuple[Floats, Floats, Floats, Indexes]:
+def _city(regression: _Regression, members: Indexes) -> tuple[Floats, Floats, Floats, Indexes]:
     """The terms, departures, precisions and folds to fit: of the city's mean, or of some places."""
-    if len(pupil.values) > 1:
+    if len(regression.values) > 1:
         rows = members[:: -(-len(members) // _FOLDS)]
-        terms = np.concatenate([pupil.terms(row)[0] for row in rows], axis=2)
+        terms = np.concatenate([regression.terms(row)[0] for row in rows], axis=2)
         logs, precision = np.hstack(
-            [pupil.departures(pupil.sums(rows[at : at + 1])) for at in range(rows.size)]
+            [regression.departures(regression.sums(rows[at : at + 1])) for at in range(rows.size)]
         )
-        return np.nan_to_num(terms), logs, precision, np.tile(pupil.folds, rows.size)
-    sums = pupil.panel.map(
-        lambda some: pupil.sums(members[(members >= some.start) & (members < some.stop)])
+        return np.nan_to_num(terms), logs, precision, np.tile(regression.folds, rows.size)
+    sums = regression.panel.map(
+        lambda some: regression.sums(members[(members >= some.start) & (members < some.stop)])
     )
-    return np.nan_to_num(pupil.terms(0)[0]), *pupil.departures(np.sum(sums, axis=0)), pupil.folds
+    return (
+        np.nan_to_num(regression.terms(0)[0]),
+        *regression.departures(np.sum(sums, axis=0)),
+        regression.folds,
+    )
 
 
 def _fit(terms: Floats, logs: Floats, precision: Floats, folds: Indexes) -> tuple[Floats, Floats]:

@@ -100,7 +100,7 @@ def test_weather_for_each_location(run):
 
 @pytest.fixture(scope="module")
 def county():
-    """More locations than a jury takes, as location x time."""
+    """More locations than a reference sample takes, as location x time."""
     city = demo_city(weeks=6, locations=400, events=False, gaps=False)
     return city.Y.T.reshape(400, -1)
 
@@ -160,7 +160,7 @@ def test_one_odd_location_is_heard_by_all_parts(run, county):
     whole, cut = (run(upload_of(series), parts, dataset="odd")[0] for parts in (1, 4))
     assert cut.grouper.context.findings == whole.grouper.context.findings
     model = Model.from_arrays(cut.group("model/"))
-    assert model.places.signed and not model.places.scorer.habits.own.counting.any()
+    assert model.places.signed and not model.places.scorer.profiles.own.counting.any()
 
 
 def test_a_job_is_cut_to_fit_its_memory_while_a_few_locations_do(run, county):
@@ -180,10 +180,10 @@ def test_a_method_of_the_paper_is_never_cut(run, county):
 
 @pytest.mark.parametrize("lanes", [2, 3, 4, 5, 8])
 @pytest.mark.parametrize("count", [500, 1000, 2040, 20_000])
-def test_a_jury_has_each_lane_alike(count, lanes):
-    jury = scattered(np.arange(count), 256)
-    assert 128 < np.unique(jury).size == jury.size <= 256
-    shares = np.bincount(jury % lanes, minlength=lanes) * lanes / jury.size
+def test_a_reference_sample_has_each_lane_alike(count, lanes):
+    reference = scattered(np.arange(count), 256)
+    assert 128 < np.unique(reference).size == reference.size <= 256
+    shares = np.bincount(reference % lanes, minlength=lanes) * lanes / reference.size
     np.testing.assert_allclose(shares, 1, atol=0.35)  # What a random draw would keep to.
 
 
@@ -195,7 +195,7 @@ def test_one_lane_in_four_is_not_the_city(run, county):
     assert len(shifted) > 0.75 * MANY and shifted <= set(range(0, 4 * MANY, 4))
 
 
-def test_a_whole_job_learns_from_the_jury_of_a_cut_one(run, county):
+def test_a_whole_job_learns_from_the_reference_sample_of_a_cut_one(run, county):
     series = county.copy()
     series[51:140] = np.nan
     jobs = [run(upload_of(series), parts, dataset="gaps") for parts in (1, 4)]
