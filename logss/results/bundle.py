@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,21 @@ from logss.results.writing import Stored
 from solver.result import Indexes
 
 _TAIL_BYTES = 2**18
+
+
+class CellReader(Protocol):
+    """Where a result's named matrices come from: stored bytes, a live dataset or a forecast."""
+
+    def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
+        """Columns [first, stop) of some rows."""
+
+    def cells(self, name: str, rows: Indexes, times: Indexes) -> NDArray[Any]:
+        """The cell at each pair of a row and a column."""
+
+
+def whole(reader: CellReader, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
+    rows, columns = as_matrix(shape)
+    return reader.rows(name, np.arange(rows), 0, columns).reshape(shape)
 
 
 def _read(
@@ -51,8 +66,6 @@ class StackedArray:
 class Bundle:
     """The arrays in ``size`` bytes, on demand. Some may have rows in the bytes of ``parts``."""
 
-    catalogue: Catalogue
-
     def __init__(
         self,
         source: Source,
@@ -77,26 +90,16 @@ class Bundle:
 
         self._arrays = {name: reader(own) for name, own in self.catalogue.sections.items()}
 
-    def has(self, name: str) -> bool:
-        """Whether there is such an array. An older result lacks those that came later."""
-        return name in self.catalogue.sections
-
     def table(self, name: str) -> NDArray[Any]:
-        """The whole of an array, in the shape and type with which it was packed."""
-        shape = self.catalogue.sections[name].shape
-        rows, columns = as_matrix(shape)
-        return self.rows(name, np.arange(rows), 0, columns).reshape(shape)
-
-    def group(self, prefix: str) -> dict[str, NDArray[Any]]:
-        """The arrays whose names begin with ``prefix``, by the rest of their names."""
-        names = [name for name in self.catalogue.sections if name.startswith(prefix)]
-        return {name.removeprefix(prefix): self.table(name) for name in names}
+        return whole(self, name, self.catalogue.sections[name].shape)
 
     def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
-        """Columns [first, stop) of some rows."""
         if rows.size == 0 or stop <= first:
             return np.empty((rows.size, max(stop - first, 0)), self.catalogue.sections[name].dtype)
         return self._arrays[name].rows(rows, first, stop)
+
+    def cells(self, name: str, rows: Indexes, times: Indexes) -> NDArray[Any]:
+        return self._arrays[name].cells(rows, times) if rows.size else np.empty(0, np.float32)
 
     def in_place(self, part: int) -> dict[str, Stored]:
         """Its matrices, for a result that has this bundle as one of its parts and copies none."""

@@ -1,15 +1,11 @@
 """One measure of a result that has several, as a result of its own."""
 
 from functools import cached_property
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from logss.ingest.report import listing, quote
 from logss.results import health
 from logss.results.measures import CELLS, name_of, score_of
-from logss.results.summaries import signed_peaks
+from logss.results.summaries import daily_peaks
 from logss.results.unpacking import StoredResult
 from solver import InputError
 from solver.findings.context import Records
@@ -32,27 +28,28 @@ class OneMeasure(StoredResult):
     """Has the cells and the measure's own scores, but no events. No summary of them is stored."""
 
     def __init__(self, whole: StoredResult, at: int) -> None:
-        self._whole = whole
-        self._names = {name: name_of(name, at) for name in CELLS}
-        self._names["score"] = score_of(at, len(whole.measures))
         own = {"measures": [whole.measures[at]], "strong_floor": None}
-        self._take(whole.manifest.model_copy(update=own))
-
-    def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
-        if name != "daily_peak":
-            return self._whole.rows(self._names[name], rows, first, stop)
-        slots = self.calendar.slots
-        scores = self.rows("score", rows, first * slots, stop * slots)
-        return signed_peaks(scores, np.arange(stop - first) * slots)
-
-    def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats:
-        return self._whole.cells(self._names[name], rows, times)
-
-    def table(self, name: str) -> NDArray[Any]:
-        return np.empty(0, np.intp) if name == "top" else super().table(name)
+        manifest = whole.manifest.model_copy(update={**own, "sections": {}})
+        super().__init__(manifest, _MeasureCells(whole, at))
+        self._whole = whole
 
     @cached_property
     def faults(self) -> Records:
         own = None, self.measures[0].name
         findings = [f for f in self._whole.grouper.context.findings if f.measure in own]
         return health.fault_spans(findings, self.city_row)
+
+
+class _MeasureCells:
+    def __init__(self, whole: StoredResult, at: int) -> None:
+        self._whole = whole
+        self._names = {name: name_of(name, at) for name in CELLS}
+        self._names["score"] = score_of(at, len(whole.measures))
+
+    def rows(self, name: str, rows: Indexes, first: int, stop: int) -> Floats:
+        if name == "daily_peak":
+            return daily_peaks(self, rows, first, stop, self._whole.calendar.slots)
+        return self._whole.rows(self._names[name], rows, first, stop)
+
+    def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats:
+        return self._whole.cells(self._names[name], rows, times)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from logss.results.bundle import CellReader
 from logss.results.writing import Computed, in_order
 from logss.time.calendar import Calendar
 from solver import find_events, rank_events, top_cells
@@ -32,6 +33,12 @@ def signed_peaks(scores: Floats, starts: NDArray[np.intp]) -> Floats:
         nth = scores.take(np.minimum(starts + np.arange(longest)[:, None], lasts), axis=1)
         highest, lowest = nth.max(axis=1), nth.min(axis=1)
     return np.where(highest >= -lowest, highest, lowest)
+
+
+def daily_peaks(reader: CellReader, rows: Indexes, first: int, stop: int, slots: int) -> Floats:
+    """``signed_peaks`` of the days [first, stop), from the cells."""
+    scores = reader.rows("score", rows, first * slots, stop * slots)
+    return signed_peaks(scores, np.arange(stop - first) * slots)
 
 
 def strong_floor(scores: Floats, top_k: int) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from logss.ingest.ingested import UNNAMED, Location
 from logss.ingest.weather import WeatherHead
 from logss.results import grouping, health
-from logss.results.bundle import Bundle, in_memory
+from logss.results.bundle import Bundle, CellReader, in_memory, whole
 from logss.results.manifest import WEATHER, Manifest, Source
 from logss.results.measures import name_of
 from logss.results.packing import row_blocks
@@ -22,16 +22,12 @@ from solver.findings.events import EVENT_DTYPE, events_of_cells
 from solver.result import Floats, Indexes, Mask
 
 
-class StoredResult(Bundle):
-    """The manifest of a result of ``size`` bytes, and its arrays on demand."""
+class StoredResult:
+    """What a ``manifest`` describes, with its cells from a ``reader`` on demand."""
 
-    def __init__(self, source: Source, size: int, parts: Sequence[Source] = ()) -> None:
-        super().__init__(source, size, parts, Manifest)
-        assert isinstance(self.catalogue, Manifest)
-        self._take(self.catalogue)
-
-    def _take(self, manifest: Manifest) -> None:
-        self.catalogue = self.manifest = manifest
+    def __init__(self, manifest: Manifest, reader: CellReader) -> None:
+        self.manifest, self.rows, self.cells = manifest, reader.rows, reader.cells
+        self._reader = reader
         self.calendar = manifest.calendar
         self.locations = manifest.locations
         self.measures = manifest.measures or [UNNAMED]
@@ -40,9 +36,28 @@ class StoredResult(Bundle):
         """The row that stands for the whole city: a lone location is its own city."""
         self.row_of = {place.location: row for row, place in enumerate(self.locations)}
 
-    @classmethod
-    def in_memory(cls, packed: Packed) -> Self:
-        return cls(*in_memory(packed.pieces()), packed.parts)
+    @staticmethod
+    def open(source: Source, size: int, parts: Sequence[Source] = ()) -> "StoredResult":
+        bundle = Bundle(source, size, parts, Manifest)
+        assert isinstance(bundle.catalogue, Manifest)
+        return StoredResult(bundle.catalogue, bundle)
+
+    @staticmethod
+    def in_memory(packed: Packed) -> "StoredResult":
+        return StoredResult.open(*in_memory(packed.pieces()), packed.parts)
+
+    def has(self, name: str) -> bool:
+        """Whether there is such an array. An older result lacks those that came later."""
+        return name in self.manifest.sections
+
+    def table(self, name: str) -> NDArray[Any]:
+        """The whole of an array, in the shape and type with which it was packed."""
+        return whole(self._reader, name, self.manifest.sections[name].shape)
+
+    def group(self, prefix: str) -> dict[str, NDArray[Any]]:
+        """The arrays whose names begin with ``prefix``, by the rest of their names."""
+        names = [name for name in self.manifest.sections if name.startswith(prefix)]
+        return {name.removeprefix(prefix): self.table(name) for name in names}
 
     @cached_property
     def ids(self) -> NDArray[np.object_]:
@@ -82,9 +97,6 @@ class StoredResult(Bundle):
             values[..., low - first : high - first] = stored.reshape(rows.size, count, -1)
         return values
 
-    def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats:
-        return self._arrays[name].cells(rows, times) if rows.size else np.empty(0, np.float32)
-
     def spans(
         self, name: str, rows: Indexes, firsts: Indexes, stops: Indexes
     ) -> tuple[Floats, Indexes]:
@@ -93,6 +105,10 @@ class StoredResult(Bundle):
         at = np.cumsum(lengths) - lengths
         times = np.arange(lengths.sum()) + np.repeat(firsts - at, lengths)
         return self.cells(name, np.repeat(rows, lengths), times), at
+
+    def top(self) -> Indexes:
+        """Flat indexes of the best cells, as many as were listed."""
+        return self.table("top") if self.has("top") else np.empty(0, np.intp)
 
     def strong_cells(self, rows: Indexes) -> tuple[Indexes, Floats]:
         """Ascending flat indexes, and scores, of these rows' cells over ``strong_floor``."""
@@ -111,7 +127,7 @@ class StoredResult(Bundle):
     def events(self, threshold: float | None = None) -> Records:
         """All events, in reading order; by default at the job's own threshold."""
         if threshold is None or threshold == self.manifest.threshold:
-            return self.table("events")
+            return self._own_events
         rows, floor = np.arange(self.whole_row + 1), self.manifest.strong_floor
         if floor is not None and np.float32(threshold) > floor:
             cells, scores = self.strong_cells(rows)
@@ -168,6 +184,10 @@ class StoredResult(Bundle):
             self.calendar.slots,
             self.faults,
         )
+
+    @property
+    def _own_events(self) -> Records:
+        return self.table("events")
 
     @cached_property
     def _own_episodes(self) -> grouping.Grouped:

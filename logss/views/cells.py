@@ -44,7 +44,7 @@ def _best(selection: Selection, k: int) -> Indexes:
             "The whole city has no cells of its own: name a location, or see `events`.",
             field="location",
         )
-    stored: Indexes = result.table("top")
+    stored = result.top()
     inside = np.isin(stored // length, rows) & (stored % length >= first) & (stored % length < stop)
     if np.count_nonzero(inside) >= k:
         return stored[inside][:k]

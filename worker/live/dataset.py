@@ -70,7 +70,7 @@ class Opener:
 
     def _open_result(self, blob: Blob) -> StoredResult:
         own, *parts = (partial(blobs.read, self._redis, one) for one in blob.with_parts)
-        return StoredResult(own, blob.size, parts)
+        return StoredResult.open(own, blob.size, parts)
 
     def dataset(self, name: str) -> OpenDataset:
         known = self._recent.get(name)

@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from logss.results.unpacking import StoredResult
@@ -20,26 +21,29 @@ from worker.live.state import planes_of
 _UNITS = {"min": MINUTE, "m": MINUTE, "h": HOUR, "d": DAY, "w": WEEK}
 
 
-class Ahead(StoredResult):
-    """A result that spans the ``slots`` after a dataset's last reading."""
-
+class _ForecastCells:
     def __init__(self, dataset: LiveResult, slots: int) -> None:
-        self._first, self._planes = dataset.clock.front, forward.forecast(dataset, slots)
-        stop, manifest = self._first + slots, dataset.manifest
-        weeks = -(-stop // (7 * dataset.calendar.slots))
-        update = {
-            "calendar": manifest.calendar.model_copy(update={"weeks": weeks}),
-            "layout": manifest.layout.model_copy(update={"span": (self._first, stop)}),
-        }
-        self._take(manifest.model_copy(update=update))
+        self._first, planes = dataset.clock.front, forward.forecast(dataset, slots)
+        self._planes = dict(zip(planes_of(len(dataset.measures)), planes, strict=True))
 
     def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
         first, stop = (max(t - self._first, 0) for t in (first, stop))
-        return self._planes[planes_of(len(self.measures)).index(name), rows, first:stop]
+        return np.asarray(self._planes[name][rows, first:stop])
+
+    def cells(self, name: str, rows: Indexes, times: Indexes) -> NDArray[Any]:
+        return np.asarray(self._planes[name][rows, times - self._first])
 
 
-# A dashboard asks about many locations in turn, and all are forecast together.
-_ahead = lru_cache(maxsize=2)(Ahead)
+@lru_cache(maxsize=2)  # A dashboard asks about many locations in turn.
+def _ahead(dataset: LiveResult, slots: int) -> StoredResult:
+    """A result that spans the ``slots`` after a dataset's last reading."""
+    first, manifest = dataset.clock.front, dataset.manifest
+    weeks = -(-(first + slots) // (7 * dataset.calendar.slots))
+    update = {
+        "calendar": manifest.calendar.model_copy(update={"weeks": weeks}),
+        "layout": manifest.layout.model_copy(update={"span": (first, first + slots)}),
+    }
+    return StoredResult(manifest.model_copy(update=update), _ForecastCells(dataset, slots))
 
 
 def ahead(dataset: LiveResult, horizon: str) -> StoredResult:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
-from typing import Any
 
 import numpy as np
 import orjson
@@ -12,10 +11,8 @@ from numpy.typing import NDArray
 from logss.feed import Remark
 from logss.ingest.weather import WeatherHead
 from logss.results import grouping, health
-from logss.results.summaries import signed_peaks
 from logss.results.unpacking import StoredResult
-from logss.time.upload_layout import Layout
-from solver import find_events, rank_events, top_cells
+from solver import rank_events
 from solver.findings.context import Contrast, Records
 from solver.findings.contrast import joined
 from solver.findings.episodes import FAULT, SHIFT
@@ -34,11 +31,9 @@ from worker.live.state import (
     Changes,
     State,
     numbered,
-    stretches,
 )
 from worker.live.weather import LiveWeather
 
-_PAUSE_SECONDS = HOUR  # as long as an event may pause and go on
 _LATE_HOURS = 6  # for which an episode waits for its sensor's next reading
 
 
@@ -61,40 +56,31 @@ class Named:
 class LiveResult(StoredResult):
     """The result of ``fit`` with ``parts`` on top. It never changes: a batch makes another."""
 
-    def __init__(self, fit: Fit, parts: Mapping[str, bytes]) -> None:
+    def __init__(
+        self, fit: Fit, parts: Mapping[str, bytes], same_cells: "LiveResult | None" = None
+    ) -> None:
         self.fit, self.parts, self.state = fit, parts, State.of(parts)
         base = self._base = fit.result
         locations = [*base.locations, *self.state.locations]
         for row, place in self.state.renamed.items():  # A refit may have given it a name since.
             ids = {"location": place.location, "former": place.former}
             locations[row] = locations[row].model_copy(update=ids)
-        self.overlay = Overlay(base, len(locations), numbered(parts, CELLS))
+        self.overlay: Overlay = Overlay(base, len(locations), numbered(parts, CELLS))
+        if same_cells and same_cells.city_row == len(locations):
+            self.overlay, self.last_readings = same_cells.overlay, same_cells.last_readings
+            if same_cells.state.retired == self.state.retired:
+                self.clock = same_cells.clock
         edited = self.state.locations or self.state.renamed or self.state.retired
         self._untouched = not (self.overlay.times.size or edited)
-        manifest = base.manifest
-        if not self._untouched:
-            (first, stop), times = manifest.layout.span, self.overlay.times
-            first = int(times[0]) if times.size and not base.locations else first
-            span = int(times.min(initial=first)), int(times.max(initial=stop - 1)) + 1
-            slots = base.calendar.slots
-            weeks = max(base.calendar.weeks, -(-span[1] // (7 * slots)))
-            update = {
-                "calendar": base.calendar.model_copy(update={"weeks": weeks}),
-                "layout": Layout(shape=(slots, 7, weeks, len(locations)), span=span),
-                "locations": locations,
-            }
-            manifest = manifest.model_copy(update=update)
-        self._take(manifest)
+        own = {"calendar": self.overlay.calendar, "layout": self.overlay.layout}
+        own_manifest = base.manifest.model_copy(update=own | {"locations": locations})
+        super().__init__(base.manifest if self._untouched else own_manifest, self.overlay)
 
     def changed(self, changes: Changes) -> "LiveResult":
         """The result after ``changes``. If they leave the cells alone, those are not read again."""
         parts = {name: part for name, part in {**self.parts, **changes}.items() if part is not None}
-        after = LiveResult(self.fit, parts)
-        same = (after.city_row, after.state.retired) == (self.city_row, self.state.retired)
-        if same and not any(name.startswith(CELLS) for name in changes):
-            after.overlay, after.clock = self.overlay, self.clock
-            after.last_readings = self.last_readings
-        return after
+        rescored = any(name.startswith(CELLS) for name in changes)
+        return LiveResult(self.fit, parts, None if rescored else self)
 
     def with_state(self, state: State) -> "LiveResult":
         """This result with the locations that ``state`` adds."""
@@ -139,86 +125,17 @@ class LiveResult(StoredResult):
         values = self.live_weather.read(first, stop)
         return values[np.minimum(rows, len(values) - 1)]
 
-    def rows(self, name: str, rows: Indexes, first: int, stop: int) -> NDArray[Any]:
-        if name in self.overlay.names:
-            return self.overlay.rows(name, rows, first, stop)
-        if name == "daily_peak":
-            return self._daily_peaks[rows, first:stop]
-        return self._base.rows(name, rows, first, stop)
-
-    def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats:
-        return self.overlay.cells(name, rows, times)
-
-    def table(self, name: str) -> NDArray[Any]:
-        if name == "events":
-            return self._events
-        if name == "daily_peak":
-            return self._daily_peaks
-        return self._top if name == "top" else self._base.table(name)
+    def top(self) -> Indexes:
+        return self._base.top() if self._untouched else self.overlay.top
 
     def strong_cells(self, rows: Indexes) -> tuple[Indexes, Floats]:
-        floor, base = self.manifest.strong_floor, self._base
-        if floor is None:
-            return super().strong_cells(rows)
-        held = rows[(rows < base.city_row) | (rows == self.city_row)]
-        cells, scores = base.strong_cells(np.minimum(held, base.city_row))
-        cells, scores = self._with_own(cells, scores, np.unique(rows), floor)
-        order = np.argsort(cells, kind="stable")
-        return cells[order], scores[order]
-
-    @cached_property
-    def _top(self) -> Indexes:
-        """The best cells, down to the score of the last that the fit lists."""
-        base, cells = self._base, self._base.table("top")
-        if self._untouched or cells.size == 0:
-            return cells
-        scores = base.cells("score", *np.divmod(cells, base.calendar.length))
-        cells, scores = self._with_own(
-            cells, scores, np.arange(self.city_row), float(abs(scores[-1]))
-        )
-        return np.asarray(cells[top_cells(np.abs(scores), cells.size)])
-
-    def _with_own(
-        self, cells: Indexes, scores: Floats, rows: Indexes, floor: float
-    ) -> tuple[Indexes, Floats]:
-        """The fit's cells that still hold, and the newer ones of ``rows`` over ``floor``."""
-        row, time = np.divmod(cells, self._base.calendar.length)
-        holds = ~np.isin(time, self.overlay.times)
-        own = self.overlay.plane("score")[rows]
-        at, column = np.nonzero(np.abs(own) > np.float32(floor))
-        row = np.r_[self._moved(row[holds]), rows[at]]
-        time = np.r_[time[holds], self.overlay.times[column]]
-        return row * self.calendar.length + time, np.r_[scores[holds], own[at, column]]
-
-    def _moved(self, rows: Indexes) -> Indexes:
-        """Rows of the fit as they are numbered here: new locations come before the city."""
-        return np.where(rows == self._base.city_row, self.city_row, rows)
-
-    @cached_property
-    def _days(self) -> list[tuple[int, int]]:
-        """The runs of days that have slots of their own."""
-        return stretches(np.unique(self.overlay.times // self.calendar.slots), 1)
-
-    def _by_day(self, stored: NDArray[Any], rows: int) -> NDArray[Any]:
-        """The fit's row x day, with room for more of each."""
-        grown = np.zeros((rows, 7 * self.calendar.weeks), stored.dtype)
-        grown[self._moved(np.arange(len(stored))), : stored.shape[1]] = stored
-        return grown
-
-    @cached_property
-    def _daily_peaks(self) -> Floats:
-        slots, rows = self.calendar.slots, np.arange(self.city_row + 1)
-        peaks = self._by_day(self._base.table("daily_peak"), rows.size)
-        for first, stop in self._days:
-            scores = self.rows("score", rows, first * slots, stop * slots)
-            peaks[:, first:stop] = signed_peaks(scores, np.arange(stop - first) * slots)
-        return peaks
+        return self.overlay.strong_cells(rows)
 
     @cached_property
     def health(self) -> dict[str, NDArray[np.integer]]:
         slots, rows = self.calendar.slots, np.arange(self.city_row)
-        daily = self._by_day(self._base.health["daily_healthy"], rows.size)
-        for first, stop in self._days:
+        daily = self.overlay.by_day(self._base.health["daily_healthy"], rows.size)
+        for first, stop in self.overlay.days:
             read = self.read(rows, first * slots, stop * slots)
             good = health.healthy(read, rows, first * slots, self.faults, self.city_row)
             daily[:, first:stop] = good.reshape(rows.size, -1, slots).sum(axis=2)
@@ -236,55 +153,18 @@ class LiveResult(StoredResult):
         np.maximum(own, fitted, out=own, where=~np.isin(fitted, self.overlay.times))
         return last
 
-    @cached_property
-    def _found(self) -> tuple[Mask, Records]:
-        """Which of the fit's events still hold, and those found in their place."""
-        calendar, stored = self.calendar, self._base.episodes().events
-        holds, own = np.ones(stored.size, bool), stored[:0]
-        rows, margin = np.arange(self.whole_row + 1), self.pause + 1
-        for first, stop in stretches(self.overlay.times, calendar.slots):
-            first, stop = max(first - margin, 0), min(stop + margin, calendar.length)
-            old = holds & (stored["stop"] > first) & (stored["start"] < stop)
-            again = own["stop"] > first
-            crossing = stored[old]
-            crossing["row"] = self._moved(crossing["row"])
-            crossing = np.concatenate([crossing, own[again]])
-            # An event that reaches out of the stretch is found again whole.
-            lows, highs = np.full(rows.size, first), np.full(rows.size, stop)
-            np.minimum.at(lows, crossing["row"], crossing["start"])
-            np.maximum.at(highs, crossing["row"], crossing["stop"])
-            wider = (lows < first) | (highs > stop)
-            found = [self._find(rows[part], lows[part], highs[part]) for part in (wider, ~wider)]
-            holds, own = holds & ~old, np.concatenate([own[~again], *found])
-        return holds, own
-
-    def _find(self, rows: Indexes, firsts: Indexes, stops: Indexes) -> Records:
-        first, stop = (int(firsts.min()), int(stops.max())) if rows.size else (0, 0)
-        times, scores = np.arange(first, stop), self.rows("score", rows, first, stop)
-        scores *= (times >= firsts[:, None]) & (times < stops[:, None])
-        events = find_events(scores, self.manifest.threshold, step=self.calendar.step)
-        events["row"] = rows[events["row"]]
-        for name in ("start", "stop", "peak"):
-            events[name] += first
-        return events
-
     def events_with(self, fitted: Mask | bool) -> Records:
         """The newer events, and the fit's that ``fitted`` picks and that still hold; unordered."""
-        holds, own = self._found
-        kept = self._base.episodes().events[holds & fitted]
-        kept["row"] = self._moved(kept["row"])
-        return np.concatenate([kept, own])
+        holds, own = self.overlay.events
+        return np.concatenate(
+            [self.overlay.moved(self._base.episodes().events[holds & fitted]), own]
+        )
 
     @cached_property
-    def _events(self) -> Records:
+    def _own_events(self) -> Records:
         if self._untouched:
             return self._base.events()
         return rank_events(self.events_with(True), self.city_row)
-
-    @property
-    def pause(self) -> int:
-        """The normal slots after which an episode has ended."""
-        return _PAUSE_SECONDS // self.calendar.step
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -305,9 +185,7 @@ class LiveResult(StoredResult):
 
     @cached_property
     def plans(self) -> Records:
-        plans = self._base.grouper.context.plans.copy()
-        plans["row"] = self._moved(plans["row"])
-        return plans
+        return self.overlay.moved(self._base.grouper.context.plans)
 
     @cached_property
     def grouper(self) -> grouping.Grouper:
@@ -366,7 +244,7 @@ class LiveResult(StoredResult):
 
     @cached_property
     def _lasting(self) -> grouping.Grouped:
-        return self.named(self.grouper, self._events, self.marks, self.endings).grouped
+        return self.named(self.grouper, self._own_events, self.marks, self.endings).grouped
 
     def named(
         self, grouper: grouping.Grouper, events: Records, marks: Records, ended: Records
@@ -414,7 +292,7 @@ class LiveResult(StoredResult):
         heard = np.where(stops > heard, np.append(self.last_readings + 1, clock.now)[rows], heard)
         heard = np.maximum(heard, clock.now - _LATE_HOURS * HOUR // self.calendar.step)
         lasting = np.isin(table["kind"], (FAULT, SHIFT))
-        waits = np.where(lasting, 0, self.pause)
+        waits = np.where(lasting, 0, self.overlay.pause)
         return np.asarray((table["ongoing"] | ~lasting) & (stops + waits >= heard))
 
 

@@ -60,5 +60,6 @@ def test_summaries_agree_with_the_cells(fitted, sent, grown):
         grouped = result.episodes(threshold)
         assert np.unique(grouped.ids).size == grouped.ids.size
     peaks = signed_peaks(scores, np.arange(0, length, 24))
-    np.testing.assert_array_equal(result.table("daily_peak"), peaks)
-    np.testing.assert_array_equal(result.table("top")[:50], top_cells(np.abs(scores[:-1]), 50))
+    daily = result.rows("daily_peak", np.arange(len(peaks)), 0, 7 * result.calendar.weeks)
+    np.testing.assert_array_equal(daily, peaks)
+    np.testing.assert_array_equal(result.top()[:50], top_cells(np.abs(scores[:-1]), 50))
