@@ -13,11 +13,12 @@ from logss.errors import InputError, ServiceError, error_of
 from logss.feed import Batch
 from logss.filters import Count, Length, Moment, Offset, Places, checked
 from logss.frames import Frame, Library
-from logss.ingest.upload import field_of
-from logss.inputs import Files, Input, files_of, library_for
+from logss.ingest.upload import Upload
+from logss.input_options import ReadingKeywords
+from logss.inputs import Input, library_for, upload_of
 from logss.job import Job, JobProgress, Status
-from logss.keywords import JobKeywords, ReadingKeywords, as_fields, split_files, taking
-from logss.options import Options
+from logss.keywords import as_fields, split_files, taking
+from logss.options import JobKeywords, Options
 from logss.progress import Notify, tell, watching
 from logss.remote import Remote, segment
 from logss.result import Result
@@ -88,7 +89,7 @@ class Client(AbstractContextManager["Client"]):
         fields = as_fields(others)
         dataset = Options.parse(fields).dataset
         once = {"Idempotency-Key": uuid.uuid4().hex}  # so that sending it again makes no new job
-        with files_of(data=data, **sides) as files, _parts(files) as parts:
+        with upload_of(data, **sides) as upload, _parts(upload) as parts:
             job = self._connection.parsed(
                 Job, "POST", "/v1/jobs", files=parts, data=fields, headers=once
             )
@@ -152,7 +153,7 @@ class Dataset(Result):
         if data is None and weather is None:
             raise InputError("Give `data`, `weather` or both.", field="data")
         path, wait = f"{self._path}/readings", {"Prefer": "wait=30"}
-        with files_of(data=data, weather=weather) as files, _parts(files) as parts:
+        with upload_of(data, weather=weather) as upload, _parts(upload) as parts:
             batch = self._connection.parsed(
                 Batch, "POST", path, files=parts, data=as_fields(options), headers=wait
             )
@@ -180,11 +181,9 @@ class Dataset(Result):
 
 
 @contextmanager
-def _parts(files: Files) -> Iterator[list[tuple[str, Any]]]:
+def _parts(upload: Upload) -> Iterator[list[tuple[str, Any]]]:
     """The files of a multipart form."""
-    names, parts = iter(files.names), []
+    files = [("data", *named) for named in zip(upload.names, upload.data_files, strict=True)]
+    files += [(field, field, path) for field, path in upload.sides.items()]
     with ExitStack() as stack:
-        for role, path in files.paths.items():
-            name = next(names) if field_of(role) == "data" else role
-            parts.append((field_of(role), (name, stack.enter_context(path.open("rb")))))
-        yield parts
+        yield [(field, (name, stack.enter_context(path.open("rb")))) for field, name, path in files]

@@ -1,18 +1,21 @@
 """The options that say how to read a file."""
 
 import codecs
-import csv
 import difflib
 import re
-from typing import Any, Literal
+from collections.abc import Iterable, Sequence
+from datetime import date, time, timedelta, tzinfo
+from typing import Any, Literal, TypedDict
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 from logss.time import wall_time, written
 from logss.time.upload_layout import SLOWEST_FIRST
-from solver.layout import DAY, HOUR, MINUTE
+from solver.layout import DAY, HOUR, MINUTE, WEEK
 
 MOST_MEASURES = 8
+
+Names = str | int | Sequence[str | int]
 
 _TIME_AXES = (
     {"time"},
@@ -27,18 +30,27 @@ _UNITS = {
     "m|t|mins?|minutes?": MINUTE,
     "h|hrs?|hours?|hourly": HOUR,
     "d|days?|daily": DAY,
+    "w|weeks?|weekly": WEEK,
 }
+_ITEM = re.compile(r'\s*(?:"((?:[^"]|"")*)"\s*|([^,]*))(?:,|$)')
+
+
+def seconds_in(text: str) -> int | None:
+    """The length of `90min`, `2 hours`, `1w` or their ISO 8601 forms; None for other text."""
+    for unit, size in _UNITS.items():
+        pattern = rf"(?:pt|p(?=\d+[dw]))?(\d{{0,6}}) ?(?:{unit})"
+        if match := re.fullmatch(pattern, text.strip().lower()):
+            return int(match[1] or 1) * size
+    return None
 
 
 def parse_step(text: str) -> int:
-    """The seconds in `5min`, `1h`, `1d` or their ISO 8601 forms."""
-    for unit, size in _UNITS.items():
-        if match := re.fullmatch(rf"(?:pt|p(?=\d+d))?(\d{{0,6}}) ?(?:{unit})", text.lower()):
-            seconds = int(match[1] or 1) * size
-            if seconds < MINUTE or DAY % seconds:
-                raise ValueError("a step runs from 1min to 1d and divides a day evenly")
-            return seconds
-    raise ValueError("give a number and a unit, such as 5min, 1h or 1d")
+    """The seconds of a slot."""
+    if (seconds := seconds_in(text)) is None:
+        raise ValueError("give a number and a unit, such as 5min, 1h or 1d")
+    if seconds < MINUTE or DAY % seconds:
+        raise ValueError("a step runs from 1min to 1d and divides a day evenly")
+    return seconds
 
 
 def step_text(seconds: int) -> str:
@@ -47,19 +59,26 @@ def step_text(seconds: int) -> str:
     return next(f"{seconds // size}{unit}" for size, unit in units if seconds % size == 0)
 
 
+def items_in(text: str | None) -> list[str]:
+    """What an option or a filter lists. An item that holds a comma, or is empty, is in quotes."""
+    return [
+        match[2].strip() if match[1] is None else match[1].replace('""', '"').strip()
+        for match in _ITEM.finditer(text or "")
+        if match[2] != ""
+    ]
+
+
 def names_in(text: str | None) -> list[str]:
-    """The names that an option lists. One that holds a comma is in quotes."""
-    try:
-        parts = next(csv.reader([" ".join((text or "").split())], skipinitialspace=True), [])
-    except csv.Error:
-        raise ValueError("separate the names by commas") from None
-    return [name for name in map(str.strip, parts) if name]
+    """The items as names of columns, whose spaces are single."""
+    return [" ".join(item.split()) for item in items_in(text) if item]
 
 
-def listed(names: list[str]) -> str:
-    """The inverse of ``names_in``."""
-    quoted = (name.replace('"', '""') for name in names)
-    return ",".join(f'"{name}"' if re.search('[,"]', name) else name for name in quoted)
+def listed(items: Iterable[str]) -> str:
+    """The inverse of ``items_in``."""
+    return ",".join(
+        '"{}"'.format(item.replace('"', '""')) if re.search(r'^\s*"|,|^$', item) else item
+        for item in items
+    )
 
 
 def aggregates_of(text: str | None, measures: list[str]) -> list[str | None]:
@@ -153,6 +172,14 @@ class InputOptions(BaseModel):
         None, description="CSV: the code page, if it is not Unicode.", examples=["cp1250"]
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _only_the_given(cls, fields: Any) -> Any:
+        """None stands for the default, so no other validator meets it."""
+        if isinstance(fields, dict):
+            return {name: value for name, value in fields.items() if value is not None}
+        return fields
+
     @field_validator("aggregate", "date_order", "mask_means", "decimal", mode="before")
     @classmethod
     def _any_case(cls, value: Any) -> Any:
@@ -160,9 +187,7 @@ class InputOptions(BaseModel):
 
     @field_validator("axes")
     @classmethod
-    def _axes(cls, value: str | None) -> str | None:
-        if value is None:
-            return None
+    def _axes(cls, value: str) -> str:
         names = re.findall(r"[^\s,]+", value.lower())
         if not set(names) <= {*SLOWEST_FIRST, "channel"} or names.count("channel") > 1:
             raise ValueError(
@@ -178,15 +203,15 @@ class InputOptions(BaseModel):
 
     @field_validator("channel")
     @classmethod
-    def _channel(cls, value: int | None, info: ValidationInfo) -> int | None:
-        if value is not None and "channel" not in (info.data.get("axes") or ""):
+    def _channel(cls, value: int, info: ValidationInfo) -> int:
+        if "channel" not in (info.data.get("axes") or ""):
             raise ValueError("name that axis in `axes`, as in `axes=time,location,channel`")
         return value
 
     @field_validator("day_start")
     @classmethod
-    def _day_start(cls, value: str | None) -> str | None:
-        if value is not None and written.clock_seconds(value) in (None, DAY):
+    def _day_start(cls, value: str) -> str:
+        if written.clock_seconds(value) in (None, DAY):
             raise ValueError("give a time of day such as 06:00")
         return value
 
@@ -201,9 +226,7 @@ class InputOptions(BaseModel):
 
     @field_validator("measures")
     @classmethod
-    def _measures(cls, value: str | None, info: ValidationInfo) -> str | None:
-        if value is None:
-            return None
+    def _measures(cls, value: str, info: ValidationInfo) -> str:
         names = names_in(value)
         if not 0 < len({name.casefold() for name in names}) == len(names) <= MOST_MEASURES:
             raise ValueError(f"list up to {MOST_MEASURES} different names, as in flow,speed")
@@ -216,9 +239,9 @@ class InputOptions(BaseModel):
 
     @field_validator("weather_columns")
     @classmethod
-    def _weather_columns(cls, value: str | None, info: ValidationInfo) -> str | None:
+    def _weather_columns(cls, value: str, info: ValidationInfo) -> str:
         names = {name.casefold() for name in names_in(value)}
-        if value is not None and not names:
+        if not names:
             raise ValueError("list some columns, as in rain,temperature")
         for other in ("time_column", "location_column", "value_column", "measures"):
             if names & {name.casefold() for name in names_in(info.data.get(other))}:
@@ -227,11 +250,11 @@ class InputOptions(BaseModel):
 
     @field_validator("aggregate")
     @classmethod
-    def _aggregate(cls, value: str | None, info: ValidationInfo) -> str | None:
+    def _aggregate(cls, value: str, info: ValidationInfo) -> str | None:
         if measures := names_in(info.data.get("measures")):
             ways = aggregates_of(value, measures)
             return ways[0] if len(ways) == 1 else value
-        if value not in (None, "count", "sum", "mean"):
+        if value not in ("count", "sum", "mean"):
             raise ValueError("choose 'count', 'sum' or 'mean'; a list needs `measures`")
         if value == "count" and info.data.get("value_column"):
             raise ValueError("it counts rows, so leave out `value_column`, or choose sum or mean")
@@ -239,9 +262,7 @@ class InputOptions(BaseModel):
 
     @field_validator("start", "end")
     @classmethod
-    def _moment(cls, value: str | None, info: ValidationInfo) -> str | None:
-        if value is None:
-            return None
+    def _moment(cls, value: str, info: ValidationInfo) -> str:
         try:
             moment = wall_time.parse_moment(value)
             if value.isdecimal() and 8 < len(value) < 12:  # epoch seconds would mean 1970
@@ -258,16 +279,13 @@ class InputOptions(BaseModel):
 
     @field_validator("step")
     @classmethod
-    def _step(cls, value: str | None) -> str | None:
-        if value is not None:
-            parse_step(value)
+    def _step(cls, value: str) -> str:
+        parse_step(value)
         return value
 
     @field_validator("timezone", "source_timezone")
     @classmethod
-    def _zone(cls, value: str | None, info: ValidationInfo) -> str | None:
-        if value is None:
-            return None
+    def _zone(cls, value: str, info: ValidationInfo) -> str:
         zone = wall_time.find_zone(value)
         if zone is None:
             cities = {key.split("/")[-1]: name for key, name in wall_time.zone_names().items()}
@@ -281,9 +299,7 @@ class InputOptions(BaseModel):
 
     @field_validator("encoding")
     @classmethod
-    def _encoding(cls, value: str | None) -> str | None:
-        if value is None:
-            return None
+    def _encoding(cls, value: str) -> str:
         try:
             "".encode(value)  # fails for codecs such as zlib, which are not for text
             name = codecs.lookup(value).name
@@ -292,3 +308,25 @@ class InputOptions(BaseModel):
         if name is None or re.search("escape|idna|punycode", name):
             raise ValueError("name a character set, such as utf-8, cp1252 or shift_jis")
         return name
+
+
+class ReadingKeywords(TypedDict, total=False):
+    """The Python types of those options that a batch for a dataset takes too, for editors."""
+
+    key: str | None
+    axes: str | Sequence[str] | None
+    channel: int | None
+    day_start: str | time | None
+    time_column: Names | None
+    location_column: Names | None
+    value_column: Names | None
+    weather_columns: Names | None
+    start: str | date | None
+    end: str | date | None
+    step: str | timedelta | None
+    source_timezone: str | tzinfo | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    missing_values: str | float | Sequence[str | float] | None
+    mask_means: Literal["observed", "missing"] | None
+    decimal: Literal["point", "comma"] | None
+    encoding: str | None

@@ -5,7 +5,6 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from logss import frames
-from logss.ingest.upload import MOST_FILES, by_role, field_of, shown_name
+from logss.ingest.upload import MOST_FILES, Upload, data_role, shown_name
 from logss.system.scratch import path_of
 from solver import InputError
 
@@ -22,22 +21,14 @@ Input = str | os.PathLike[str] | IO[bytes] | frames.Frame
 """A path, an open file, a table, or for `data` and `mask` an array."""
 
 
-@dataclass(frozen=True)
-class Files:
-    """``paths`` by their roles, and the ``names`` of those that hold the data."""
-
-    paths: dict[str, Path]
-    names: list[str]
-
-
 @contextmanager
-def files_of(**given: Input | Sequence[Input] | None) -> Iterator[Files]:
+def upload_of(data: Input | Sequence[Input] | None, **sides: Input | None) -> Iterator[Upload]:
     """From what was given for each of the form's files. Temporary ones last for the block."""
-    parts = by_role((field, part) for field in given for part in _parts(field, given[field]))
-    data = {role: part for role, part in parts.items() if field_of(role) == "data"}
+    parts = {field: _parts(field, given) for field, given in {"data": data, **sides}.items()}
     with ExitStack() as stack:
-        paths = {role: _path(field_of(role), part, stack) for role, part in parts.items()}
-        yield Files(paths, _names(data))
+        paths = {field: [_path(field, part, stack) for part in parts[field]] for field in parts}
+        given = {field: path for field in sides for path in paths[field]}
+        yield Upload(paths["data"], _names(parts["data"]), **given)
 
 
 def library_for(data: Input | Sequence[Input]) -> frames.Library:
@@ -73,15 +64,15 @@ def _nested(field: str, rows: Sequence[Any]) -> Input:
         ) from None
 
 
-def _names(data: dict[str, Input]) -> list[str]:
+def _names(data: Sequence[Input]) -> list[str]:
     """Files that all have one name keep their folder's, as they would in a zip."""
-    paths = {role: Path(p) for role, p in data.items() if isinstance(p, str | os.PathLike)}
+    paths = {at: Path(p) for at, p in enumerate(data, 1) if isinstance(p, str | os.PathLike)}
     same = len(paths) > 1 and len({path.name for path in paths.values()}) == 1
     names = {
-        role: "/".join(shown_name(as_typed(part)) for part in path.parts[-2 if same else -1 :])
-        for role, path in paths.items()
+        at: "/".join(shown_name(as_typed(part)) for part in path.parts[-2 if same else -1 :])
+        for at, path in paths.items()
     }
-    return [names.get(role, role) for role in data]
+    return [names.get(at, data_role(at)) for at in range(1, len(data) + 1)]
 
 
 def _path(field: str, part: Input, stack: ExitStack) -> Path:

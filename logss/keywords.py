@@ -1,14 +1,10 @@
-"""The fields of a job's form as Python keywords.
-
-The classes give editors the names and types. What each means, and which values it takes, is
-declared once, in ``Options``.
-"""
+"""Python keywords become the fields of a job's form, and are spelled out for ``help``."""
 
 import inspect
 import textwrap
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from datetime import date, time, timedelta, tzinfo
-from typing import Any, Literal, TypedDict, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from datetime import date, time, timedelta
+from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 
@@ -17,58 +13,8 @@ from logss.inputs import Input
 from logss.options import Options
 from logss.side_files.kinds import SIDE_FILES
 from solver import InputError
-from solver.result import Method
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Names = str | int | Sequence[str | int]
-
-
-class ReadingKeywords(TypedDict, total=False):
-    """How to read the data. A batch for a dataset takes these too."""
-
-    key: str | None
-    axes: str | Sequence[str] | None
-    channel: int | None
-    day_start: str | time | None
-    time_column: Names | None
-    location_column: Names | None
-    value_column: Names | None
-    weather_columns: Names | None
-    start: str | date | None
-    end: str | date | None
-    step: str | timedelta | None
-    source_timezone: str | tzinfo | None
-    date_order: Literal["dmy", "mdy", "ymd"] | None
-    missing_values: str | float | Sequence[str | float] | None
-    mask_means: Literal["observed", "missing"] | None
-    decimal: Literal["point", "comma"] | None
-    encoding: str | None
-
-
-class JobKeywords(ReadingKeywords, total=False):
-    """Every field of a job's form, but for `data`."""
-
-    mask: Input | None
-    locations: Input | None
-    calendar: Input | None
-    edges: Input | None
-    weather: Input | None
-    timezone: str | tzinfo | None
-    measures: Names | None
-    aggregate: str | Sequence[str] | Mapping[str, str] | None
-    cumulative: bool | None
-    holidays: str | None
-    method: Method | None
-    lambda_: float | None
-    gamma: float | None
-    theta: float | None
-    beta: float | None
-    neighbors: int | None
-    ranks: str | Sequence[int] | None
-    max_iter: int | None
-    tol: float | None
-    top_k: int | None
-    dataset: str | None
 
 
 def split_files(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -110,7 +56,7 @@ def taking(keywords: type) -> Callable[[Function], Function]:
         signature = inspect.signature(function)
         parameters = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         lines = [inspect.cleandoc(function.__doc__ or ""), "", "Other Parameters", "-" * 16]
-        for name, kind in keywords.__annotations__.items():
+        for name, kind in get_type_hints(keywords, localns={"Input": Input}).items():
             only = inspect.Parameter.KEYWORD_ONLY
             parameters.append(inspect.Parameter(name, only, default=None, annotation=kind))
             text = f"{name} : {_description(name)}"

@@ -8,11 +8,10 @@ from typing import IO, Any, Unpack
 from logss import problems
 from logss.environment import LimitSettings
 from logss.errors import InputError, NotFoundError
-from logss.ingest.upload import Upload
-from logss.inputs import Input, files_of, library_for
+from logss.inputs import Input, library_for, upload_of
 from logss.job import Job, JobProgress, Status
-from logss.keywords import JobKeywords, as_fields, split_files, taking
-from logss.options import Options
+from logss.keywords import as_fields, split_files, taking
+from logss.options import JobKeywords, Options
 from logss.pipeline.analysis import Analysis, precheck
 from logss.progress import Notify, tell, watching
 from logss.result import Result
@@ -52,8 +51,7 @@ def detect(
     began, parsed, limits = _now(), Options.parse(as_fields(fields)), LimitSettings.load()
     unused = [_NO_DATASET] if parsed.dataset else []
     parsed = parsed.model_copy(update={"dataset": None})
-    with watching(progress) as notify, files_of(data=data, **sides) as files:
-        upload = Upload.of(files.paths, files.names)
+    with watching(progress) as notify, upload_of(data, **sides) as upload:
         precheck(upload, parsed, limits)
         analysis = Analysis(parsed, lambda running: notify(running.progress), machine.cores())
         stored = unpacking.StoredResult.in_memory(analysis.run(upload, limits))
@@ -65,7 +63,7 @@ def detect(
         created_at=began,
         finished_at=_now(),
         options=parsed.model_dump(mode="json", exclude_none=True) | analysis.parameters,
-        files=files.names,
+        files=upload.names,
         input=analysis.input,
         warnings=analysis.warnings + unused,
         weather=analysis.learned,

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import tzinfo
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -15,8 +16,8 @@ from pydantic import (
     field_validator,
 )
 
-from logss.input_options import InputOptions, names_in
-from logss.side_files.kinds import SIDE_FILES
+from logss.input_options import InputOptions, Names, ReadingKeywords, items_in, names_in
+from logss.side_files.kinds import SIDE_FILES, FileKeywords
 from logss.time.days_off import proper_code
 from solver import InputError
 from solver.result import Method
@@ -27,7 +28,7 @@ SOLVER_FIELDS = {"lambda_", "gamma", "theta", "beta", "neighbors", "ranks", "max
 
 
 def _split(value: Any) -> Any:
-    return value.strip("[] ").split(",") if isinstance(value, str) else value
+    return items_in(value.strip("[] ")) if isinstance(value, str) else value
 
 
 class Options(InputOptions):
@@ -74,8 +75,8 @@ class Options(InputOptions):
 
     @field_validator("holidays")
     @classmethod
-    def _is_country(cls, code: str | None) -> str | None:
-        return None if code is None else proper_code(code)
+    def _is_country(cls, code: str) -> str:
+        return proper_code(code)
 
     @field_validator("method")
     @classmethod
@@ -88,15 +89,15 @@ class Options(InputOptions):
 
     @field_validator("dataset")
     @classmethod
-    def _is_name(cls, name: str | None) -> str | None:
-        if name is not None and not re.fullmatch(_DATASET_NAME, name):
+    def _is_name(cls, name: str) -> str:
+        if not re.fullmatch(_DATASET_NAME, name):
             raise ValueError("use up to 64 letters, digits and `._-`, a letter or digit first")
         return name
 
     @field_validator("ranks")
     @classmethod
-    def _is_one_for_each_axis(cls, ranks: list[int] | None) -> list[int] | None:
-        if ranks is not None and (len(ranks) != 4 or ranks[1] > 7):
+    def _is_one_for_each_axis(cls, ranks: list[int]) -> list[int]:
+        if len(ranks) != 4 or ranks[1] > 7:
             raise ValueError(
                 "give four numbers, for slot, weekday (at most 7), week and location, "
                 "such as 12,4,26,40"
@@ -116,7 +117,7 @@ class Options(InputOptions):
             if name not in known:
                 raise unknown_field(name, [*known, *FILE_FIELDS])
         try:
-            return cls.model_validate({k: v for k, v in fields.items() if v not in ("", None)})
+            return cls.model_validate({k: v for k, v in fields.items() if v != ""})
         except ValidationError as error:
             first = error.errors()[0]
             name = str(first["loc"][0])
@@ -124,6 +125,27 @@ class Options(InputOptions):
             raise InputError(
                 f"`{name}` cannot be {str(fields.get(name))[:80]!r}: {reason}.", field=name
             ) from None
+
+
+class JobKeywords(FileKeywords, ReadingKeywords, total=False):
+    """The Python types of every field of a job's form but `data`, for editors."""
+
+    timezone: str | tzinfo | None
+    measures: Names | None
+    aggregate: str | Sequence[str] | Mapping[str, str] | None
+    cumulative: bool | None
+    holidays: str | None
+    method: Method | None
+    lambda_: float | None
+    gamma: float | None
+    theta: float | None
+    beta: float | None
+    neighbors: int | None
+    ranks: str | Sequence[int] | None
+    max_iter: int | None
+    tol: float | None
+    top_k: int | None
+    dataset: str | None
 
 
 def unknown_field(name: str, known: list[str]) -> InputError:

@@ -1,28 +1,34 @@
-"""The upload form: reading it, and describing it in OpenAPI.
+"""A job's form, or the part of it that a route takes: reading it, and describing it in OpenAPI.
 
 FastAPI's own form handling would spool the whole upload before a route could refuse it.
 """
 
-from collections.abc import AsyncGenerator, Iterable
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, asynccontextmanager, contextmanager
+from dataclasses import dataclass
 from typing import Any
+from urllib.parse import parse_qsl
 
 import anyio
 from fastapi import Request
 from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from logss.ingest.upload import MOST_FILES, by_role
+from logss.ingest.upload import MOST_FILES, Upload, shown_name
 from logss.limits import Limits
 from logss.options import FILE_FIELDS, Options, unknown_field
 from logss.side_files.kinds import SIDE_FILES
+from logss.system.scratch import path_of
 from solver import InputError
 
 FILE = {"type": "string", "format": "binary"}
 FILES = {"type": "array", "items": FILE}
+JOB_FIELDS = [*FILE_FIELDS, *Options.field_names()]
 
 _EXAMPLE = "as in curl -F data=@city.npz"
 _STALL_SECONDS = 60
 _PIECE_BYTES = 2**20
+_MOST_PLAIN_BYTES = 2**16
 _FILES = {
     "data": "The counts: CSV, JSON, Parquet, Excel, NPZ, MATLAB or HDF5. Several make one job.",
     **{name: kind.description for name, kind in SIDE_FILES.items()},
@@ -38,14 +44,105 @@ class _Parser(MultiPartParser):
         self.ended = True
 
 
+@dataclass(frozen=True)
+class Form:
+    """What a form gave that is not blank. ``removed`` has the names that were set to `none`."""
+
+    fields: dict[str, str]
+    files: dict[str, list[UploadFile]]
+    removed: list[str]
+
+    @contextmanager
+    def upload(self) -> Iterator[Upload]:
+        with ExitStack() as stack:
+            paths = {
+                name: [stack.enter_context(path_of(part.file)) for part in parts]
+                for name, parts in self.files.items()
+            }
+            names = [shown_name(part.filename or "") for part in self.data]
+            yield Upload(paths.pop("data", []), names, **{n: path for n, (path,) in paths.items()})
+
+    @property
+    def data(self) -> list[UploadFile]:
+        return self.files.get("data", [])
+
+    def require_data(self) -> None:
+        if not self.data:
+            raise InputError(f"The file `data` is missing. Send it {_EXAMPLE}.", field="data")
+
+
 def check_size(limits: Limits, size: int) -> None:
     limits.check("max_upload_bytes", size, "Bytes in the upload", "Send Parquet, or less data")
 
 
-async def read_form(request: Request, limits: Limits) -> FormData:
-    """Spool the body to unnamed temporary files, which the caller closes."""
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+def is_multipart(request: Request) -> bool:
+    return request.headers.get("content-type", "").lower().startswith("multipart/form-data")
+
+
+@asynccontextmanager
+async def read(
+    request: Request,
+    limits: Limits,
+    taken: Sequence[str] = JOB_FIELDS,
+    advice: str = "",
+    *,
+    removing: bool = False,
+) -> AsyncIterator[Form]:
+    """A form of the ``taken`` fields. Any other field of a job is refused with ``advice``.
+
+    With ``removing``, a field or a file may be `none`. The files last for the block.
+    """
+    check_size(limits, int(request.headers.get("content-length", 0)))
+    if is_multipart(request):
+        parts = await _multipart(request, limits)
+    elif "data" in taken:
         raise InputError(f"Send the file `data` in a multipart form, {_EXAMPLE}.", field="data")
+    else:
+        parts = await _plain(request, limits)
+    try:
+        yield _sorted(parts, taken, advice, removing)
+    finally:
+        await parts.close()
+
+
+def _sorted(parts: FormData, taken: Sequence[str], advice: str, removing: bool) -> Form:
+    form = Form({}, {}, [])
+    for name, value in parts.multi_items():
+        if name not in (*taken, *JOB_FIELDS):
+            raise unknown_field(name, list(taken))
+        if not (value if isinstance(value, str) else value.filename or value.size):
+            continue  # A browser sends these for an input that was left alone.
+        if name not in taken:
+            raise InputError(f"`{name}` cannot be set here. {advice}", field=name)
+        if name != "data" and name in (*form.fields, *form.files, *form.removed):
+            fix = "Give it once" if name in FILE_FIELDS else "Give it once; a list takes commas"
+            raise InputError(f"`{name}` is given twice. {fix}.", field=name)
+        if isinstance(value, UploadFile):
+            if name not in FILE_FIELDS:
+                raise InputError(f"`{name}` must be text, not a file.", field=name)
+            form.files.setdefault(name, []).append(value)
+        elif removing and value.strip().lower() == "none":
+            form.removed.append(name)
+        elif name in FILE_FIELDS:
+            raise InputError(f"`{name}` must be a file, as in -F {name}=@FILE.", field=name)
+        else:
+            form.fields[name] = value
+    return form
+
+
+async def _plain(request: Request, limits: Limits) -> FormData:
+    """What a client may send if it has no file."""
+    kind, sent = request.headers.get("content-type", "").lower(), b""
+    async for chunk in body(request, limits):
+        sent += chunk
+        plain = kind.startswith("application/x-www-form-urlencoded")
+        if len(sent) > (_MOST_PLAIN_BYTES if plain else 0):
+            raise InputError("Send the fields as a form, as in curl -F holidays=DE.")
+    return FormData([*parse_qsl(sent.decode(errors="replace"))])
+
+
+async def _multipart(request: Request, limits: Limits) -> FormData:
+    """Spool the body to unnamed temporary files, which the caller closes."""
     parser = _Parser(request.headers, body(request, limits), max_files=MOST_FILES, max_fields=64)
     try:
         parts = await parser.parse()
@@ -75,32 +172,6 @@ async def body(request: Request, limits: Limits) -> AsyncGenerator[bytes, None]:
         if len(pending) >= _PIECE_BYTES:
             yield bytes(pending)
             pending.clear()
-
-
-def split_form(form: FormData) -> tuple[dict[str, UploadFile], Options]:
-    """The files by role, and the options."""
-    sent: list[tuple[str, UploadFile]] = []
-    fields: dict[str, str] = {}
-    for name, value in form.multi_items():
-        if name not in (known := [*FILE_FIELDS, *Options.field_names()]):
-            raise unknown_field(name, known)
-        if value == "" or (isinstance(value, UploadFile) and not (value.filename or value.size)):
-            continue  # A browser sends these for an input that was left alone.
-        if name in fields or (name != "data" and name in dict(sent)):
-            raise InputError(
-                f"`{name}` is given twice. Give it once; a list takes commas.", field=name
-            )
-        if isinstance(value, UploadFile) != (name in FILE_FIELDS):
-            fix = f"a file, as in -F {name}=@FILE" if name in FILE_FIELDS else "text, not a file"
-            raise InputError(f"`{name}` must be {fix}.", field=name)
-        if isinstance(value, UploadFile):
-            sent.append((name, value))
-        else:
-            fields[name] = value
-    files, options = by_role(sent), Options.parse(fields)
-    if "data" not in files:
-        raise InputError(f"The file `data` is missing. Send it {_EXAMPLE}.", field="data")
-    return files, options
 
 
 def request_body(names: Iterable[str] = (), required: Iterable[str] = ("data",)) -> dict[str, Any]:

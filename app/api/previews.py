@@ -6,7 +6,6 @@ from typing import IO, Any
 
 from fastapi import APIRouter, Request
 from fastapi.concurrency import run_in_threadpool
-from starlette.datastructures import FormData, UploadFile
 
 from app.api import form
 from app.api.context import Service
@@ -16,6 +15,7 @@ from logss.ingest.preview import MOST_BYTES, Preview, preview
 from logss.ingest.upload import shown_name
 from logss.input_options import InputOptions
 from logss.limits import Limits
+from logss.options import Options
 from logss.system.scratch import path_of
 from solver import InputError
 
@@ -46,40 +46,34 @@ def _request_body() -> dict[str, Any]:
 )
 async def preview_file(request: Request, service: Service) -> Preview:
     """Show a file's first rows and what a job would guess of them. Nothing is stored."""
-    form.check_size(service.settings, int(request.headers.get("content-length", 0)))
-    parts = await form.read_form(request, service.settings)
-    try:
-        return await run_in_threadpool(_preview, parts, service.settings)
-    finally:
-        await parts.close()
+    async with form.read(request, service.settings, [*form.JOB_FIELDS, *_OWN]) as given:
+        return await run_in_threadpool(_preview, given, service.settings)
 
 
-def _preview(parts: FormData, limits: Limits) -> Preview:
-    files, options = form.split_form(FormData([p for p in parts.multi_items() if p[0] not in _OWN]))
-    if len(files) > 1:
+def _preview(given: form.Form, limits: Limits) -> Preview:
+    stated, ranges = (given.fields.pop(name, "") for name in _OWN)
+    options = Options.parse(given.fields)
+    given.require_data()
+    if len(given.files) > 1 or len(given.data) > 1:
         raise InputError("A preview is of one file. Send only `data`, and once.", field="data")
-    data = files["data"]
+    (data,) = given.data
     name, sent = shown_name(data.filename or ""), data.size or 0
-    size = _size(parts.get("size") or str(sent))
+    if not re.fullmatch(r"[0-9]{0,18}", stated):
+        raise InputError("`size` must be the number of bytes in the whole file.", field="size")
+    size = int(stated or sent)
     form.check_size(limits, size)
-    if size == sent and not parts.get("ranges"):
+    if size == sent and not ranges:
         with path_of(data.file) as path:
             return preview(path, name, [(0, size)], options, limits)
-    held = _ranges(parts.get("ranges") or f"0-{sent}", size, sent)
+    held = _ranges(ranges or f"0-{sent}", size, sent)
     with tempfile.TemporaryFile() as file:
         _spread(data.file, held, file, size)
         with path_of(file) as path:
             return preview(path, name, held, options, limits)
 
 
-def _size(text: str | UploadFile) -> int:
-    if not (isinstance(text, str) and re.fullmatch(r"[0-9]{1,18}", text)):
-        raise InputError("`size` must be the number of bytes in the whole file.", field="size")
-    return int(text)
-
-
-def _ranges(text: str | UploadFile, size: int, sent: int) -> list[Range]:
-    listed = text.split(",") if isinstance(text, str) and _RANGES.fullmatch(text) else []
+def _ranges(text: str, size: int, sent: int) -> list[Range]:
+    listed = text.split(",") if _RANGES.fullmatch(text) else []
     held = [(int(start), int(stop)) for start, stop in (one.split("-") for one in listed)]
     within = held and held == merged(held) and all(start < stop <= size for start, stop in held)
     if not (within and sum(stop - start for start, stop in held) == sent <= MOST_BYTES):

@@ -1,13 +1,11 @@
 """Appending readings to a dataset."""
 
 import tempfile
-from contextlib import AsyncExitStack
 from functools import partial
 from typing import IO, Any
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from starlette.datastructures import UploadFile
 
 from app.api import form
 from app.api.context import Service, ServiceState
@@ -17,7 +15,6 @@ from logss.feed import Batch
 from logss.input_options import InputOptions
 from logss.job import Record
 from logss.limits import LimitError
-from logss.options import FILE_FIELDS, Options, unknown_field
 from solver import InputError
 from worker.live.batch import from_json
 from worker.live.dataset import check_live
@@ -28,7 +25,12 @@ router = APIRouter(prefix="/v1/datasets/{name}/readings", tags=["live datasets"]
 
 _CHECKED_BYTES = 2**20  # A larger body is left to the scorer, as a file is.
 _MOST_JSON_BYTES = 2**27
-_FIELDS = [name for name in InputOptions.model_fields if name not in reading.DATASET_FIELDS]
+_FIELDS = ["data", "weather"]
+_FIELDS += [name for name in InputOptions.model_fields if name not in reading.DATASET_FIELDS]
+_ADVICE = (
+    "It is set by the dataset's job. A batch takes only `data`, `weather` and the fields that say "
+    "how to read them."
+)
 
 _READING: dict[str, Any] = {
     "type": "object",
@@ -78,21 +80,13 @@ async def append_readings(
     """Add readings or weather, as JSON or as a job takes them. They replace what they cover."""
     size = int(request.headers.get("content-length", 0))
     record = await run_in_threadpool(_admit, service, name, size)
-    async with AsyncExitStack() as stack:
-        if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-            files, weather, fields = await _form(request, service, stack)
-            accept = partial(
-                batches.accept,
-                service.redis,
-                name,
-                files,
-                service.settings,
-                fields=fields,
-                weather=weather,
-            )
-        else:
-            accept = partial(_accept_json, service, record, await _json(request, service, stack))
-        batch = await run_in_threadpool(accept)
+    if form.is_multipart(request):
+        async with form.read(request, service.settings, _FIELDS, _ADVICE) as sent:
+            batch = await run_in_threadpool(_accept_form, service, name, sent)
+    else:
+        with tempfile.SpooledTemporaryFile(_CHECKED_BYTES) as file:
+            await _receive_json(request, service, file)
+            batch = await run_in_threadpool(_accept_json, service, record, file)
     reply.headers["Location"] = f"/v1/datasets/{name}/readings/{batch.id}"
     return await _wait(service, batch, prefer, reply)
 
@@ -122,49 +116,22 @@ def _admit(service: ServiceState, name: str, size: int) -> Record:
     return record
 
 
-async def _form(
-    request: Request, service: ServiceState, stack: AsyncExitStack
-) -> tuple[list[IO[bytes]], IO[bytes] | None, dict[str, str]]:
-    parts = await form.read_form(request, service.settings)
-    stack.push_async_callback(parts.close)
-    files: list[IO[bytes]] = []
-    fields: dict[str, str] = {}
-    weather = None
-    for name, value in parts.multi_items():
-        if name == "data" and isinstance(value, UploadFile):
-            files.append(value.file)
-        elif name == "weather" and isinstance(value, UploadFile) and weather is None:
-            weather = value.file
-        elif name == "weather" and value == "":
-            continue
-        elif name in _FIELDS and isinstance(value, str) and name not in fields:
-            fields |= {name: value} if value else {}
-        elif name in ("data", "weather", *_FIELDS):
-            raise InputError(
-                "Give `data` as files, `weather` as one, and each other field once, as text.",
-                field=name,
-            )
-        elif name in (*FILE_FIELDS, *Options.field_names()):
-            raise InputError(
-                f"`{name}` is set by the dataset's job. A batch takes only `data`, `weather` and "
-                "the fields that say how to read them.",
-                field=name,
-            )
-        else:
-            raise unknown_field(name, ["data", "weather", *_FIELDS])
-    if not (files or weather):
+def _accept_form(service: ServiceState, name: str, sent: form.Form) -> Batch:
+    if not sent.files:
         raise InputError("The file `data` is missing. Send it, or send JSON.", field="data")
-    reading.check_fields(fields)
-    return files, weather, fields
+    reading.check_fields(sent.fields)
+    files = [part.file for part in sent.data]
+    weather = next((part.file for part in sent.files.get("weather", ())), None)
+    return batches.accept(
+        service.redis, name, files, service.settings, fields=sent.fields, weather=weather
+    )
 
 
-async def _json(request: Request, service: ServiceState, stack: AsyncExitStack) -> IO[bytes]:
-    file = stack.enter_context(tempfile.SpooledTemporaryFile(_CHECKED_BYTES))  # noqa: SIM115
+async def _receive_json(request: Request, service: ServiceState, file: IO[bytes]) -> None:
     async for chunk in form.body(request, service.settings):
         if file.tell() + len(chunk) > _MOST_JSON_BYTES:
             raise LimitError(f"JSON may have {_MOST_JSON_BYTES:,} bytes. Send more as a file.")
         file.write(chunk)
-    return file
 
 
 def _accept_json(service: ServiceState, record: Record, file: IO[bytes]) -> Batch:

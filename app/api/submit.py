@@ -2,25 +2,21 @@
 
 import hashlib
 import logging
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, Header, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from starlette.datastructures import FormData
 
 from app.api import form
 from app.api.context import Service, ServiceState
 from app.api.errors import documented
 from app.api.schemas import JobReply
 from app.api.waiting import Prefer, wait
-from logss.ingest.upload import Upload, field_of, shown_name
 from logss.job import Idempotency, Record
 from logss.options import Options
 from logss.pipeline.analysis import precheck
 from logss.results.packing import BYTES_PER_CELL
-from logss.system.scratch import path_of
 from solver import InputError
 from worker.store import capacity, submissions
 
@@ -52,11 +48,8 @@ async def submit_job(
             raise InputError(f"`{name}` belongs in the form, not in the address.", field=name)
     key = hashlib.sha256(idempotency_key.encode()).hexdigest() if idempotency_key else None
     await run_in_threadpool(_admit, service, int(request.headers.get("content-length", 0)), key)
-    parts = await form.read_form(request, service.settings)
-    try:
-        record = await run_in_threadpool(_accept, service, parts, key)
-    finally:
-        await parts.close()
+    async with form.read(request, service.settings) as sent:
+        record = await run_in_threadpool(_accept, service, sent, key)
     log.info("job accepted", extra={"job": record.job.id})
     reply.headers["Location"] = f"/v1/jobs/{record.job.id}"
     return JobReply.of(await wait(service, record, prefer, reply))
@@ -71,13 +64,11 @@ def _admit(service: ServiceState, size: int, key: str | None) -> None:
         capacity.check_room(service.redis, service.settings, size)
 
 
-def _accept(service: ServiceState, parts: FormData, key: str | None) -> Record:
-    files, options = form.split_form(parts)
-    with ExitStack() as stack:
-        paths = {role: stack.enter_context(path_of(part.file)) for role, part in files.items()}
-        data = [part for role, part in files.items() if field_of(role) == "data"]
-        names = [shown_name(part.filename or "") for part in data]
-        cells = precheck(Upload.of(paths, names), options, service.settings)
+def _accept(service: ServiceState, sent: form.Form, key: str | None) -> Record:
+    options = Options.parse(sent.fields)
+    sent.require_data()
+    with sent.upload() as upload:
+        cells, paths = precheck(upload, options, service.settings), upload.by_role()
         return submissions.submit(
             service.redis,
             paths,
@@ -85,8 +76,8 @@ def _accept(service: ServiceState, parts: FormData, key: str | None) -> Record:
             limits=service.settings,
             lifetime=service.settings.result_ttl,
             # A table's header does not tell its cells; its own size stands in.
-            result_bytes=cells * BYTES_PER_CELL if cells else sum(p.size or 0 for p in data),
-            names=names,
+            result_bytes=cells * BYTES_PER_CELL if cells else sum(p.size or 0 for p in sent.data),
+            names=upload.names,
             idempotency=Idempotency(key=key, request=_digest(paths, options)) if key else None,
         )
 

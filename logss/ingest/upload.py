@@ -1,14 +1,13 @@
 """The files of one job."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Self
+
+from logss.side_files.kinds import SIDE_FILES
 
 MOST_FILES = 400
-
-File = TypeVar("File")
 
 
 class Upload:
@@ -26,23 +25,16 @@ class Upload:
     @classmethod
     def of(cls, paths: Mapping[str, Path], names: Sequence[str] = ()) -> Self:
         """From the files by their roles, as ``by_role`` gives them."""
-        data = tuple(path for role, path in paths.items() if field_of(role) == "data")
-        others = {role: path for role, path in paths.items() if field_of(role) != "data"}
-        return cls(data, names, **others)
+        data = [path for role, path in paths.items() if role not in SIDE_FILES]
+        return cls(data, names, **{name: paths.get(name) for name in SIDE_FILES})
+
+    def by_role(self) -> dict[str, Path]:
+        """Under the names that they are stored by: `data`, `data.2`, ..., and the side files'."""
+        return {data_role(at): path for at, path in enumerate(self.data_files, 1)} | self.sides
 
 
-def by_role(files: Iterable[tuple[str, File]]) -> dict[str, File]:
-    """Files by the form fields that carry them. One that repeats gives `data`, `data.2`, ..."""
-    seen: Counter[str] = Counter()
-    roles = {}
-    for field, file in files:
-        seen[field] += 1
-        roles[field if seen[field] == 1 else f"{field}.{seen[field]}"] = file
-    return roles
-
-
-def field_of(role: str) -> str:
-    return role.partition(".")[0]
+def data_role(number: int) -> str:
+    return "data" if number == 1 else f"data.{number}"
 
 
 def shown_name(path: str) -> str:

@@ -1,6 +1,9 @@
 """The side files, declared once: the form, OpenAPI, the flags and the precheck derive from here."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
+
+if TYPE_CHECKING:
+    from logss.inputs import Input
 
 
 class SideFile(NamedTuple):
@@ -42,3 +45,13 @@ SIDE_FILES = {
     ),
 }
 SETTING_FILES = [name for name, kind in SIDE_FILES.items() if kind.is_setting]
+
+
+class FileKeywords(TypedDict, total=False):
+    """The same as Python keywords, for editors."""
+
+    mask: "Input | None"
+    locations: "Input | None"
+    calendar: "Input | None"
+    edges: "Input | None"
+    weather: "Input | None"

@@ -17,7 +17,7 @@ from logss.ingest.parse.missing import MissingValues
 from logss.ingest.report import Report, listing, plural
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.plan import Planner
-from logss.input_options import InputOptions
+from logss.input_options import InputOptions, listed
 from logss.limits import LimitError, Limits
 from logss.side_files.places import Places
 from logss.system import paged
@@ -85,7 +85,7 @@ class TableMask:
             wanted = [data.table.names[column] for column in columns] if data else []
             if not wanted or not {name.casefold() for name in wanted} <= names:
                 return None
-            return ",".join('"{}"'.format(name.replace('"', '""')) for name in wanted)
+            return listed(wanted)
 
         self._options = options.model_copy(
             update={
@@ -111,7 +111,7 @@ class TableMask:
     def observed(self, folded: Folded) -> Mask:
         calendar, count = folded.calendar, len(folded.locations)
         rows = self._rows(folded)
-        observed, listed = (paged.full((calendar.length, count), flag, bool) for flag in (1, 0))
+        observed, named = (paged.full((calendar.length, count), flag, bool) for flag in (1, 0))
         first, stop = calendar.walls(folded.layout.span).tolist()
         names = [self._table.names[position] for position in self._plan.values]
         matcher = Places(folded.locations)
@@ -119,21 +119,21 @@ class TableMask:
         everywhere = not self._plan.location and len(names) == 1 and not column
         for batch in rows.batches(first, stop):
             assert batch.values is not None
-            paged.release(observed, listed)
+            paged.release(observed, named)
             t = tensor_rows(calendar.locate(batch.walls), calendar.slots, calendar.weeks)
             hidden = batch.values == 0
             if everywhere:
-                observed[t[hidden[0]]], listed[t] = False, True
+                observed[t[hidden[0]]], named[t] = False, True
                 continue
             if (labels := list(rows.labels.codes)) and labels != names:
                 names, column = labels, matcher.one_each(labels)
             known: NDArray[Any] = np.array([column.get(name, -1) for name in names])
             places = known[:, None] if batch.codes is None else known[batch.codes]
             t, places, hidden = np.broadcast_arrays(t, places, hidden)
-            listed[t[places >= 0], places[places >= 0]] = True
+            named[t[places >= 0], places[places >= 0]] = True
             hidden = hidden & (places >= 0)
             observed[t[hidden], places[hidden]] = False
-        if not paged.reduce(np.logical_or, listed, 0).any():
+        if not paged.reduce(np.logical_or, named, 0).any():
             raise InputError(
                 "No row of `mask` has a time and a location that the data has. Give both files "
                 "the same keys.",
@@ -148,8 +148,8 @@ class TableMask:
             self._report.warn(
                 "mask_unmatched", f"`mask` names locations not in the data: {listing(unknown, 5)}."
             )
-        flat = folded.Y.reshape(listed.shape)
-        each = ((~listed[at] & ~np.isnan(flat[at])).sum() for at in paged.blocks(flat, listed))
+        flat = folded.Y.reshape(named.shape)
+        each = ((~named[at] & ~np.isnan(flat[at])).sum() for at in paged.blocks(flat, named))
         if (unlisted := int(sum(each))) and paged.reduce(np.logical_and, observed, 0).all():
             self._report.warn(
                 "mask_unmatched",

@@ -6,6 +6,7 @@ from typing import Any, get_args
 import numpy as np
 
 from logss.feed import EpisodeStatus
+from logss.input_options import names_in
 from logss.problems import NotFoundError
 from logss.results.describing import DIRECTIONS, describe
 from logss.results.grouping import Grouped
@@ -82,7 +83,7 @@ def not_found(episode_id: str) -> NotFoundError:
 def codes_of(field: str, asked: Sequence[str], words: dict[int, str]) -> list[int]:
     """A filter may repeat or hold commas. An empty one, as from a dashboard, asks for all."""
     codes = {word: code for code, word in words.items()}
-    given = [word.strip() for value in asked for word in value.split(",") if word.strip()]
+    given = [word for value in asked for word in names_in(value)]
     for word in given:
         if word not in codes:
             raise InputError(

@@ -1,9 +1,8 @@
 """Peak scores by location, over the whole window or in buckets of time."""
 
-import re
-
 import numpy as np
 
+from logss.input_options import seconds_in
 from logss.results.describing import numbers
 from logss.results.health import healthy
 from logss.results.packing import row_blocks
@@ -14,10 +13,9 @@ from logss.views.coded import Coded, Column
 from logss.views.selection import Selection
 from logss.views.table import CodedTable, ListTable, Page, coded_directions
 from solver import InputError
-from solver.layout import DAY, HOUR, MINUTE, WEEK
+from solver.layout import DAY
 from solver.result import Floats, Indexes, Mask
 
-_UNITS = {"min": MINUTE, "h": HOUR, "d": DAY, "w": WEEK}
 _LADDER = ("5min", "15min", "30min", "1h", "2h", "3h", "6h", "12h", "1d", "1w", "4w", "52w")
 _BUCKETS = 128
 
@@ -121,8 +119,7 @@ def _width(bucket: str | None, step: int, slots: int, length: int) -> int:
     """A bucket's length in slots: as asked, or the shortest that gives few enough buckets."""
 
     def in_slots(text: str) -> int:
-        match = re.fullmatch(r"([1-9][0-9]{0,4})(min|h|d|w)", text)
-        seconds = int(match[1]) * _UNITS[match[2]] if match else 0
+        seconds = seconds_in(text) or 0
         if seconds % DAY == 0:
             return seconds // DAY * slots
         return 0 if seconds % step else seconds // step

@@ -1,6 +1,6 @@
 import pytest
 
-from logss.input_options import parse_step, step_text
+from logss.input_options import items_in, listed, parse_step, seconds_in, step_text
 from logss.options import Options
 from solver import InputError
 
@@ -11,6 +11,25 @@ from solver import InputError
 )
 def test_steps(text, plain):
     assert step_text(parse_step(text)) == plain
+
+
+def test_lengths_of_time():
+    assert {seconds_in(text) for text in ("120m", " 2H", "2 hours", "PT2H", "7200s")} == {7200}
+    assert seconds_in("1w") == seconds_in("P1W") == seconds_in("7d")
+    assert [seconds_in(text) for text in ("", "60", "soon", "-1h")] == [None] * 4
+
+
+@pytest.mark.parametrize(
+    ("text", "items"),
+    [
+        (" a, b  c,,", ["a", "b  c"]),
+        ('-1, "no data, offline" ,x', ["-1", "no data, offline", "x"]),
+        ('"",6" pipe,"""q"", r"', ["", '6" pipe', '"q", r']),
+        ('",-1', ['"', "-1"]),
+    ],
+)
+def test_lists(text, items):
+    assert items_in(text) == items == items_in(listed(items))
 
 
 def test_spellings_are_settled():

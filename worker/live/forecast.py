@@ -1,24 +1,22 @@
 """What is expected after the last reading."""
 
-import re
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from logss.input_options import seconds_in
 from logss.results.unpacking import StoredResult
 from logss.views import cells
 from logss.views.selection import Selection
 from logss.views.table import ListTable, Page
 from solver import InputError
-from solver.layout import DAY, HOUR, MINUTE, WEEK
+from solver.layout import DAY, WEEK
 from solver.result import Indexes
 from worker.live.result import LiveResult
 from worker.live.scores import forward
 from worker.live.state import planes_of
-
-_UNITS = {"min": MINUTE, "m": MINUTE, "h": HOUR, "d": DAY, "w": WEEK}
 
 
 class _ForecastCells:
@@ -47,8 +45,7 @@ def _ahead(dataset: LiveResult, slots: int) -> StoredResult:
 
 
 def ahead(dataset: LiveResult, horizon: str) -> StoredResult:
-    match = re.fullmatch(r"([1-9][0-9]{0,5})(min|m|h|d|w)", horizon.strip().lower())
-    seconds = int(match[1]) * _UNITS[match[2]] if match else 0
+    seconds = seconds_in(horizon) or 0
     if not 0 < seconds <= WEEK:
         raise InputError(
             f"`horizon` cannot be {horizon[:40]!r}: give up to 7 days, like 90min, 24h or 7d.",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from logss.ingest.report import Report, plural
-from logss.input_options import InputOptions
+from logss.input_options import InputOptions, items_in, listed
 from solver import InputError
 from solver.result import Floats, Mask
 
@@ -23,7 +23,7 @@ class MissingValues:
     def __init__(self, options: InputOptions) -> None:
         self.codes: list[float] = []
         self.words: set[str] = set()
-        for word in filter(None, map(str.strip, (options.missing_values or "").split(","))):
+        for word in filter(None, items_in(options.missing_values)):
             try:
                 self.codes.append(float(word))
             except ValueError:
@@ -126,11 +126,11 @@ class MissingValues:
             suspects |= self._fills
         if suspects:
             found = " and ".join(f"{_shown(k)} ({plural(n, 'time')})" for k, n in suspects.items())
-            listed = ",".join([*map(_shown, [*self.codes, *suspects]), *sorted(self.words)])
+            known = listed([*map(_shown, [*self.codes, *suspects]), *sorted(self.words)])
             report.warn(
                 "likely_sentinel",
                 f"The data holds {found}, which was read as a real value. If it stands for no "
-                f"reading, set `missing_values={listed}`.",
+                f"reading, set `missing_values={known}`.",
             )
 
     def inversion_fix(self) -> str:

@@ -1,6 +1,5 @@
 """Finds a table's columns by name and by what they hold."""
 
-import csv
 import difflib
 from collections.abc import Iterable
 from functools import cache
@@ -8,6 +7,7 @@ from functools import cache
 from logss.ingest.formats.contents import Table
 from logss.ingest.parse.kinds import kind_of
 from logss.ingest.report import listing, quote, tidy
+from logss.input_options import items_in, listed
 from solver import InputError
 
 
@@ -31,10 +31,7 @@ class Columns:
 
     def option(self, columns: Iterable[int]) -> str:
         """The inverse of ``find``."""
-        names = (self.table.names[column] for column in columns)
-        return ",".join(
-            '"{}"'.format(n.replace('"', '""')) if "," in n or not n else n for n in names
-        )
+        return listed(self.table.names[column] for column in columns)
 
     def find(self, option: str, text: str | None) -> list[int]:
         """The columns that an option lists. Case matters only between names that differ by it."""
@@ -45,11 +42,7 @@ class Columns:
         loose = {key: column for column, key in reversed(list(enumerate(self.keys)))}
         wanted = [tidy(text)]
         if wanted[0].casefold() not in loose:
-            try:
-                parts = next(csv.reader(wanted, skipinitialspace=True), [])
-            except csv.Error:
-                parts = []
-            wanted = [name for name in map(tidy, parts) if name or '""' in text] or wanted
+            wanted = list(map(tidy, items_in(wanted[0]))) or wanted
         for name in wanted:
             if name.casefold() not in loose:
                 near = difflib.get_close_matches(name[:80], [n[:80] for n in names], n=1)

@@ -10,7 +10,7 @@ from logss.ingest.formats.source import naming
 from logss.ingest.report import Report, listing
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.measures import main_measure, measures_of
-from logss.input_options import InputOptions
+from logss.input_options import InputOptions, names_in
 from logss.time.written import looks_like_date
 from solver import InputError
 
@@ -41,7 +41,7 @@ def with_dates(tables: list[Table], options: InputOptions, report: Report) -> li
         dated.append(Labelled(table, DATE, _date_in(name), renamed))
         days.add(_date_in(name))
         in_header &= bool(headers)
-    if len(days) == 1 and not (in_header or DATE in (options.time_column or "").split(",")):
+    if len(days) == 1 and not (in_header or DATE in names_in(options.time_column)):
         return tables  # That is as likely to be the day of the export.
     report.note("dates_from", "names", guessed=True)
     return dated
@@ -56,7 +56,7 @@ def with_places(
     tables: list[Table], times: list[str], options: InputOptions, blanks: set[str], report: Report
 ) -> tuple[list[Table], str | None]:
     """The tables with a column `sheet` or `file` if it is asked for or plainly meant; the guess."""
-    asked = [name.strip().casefold() for name in (options.location_column or "").split(",")]
+    asked = [name.casefold() for name in names_in(options.location_column)]
     taken = {loose_name(name) for table in tables for name in table.names}
     names = {SHEET: [table.sheet for table in tables], FILE: _file_names(tables)}
     guess = None

@@ -138,7 +138,9 @@ def test_locations_sum_up_the_window(shared, solved, city, whole):
     np.testing.assert_array_equal(np.float32([place["score"] for place in places]), peaks)
 
 
-@pytest.mark.parametrize(("bucket", "width"), [("1h", 1), ("6h", 6), ("1d", 24), ("1w", 168)])
+@pytest.mark.parametrize(
+    ("bucket", "width"), [("1h", 1), ("120m", 2), ("2H", 2), ("6h", 6), ("1d", 24), ("1w", 168)]
+)
 def test_heatmap_holds_each_buckets_peak(shared, solved, city, whole, bucket, width):
     tiles = items(shared, f"{solved}/heatmap", bucket=bucket, **WINDOW)
     assert len(tiles) == 40 * (1209 // width - 605 // width + 1)

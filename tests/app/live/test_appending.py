@@ -130,6 +130,18 @@ def test_files_need_not_have_the_shape_of_the_jobs(feed):
     assert len(feed.items("locations")) == 8
 
 
+def test_a_batch_skips_the_inputs_that_a_browser_left_empty(feed):
+    part = '--x\r\nContent-Disposition: form-data; name="{}"{}\r\n\r\n{}\r\n'.format
+    rows = f"time,location,value\n{feed.city.time(feed.t)},S0001,40\n"
+    parts = part("data", '; filename="a.csv"', rows), part("weather", '; filename=""', "")
+    reply = feed.service.http.post(
+        f"{feed.path}/readings",
+        content="".join([*parts, part("timezone", "", ""), "--x--\r\n"]),
+        headers={"content-type": "multipart/form-data; boundary=x", "Prefer": "wait=30"},
+    )
+    assert (reply.json()["status"], reply.json()["readings"]) == ("succeeded", 1)
+
+
 def test_a_bad_batch_is_refused_whole(service, feed):
     good, time = feed.city.readings(feed.t), feed.city.time(feed.t)
     before = feed.get()

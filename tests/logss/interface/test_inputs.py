@@ -92,6 +92,13 @@ def test_a_series_an_array_and_paths(wide, tmp_path):
     assert result.episodes()["location"][0] == "east"
 
 
+def test_a_missing_value_may_hold_a_comma(long):
+    table = long.astype({"value": str})
+    table.iloc[5, table.columns.get_loc("value")] = "no data, offline"
+    result = logss.detect(table, missing_values=["no data, offline"])
+    assert result.job.input.observed_cells == len(table) - 1
+
+
 def test_side_files_are_frames_and_keywords_have_pythons_types(long):
     result = logss.detect(
         long.rename(columns={"value": "cars, vans"}),

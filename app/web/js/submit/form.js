@@ -54,7 +54,8 @@ export function amend(changes) {
   showForm();
   for (const [field, value] of changes.toReversed()) {
     const input = inputOf(field);
-    const given = field === "missing_values" && `${input.value},${value}`.split(",");
+    const items = /\s*"(?:[^"]|"")*"|[^,]+/g; // One in quotes may hold commas.
+    const given = field === "missing_values" && `${input.value},${value}`.match(items);
     const union = given && new Set(given.map((part) => part.trim()).filter(Boolean));
     input.value = union ? [...union].join(",") : value;
     leadTo(input);
