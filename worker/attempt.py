@@ -157,7 +157,7 @@ class Attempt:
         data, too_short = found
         with Budget(limits) as budget:
             if "locations" in paths:
-                data = analysis.named(data, paths["locations"], budget)
+                data = analysis.with_locations(data, paths["locations"], budget)
             if too_short:
                 return analysis.keep_unscored(data)
             return analysis.prepare(data, budget, paths)

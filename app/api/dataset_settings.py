@@ -1,6 +1,8 @@
 """Beginning a dataset with no history, and changing one without replacing its data."""
 
+from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -10,16 +12,21 @@ from app.api import form
 from app.api.context import Service, ServiceState
 from app.api.errors import documented
 from app.api.schemas import Dataset, JobReply
+from app.api.stretches import Stretch, unknown_locations
 from app.api.waiting import Prefer, wait_for
 from logss.feed import LocationChange
+from logss.ingest.formats import Budget
 from logss.job import Record, Status
 from logss.options import Options
 from logss.pipeline.analysis import precheck_side_files
+from logss.side_files.calendar.adding import with_entry
+from logss.side_files.calendar.entries import Entry, entry_name
 from logss.side_files.kinds import SETTING_FILES
+from logss.time.wall_time import moment_to_wall
 from solver import InputError
 from worker.live import creation, edits, refitting
 from worker.live.dataset import check_live, options_of
-from worker.store import datasets, live, records
+from worker.store import blobs, datasets, live, records
 
 router = APIRouter(prefix="/v1/datasets/{name}", tags=["live datasets"])
 
@@ -35,6 +42,10 @@ class LocationState(BaseModel):
     former: list[str] = Field(
         description="Its earlier ids, which readings and files may still use."
     )
+
+
+class EntryRequest(Stretch):
+    name: str = Field(min_length=1, max_length=200, examples=["Cup final"])
 
 
 @router.put(
@@ -80,10 +91,10 @@ async def change_dataset(
         if not (sent.fields or sent.files or sent.removed):
             raise InputError(f"The form changes nothing. {takes}.")
         record = await run_in_threadpool(_change, service, served, sent)
-    return await refit_reply(service, name, record, prefer, reply)
+    return await _refit_reply(service, name, record, prefer, reply)
 
 
-async def refit_reply(
+async def _refit_reply(
     service: ServiceState, name: str, record: Record, prefer: str | None, reply: Response
 ) -> JobReply:
     """The job of a refit. A client that waits is answered once the dataset serves it."""
@@ -123,6 +134,15 @@ async def change_location(
     )
 
 
+@router.post("/calendar", status_code=202, responses=documented(400, 404, 409, 413, 429))
+async def add_to_calendar(
+    name: str, wanted: EntryRequest, reply: Response, service: Service, prefer: Prefer = None
+) -> JobReply:
+    """Add a planned happening to those that the dataset has. The reply is the refit's job."""
+    record = await run_in_threadpool(_add_entry, service, name, wanted)
+    return await _refit_reply(service, name, record, prefer, reply)
+
+
 def _change(service: ServiceState, served: Record, sent: form.Form) -> Record:
     options = {name: None for name in sent.removed if name not in SETTING_FILES} | sent.fields
     with sent.upload() as upload:
@@ -131,6 +151,31 @@ def _change(service: ServiceState, served: Record, sent: form.Form) -> Record:
         return refitting.change(
             service.redis, served.dataset or "", options, lambda _: paths, service.settings
         )
+
+
+def _add_entry(service: ServiceState, name: str, wanted: EntryRequest) -> Record:
+    dataset = service.opener.dataset(name)
+    check_live(dataset.record)
+    result, zone = dataset.result, dataset.served.calendar.timezone
+    start, stop = (moment_to_wall(moment, zone) for moment in wanted.moments(zone))
+    for unknown in unknown_locations(service, name, wanted.location):
+        raise InputError(unknown.message, field="location")
+    rows = [result.row_by_any_id.get(place, result.city_row) for place in wanted.location or ()]
+    own = () if result.city_row in rows else tuple(dict.fromkeys(rows))
+    entry = Entry(entry_name(wanted.name), start, stop, own)
+
+    with ExitStack() as stack:
+
+        def files(base: Record) -> dict[str, Path]:
+            budget, old = (
+                stack.enter_context(Budget(service.settings)),
+                base.uploads.get("calendar"),
+            )
+            path = blobs.download(service.redis, old, stack) if old else None
+            text = with_entry(path, entry, result.locations, zone, options_of(base), budget)
+            return {"calendar": budget.scratch(lambda file: file.write(text))}
+
+        return refitting.change(service.redis, name, {}, files, service.settings)
 
 
 def _progress(service: ServiceState, name: str, job_id: str) -> tuple[Record, bool]:

@@ -19,7 +19,6 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from app.alerts.delivery import WebhookSender
 from app.alerts.stale import watch_feeds
 from app.api import (
-    calendar,
     dataset_settings,
     datasets,
     errors,
@@ -90,7 +89,6 @@ def create_app(settings: Settings) -> FastAPI:
     ):
         api.include_router(router)
     api.include_router(dataset_settings.router)
-    api.include_router(calendar.router)
     for router in (readings.router, live.router, webhooks.router, silences.router):
         api.include_router(router)
     api.include_router(metrics.router)

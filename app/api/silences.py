@@ -8,9 +8,8 @@ from pydantic import Field
 from app.api.context import Service
 from app.api.errors import documented
 from app.api.listing import AS_CSV, ListQuery
-from app.api.places import unknown_locations
 from app.api.schemas import Listing
-from app.api.stretches import Stretch
+from app.api.stretches import Stretch, unknown_locations
 from logss.problems import NotFoundError
 from solver import Notice
 from worker.live.dataset import check_live

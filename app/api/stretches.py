@@ -1,15 +1,19 @@
-"""A stretch of a dataset's time at some of its locations, as a request gives it."""
+"""The times and the locations of a dataset that a request names."""
 
+import difflib
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.api.context import ServiceState
 from logss.time import wall_time
-from solver import InputError
+from solver import InputError, Notice
 from worker.webhook import LocationIds
 
+_MOST_NAMED = 5
 _MOMENT = "ISO 8601, in the city's time if it has no offset, or epoch seconds or milliseconds."
 
 
@@ -50,3 +54,20 @@ def _moment(given: str | int, field: str, zone: str | None) -> datetime:
     if offset % 60:  # Local mean time, which RFC 3339 cannot spell.
         return wall_time.to_datetime(wall - offset).replace(tzinfo=UTC)
     return wall_time.to_datetime(wall).replace(tzinfo=timezone(timedelta(seconds=offset)))
+
+
+def unknown_locations(
+    service: ServiceState, dataset: str, ids: Sequence[str] | None
+) -> list[Notice]:
+    """A warning of those that the dataset does not have. They may yet come, so it is no error."""
+    if not ids:
+        return []
+    known = service.opener.dataset(dataset).result.row_by_any_id
+    unknown = [name for name in dict.fromkeys(ids) if name != "*" and name not in known]
+    if not unknown:
+        return []
+    named = ", ".join(repr(name[:80]) for name in unknown[:_MOST_NAMED])
+    more = f" or {len(unknown) - _MOST_NAMED:,} more of these" * (len(unknown) > _MOST_NAMED)
+    near = difflib.get_close_matches(unknown[0][:80], known, n=1)
+    advice = f"Did you mean {near[0]!r}?" if near else "Give the ids that `locations` lists."
+    return [Notice("unknown_locations", f"The dataset has no location {named}{more}. {advice}")]

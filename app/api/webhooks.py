@@ -16,8 +16,8 @@ from app.api.context import Service
 from app.api.errors import documented
 from app.api.listing import AS_CSV, ListQuery
 from app.api.paging import Limit, Offset, next_page
-from app.api.places import unknown_locations
 from app.api.schemas import Listing
+from app.api.stretches import unknown_locations
 from app.api.waiting import Prefer, wait_for
 from logss.problems import ConflictError, NotFoundError
 from solver import InputError, Notice

@@ -232,7 +232,7 @@ class Analysis:
         )
         return unscored.pack(data, threshold, self.options.top_k)
 
-    def named(self, data: Ingested, path: Path, budget: Budget) -> Ingested:
+    def with_locations(self, data: Ingested, path: Path, budget: Budget) -> Ingested:
         """``data`` with what the file `locations` at ``path`` says."""
         report = Report(warnings=list(data.warnings))
         locations = read_locations(path, self.options, budget, data.locations, report)

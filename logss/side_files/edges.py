@@ -12,7 +12,7 @@ from logss.ingest.formats import Budget
 from logss.ingest.ingested import Location
 from logss.ingest.report import Report, listing, plural, quote
 from logss.input_options import InputOptions
-from logss.side_files.places import Places
+from logss.side_files.matching import LocationMatcher
 from logss.side_files.side_table import SideTable
 from solver import InputError
 
@@ -49,7 +49,7 @@ def read_edges(
     report: Report,
 ) -> sparse.csr_array:
     """Weights as from x to. A link from a location to itself, or of weight 0, is no edge."""
-    file, places = open_edges(path, options, budget), Places(locations)
+    file, places = open_edges(path, options, budget), LocationMatcher(locations)
     links = None if file.columns else _matrix(file, places, report)
     if links is None:
         links = _listed(file, places, report)
@@ -63,7 +63,7 @@ def read_edges(
     return sparse.csr_array((values, tuple(np.array(list(links)).T)), (len(locations),) * 2)
 
 
-def _listed(file: SideTable, places: Places, report: Report) -> Links:
+def _listed(file: SideTable, places: LocationMatcher, report: Report) -> Links:
     unnamed = not file.columns
     if unnamed:
         if len(file.table.names) > 3 or file.first > 1:
@@ -110,7 +110,7 @@ def _listed(file: SideTable, places: Places, report: Report) -> Links:
     return links
 
 
-def _matrix(file: SideTable, places: Places, report: Report) -> Links | None:
+def _matrix(file: SideTable, places: LocationMatcher, report: Report) -> Links | None:
     """None unless it is square, under the locations' ids or with one value on its diagonal."""
     table, count = file.table, places.count
     if len(table.names) - count not in (0, 1):
@@ -140,7 +140,7 @@ def _matrix(file: SideTable, places: Places, report: Report) -> Links | None:
     return _by_distance(links, count, report) if distances else links
 
 
-def _all_rows(ids: list[str], places: Places) -> list[int]:
+def _all_rows(ids: list[str], places: LocationMatcher) -> list[int]:
     """The locations that ``ids`` name, or none unless they name each once."""
     rows = [row for row in map(places.find, ids) if row is not None]
     return rows if len(set(rows)) == len(ids) else []

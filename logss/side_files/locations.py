@@ -7,7 +7,7 @@ from logss.ingest.ingested import Location
 from logss.ingest.parse.numbers import BLANKS, by_either_mark
 from logss.ingest.report import Report, listing, plural, quote
 from logss.input_options import InputOptions
-from logss.side_files.places import Places
+from logss.side_files.matching import LocationMatcher
 from logss.side_files.side_table import SideTable, is_number
 from solver import InputError
 
@@ -37,7 +37,7 @@ def read_locations(
 ) -> list[Location]:
     """``locations`` with what the file says of them."""
     file = open_locations(path, options, budget)
-    places = Places([place.model_copy(update={"name": None}) for place in locations])
+    places = LocationMatcher([place.model_copy(update={"name": None}) for place in locations])
     if not file.has("location"):
         file.columns["location"] = _find_ids(file, places)
     if file.first == 1:
@@ -84,7 +84,7 @@ def _no_ids(file: SideTable) -> InputError:
     )
 
 
-def _find_ids(file: SideTable, places: Places) -> int:
+def _find_ids(file: SideTable, places: LocationMatcher) -> int:
     """The column that holds most of the data's ids. Row numbers may tie, and come first."""
     found: dict[int, set[int | None]] = {column: {None} for column in _spare(file)}
     for cells in file.cells(list(found)):
@@ -96,7 +96,7 @@ def _find_ids(file: SideTable, places: Places) -> int:
     return best
 
 
-def _entries(file: SideTable, places: Places) -> dict[str, Location]:
+def _entries(file: SideTable, places: LocationMatcher) -> dict[str, Location]:
     """What the file says under each id that may be one of the data's."""
     rows = [row for _, row in file.rows() if places.find(row["location"]) is not None]
     readings = by_either_mark(row.get(role, "") for row in rows for role in _MOST_DEGREES)

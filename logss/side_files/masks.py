@@ -19,7 +19,7 @@ from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.plan import Planner
 from logss.input_options import InputOptions, listed
 from logss.limits import LimitError, Limits
-from logss.side_files.places import Places
+from logss.side_files.matching import LocationMatcher
 from logss.system import paged
 from logss.time.upload_layout import Layout, tensor_rows
 from solver import InputError
@@ -114,7 +114,7 @@ class TableMask:
         observed, named = (paged.full((calendar.length, count), flag, bool) for flag in (1, 0))
         first, stop = calendar.walls(folded.layout.span).tolist()
         names = [self._table.names[position] for position in self._plan.values]
-        matcher = Places(folded.locations)
+        matcher = LocationMatcher(folded.locations)
         column = matcher.one_each(names)
         everywhere = not self._plan.location and len(names) == 1 and not column
         for batch in rows.batches(first, stop):

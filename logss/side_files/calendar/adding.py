@@ -11,9 +11,7 @@ from logss.ingest.ingested import Location
 from logss.ingest.report import Report
 from logss.input_options import InputOptions
 from logss.side_files.calendar import calendar_table, ical
-from logss.side_files.calendar.entry import Entry
-from logss.side_files.calendar.export import Export
-from logss.side_files.places import Places
+from logss.side_files.calendar.entries import Entry, EntryReader
 from logss.time.wall_time import to_datetime
 
 
@@ -30,9 +28,8 @@ def with_entry(
     if path:
         if not (file := calendar_table.open_calendar(path, options, budget)):
             return f"{ical.unfolded(path)}\n{_as_ical(entry, locations)}".encode()
-        places = Places(locations)
-        export = Export(places, Report())
-        entries[:0] = calendar_table.table_entries(file, options, zone, places, export)
+        reader = EntryReader(locations, Report())
+        entries[:0] = calendar_table.table_entries(file, options, zone, reader)
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(["start", "end", "name", "venue"])

@@ -20,10 +20,9 @@ from logss.ingest.parse.time_of_day import ClockColumn
 from logss.ingest.parse.timestamps import BLANK, NAIVE, StampColumn, Stamps
 from logss.ingest.report import Report, quote
 from logss.input_options import InputOptions
-from logss.side_files.calendar.entry import Entry, entry_name
-from logss.side_files.calendar.export import Export
+from logss.side_files.calendar.entries import Entry, EntryReader, entry_name
 from logss.side_files.calendar.ical import is_ical
-from logss.side_files.places import Places
+from logss.side_files.matching import LocationMatcher
 from logss.side_files.side_table import SideTable
 from logss.time import wall_time
 from logss.time.wall_time import EARLIEST, Integers
@@ -61,7 +60,7 @@ def open_calendar(path: Path, options: InputOptions, budget: Budget) -> SideTabl
 
 
 def table_entries(
-    file: SideTable, options: InputOptions, zone: str | None, places: Places, export: Export
+    file: SideTable, options: InputOptions, zone: str | None, reader: EntryReader
 ) -> Iterator[Entry]:
     """`end` is excluded. A date with the same `end`, or with none, is that whole day."""
     exported = file.has("starttime", "endtime")
@@ -80,15 +79,14 @@ def table_entries(
             if trouble and not exported:
                 raise file.error(number, trouble)
             if trouble:
-                export.skip(str(file.error(number, trouble)))
+                reader.skip(str(file.error(number, trouble)))
             elif exported or file.has("venue"):
-                export.read += 1
-                yield export.entry(row["name"], start, stop, place)
+                reader.read += 1
+                yield reader.entry(row["name"], start, stop, place)
             else:
-                yield Entry(
-                    entry_name(row["name"]), start, stop, _rows(file, number, place, places)
-                )
-    file.warn_of_encoding(export.report)
+                rows = _rows(file, number, place, reader.places)
+                yield Entry(entry_name(row["name"]), start, stop, rows)
+    file.warn_of_encoding(reader.report)
 
 
 def _date_order(file: SideTable, options: InputOptions) -> str | None:
@@ -145,7 +143,7 @@ def _walls(stamps: Stamps, zone: str | None) -> Integers:
     return np.asarray(walls)
 
 
-def _rows(file: SideTable, number: int, cell: str, places: Places) -> tuple[int, ...]:
+def _rows(file: SideTable, number: int, cell: str, places: LocationMatcher) -> tuple[int, ...]:
     """One location, or several with semicolons, commas or spaces between them."""
     if (row := places.find(cell)) is not None:
         return (row,)

@@ -11,8 +11,7 @@ from typing import Any
 
 from logss.ingest.report import quote
 from logss.side_files.calendar import recurrence
-from logss.side_files.calendar.entry import MOST_ENTRIES, Entry, entry_name
-from logss.side_files.calendar.export import Export
+from logss.side_files.calendar.entries import MOST_ENTRIES, Entry, EntryReader, entry_name
 from logss.time import wall_time
 from solver import InputError
 from solver.layout import DAY
@@ -42,13 +41,13 @@ def is_ical(path: Path) -> bool:
 
 
 def ical_entries(
-    path: Path, first: int, stop: int, zone: str | None, export: Export
+    path: Path, first: int, stop: int, zone: str | None, reader: EntryReader
 ) -> Iterator[Entry]:
     """The occurrences that touch the wall times [first, stop), and perhaps a few more."""
     entries: dict[Entry, None] = {}
     in_utc = False
-    for series in _series(list(_events(unfolded(path), stop, export)), export):
-        with _skipping(series[0].title, export):
+    for series in _series(list(_events(unfolded(path), stop, reader)), reader):
+        with _skipping(series[0].title, reader):
             for event in _occurrences(series, first - DAY, stop + DAY):
                 begins, ends = event["DTSTART"].dt, event["DTEND"].dt
                 in_utc |= isinstance(begins, datetime) and begins.tzname() == "UTC"
@@ -56,10 +55,10 @@ def ical_entries(
                 if not isinstance(begins, datetime):  # Some exports give the last day itself.
                     end = max(end, start + DAY)
                 place = str(event.get("LOCATION", ""))
-                entries[export.entry(event.get("SUMMARY"), start, end, place)] = None
-            export.read += 1
+                entries[reader.entry(event.get("SUMMARY"), start, end, place)] = None
+            reader.read += 1
     if in_utc and zone is None:
-        export.report.warn(
+        reader.report.warn(
             "calendar_in_utc",
             "Times in `calendar` are in UTC, and were taken as the city's own. Set `timezone`.",
         )
@@ -91,14 +90,14 @@ def _decoded(line: bytes) -> str:
         return line.decode("cp1252", "replace")
 
 
-def _events(text: str, stop: int, export: Export) -> Iterator[_Event]:
+def _events(text: str, stop: int, reader: EntryReader) -> Iterator[_Event]:
     """The entries that can be read, up to the limit on how often their rules repeat."""
     import icalendar  # Most jobs have no calendar, and it is slow to import.
 
     blocks = _BOUNDARY.split(text)
     for block in blocks:
         if block.upper().startswith("BEGIN:VTIMEZONE"):
-            _learn_zone(block, export)
+            _learn_zone(block, reader)
     number, room, shown_in = 0, MOST_ENTRIES, None
     for block in blocks:
         if block.upper().startswith("BEGIN:VCALENDAR"):
@@ -106,7 +105,7 @@ def _events(text: str, stop: int, export: Export) -> Iterator[_Event]:
         elif block.upper().startswith("BEGIN:VEVENT"):
             number += 1
             title = f"Entry {number} of `calendar` ({quote(entry_name(_field(block, 'SUMMARY')))})"
-            with _skipping(title, export):
+            with _skipping(title, reader):
                 event = icalendar.Event.from_ical(_closed(block, "VEVENT"))
                 room -= _check(event, stop, room)
                 yield _Event(event, title, shown_in)
@@ -121,7 +120,7 @@ def _closed(block: str, kind: str) -> bytes:
     return (re.split(rf"(?im)^END:(?:{kind}|VCALENDAR)", block)[0] + f"END:{kind}\n").encode()
 
 
-def _learn_zone(block: str, export: Export) -> None:
+def _learn_zone(block: str, reader: EntryReader) -> None:
     """The library keeps a zone that it has parsed. It runs its rules where no limit reaches."""
     import icalendar
 
@@ -131,7 +130,7 @@ def _learn_zone(block: str, export: Export) -> None:
             raise _refusal(
                 f"A time zone in `calendar` has the rule {quote(line)}. Remove the zone."
             )
-    with _skipping(f"The zone {quote(_field(block, 'TZID'))} of `calendar`", export):
+    with _skipping(f"The zone {quote(_field(block, 'TZID'))} of `calendar`", reader):
         icalendar.Timezone.from_ical(_closed(block, "VTIMEZONE"))
 
 
@@ -165,7 +164,7 @@ def _check(event: Any, stop: int, room: int) -> int:
     return total
 
 
-def _series(events: list[_Event], export: Export) -> Iterator[list[_Event]]:
+def _series(events: list[_Event], reader: EntryReader) -> Iterator[list[_Event]]:
     """Each entry with the changes to its occurrences.
 
     Some exports give all entries one UID, so only a higher SEQUENCE makes one replace another.
@@ -183,7 +182,7 @@ def _series(events: list[_Event], export: Export) -> Iterator[list[_Event]]:
             if _version(event) == _version(own[0]):
                 yield [event, *changes] if event is own[0] else [event]
             elif event.fields["DTSTART"].dt != own[0].fields["DTSTART"].dt:
-                export.skip(f"{event.title} has the UID of another with a higher SEQUENCE.")
+                reader.skip(f"{event.title} has the UID of another with a higher SEQUENCE.")
 
 
 def _version(event: _Event) -> int:
@@ -215,11 +214,11 @@ def _refusal(message: str) -> InputError:
 
 
 @contextmanager
-def _skipping(title: str, export: Export) -> Iterator[None]:
+def _skipping(title: str, reader: EntryReader) -> Iterator[None]:
     """The libraries fail in many ways on a damaged entry."""
     try:
         yield
     except _EntryError as error:
-        export.skip(f"{title} {error}.")
+        reader.skip(f"{title} {error}.")
     except Exception as error:
-        export.skip(f"{title} is not valid iCalendar ({quote(error)}).")
+        reader.skip(f"{title} is not valid iCalendar ({quote(error)}).")

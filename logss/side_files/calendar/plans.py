@@ -12,9 +12,7 @@ from logss.ingest.ingested import Location
 from logss.ingest.report import Report
 from logss.options import Options
 from logss.side_files.calendar import calendar_table, ical
-from logss.side_files.calendar.entry import MOST_ENTRIES, Entry
-from logss.side_files.calendar.export import Export
-from logss.side_files.places import Places
+from logss.side_files.calendar.entries import MOST_ENTRIES, Entry, EntryReader
 from logss.time import days_off, wall_time
 from logss.time.calendar import Calendar
 from solver import InputError, Notice
@@ -120,14 +118,13 @@ def _entries(
     locations: Sequence[Location],
     report: Report,
 ) -> Iterator[Entry]:
-    places = Places(locations)
-    export, zone = Export(places, report), calendar.timezone
+    reader, zone = EntryReader(locations, report), calendar.timezone
     if file := calendar_table.open_calendar(path, options, budget):
-        yield from calendar_table.table_entries(file, options, zone, places, export)
+        yield from calendar_table.table_entries(file, options, zone, reader)
     else:
         first, stop = calendar.walls([0, calendar.length]).tolist()
-        yield from ical.ical_entries(path, first, stop, zone, export)
-    export.account()
+        yield from ical.ical_entries(path, first, stop, zone, reader)
+    reader.account()
 
 
 def _holidays(code: str, first: int, stop: int) -> Iterator[tuple[Entry, int, int]]:

@@ -11,7 +11,7 @@ from logss.ingest.upload import Upload
 from logss.ingest.weather import Variable, WeatherCells, WeatherHead
 from logss.input_options import InputOptions
 from logss.options import Options
-from logss.side_files.places import Places
+from logss.side_files.matching import LocationMatcher
 from logss.side_files.weather.sheets import Sheet, sources
 from logss.side_files.weather.slots import (
     CITY,
@@ -153,7 +153,7 @@ def _timely(sheet: Sheet, window: tuple[int, int], report: Report) -> Mask:
 
 def _rows(sheet: Sheet, locations: Sequence[Location], report: Report) -> Indexes:
     """Each row's location. If the only one that is named is not the data's, it is a station."""
-    places = Places(locations)
+    places = LocationMatcher(locations)
     found = [places.find(name) for name in sheet.ids]
     if found == [None] and sheet.field == "weather":
         message = f"{quote(sheet.ids[0])} is not a location, so its weather is the whole city's."

@@ -8,7 +8,7 @@ from logss.ingest.parse.ids import label
 from logss.ingest.report import quote
 
 
-class Places:
+class LocationMatcher:
     """Finds a location by its id or a former one, or else loosely by an id or a name.
 
     A loose match counts only if no other location would fit.

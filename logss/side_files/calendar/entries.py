@@ -1,20 +1,52 @@
-"""A calendar that a program exported: its places are free text, and some entries may be bad."""
+"""A calendar's entries, whichever kind of file they came from."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 
+from logss.ingest.ingested import Location
+from logss.ingest.parse.ids import label
 from logss.ingest.report import Report, listing
-from logss.side_files.calendar.entry import Entry, entry_name
-from logss.side_files.places import Places
+from logss.side_files.matching import LocationMatcher
 from solver import InputError
 
+MOST_ENTRIES = 100_000
+_LONGEST_NAME = 200
 _SHOWN = 3
 
 
-class Export:
-    """Places the entries, and keeps account of the rest. ``read`` counts the good ones."""
+@dataclass(frozen=True)
+class Entry:
+    """Wall times [start, stop) in seconds, at some locations' rows, or with none everywhere.
 
-    def __init__(self, places: Places, report: Report) -> None:
-        self.report, self.read, self._places = report, 0, places
+    ``venue`` is its place, if that is none of the locations.
+    """
+
+    name: str
+    start: int
+    stop: int
+    rows: tuple[int, ...] = ()
+    venue: str = ""
+
+    @property
+    def elsewhere(self) -> bool:
+        return bool(self.venue)
+
+
+def entry_name(cell: object) -> str:
+    """A user's name for an entry, on one line and of a length that a sentence can hold."""
+    name = "".join(c if c.isprintable() else " " for c in label(cell)).strip() or "Unnamed entry"
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+
+
+class EntryReader:
+    """For a calendar that a program exported, whose places are free text.
+
+    Places the entries, and keeps account of the bad ones. ``read`` counts the good ones.
+    """
+
+    def __init__(self, locations: Sequence[Location], report: Report) -> None:
+        self.report, self.read, self.places = report, 0, LocationMatcher(locations)
         self._unknown: set[str] = set()
         self._skipped: list[str] = []
 
@@ -23,7 +55,7 @@ class Export:
         place = place.strip()
         ends = [cut.start() for cut in re.finditer(r"[,;\n(|]| [-\u2013] ", place[:500])]
         for end in reversed([*ends, len(place)]) if place else ():
-            if (row := self._places.find(place[:end])) is not None:
+            if (row := self.places.find(place[:end])) is not None:
                 return Entry(entry_name(name), start, stop, (row,))
         self._unknown.add(place)
         return Entry(entry_name(name), start, stop, venue=place)
