@@ -18,7 +18,6 @@ from pydantic import (
 
 from logss.input_options import InputOptions, Names, ReadingKeywords, items_in, names_in
 from logss.side_files.kinds import SIDE_FILES, FileKeywords
-from logss.time.days_off import proper_code
 from solver import InputError
 from solver.result import Method
 
@@ -76,6 +75,8 @@ class Options(InputOptions):
     @field_validator("holidays")
     @classmethod
     def _is_country(cls, code: str) -> str:
+        from logss.time.days_off import proper_code  # It is slow to import.
+
         return proper_code(code)
 
     @field_validator("method")
