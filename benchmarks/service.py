@@ -55,8 +55,7 @@ def markdown(rows: list[list[str]], labels: int) -> str:
 
 def checkout(commit: str, folder: Path) -> Path:
     """The product's source at a commit of this repository."""
-    command = ["git", "archive", commit, "app", "solver", "worker"]
-    archive = subprocess.check_output(command, cwd=Path(__file__).parents[1])
+    archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
     folder.mkdir(parents=True)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder

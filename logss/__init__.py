@@ -7,10 +7,19 @@
 ``Client`` has a service do the same work. The names in ``__all__`` are the public interface.
 """
 
-from logss.client import Client, Dataset
+from typing import TYPE_CHECKING
+
 from logss.errors import InputError, LogssError, NotFoundError, ServiceError
-from logss.local import detect
-from logss.result import Result
+from solver.lazy import on_first_use
+
+if TYPE_CHECKING:
+    from logss.client import Client, Dataset
+    from logss.local import detect
+    from logss.result import Result
+else:
+    __getattr__, __dir__ = on_first_use(
+        globals(), Client="client", Dataset="client", detect="local", Result="result"
+    )
 
 __all__ = [
     "Client",

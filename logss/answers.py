@@ -6,6 +6,9 @@ from typing import IO, Any, Protocol
 from logss.job import Job
 from logss.views.table import ListTable, Page
 
+FORMATS = ("npz", "parquet")
+"""In which the arrays are written."""
+
 
 class Answers(Protocol):
     """The result routes. Filters have the names that ``Result`` gives them, and none is None."""

@@ -1,7 +1,7 @@
 """The routes' filters as Python arguments."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date, timedelta
 from numbers import Integral
 from typing import Annotated, Any, ParamSpec, TypeVar
@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field, PlainValidator, ValidationError, validate_call
 
 from logss.ingest.parse.ids import label
+from logss.input_options import names_in
 from solver import InputError
 
 Arguments = ParamSpec("Arguments")
@@ -72,6 +73,18 @@ Score = Annotated[float, Field(ge=0, le=1e30)] | None
 Count = Annotated[int, Field(ge=1)] | None
 TopCount = Annotated[int, Field(ge=1, le=1_000_000)] | None
 Offset = Annotated[int, Field(ge=0, le=2**40)]
+
+
+def codes_of(field: str, asked: Sequence[str], words: dict[int, str]) -> list[int]:
+    """A filter may repeat or hold commas. An empty one, as from a dashboard, asks for all."""
+    codes = {word: code for code, word in words.items()}
+    given = [word for value in asked for word in names_in(value)]
+    for word in given:
+        if word not in codes:
+            raise InputError(
+                f"`{field}` cannot be {word[:80]!r}: choose from {', '.join(codes)}.", field=field
+            )
+    return [codes[word] for word in given]
 
 
 def checked(method: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:

@@ -19,7 +19,8 @@ from logss.results import unpacking
 from logss.results.one_measure import of_measure
 from logss.system import machine
 from logss.views import arrays, episodes, lists
-from logss.views.table import CodedTable, ListTable, Page
+from logss.views.coded import CodedTable
+from logss.views.table import ListTable, Page
 from solver import Notice
 
 _NO_DATASET = Notice("unused_option", "`dataset` has no effect with no server; `Client` uses it.")

@@ -96,3 +96,10 @@ def problem_for(error: BaseException) -> Problem:
 
 LASTING = problem_for(RefusedError()).type
 """The type of a 503 that no retry mends."""
+
+
+def no_episode(episode_id: str) -> NotFoundError:
+    return NotFoundError(
+        f"There is no episode {episode_id[:80]!r}. `episodes` lists them; give the same "
+        "`threshold` here as there."
+    )

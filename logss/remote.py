@@ -12,7 +12,7 @@ import orjson
 from logss.connection import Connection
 from logss.errors import NotFoundError, ServiceError
 from logss.job import Job
-from logss.views import episodes
+from logss.problems import no_episode
 from logss.views.table import ListTable, Page
 
 PAGE_ITEMS = 200_000
@@ -72,7 +72,7 @@ class Remote:
 
     def episode(self, episode_id: str, threshold: float | None) -> dict[str, Any]:
         if "/" in episode_id:
-            raise NotFoundError(str(episodes.not_found(episode_id)))
+            raise NotFoundError(str(no_episode(episode_id)))
         query = {} if threshold is None else {"threshold": threshold}
         return self._json(f"episodes/{segment(episode_id)}", query)[0]
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow.parquet as pq
 
 from logss import frames, summary
-from logss.answers import Answers
+from logss.answers import FORMATS, Answers
 from logss.errors import InputError, optional
 from logss.filters import (
     Count,
@@ -26,7 +26,6 @@ from logss.filters import (
 from logss.frames import Frame, Library
 from logss.job import Job
 from logss.rows import EventScope
-from logss.views.arrays import WRITERS
 from logss.views.table import ListTable, Page, Sort
 from solver import Notice
 
@@ -200,7 +199,7 @@ class Result:
     def save(self, path: str | os.PathLike[str], *, measure: str | None = None) -> None:
         """Write the arrays as `.npz`, or the long table as `.parquet`: whole, or not at all."""
         out = Path(path).expanduser()
-        if (format := out.suffix[1:].lower()) not in WRITERS:
+        if (format := out.suffix[1:].lower()) not in FORMATS:
             raise InputError("`path` must end in .npz or .parquet.", field="path")
         partial = out.with_name(f".{out.name}.{os.getpid()}")
         try:

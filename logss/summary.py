@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import Any, get_args
 
 from logss.answers import Answers
 from logss.ingest.report import plural
 from logss.progress import printable
+from logss.rows import Severity
 from logss.views.table import Page
-from solver.findings.episodes import SEVERITIES
 
 _EPISODES = 5
 _LEFT = 'style="text-align:left"'
@@ -47,7 +47,7 @@ def of(answers: Answers) -> Overview:
     places = answers.rows("locations", Page(limit=1), {}).total
     counts = {
         word: answers.rows("episodes", Page(limit=1), {"severity": [word]}).total
-        for word in reversed(SEVERITIES)
+        for word in reversed(get_args(Severity))
     }
     grades = ", ".join(f"{count:,} {word}" for word, count in counts.items() if count)
     headline = f"{plural(first.total, 'episode')} at {plural(places, 'location')}"

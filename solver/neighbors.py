@@ -17,6 +17,7 @@ Matrix: TypeAlias = NDArray[np.float64]
 ALL_PAIRS_LIMIT = 6000
 """The most rows for which comparing all pairs is faster than importing scikit-learn."""
 
+_FEW_POINTS = 1000
 _TREE_FEATURES = 10  # with more, a k-d tree visits nearly every row
 _BLOCK = 2**18  # distances held at once
 
@@ -26,6 +27,24 @@ def nearest_rows(rows: Matrix, count: int) -> tuple[Indexes, Matrix]:
     search = _all_pairs if len(rows) <= ALL_PAIRS_LIMIT else _indexed
     nearest, squares = search(rows, np.einsum("ij,ij->i", rows, rows)[:, None], count)
     return nearest, np.sqrt(squares)
+
+
+def nearest_points(points: Matrix, count: int) -> tuple[Indexes, Matrix]:
+    """As ``nearest_rows``, for points on a map: the nearest first, and ties as a k-d tree has them.
+
+    The tree takes a second to import, so few points with no tie for last place do without it.
+    """
+    if len(points) <= _FEW_POINTS:
+        squares = sum((axis[:, None] - axis) ** 2 for axis in points.T)
+        order = np.argsort(squares, axis=1)
+        ranked = np.take_along_axis(squares, order, axis=1)
+        if np.all(ranked[:, count + 1 : count + 2] > ranked[:, count, None]):
+            others = order[order != np.arange(len(points))[:, None]].reshape(len(points), -1)
+            return others[:, :count], np.sqrt(ranked[:, 1 : count + 1])
+    from sklearn.neighbors import NearestNeighbors
+
+    distances, nearest = NearestNeighbors(algorithm="kd_tree").fit(points).kneighbors(None, count)
+    return nearest, distances
 
 
 def _all_pairs(rows: Matrix, lengths: Matrix, count: int) -> tuple[Indexes, Matrix]:

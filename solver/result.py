@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Protocol, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from solver.sparse_cells import SparseCells, Unpacking
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 Floats: TypeAlias = NDArray[np.float32]
 Mask: TypeAlias = NDArray[np.bool_]
@@ -157,7 +159,7 @@ class Detection:
     parameters: dict[str, Parameter] = field(default_factory=dict)
     warnings: list[Notice] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
-    graph: sparse.csr_array | None = None
+    graph: "sparse.csr_array | None" = None
     model: Fitted | None = None
     weather: WeatherEffect | None = None
 

@@ -67,7 +67,7 @@ class _Supervisor:
 
 
 def _serve(arguments, environment, log, gate):
-    from app.cli.commands import run
+    from app.cli import commands
     from app.service.child import PythonChild
     from worker.attempt import Attempt
 
@@ -84,7 +84,7 @@ def _serve(arguments, environment, log, gate):
     PythonChild._spawn = lambda child, environment: _ForkedChild(child, environment)
     Attempt._report = report_and_wait
     sys.argv = ["logss", *arguments]
-    run()
+    commands.run(commands.load(arguments))
 
 
 def _become(environment):

@@ -3,7 +3,8 @@
 import uvicorn  # noqa: F401
 
 import app.api.factory
-import app.cli.commands  # noqa: F401
-from solver.findings.graph import neighbour_search
+import app.cli.commands
+import app.cli.service  # noqa: F401
+from worker.runner import import_libraries
 
-neighbour_search()
+import_libraries()

@@ -7,6 +7,7 @@ import signal
 import time
 from contextlib import closing, suppress
 from functools import partial
+from importlib import import_module
 from types import FrameType
 from typing import Any
 
@@ -22,7 +23,6 @@ from logss.problems import TimedOutError, problem_for
 from logss.system import machine
 from logss.system.processes import describe_exit, die_with, keep_freed_memory
 from logss.time.wall_time import zone_names
-from solver.findings.graph import neighbour_search
 from worker import attempt
 from worker.live.process import ScoringProcess
 from worker.store import health, lifecycle, tickets
@@ -30,6 +30,8 @@ from worker.store.connection import connect, patiently
 from worker.store.upkeep import Upkeep
 
 log = logging.getLogger(__name__)
+
+_ON_FIRST_USE = ("sklearn.neighbors", "icalendar", "recurring_ical_events", "pandas")
 
 
 class Shutdown:
@@ -94,8 +96,6 @@ class JobWorker(Worker):
                 attempt.current.set(
                     attempt.Attempt(self.connection, record, job.id, self._limits, threads)
                 )
-                if "locations" in record.uploads:
-                    neighbour_search()  # Imported here once, and not by each child.
                 self._crash = "it stopped without a result"
                 super().execute_job(job, queue)
         except RedisError:
@@ -172,6 +172,13 @@ class JobWorker(Worker):
         """``Shutdown`` has them: RQ's write to Redis, which may be away."""
 
 
+def import_libraries() -> None:
+    """Load what a job may import on first use. A child would do so anew for each job."""
+    for name in _ON_FIRST_USE:
+        with suppress(ModuleNotFoundError):  # pandas is optional, and pyarrow loads it if it can.
+            import_module(name)
+
+
 def work(
     redis_url: str, limits: Limits, *, threads: int | None, blob_url: str | None = None
 ) -> None:
@@ -180,6 +187,7 @@ def work(
     The libraries are imported here once, so that a fork is cheap. Nothing is computed here, as a
     parent that has used OpenMP hangs its children. Nor is S3 used here, for the same reason.
     """
+    import_libraries()
     threadpool_limits(1)  # BLAS threads spin while they wait for a core; a job starts its own.
     zone_names()  # Or each job with a time zone would list them anew.
     gc.freeze()  # Or each child's first collection would copy the libraries' pages.

@@ -13,8 +13,7 @@ from app.api.paging import MOST_ITEMS, Limit
 from app.api.query import Filters, OneOfMeasures, Question
 from logss import rows
 from logss.feed import Remark
-from logss.problems import ConflictError
-from logss.views import episodes
+from logss.problems import ConflictError, no_episode
 from worker.live import edits, forecast
 
 router = APIRouter(prefix="/v1/datasets/{name}", tags=["live datasets"])
@@ -50,5 +49,5 @@ def remark_on_episode(name: str, episode_id: str, remark: Remark, service: Servi
     """Acknowledge, dismiss or annotate an episode. A field that is left out stays as it is."""
     episode = edits.remark(service.redis, service.opener, name, episode_id, remark)
     if episode is None:
-        raise episodes.not_found(episode_id)
+        raise no_episode(episode_id)
     return JSONResponse(episode)

@@ -5,9 +5,12 @@ import io
 import math
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+import typer
 
+from app.cli import display
 from app.service.demo import city_files
 from solver import InputError, demo_city
 from solver.result import Floats
@@ -17,7 +20,11 @@ _RECENT_WEEKS = 4
 _MORNING_HOURS, _CLOSED_FROM, _LEFT_OPEN = 10, 8, 0.1
 
 
-def write(folder: Path) -> list[Path]:
+def sample(
+    folder: Annotated[Path, typer.Argument(file_okay=False, help="Where to put the files.")] = Path(
+        "sample"
+    ),
+) -> None:
     """A file that is there already, with other contents, is refused before any is written."""
     files = {folder / name: content for name, content in _contents().items()}
     for path, content in files.items():
@@ -26,7 +33,7 @@ def write(folder: Path) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     for path, content in files.items():
         path.write_bytes(content)
-    return list(files)
+        display.show_note(f"Wrote {path}")
 
 
 def _contents() -> dict[str, bytes]:

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from app.cli import display
-from app.cli.ongoing import ongoing_episodes
+from app.cli.remote import ongoing_episodes
 from logss import Dataset
 from solver.synthetic import DemoCity
 

@@ -4,8 +4,9 @@ import numpy as np
 
 from logss.results.describing import numbers
 from logss.results.packing import row_blocks
+from logss.views.coded import directions
 from logss.views.selection import Selection
-from logss.views.table import ListTable, Page, directions
+from logss.views.table import ListTable, Page
 from solver import InputError, top_cells
 from solver.result import Indexes
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from logss.results.describing import numbers
+from logss.views.table import ListTable
 from solver.result import Floats
 
 _COMMA = ord(",")
@@ -28,6 +29,35 @@ class Coded:
 
 
 Column = Coded | Floats
+
+
+@dataclass(frozen=True)
+class CodedTable:
+    """A ``ListTable`` that may be very long, with its columns in arrays."""
+
+    columns: dict[str, Column]
+    total: int
+
+    def plain(self) -> ListTable:
+        columns = {name: cells(column) for name, column in self.columns.items()}
+        return ListTable(columns, self.total)
+
+    def json(self, following: str | None) -> Iterator[bytes | memoryview]:
+        yield b'{"items":['
+        yield from json_rows(self.columns)
+        yield b"]," + orjson.dumps({"total": self.total, "next": following})[1:]
+
+    def csv(self) -> str:
+        return self.plain().csv()
+
+
+def directions(signed: NDArray[Any]) -> list[Any]:
+    """Whether the observed value is above or below the expected; None for a score of 0."""
+    return cells(coded_directions(signed))
+
+
+def coded_directions(signed: NDArray[Any]) -> Coded:
+    return Coded(["down", None, "up"], np.sign(signed).astype(np.intp) + 1)
 
 
 def cells(column: Column) -> list[Any]:

@@ -6,14 +6,13 @@ from typing import Any, get_args
 import numpy as np
 
 from logss.feed import EpisodeStatus
-from logss.input_options import names_in
-from logss.problems import NotFoundError
+from logss.filters import codes_of
+from logss.problems import no_episode
 from logss.results.describing import DIRECTIONS, describe
 from logss.results.grouping import Grouped
 from logss.results.unpacking import StoredResult
 from logss.views.selection import Selection
 from logss.views.table import ListTable, Page, Sort, sorted_page
-from solver import InputError
 from solver.findings.episodes import KINDS, SCOPES, SEVERITIES
 
 _STATUSES = dict(enumerate(get_args(EpisodeStatus)))
@@ -69,24 +68,5 @@ def episode(
 def find(grouped: Grouped, episode_id: str) -> int:
     index = grouped.find(episode_id)
     if index is None:
-        raise not_found(episode_id)
+        raise no_episode(episode_id)
     return index
-
-
-def not_found(episode_id: str) -> NotFoundError:
-    return NotFoundError(
-        f"There is no episode {episode_id[:80]!r}. `episodes` lists them; give the same "
-        "`threshold` here as there."
-    )
-
-
-def codes_of(field: str, asked: Sequence[str], words: dict[int, str]) -> list[int]:
-    """A filter may repeat or hold commas. An empty one, as from a dashboard, asks for all."""
-    codes = {word: code for code, word in words.items()}
-    given = [word for value in asked for word in names_in(value)]
-    for word in given:
-        if word not in codes:
-            raise InputError(
-                f"`{field}` cannot be {word[:80]!r}: choose from {', '.join(codes)}.", field=field
-            )
-    return [codes[word] for word in given]

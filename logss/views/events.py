@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from logss.filters import codes_of
 from logss.results.departures import departures
 from logss.results.describing import measure_events, numbers
 from logss.results.wording import amount, at_the_peak, duration, in_numbers
 from logss.rows import EventScope
 from logss.views import episodes
+from logss.views.coded import directions
 from logss.views.selection import Selection
-from logss.views.table import ListTable, Page, Sort, directions, sorted_page
+from logss.views.table import ListTable, Page, Sort, sorted_page
 from solver.findings.context import Records
 from solver.result import Mask
 
@@ -39,7 +41,7 @@ def events(
     keep = overlapping(selection, everything)
     if scope:
         keep &= (everything["row"] == result.city_row) == (scope == "city")
-    if ways := episodes.codes_of("direction", direction or (), {1: "up", -1: "down"}):
+    if ways := codes_of("direction", direction or (), {1: "up", -1: "down"}):
         keep &= np.isin(everything["direction"], ways)
     if episode:
         keep &= of_event == episodes.find(grouped, episode)

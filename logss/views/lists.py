@@ -6,8 +6,9 @@ from typing import Any
 from logss.results.one_measure import of_measure
 from logss.results.unpacking import StoredResult
 from logss.views import cells, episodes, events, overview, weather
+from logss.views.coded import CodedTable
 from logss.views.selection import Selection
-from logss.views.table import CodedTable, ListTable, Page
+from logss.views.table import ListTable, Page
 
 View = Callable[..., ListTable | CodedTable]
 

@@ -9,9 +9,9 @@ from logss.results.packing import row_blocks
 from logss.results.summaries import signed_peaks
 from logss.results.wording import duration
 from logss.views import events
-from logss.views.coded import Coded, Column
+from logss.views.coded import Coded, CodedTable, Column, coded_directions
 from logss.views.selection import Selection
-from logss.views.table import CodedTable, ListTable, Page, coded_directions
+from logss.views.table import ListTable, Page
 from solver import InputError
 from solver.layout import DAY
 from solver.result import Floats, Indexes, Mask

@@ -11,8 +11,6 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from logss.views import coded
-
 Sort = Literal["rank", "time", "-time"]
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -61,26 +59,6 @@ class ListTable:
         return out.getvalue()
 
 
-@dataclass(frozen=True)
-class CodedTable:
-    """A ``ListTable`` that may be very long, with its columns in arrays."""
-
-    columns: dict[str, coded.Column]
-    total: int
-
-    def plain(self) -> ListTable:
-        columns = {name: coded.cells(column) for name, column in self.columns.items()}
-        return ListTable(columns, self.total)
-
-    def json(self, following: str | None) -> Iterator[bytes | memoryview]:
-        yield b'{"items":['
-        yield from coded.json_rows(self.columns)
-        yield b"]," + orjson.dumps({"total": self.total, "next": following})[1:]
-
-    def csv(self) -> str:
-        return self.plain().csv()
-
-
 def _spell(column: list[Any]) -> list[Any]:
     """A column's cells for CSV. All text is guarded, so that no new field can be forgotten."""
     if column and isinstance(column[0], float):  # orjson spells floats far faster than Python.
@@ -109,12 +87,3 @@ def sorted_page(starts: NDArray[np.int64], sort: Sort, page: Page) -> NDArray[np
     if sort == "rank":
         return np.arange(starts.size)[page.slice]
     return np.argsort(starts if sort == "time" else -starts, kind="stable")[page.slice]
-
-
-def directions(signed: NDArray[Any]) -> list[Any]:
-    """Whether the observed value is above or below the expected; None for a score of 0."""
-    return coded.cells(coded_directions(signed))
-
-
-def coded_directions(signed: NDArray[Any]) -> coded.Coded:
-    return coded.Coded(["down", None, "up"], np.sign(signed).astype(np.intp) + 1)

@@ -1,25 +1,17 @@
 """The graph of locations along which events are joined."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from solver.findings.context import Graph
 from solver.graphs import neighbor_graph
+from solver.neighbors import nearest_points
 from solver.result import Floats
 
 _NEIGHBOURS = 6
 _ALIKE = 3
 _FARTHEST = 3  # times the usual distance to the last neighbour
-
-
-def neighbour_search() -> Any:
-    """scikit-learn's, imported when first needed: that takes a second and 100 MB."""
-    from sklearn.neighbors import NearestNeighbors
-
-    return NearestNeighbors
 
 
 def nearby(latitudes: NDArray[np.float64], longitudes: NDArray[np.float64]) -> Graph | None:
@@ -35,8 +27,7 @@ def nearby(latitudes: NDArray[np.float64], longitudes: NDArray[np.float64]) -> G
     north, east = np.radians(latitudes[placed]), np.radians(longitudes[placed])
     points = np.c_[np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
     wanted = min(_NEIGHBOURS, max(1, placed.size // 4))
-    search = neighbour_search()(n_neighbors=wanted, algorithm="kd_tree")
-    distances, nearest = search.fit(points).kneighbors()
+    nearest, distances = nearest_points(points, wanted)
     usual = np.median(distances[:, -1])
     source, nth = np.nonzero(distances <= (_FARTHEST * usual or np.inf))
     return Graph(_links(placed[source], placed[nearest[source, nth]], count), "coordinates")

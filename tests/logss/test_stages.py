@@ -1,4 +1,5 @@
 import ast
+from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -49,3 +50,15 @@ def test_a_stage_imports_only_the_stages_before_it():
             seen.add(own)
             assert [name for name in imports(path) if (stage(name) or 0) > own] == [], path
     assert seen >= set(range(len(STAGES)))
+
+
+def test_a_public_class_has_a_name_of_its_own():
+    names = Counter(
+        node.name
+        for package in ("app", "worker", "logss", "solver")
+        for path in (ROOT / package).rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    released = {"Dataset", "NotFoundError"}  # in `logss.__all__`, and in the API's own replies
+    assert {name for name, count in names.items() if count > 1} == released

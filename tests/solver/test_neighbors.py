@@ -6,7 +6,7 @@ import pytest
 from sklearn.neighbors import NearestNeighbors
 
 from solver import neighbors
-from solver.neighbors import nearest_rows
+from solver.neighbors import nearest_points, nearest_rows
 
 
 @pytest.mark.parametrize("features", [1, 4, 30])
@@ -42,3 +42,16 @@ def test_a_small_job_does_not_import_scikit_learn():
         "sys.exit('sklearn' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("size", [2, 7, 90])
+@pytest.mark.parametrize("sort", ["apart", "grid", "twins"])
+def test_points_get_the_neighbours_that_a_tree_gives(size, sort):
+    points = np.random.default_rng(size).random((size, 3))
+    if sort == "twins":
+        points[1] = points[0]
+    points, count = (points * 3).round() if sort == "grid" else points, min(size - 1, 6)
+    distances, expected = NearestNeighbors(algorithm="kd_tree").fit(points).kneighbors(None, count)
+    nearest, found = nearest_points(points, count)
+    np.testing.assert_array_equal(np.sort(nearest), np.sort(expected))
+    np.testing.assert_allclose(found, distances)

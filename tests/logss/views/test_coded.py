@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from logss.views.coded import Coded
-from logss.views.table import CodedTable
+from logss.views.coded import Coded, CodedTable
 
 values = st.lists(st.none() | st.text(max_size=5) | st.integers(-9, 2**40), min_size=1, max_size=4)
 
