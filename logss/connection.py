@@ -65,9 +65,9 @@ class Connection:
                         body.truncate()
                         body.writelines(reply.iter_bytes())
                         return reply
-                    trouble, passing = self._refusal(reply)
+                    failure, passing = self._refusal(reply)
             except httpx.TransportError as error:
-                trouble = ServiceError(
+                failure = ServiceError(
                     f"No answer from {self.url} ({type(error).__name__}). "
                     "Check `url`, and that `logss serve` is running."
                 )
@@ -75,7 +75,7 @@ class Connection:
                 passing = self._reached
             deadline = deadline or time.monotonic() + self._patience
             if not passing or time.monotonic() >= deadline:
-                raise trouble
+                raise failure
             time.sleep(_PAUSE_SECONDS)
 
     def _refusal(self, reply: httpx.Response) -> tuple[LogssError, bool]:

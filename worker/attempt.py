@@ -89,7 +89,7 @@ class Attempt:
             self._fail(error)
 
     def _begin(self, analysis: Analysis) -> None:
-        """Read the data. Then solve a whole job, or hand one that is cut over to its parts."""
+        """Read the data. Then solve a whole job, or store what the parts of a cut one need."""
         with ExitStack() as stack:
             paths = {
                 role: blobs.download(self._redis, blob, stack, self._note_wait)
@@ -108,7 +108,7 @@ class Attempt:
             job, began = self._job(analysis), analysis.began | {"solving": time.time()}
             lifecycle.cut(self._redis, job, self._ticket, output, len(read.cut), began)
 
-        self._hand_over(analysis.hand_over(read), cut)
+        self._store_step(analysis.read_output(read), cut)
 
     def _go_on(self, analysis: Analysis, steps: Steps) -> None:
         """Solve one part, or join them all."""
@@ -122,8 +122,8 @@ class Attempt:
             return
 
         advance = analysis.stage("solving")
-        left = analysis.solve(read, number, lambda done: advance(_SOLVED * done))
-        self._hand_over(left, partial(lifecycle.finish_part, self._redis, job.id, self._ticket))
+        output = analysis.solve(read, number, lambda done: advance(_SOLVED * done))
+        self._store_step(output, partial(lifecycle.finish_part, self._redis, job.id, self._ticket))
 
     def _open(self, blob: Blob) -> tuple[Source, int]:
         """An outage in the middle of a step is sat out."""
@@ -195,8 +195,8 @@ class Attempt:
 
         self._store([packed], commit)
 
-    def _hand_over(self, left: StepOutput, commit: Callable[[Output], None]) -> None:
-        self._store([left.arrays, left.notes], lambda a, n: commit(Output(arrays=a, notes=n)))
+    def _store_step(self, output: StepOutput, commit: Callable[[Output], None]) -> None:
+        self._store([output.arrays, output.state], lambda a, n: commit(Output(arrays=a, notes=n)))
 
     def _store(self, each: Sequence[Packed], commit: Callable[..., None]) -> None:
         """Write drafts, and ``commit`` their blobs. Outages are sat out."""

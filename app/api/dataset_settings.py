@@ -66,7 +66,7 @@ async def begin_dataset(name: str, request: Request, reply: Response, service: S
             precheck_side_files(files, options, settings)
             record, new = creation.begin(service.redis, files, options, settings, lifetime)
         reply.status_code = 201 if new else 200
-        return Dataset.of(record, datasets.pulse(service.redis, record))
+        return Dataset.of(record, datasets.feed_status(service.redis, record))
 
     advice = "Send readings and weather to `readings`, or begin with a job that names the dataset."
     async with form.read(request, service.settings, [*_TO_BEGIN, *_UNLISTED], advice) as sent:

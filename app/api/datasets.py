@@ -19,7 +19,7 @@ def list_datasets(
     current = datasets.current(service.redis)
     page = current[offset : offset + limit]
     return Listing(
-        items=list(map(Dataset.of, page, datasets.pulses(service.redis, page))),
+        items=list(map(Dataset.of, page, datasets.feed_statuses(service.redis, page))),
         total=len(current),
         next=next_page(request, offset + limit, len(current)),
     )
@@ -29,7 +29,7 @@ def list_datasets(
 def get_dataset(name: str, service: Service) -> Dataset:
     """A dataset, and the job whose result it serves."""
     record = datasets.get(service.redis, name)
-    return Dataset.of(record, datasets.pulse(service.redis, record))
+    return Dataset.of(record, datasets.feed_status(service.redis, record))
 
 
 @router.delete("/{name}", status_code=204, responses=documented(404))

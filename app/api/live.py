@@ -35,7 +35,7 @@ def get_forecast(
 ) -> Response:
     """What is expected after the last reading at one location; with none named, in the city."""
     dataset, horizon = service.opener.dataset(name), horizon or "24h"
-    if begins := dataset.stored.pulse.scores_from:
+    if begins := dataset.stored.feed_status.scores_from:
         raise ConflictError(
             "The dataset has too little history for a forecast. With readings each day, it will "
             f"have enough at {begins:%Y-%m-%d %H:%M}."

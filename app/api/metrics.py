@@ -52,7 +52,7 @@ class _Store(Collector):
 
     def _datasets(self) -> Iterator[Metric]:
         current = datasets.current(self._redis)
-        pulses = datasets.pulses(self._redis, current)
+        feeds = datasets.feed_statuses(self._redis, current)
         for name, text, field in (
             ("last_reading_timestamp_seconds", "The newest slot with a reading.", "last_reading"),
             ("last_received_timestamp_seconds", "When new readings last came.", "received_at"),
@@ -60,8 +60,8 @@ class _Store(Collector):
             ("open_episodes", "Episodes that are ongoing and not dismissed.", "open_episodes"),
         ):
             family = GaugeMetricFamily(f"logss_dataset_{name}", text, labels=["dataset"])
-            for record, pulse in zip(current, pulses, strict=True):
-                if (value := getattr(pulse, field)) is not None:
+            for record, feed in zip(current, feeds, strict=True):
+                if (value := getattr(feed, field)) is not None:
                     number = value.timestamp() if isinstance(value, datetime) else value
                     family.add_metric([record.dataset or ""], number)
             yield family

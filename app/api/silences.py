@@ -43,7 +43,9 @@ def add_silence(name: str, wanted: SilenceRequest, service: Service) -> NewSilen
         note=wanted.note,
         created_at=now(service.redis),
     )
-    silences.add(service.redis, name, silence, datasets.pulse(service.redis, record).last_reading)
+    silences.add(
+        service.redis, name, silence, datasets.feed_status(service.redis, record).last_reading
+    )
     return NewSilence(**dict(silence), warnings=warnings)
 
 

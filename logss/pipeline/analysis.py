@@ -43,10 +43,10 @@ from solver.stable.settings import THRESHOLD
 
 @dataclass(frozen=True)
 class StepOutput:
-    """What a step of a cut job leaves: ``arrays`` for the result, and ``notes`` for the next."""
+    """What a step of a cut job leaves: ``arrays`` for the result, and ``state`` for the next."""
 
     arrays: Packed
-    notes: Packed
+    state: Packed
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class StoredOutput:
     """A ``StepOutput`` that has been stored: where each half can be read, and its bytes."""
 
     arrays: tuple[Source, int]
-    notes: tuple[Source, int]
+    state: tuple[Source, int]
 
 
 class _UncutLimits(Limits):
@@ -131,7 +131,7 @@ class Analysis:
             part, advance = job.cut.part(0, None), self.stage("solving")
             solved = solving.solve(job, part, job.readings(), self.options, self.threads, advance)
             return self._join(job, job.arrays(), [solved])
-        read, count, advance = _kept(self.hand_over(job)), len(job.cut), self.stage("solving")
+        read, count, advance = _kept(self.read_output(job)), len(job.cut), self.stage("solving")
         parts = [
             _kept(self.solve(read, at, partial(solving.advance, advance, at, count)))
             for at in range(count)
@@ -171,14 +171,14 @@ class Analysis:
             in_memory(data, options.method) if len(cut) == 1 else data, plans, edges, cut
         )
 
-    def hand_over(self, job: JobInput) -> StepOutput:
+    def read_output(self, job: JobInput) -> StepOutput:
         """The end of a cut job's first step."""
         arrays = Packed(Catalogue(), job.arrays(), self.threads)
         return StepOutput(arrays, step_state.written(job.without_arrays()))
 
     def solve(self, read: StoredOutput, number: int, progress: Progress) -> StepOutput:
         """One part of a cut job."""
-        job: JobInput = step_state.read(*read.notes)
+        job: JobInput = step_state.read(*read.state)
         part = job.cut.part(number, job.edges)
         readings = job.stored_readings(bundle.Bundle(*read.arrays), part)
         solved, arrays = solving.solve(job, part, readings, self.options, self.threads, progress)
@@ -190,9 +190,9 @@ class Analysis:
             bundle.Bundle(*own.arrays).in_place(at) for at, own in enumerate([read, *parts])
         )
         solved = [
-            (step_state.read(*own.notes), cells) for own, cells in zip(parts, rows, strict=True)
+            (step_state.read(*own.state), cells) for own, cells in zip(parts, rows, strict=True)
         ]
-        return self._join(step_state.read(*read.notes), given, solved)
+        return self._join(step_state.read(*read.state), given, solved)
 
     def _join(
         self,
@@ -277,7 +277,7 @@ class Analysis:
 
 def _kept(output: StepOutput) -> StoredOutput:
     return StoredOutput(
-        bundle.in_memory(output.arrays.pieces()), bundle.in_memory(output.notes.pieces())
+        bundle.in_memory(output.arrays.pieces()), bundle.in_memory(output.state.pieces())
     )
 
 

@@ -40,19 +40,19 @@ class Joined:
 
 
 def join(
-    brief: JobInput,
+    job: JobInput,
     given: Mapping[str, Array],
     parts: Sequence[tuple[Solved, Mapping[str, Computed]]],
     top_k: int,
     threads: int,
 ) -> Joined:
-    """``given`` has the ``arrays`` of the brief, and ``parts`` what ``solving.solve`` gave."""
-    solved, count, calendar = [own for own, _ in parts], len(brief.data.each), brief.data.calendar
+    """``given`` has the ``arrays`` of the job, and ``parts`` what ``solving.solve`` gave."""
+    solved, count, calendar = [own for own, _ in parts], len(job.data.each), job.data.calendar
     kinds = [one.measure for one in solved[0].each]
-    main, *further = (replace(d, measure=k) for d, k in zip(brief.data.each, kinds, strict=True))
+    main, *further = (replace(d, measure=k) for d, k in zip(job.data.each, kinds, strict=True))
     data, small, verdicts, city = replace(main, further=tuple(further)), Arrays(), [], Arrays()
     for at in range(count):
-        verdict, model = _judge([own.each[at] for own in solved], brief.data.each[at].members)
+        verdict, model = _judge([own.each[at] for own in solved], job.data.each[at].members)
         verdicts.append(verdict)
         small |= {name_of(MODEL + name, at): array for name, array in model.items()}
         row = city_cells(verdict.city)
@@ -79,7 +79,7 @@ def join(
     summary = Summary.joined([*(own.summary for own in solved), last], calendar.length)
     arrays = summary.arrays(calendar.length, top_k)
     arrays |= {n: np.concatenate([own.health[n] for own in solved]) for n in solved[0].health}
-    arrays |= episode_arrays(data, cells, arrays, verdict, brief.plans, brief.edges, threads)
+    arrays |= episode_arrays(data, cells, arrays, verdict, job.plans, job.edges, threads)
     # Small arrays go last, where they are read along with the manifest.
     arrays = dict(sorted(arrays.items(), key=lambda item: -item[1].nbytes))
     manifest = manifest_of(data, verdict.threshold, top_k, floor)

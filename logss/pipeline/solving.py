@@ -62,7 +62,7 @@ class Solved:
 
 
 def solve(
-    brief: JobInput,
+    job: JobInput,
     part: Part,
     readings: PartReadings,
     options: Options,
@@ -70,8 +70,8 @@ def solve(
     progress: Progress,
 ) -> tuple[Solved, dict[str, Computed]]:
     """Also gives the part's rows of the result's large matrices, by their stored names."""
-    data, count = brief.data, len(readings.each)
-    solver, each, tensors = _Solver(brief, part, readings, options, threads), [], []
+    data, count = job.data, len(readings.each)
+    solver, each, tensors = _Solver(job, part, readings, options, threads), [], []
     matrices: dict[str, Computed] = {}
     for at in range(count):
         split, measured, weeks = solver.solve(at, partial(advance, progress, at, count))
@@ -119,7 +119,7 @@ def _findings(found: Share | Verdict) -> list[Finding]:
 
 @dataclass(frozen=True)
 class _Solver:
-    brief: JobInput
+    job: JobInput
     part: Part
     readings: PartReadings
     options: Options
@@ -129,14 +129,14 @@ class _Solver:
         self, at: int, progress: Progress
     ) -> tuple[Split | Detection, Measured, dict[str, NDArray[Any]]]:
         """One measure. Last come the large arrays of its model, which only a dataset keeps."""
-        brief, part, options = self.brief, self.part, self.options
-        (Y, mask), calendar, own = self.readings.each[at], brief.data.calendar, brief.data.each[at]
-        if brief.data.further and not mask.any():
+        job, part, options = self.job, self.part, self.options
+        (Y, mask), calendar, own = self.readings.each[at], job.data.calendar, job.data.each[at]
+        if job.data.further and not mask.any():
             found = measuring.unread(Y, mask, own.measure, options.lambda_ or THRESHOLD)
             return found, Measured(own.measure, Verdict.of(found)), {}
         given = {name: getattr(options, name) for name in SOLVER_FIELDS}
-        planned = brief.plans.tensor(part, calendar)
-        edges = brief.edges
+        planned = job.plans.tensor(part, calendar)
+        edges = job.edges
         if options.method != "stable-logss":
             known: dict[str, Any] = {"planned": planned, "graph": edges, "in_city": own.in_city}
             found = detect(
@@ -174,7 +174,7 @@ class _Solver:
         progress(1)
         measure, kept, weeks = recognised(own.measure, model), None, dict[str, NDArray[Any]]()
         if options.dataset:
-            local = bool(brief.data.weather and brief.data.weather.head.local)
+            local = bool(job.data.weather and job.data.weather.head.local)
             kept, weeks = ModelPart.of(model, part, local)
         return split, Measured(measure, share, self._reporting(at, measure), kept), weeks
 
@@ -182,5 +182,5 @@ class _Solver:
         if measure.adds_up:
             return None
         part, (_, mask) = self.part, self.readings.each[at]
-        members = self.brief.data.each[at].members[part.locations[part.own]]
+        members = self.job.data.each[at].members[part.locations[part.own]]
         return np.asarray(mask[..., part.own].sum(axis=3, where=members).T.ravel())

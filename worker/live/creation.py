@@ -26,7 +26,7 @@ from solver.layout import DAY
 from worker.live.result import LiveResult
 from worker.live.scores.fit import Fit
 from worker.live.state import State
-from worker.live.updates import pulse_part
+from worker.live.updates import status_part
 from worker.store import submissions
 from worker.store.connection import now
 
@@ -44,7 +44,7 @@ def begin(
         files,
         options,
         submissions.Finished(analysis.input, analysis.diagnostics, b"".join(packed.pieces())),
-        pulse_part(result, State(), {}),
+        status_part(result, State(), {}),
         limits=limits,
         lifetime=lifetime,
     )

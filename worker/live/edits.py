@@ -14,7 +14,7 @@ from worker.live.dataset import OpenDataset, Opener, check_live
 from worker.live.rows.reading import Joining
 from worker.live.scores import id_changes
 from worker.live.state import ENDINGS, State
-from worker.live.updates import Update, pulse_part, remarks_part
+from worker.live.updates import Update, remarks_part, status_part
 from worker.store import live
 
 
@@ -46,7 +46,7 @@ def remarked(dataset: OpenDataset, at: int | None, row: Row, changed: Row) -> Up
             ended = endings.renewed(ended, own)
         elif row["status"] == "dismissed" and row["ongoing"]:
             ended = ended[ended["id"] != number]
-    changes = remarks_part(remarks) | state.stored() | pulse_part(result, state, remarks)
+    changes = remarks_part(remarks) | state.stored() | status_part(result, state, remarks)
     after = dataset.changed(changes | {ENDINGS: ended.tobytes()})
     update = Update(dataset, after, rows={row["id"]: changed})
     if np.any(result.marks["seniority"][result.marks["id"] == number] < identity.UNTOLD):

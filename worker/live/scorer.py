@@ -53,7 +53,7 @@ class BatchScorer:
                 busy |= self._turn(name)
             except RedisError:
                 raise
-            except Exception:  # One dataset's trouble must not hold up the others.
+            except Exception:  # One dataset's fault must not hold up the others.
                 log.exception("fault", extra={"dataset": name})
         if not busy:
             batches.sleep(self._redis, 1)

@@ -2,7 +2,7 @@
 
 | part | holds |
 |---|---|
-| ``state``, ``pulse`` | ``State`` and ``Pulse`` as JSON |
+| ``state``, ``pulse`` | ``State`` and ``FeedStatus`` as JSON |
 | ``cells:T`` | slot T of the fit's time axis: float32, ``planes_of`` x (locations, then the city) |
 | ``rows:W`` | the rows of the slot that opens at wall time W (see ``rows.held``) |
 | ``measures/N/rows:W`` | the same for a further measure |

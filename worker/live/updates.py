@@ -36,8 +36,8 @@ class Update:
     @classmethod
     def of(cls, before: OpenDataset, after: OpenDataset, state: State, tracked: Tracked) -> Self:
         """``after``, with what tracking found in it."""
-        pulse = pulse_part(after.result, state, after.result.remarks)
-        after = after.changed(tracked.changes | state.stored() | pulse)
+        status = status_part(after.result, state, after.result.remarks)
+        after = after.changed(tracked.changes | state.stored() | status)
         return cls(before, after, tracked.alerts, {row["id"]: row for _, row in tracked.alerts})
 
     def forget(self, ids: Collection[int]) -> None:
@@ -69,11 +69,11 @@ class Update:
                 or (ending and not batches.watch_waiting(pipe, ending[0]))
             ):
                 return False
-            handover = _handover(pipe, before, after) if refit else lambda: None
-            if handover is None:
+            switch = _switch_to_refit(pipe, before, after) if refit else lambda: None
+            if switch is None:
                 return False
             pipe.multi()
-            handover()
+            switch()
             if after.stored is not before.stored:
                 live.save(pipe, name, before.stored, after.stored)
             live.keep_episodes(pipe, name, self.rows)
@@ -88,22 +88,24 @@ class Update:
         return transact(redis, attempt, keys.DATASETS, keys.live(name))
 
 
-def _handover(pipe: Pipeline, before: OpenDataset, after: OpenDataset) -> Callable[[], None] | None:
+def _switch_to_refit(
+    pipe: Pipeline, before: OpenDataset, after: OpenDataset
+) -> Callable[[], None] | None:
     """What makes the dataset serve its refit; None if that has just been deleted or overtaken."""
     pipe.watch(keys.record(after.record.job.id))
     record, moment = records.find(pipe, after.record.job.id), now(pipe)
 
-    def hand_over() -> None:
+    def switch() -> None:
         assert record is not None
         datasets.serve(pipe, record, before.record.model_copy(deep=True), moment)
         records.save(pipe, record)
         live.note_refit(pipe, before.name, None)
 
     wanted = record and live.refit_of(pipe, before.name) == record.job.id
-    return hand_over if wanted else None
+    return switch if wanted else None
 
 
-def pulse_part(result: LiveResult, state: State, remarks: Mapping[int, Remark]) -> Changes:
+def status_part(result: LiveResult, state: State, remarks: Mapping[int, Remark]) -> Changes:
     calendar = result.calendar
     dismissed = {f"{i:016x}" for i, remark in remarks.items() if remark.status == "dismissed"}
     kinds = Counter(kind for spelled, kind in state.ongoing.items() if spelled not in dismissed)
@@ -115,7 +117,7 @@ def pulse_part(result: LiveResult, state: State, remarks: Mapping[int, Remark]) 
     front = result.clock.front
     last = front if Held(result).filling() == front else None if result.is_empty else front - 1
     begins = np.array([warm_up.scores_from(result)]) if result.fit.warming_up else None
-    pulse = FeedStatus(
+    status = FeedStatus(
         revision=state.revision,
         step=calendar.step,
         last_reading=None if last is None else moment(last),
@@ -125,7 +127,7 @@ def pulse_part(result: LiveResult, state: State, remarks: Mapping[int, Remark]) 
         scores_from=None if begins is None else moment(calendar.locate(begins)[0]),
         retired=[result.ids[row] for row in sorted(state.retired)],
     )
-    return {live.PULSE: pulse.model_dump_json().encode()}
+    return {live.STATUS: status.model_dump_json().encode()}
 
 
 def remarks_part(remarks: Mapping[int, Remark]) -> Changes:

@@ -2,7 +2,7 @@
 
 A blob is written as a draft that expires by itself, so a writer that dies leaves nothing. The
 transaction that saves its job's record makes it last. The chunks are keys in Redis or, with
-LOGSS_BLOB_URL, files: see ``outside.files``. A blob is read from where it was written.
+LOGSS_BLOB_URL, files: see ``external.files``. A blob is read from where it was written.
 """
 
 import tempfile

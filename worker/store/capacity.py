@@ -41,7 +41,7 @@ def check_size(redis: Redis, limits: Limits, size: int, *, blobs: bool = True) -
     """Refuse a job that would not fit an empty store. What is not ``blobs`` is always in Redis."""
     limits.check("max_stored_bytes", size, "Bytes to store", "Send fewer weeks or locations")
     used, most = _memory(redis)
-    # A Redis that is over its limit already is in passing trouble: the job is not to blame.
+    # A Redis that is over its limit already has a passing outage: the job is not to blame.
     if used < most < (_in_redis(redis, size) if blobs else size):
         raise LimitError(
             f"The job needs {size:,} bytes, and Redis may hold {most:,} in all. "

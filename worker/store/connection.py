@@ -1,4 +1,4 @@
-"""Reaching Redis, through its passing troubles."""
+"""Reaching Redis, through its passing outages."""
 
 import logging
 import math
@@ -141,11 +141,11 @@ def patiently(
         try:
             return action()
         except RedisError as error:
-            trouble = explain(error)
-            if isinstance(trouble, StoreFullError) and time.monotonic() - started > seconds_if_full:
-                raise trouble from None
-            if told != str(trouble):
-                told = str(trouble)
+            cause = explain(error)
+            if isinstance(cause, StoreFullError) and time.monotonic() - started > seconds_if_full:
+                raise cause from None
+            if told != str(cause):
+                told = str(cause)
                 what = "LOGSS_BLOB_URL" if isinstance(error, ExternalError) else "Redis"
                 extra = {"cause": type(error).__name__, "detail": told}
                 log.warning("waiting for %s", what, extra=extra)

@@ -51,11 +51,11 @@ def current(redis: Redis) -> list[Record]:
     )
 
 
-def pulses(redis: Redis, served: Sequence[Record]) -> list[FeedStatus]:
+def feed_statuses(redis: Redis, served: Sequence[Record]) -> list[FeedStatus]:
     """How the datasets that serve these jobs are doing, in one round trip."""
     with redis.pipeline(transaction=False) as pipe:
         for record in served:
-            pipe.hget(keys.live(record.dataset or ""), live.PULSE)
+            pipe.hget(keys.live(record.dataset or ""), live.STATUS)
         found = pipe.execute()
     return [
         FeedStatus.model_validate_json(stored) if stored else _pulse_at_rest(record)
@@ -63,8 +63,8 @@ def pulses(redis: Redis, served: Sequence[Record]) -> list[FeedStatus]:
     ]
 
 
-def pulse(redis: Redis, record: Record) -> FeedStatus:
-    return pulses(redis, [record])[0]
+def feed_status(redis: Redis, record: Record) -> FeedStatus:
+    return feed_statuses(redis, [record])[0]
 
 
 def _pulse_at_rest(record: Record) -> FeedStatus:

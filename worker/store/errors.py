@@ -44,7 +44,7 @@ def is_denied(error: RedisError) -> bool:
 
 def explain(error: RedisError) -> LogssError:
     if isinstance(error, ExternalError):
-        return error.trouble
+        return error.cause
     if isinstance(error, OutOfMemoryError) or "maxmemory" in str(error):
         return StoreFullError(f"Redis is full. {FREE_SPACE}, or raise its `maxmemory`.")
     if cause := _lasting_cause(error):
@@ -62,11 +62,11 @@ def explain(error: RedisError) -> LogssError:
 
 
 class ExternalError(RedisError):
-    """A trouble of the folder or the bucket. Whatever waits for Redis waits for this too."""
+    """An error of the folder or the bucket. Whatever waits for Redis waits for this too."""
 
-    def __init__(self, trouble: LogssError) -> None:
-        super().__init__(str(trouble))
-        self.trouble = trouble
+    def __init__(self, cause: LogssError) -> None:
+        super().__init__(str(cause))
+        self.cause = cause
 
 
 class DeniedError(RedisError):

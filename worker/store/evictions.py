@@ -18,7 +18,7 @@ _LIKELY_TICKETS = range(1, lifecycle.MAX_TRIES + 1)
 
 
 class Audit:
-    """Looks at a few jobs on each round, and goes on for as long as it finds losses."""
+    """Looks at a few jobs on each round, and goes on for as long as it finds evicted keys."""
 
     def __init__(self, redis: Redis) -> None:
         self._redis = redis

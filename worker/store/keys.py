@@ -74,7 +74,7 @@ def chunk(blob_name: str, number: int) -> str:
 
 
 def drafts(ticket: str) -> tuple[str, str]:
-    """The names of the blobs that a try may write: its arrays, and notes for later steps."""
+    """The names of the blobs that a try may write: its arrays, and the state for later steps."""
     return ticket, f"{ticket}-notes"
 
 

@@ -18,7 +18,7 @@ from logss.job import FORMAT_VERSION
 from worker.store import keys, records
 from worker.store.connection import text
 
-PULSE, OPEN = "pulse", "open"
+STATUS, OPEN = "pulse", "open"
 """The parts that the store itself reads."""
 
 _INDEX, _REFIT, _EPISODE = "index", "refit", "episode:"  # Fields that are not parts.
@@ -35,8 +35,8 @@ class StoredParts:
     parts: Mapping[str, bytes] = field(default_factory=dict)
 
     @property
-    def pulse(self) -> FeedStatus:
-        return FeedStatus.model_validate_json(self.parts.get(PULSE, b"{}"))
+    def feed_status(self) -> FeedStatus:
+        return FeedStatus.model_validate_json(self.parts.get(STATUS, b"{}"))
 
     def changed(self, job: str, changes: Mapping[str, bytes | None]) -> "StoredParts":
         """These parts after ``changes``, in which None removes one."""

@@ -172,7 +172,7 @@ def begin(
     if (
         not same
         or (record.job.input and record.job.input.locations)
-        or datasets.pulse(redis, record).received_at
+        or datasets.feed_status(redis, record).received_at
     ):
         raise ConflictError(
             f"There is already a dataset {name!r}. PATCH changes its settings; to begin anew, "

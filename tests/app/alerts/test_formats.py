@@ -40,8 +40,8 @@ def live_through(service, server, name, **fields):
 
 
 def last_fed(server, name, hours_ago):
-    pulse = FeedStatus(step=3600, received_at=datetime.now(UTC) - timedelta(hours=hours_ago))
-    server.client.hset(keys.live(name), live.PULSE, pulse.model_dump_json())
+    status = FeedStatus(step=3600, received_at=datetime.now(UTC) - timedelta(hours=hours_ago))
+    server.client.hset(keys.live(name), live.STATUS, status.model_dump_json())
 
 
 def test_inert_text_reads_the_same():

@@ -105,8 +105,8 @@ def test_a_feed_tells_its_episode_and_each_silence_once_and_shows_in_the_metrics
 
 def test_by_default_a_feed_is_stale_after_three_slots(service, server, name):
     def fed(hours_ago):
-        pulse = FeedStatus(step=3600, received_at=datetime.now(UTC) - timedelta(hours=hours_ago))
-        server.client.hset(keys.live(name), live.PULSE, pulse.model_dump_json())
+        status = FeedStatus(step=3600, received_at=datetime.now(UTC) - timedelta(hours=hours_ago))
+        server.client.hset(keys.live(name), live.STATUS, status.model_dump_json())
 
     with Receiver() as usual, Receiver() as eager:
         register(service, name, usual.url)

@@ -88,7 +88,7 @@ def store(request, redis_server):
 def trouble_of(action, *arguments):
     with pytest.raises(ExternalError) as caught:
         action(*arguments)
-    return caught.value.trouble
+    return caught.value.cause
 
 
 def test_any_range_reads_back_until_the_blob_is_swept(store):

@@ -35,7 +35,7 @@ def write_draft(redis: Redis, place: Place, blob: Blob, chunks: Iterable[bytes])
             size += len(data)
     except ExternalError as error:
         redis.unlink(claim)
-        if isinstance(error.trouble, StoreFullError):
+        if isinstance(error.cause, StoreFullError):
             with suppress(ExternalError):
                 place.remove(names(stem, count))
         raise

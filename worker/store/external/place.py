@@ -1,4 +1,4 @@
-"""What a folder and a bucket have in common, and their troubles in our words."""
+"""What a folder and a bucket have in common, and their errors in our words."""
 
 from collections.abc import Mapping, Sequence
 from typing import Protocol
@@ -10,7 +10,7 @@ Ranges = Sequence[tuple[int, int]]
 
 
 class Place(Protocol):
-    """Named files. Any trouble is an ``ExternalError``, whose text holds no address or key."""
+    """Named files. Any failure is an ``ExternalError``, whose text holds no address or key."""
 
     def create(self) -> None:
         """Make the place, if that is ours to do."""
