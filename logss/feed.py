@@ -36,6 +36,7 @@ class BatchRecord(BaseModel):
     is_json: bool = False
     has_weather: bool = Field(False, description="Whether the last file is `weather`.")
     fields: dict[str, str] = Field(default_factory=dict, description="How to read the files.")
+    names: list[str] = Field(default_factory=list, description="Those of the files `data`.")
 
 
 class FeedStatus(BaseModel):

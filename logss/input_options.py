@@ -265,7 +265,7 @@ class InputOptions(BaseModel):
     def _moment(cls, value: str, info: ValidationInfo) -> str:
         try:
             moment = wall_time.parse_moment(value)
-            if value.isdecimal() and 8 < len(value) < 12:  # epoch seconds would mean 1970
+            if re.fullmatch(r"(19|20)\d{8}", value):  # 2024030108 is an hour, or seconds to 2034
                 raise ValueError(value)
         except ValueError:
             raise ValueError("give an ISO 8601 date or time, such as 2024-03-01T08:00") from None

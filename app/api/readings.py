@@ -123,7 +123,13 @@ def _accept_form(service: ServiceState, name: str, sent: form.Form) -> Batch:
     files = [part.file for part in sent.data]
     weather = next((part.file for part in sent.files.get("weather", ())), None)
     return batches.accept(
-        service.redis, name, files, service.settings, fields=sent.fields, weather=weather
+        service.redis,
+        name,
+        files,
+        service.settings,
+        fields=sent.fields,
+        weather=weather,
+        names=sent.names,
     )
 
 
@@ -137,5 +143,5 @@ async def _receive_json(request: Request, service: ServiceState, file: IO[bytes]
 def _accept_json(service: ServiceState, record: Record, file: IO[bytes]) -> Batch:
     if file.tell() <= _CHECKED_BYTES:
         file.seek(0)
-        from_json(file.read(), reading.options_for(record))
+        from_json(file.read(), record)
     return batches.accept(service.redis, record.dataset or "", [file], service.settings)

@@ -1,7 +1,6 @@
 """The times and the locations of a dataset that a request names."""
 
 import difflib
-import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone
 
@@ -37,9 +36,7 @@ def _moment(given: str | int, field: str, zone: str | None) -> datetime:
     """With the city's offset; as in results, a dataset with no zone counts as UTC."""
     text = str(given)
     try:
-        moment = wall_time.parse_moment(f"{text}000" if re.fullmatch(r"\d{9,10}", text) else text)
-        if not wall_time.FIRST_YEAR <= moment.year <= wall_time.LAST_YEAR:
-            raise ValueError
+        moment = wall_time.parse_date(text)
     except ValueError:
         raise InputError(
             f"`{field}` cannot be {text[:80]!r}: give a time such as 2024-03-01T22:00, "

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.live import memory
 from logss.ingest import reader
-from logss.ingest.unfolded import Unfolded
+from logss.ingest.readings import Readings
 from logss.ingest.upload import Upload
 from logss.limits import Limits
 from logss.options import Options
@@ -81,7 +81,7 @@ def replay(folder: Path, source: Source, minutes: int) -> tuple[list[Told], date
     for t in range(first, stop, size):
         times, codes = np.nonzero(~np.isnan(values[t : t + size]))
         if times.size:
-            live.send(Unfolded(calendar.walls(t + times), codes, ids, values[t + times, codes]))
+            live.send(Readings(calendar.walls(t + times), codes, ids, values[t + times, codes]))
             live.refit_if_due()
         at = wall_time.to_datetime(int(calendar.walls(t + size)[0]))
         told += [Told(at, *alert) for alert in live.alerts]

@@ -9,7 +9,8 @@ import numpy as np
 
 from logss.ingest.formats import Budget
 from logss.ingest.ingested import Ingested, Location
-from logss.ingest.unfolded import Unfolded
+from logss.ingest.reader import read
+from logss.ingest.readings import Readings
 from logss.ingest.upload import Upload
 from logss.job import Job, Record
 from logss.limits import Limits
@@ -56,7 +57,10 @@ def ingested(
 class Live:
     """Begins with a job on ``data``. ``alerts`` has all that it would have given the outbox."""
 
-    def __init__(self, data: Ingested | Path, **options: Any) -> None:
+    def __init__(
+        self, data: Ingested | Path | Upload, *, scored: bool = True, **options: Any
+    ) -> None:
+        self._scored = scored
         self._options, self._limits = Options.parse({**options, "dataset": "memory"}), Limits()
         record, fit = self._job(data)
         self.dataset = OpenDataset("memory", record, StoredParts(), LiveResult(fit, {}))
@@ -66,8 +70,14 @@ class Live:
     def result(self) -> LiveResult:
         return self.dataset.result
 
-    def send(self, *readings: Unfolded) -> list[Notice]:
+    def send(self, *readings: Readings) -> list[Notice]:
         return self.apply(batch.Sent(readings))
+
+    def append(self, sent: bytes | Upload, **fields: str) -> list[Notice]:
+        """A JSON body, or files with the ``fields`` that say how to read them."""
+        if isinstance(sent, bytes):
+            return self.apply(batch.from_json(sent, self.dataset.record))
+        return self.apply(batch.from_files(sent, self.dataset, fields, self._limits))
 
     def apply(self, sent: batch.Sent) -> list[Notice]:
         update, _, warnings = batch.apply(self.dataset, sent, datetime.now(UTC), self._limits)
@@ -78,7 +88,7 @@ class Live:
         """A value or NaN for each location, in their order."""
         if (read := np.flatnonzero(~np.isnan(values))).size:
             ids = self.result.ids[:-1].tolist()
-            self.send(Unfolded(np.full(read.size, wall), read, ids, values[read]))
+            self.send(Readings(np.full(read.size, wall), read, ids, values[read]))
 
     def refit_if_due(self) -> None:
         if refit.is_due(self.result):
@@ -89,10 +99,12 @@ class Live:
         self.dataset = update.after
         self.alerts += update.alerts
 
-    def _job(self, data: Ingested | Path) -> tuple[Record, Fit]:
+    def _job(self, data: Ingested | Path | Upload) -> tuple[Record, Fit]:
         analysis = Analysis(self._options, lambda _: None)
-        if isinstance(data, Path):
-            packed = analysis.run(Upload(data), self._limits)
+        if isinstance(data, Upload) and not self._scored:  # Quicker, where only cells matter.
+            packed = analysis.keep_unscored(read(data, self._options, self._limits))
+        elif not isinstance(data, Ingested):
+            packed = analysis.run(Upload(data) if isinstance(data, Path) else data, self._limits)
         else:
             with Budget(self._limits) as budget:
                 packed = analysis.finish(analysis.prepare(data, budget, {}))

@@ -1,4 +1,4 @@
-"""The measures of a job: what a lone one is, and how several that were read make one input."""
+"""The measures of a job: each is read with options of its own, and together they make one input."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -7,11 +7,30 @@ from pydantic import JsonValue
 
 from logss.ingest.ingested import Ingested, Location
 from logss.ingest.roles.measures import measures_of, sort_of
-from logss.input_options import InputOptions, listed
+from logss.input_options import InputOptions, aggregates_of, listed, names_in
 from logss.limits import Limits
 from solver import Notice
 from solver.measures import Measure
 from solver.result import Mask
+
+
+def each(options: InputOptions, *, table: bool) -> list[tuple[Measure | None, InputOptions]]:
+    """Each of the `measures`, with the options that read only it; or else one that has no name.
+
+    A bare `aggregate=sum` sums what adds up, and averages the rest.
+    """
+    if not (names := names_in(options.measures)):
+        return [(None, options)]
+    ways = aggregates_of(options.aggregate, names)
+    for_all, found = options.aggregate == "sum" and len(names) > 1, []
+    for at, (name, way) in enumerate(zip(names, ways, strict=True)):
+        measure = Measure(name, sort_of(name))
+        if measure.sort == "unknown" and way == "mean" and "sum" in ways:
+            measure = Measure(name, "level")
+        own = {"value_column": name} if table else {"channel": at}
+        way = "mean" if for_all and not measure.adds_up else way
+        found.append((measure, options.model_copy(update={**own, "aggregate": way})))
+    return [*found]
 
 
 def unnamed(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, Field, JsonValue
 
+from logss.ingest import measures
 from logss.ingest.fold.from_array import ArrayReader
 from logss.ingest.fold.from_table import TableReader
 from logss.ingest.formats import Budget, Contents, open_files
@@ -15,7 +16,6 @@ from logss.ingest.parse.kinds import Kind
 from logss.ingest.parse.missing import MissingValues
 from logss.ingest.report import Report
 from logss.ingest.roles.columns import Columns
-from logss.ingest.roles.several import asked_for
 from logss.input_options import InputOptions
 from logss.limits import Limits
 from logss.problems import Problem, problem_for
@@ -83,8 +83,7 @@ def _planned(contents: Contents, options: InputOptions, budget: Budget) -> Previ
     found, report, values = Preview(), Report(), MissingValues(options)
     report.note("format", contents.format)
     try:
-        if options.measures:
-            options = asked_for(options)[0].options(options, 0, table=bool(contents.tables))
+        _, options = measures.each(options, table=bool(contents.tables))[0]
         if contents.tables:
             TableReader(contents, options, budget.limits, values, report)
         else:

@@ -17,7 +17,6 @@ from logss.ingest.parse.missing import MissingValues
 from logss.ingest.report import Report, listing, plural, quote
 from logss.ingest.review import review
 from logss.ingest.review.subject import Subject
-from logss.ingest.roles.several import asked_for
 from logss.ingest.upload import Upload
 from logss.input_options import InputOptions, step_text
 from logss.limits import Limits
@@ -64,12 +63,10 @@ def read(
     progress: Progress | None = None,
     *,
     live: bool = False,
-    empty: bool = False,
 ) -> Ingested:
     """Read an upload into a slot x weekday x week x location tensor. Raises ``InputError``.
 
-    ``live`` says that more rows may follow, so that a table's last ones are kept. With ``empty``,
-    a measure need not have any reading.
+    ``live`` says that more rows may follow, so that a table's last ones are kept.
     """
     with Budget.of(limits) as budget:
         readings, parts = _open(upload, options, budget, live), list[Ingested]()
@@ -79,26 +76,21 @@ def read(
                 progress((len(parts) + done) / len(readings))
 
         while len(parts) < len(readings):
-            parts.append(readings[len(parts)].finish(advance, empty))
+            parts.append(readings[len(parts)].finish(advance))
             measures.check_cells(parts[0].Y.size, len(readings), budget.limits)
         return measures.together(parts) if options.measures else parts[0]
 
 
 def _open(
     upload: Upload, options: InputOptions, budget: Budget, live: bool = False
-) -> list["_Reading"]:
+) -> list["MeasureReader"]:
     """One for each measure."""
     contents = open_files(upload.data_files, upload.names, options, budget)
-    if not options.measures:
-        return [_Reading(upload, contents, options, budget, live)]
-    table = bool(contents.tables)
-    return [
-        _Reading(upload, contents, one.options(options, at, table=table), budget, live, one.measure)
-        for at, one in enumerate(asked_for(options))
-    ]
+    each = measures.each(options, table=bool(contents.tables))
+    return [MeasureReader(upload, contents, own, budget, live, measure) for measure, own in each]
 
 
-class _Reading:
+class MeasureReader:
     """Reads the files' headers for one measure; ``finish`` reads the rest."""
 
     def __init__(
@@ -111,7 +103,7 @@ class _Reading:
         measure: Measure | None = None,
     ) -> None:
         self._options, self._measure, limits = options, measure, budget.limits
-        self._report = report = Report()
+        self.report = report = Report()
         self._values = values = MissingValues(options)
         report.note("format", contents.format)
         if contents.compression:
@@ -148,8 +140,9 @@ class _Reading:
         path = upload.sides.get("locations")
         self._describe = path and partial(read_locations, path, options, budget)
 
-    def finish(self, progress: Progress, empty: bool) -> Ingested:
-        report, done = self._report, 0.0
+    def finish(self, progress: Progress, *, empty: bool = False) -> Ingested:
+        """With ``empty``, the measure need not have any reading."""
+        report, done = self.report, 0.0
 
         def advance(fraction: float) -> None:
             nonlocal done
@@ -212,7 +205,7 @@ class _Reading:
         rows = tensor_rows(skipped, calendar.slots, calendar.weeks)
         flat = folded.Y.reshape(calendar.length, -1)
         if lost := int(np.count_nonzero(np.abs(flat[rows]) > 0)):
-            self._report.warn(
+            self.report.warn(
                 "skipped_hour",
                 f"Dropped {plural(lost, 'value')} at times that the spring clock change skips in "
                 f"{calendar.timezone}. If the array is in another zone, set `source_timezone`.",
@@ -244,7 +237,7 @@ class _Reading:
         return mask
 
     def _note_calendar(self, folded: Folded) -> None:
-        calendar, options, note = folded.calendar, self._options, self._report.note
+        calendar, options, note = folded.calendar, self._options, self.report.note
         table = isinstance(self.data, TableReader) and not self.data.plan.counted
         start, end = calendar.format(folded.layout.span)
         note("step", step_text(calendar.step), guessed=table and not options.step)

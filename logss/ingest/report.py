@@ -23,6 +23,12 @@ class Report:
         if guessed and name not in self.guessed:
             self.guessed.append(name)
 
+    def ignore(self, columns: list[str]) -> None:
+        """Note columns of numbers that are no locations, as a later batch is too short to tell."""
+        if columns:
+            before = self.reading.get("ignored_columns")
+            self.note("ignored_columns", [*(before if isinstance(before, list) else []), *columns])
+
     def warn(self, code: str, message: str) -> None:
         if (notice := Notice(code, message)) not in self.warnings:
             self.warnings.append(notice)

@@ -15,6 +15,7 @@ Integers: TypeAlias = NDArray[np.int64]
 
 EPOCH = datetime(1970, 1, 1)
 FIRST_YEAR, LAST_YEAR = 1900, 2199
+PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def to_seconds(wall: datetime) -> int:
@@ -40,18 +41,33 @@ def monday(wall: int) -> int:
     return wall - (wall + 3 * DAY) % WEEK
 
 
+def epoch_unit(number: float) -> str:
+    """The unit of an epoch number, by its size. Milliseconds run on to the year 9999."""
+    ends = {"s": 1e10, "ms": 3e14, "us": 3e17}
+    return next((unit for unit, end in ends.items() if abs(number) < end), "ns")
+
+
 def parse_moment(text: str) -> datetime:
-    """An ISO 8601 date or time, or epoch milliseconds. Raises ValueError for anything else."""
+    """An ISO 8601 date or time, or an epoch number. Raises ValueError for anything else."""
     text = text.strip().upper()
-    if re.fullmatch(r"-?\d{9,15}|0", text):
+    if re.fullmatch(r"-?\d{9,19}(\.\d*)?|\d(\.\d+)?E\+?(0?9|1\d)|0", text):
+        milliseconds = round(float(text) * 1000 / PER_SECOND[epoch_unit(float(text))])
         try:
-            return EPOCH.replace(tzinfo=UTC) + timedelta(milliseconds=int(text))
+            return EPOCH.replace(tzinfo=UTC) + timedelta(milliseconds=milliseconds)
         except OverflowError:
             raise ValueError(text) from None
     if re.fullmatch(r"\d{4}-\d\d", text):
         text += "-01"
     # A URL turns the plus of an offset into a space.
     return datetime.fromisoformat(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d(?::?\d\d)?)$", r"\1+\2", text))
+
+
+def parse_date(text: str) -> datetime:
+    """As ``parse_moment``, within the years that data may have."""
+    moment = parse_moment(text)
+    if not FIRST_YEAR <= moment.year <= LAST_YEAR:
+        raise ValueError(text)
+    return moment
 
 
 @cache

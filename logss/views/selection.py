@@ -59,8 +59,6 @@ def _index(result: StoredResult, moment: str, field: str, containing: bool = Fal
     """A time, or a time index spelled like ``t81``, which serves data with no dates too."""
     if re.fullmatch(r"t[0-9]{1,12}", moment):
         return min(int(moment[1:]), result.calendar.length)
-    if re.fullmatch(r"[0-9]{9,10}", moment):
-        raise InputError(f"`{field}` looks like epoch seconds: give milliseconds.", field=field)
     calendar = result.calendar
     following = calendar.index(moment, field)
     if not containing or following == 0:

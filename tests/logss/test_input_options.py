@@ -52,7 +52,7 @@ def test_spellings_are_settled():
         ({"axes": "time,week,location"}, "each axis"),
         ({"axes": "time,time"}, "each axis"),
         ({"start": "01/02/2024"}, "ISO 8601"),
-        ({"start": "1700000000"}, "ISO 8601"),
+        ({"start": "2024030108"}, "ISO 8601"),
         ({"end": "9999-01-01"}, "years run"),
         ({"start": "2024-02-01", "end": "2024-02-01"}, "after `start`"),
         ({"timezone": "Melbourn"}, "Australia/Melbourne"),

@@ -1,6 +1,6 @@
 """One batch, from its stored bytes to the update that it makes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -8,18 +8,19 @@ from datetime import datetime
 from redis import Redis
 
 from logss.feed import Batch, BatchRecord
+from logss.ingest.formats import Budget
+from logss.ingest.readings import Readings
 from logss.ingest.report import Report
-from logss.ingest.unfolded import Unfolded
 from logss.ingest.upload import Upload
 from logss.input_options import InputOptions
-from logss.job import Status
+from logss.job import Record, Status
 from logss.limits import Limits
-from logss.side_files.weather.sheets import Sheet
+from logss.side_files.weather.sheets import Sheet, sources
 from logss.time.wall_time import spelled
 from solver import Notice
 from worker.live.alerts import tracking
 from worker.live.dataset import OpenDataset
-from worker.live.rows import folding, reading, weather_rows
+from worker.live.rows import folding, json_body, reading, weather_rows
 from worker.live.scores import forward, warm_up
 from worker.live.state import Changes
 from worker.live.updates import Update
@@ -31,7 +32,7 @@ from worker.store.connection import now
 class Sent:
     """What a batch holds: the readings of each measure, and weather to read by ``options``."""
 
-    readings: Sequence[Unfolded]
+    readings: Sequence[Readings]
     weather: Sequence[Sheet] = ()
     options: InputOptions = field(default_factory=InputOptions)
     warnings: Sequence[Notice] = ()
@@ -91,23 +92,30 @@ def apply(
     return update, scored.changed_cells, warnings
 
 
-def from_json(body: bytes, options: InputOptions, snap: int = 0) -> Sent:
-    """Raises ``InputError``."""
-    lists = reading.parsed(body)
-    readings = reading.from_json(lists, options, snap)
-    return Sent(readings, weather_rows.from_json(lists, options), options)
+def from_json(body: bytes, record: Record) -> Sent:
+    """For the dataset whose job is ``record``. Raises ``InputError``."""
+    lists, options = json_body.parsed(body), reading.options_for(record)
+    readings = json_body.readings(lists, options, reading.Joining.of(record).rounding or 0)
+    return Sent(readings, json_body.weather(lists, options), options)
+
+
+def from_files(
+    upload: Upload, dataset: OpenDataset, fields: Mapping[str, str], limits: Limits
+) -> Sent:
+    """``fields`` are the options that the batch itself gives. Raises ``InputError``."""
+    options, report = reading.options_for(dataset.record, fields), Report()
+    readings = reading.from_files(upload, dataset, fields, limits) if upload.data_files else []
+    with Budget(limits) as budget:
+        found = sources(upload, options, budget, report, batch=True)
+        sheets = [source.read(budget, report) for source in found]
+    return Sent(readings, sheets, options, report.warnings)
 
 
 def _read(redis: Redis, dataset: OpenDataset, record: BatchRecord, limits: Limits) -> Sent:
-    options = reading.options_for(dataset.record, record.fields)
-    snap = reading.Joining.of(dataset.record).rounding or 0
     if record.is_json:
-        return from_json(b"".join(blobs.read_all(redis, record.uploads[0])), options, snap)
+        return from_json(b"".join(blobs.read_all(redis, record.uploads[0])), dataset.record)
     with ExitStack() as stack:
         paths = [blobs.download(redis, blob, stack) for blob in record.uploads]
-        weather, report = paths.pop() if record.has_weather else None, Report()
-        readings = reading.from_files(paths, options, record.fields, limits, snap) if paths else []
-        sheets = weather_rows.from_files(
-            Upload(tuple(paths), weather=weather), options, limits, report
-        )
-        return Sent(readings, sheets, options, report.warnings)
+        weather = paths.pop() if record.has_weather else None
+        upload = Upload(tuple(paths), names=record.names, weather=weather)
+        return from_files(upload, dataset, record.fields, limits)

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 from redis import Redis
 
+from logss.ingest import measures
 from logss.ingest.fold.window import requested_window
 from logss.ingest.ingested import Ingested
-from logss.ingest.measures import together
-from logss.ingest.roles.several import asked_for
 from logss.input_options import parse_step, step_text
 from logss.job import Record
 from logss.limits import Limits
@@ -81,7 +80,8 @@ def nothing(options: Options, moment: datetime) -> Ingested:
     Y, layout = np.zeros(shape, np.float32), Layout(shape=shape, span=(t, t))
     data = Ingested(Y, Y > 0, calendar, layout, [], dict(reading), [])
     each = [
-        replace(data, measure=one.measure, reading={**reading, "aggregate": one.aggregate})
-        for one in asked_for(options)
+        replace(data, measure=measure, reading={**reading, "aggregate": own.aggregate})
+        for measure, own in measures.each(options, table=True)
+        if measure
     ]
-    return together(each) if each else data
+    return measures.together(each) if each else data

@@ -34,6 +34,7 @@ def accept(
     *,
     fields: Mapping[str, str] | None = None,
     weather: IO[bytes] | None = None,
+    names: Sequence[str] = (),
 ) -> Batch:
     """Store a batch and put it in line. With no ``fields``, its one file is a JSON body."""
     batch_id, files = secrets.token_hex(8), [*files, weather] if weather else files
@@ -61,6 +62,7 @@ def accept(
             is_json=fields is None,
             has_weather=weather is not None,
             fields=dict(fields or {}),
+            names=list(names),
         )
         pipe.multi()
         for chunk in keys.chunks(*uploads):

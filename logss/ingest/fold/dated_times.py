@@ -30,18 +30,25 @@ class Times:
     """Joins a date, perhaps as year, month and day, with the hour and minute that may follow.
 
     ``zone`` is the city's: the option, or else the zone that a Parquet column carries.
+    ``ending`` is the length of a slot, if earlier rows have shown that times name the slots' ends.
     """
 
-    def __init__(self, table: Table, plan: Plan, options: InputOptions, report: Report) -> None:
+    def __init__(
+        self, table: Table, plan: Plan, options: InputOptions, report: Report, ending: int = 0
+    ) -> None:
         self._table, self._plan, self._report = table, plan, report
         self._source = options.source_timezone
         self._date = StampColumn(table, plan.time[0], options.date_order, report)
-        self._clock = [ClockColumn(table, c, report) for c in plan.time[plan.date_columns :][:1]]
+        self._clock = [
+            ClockColumn(table, c, report, ending) for c in plan.time[plan.date_columns :][:1]
+        ]
         self._offsets: set[int] = set()
         carried = wall_time.find_zone(getattr(table.sample(plan.time[0]).type, "tz", None) or "UTC")
         self._carried = None if carried == "UTC" else carried
         self.zone = options.timezone or self._carried
-        self._shift = self._date.ending_shift() if len(plan.time) == 1 and not plan.clocks else 0
+        self._shift = (
+            self._date.ending_shift(ending) if len(plan.time) == 1 and not plan.clocks else 0
+        )
         if self._shift:
             warn_hour_ending(report)
         naive = not getattr(table.sample(plan.time[0]).type, "tz", None) and not self._source
@@ -66,11 +73,7 @@ class Times:
         return requested_window(options, zone)
 
     def __call__(self, arrays: list[pa.Array], snap: int = 0) -> Integers:
-        """A wall time for each row, or for each clock column and row; far below 0 for none.
-
-        With ``snap``, each moves to the nearest such mark before its zone is applied, since the
-        clocks may change between a poll and its mark.
-        """
+        """A wall time for each row, or for each clock column and row; far below 0 for none."""
         if self._plan.form == "fields":
             year, month, day = (whole_numbers(array) for array in arrays[:3])
             year = np.where((year >= 0) & (year < 100), (year + 30) % 100 + 1970, year)
@@ -94,25 +97,9 @@ class Times:
                 minute = whole_numbers(clock[1])
                 seconds += np.where((minute < 0) | (minute > 59), UNREADABLE, minute * MINUTE)
             stamps = Stamps(seconds)
-        walls = self._wall(stamps)
-        if snap and self.zone:
-            early = snap // 2 - (walls + snap // 2) % snap
-            walls = self._wall(Stamps(stamps.seconds + early, stamps.offsets))
-        return walls
-
-    def _wall(self, stamps: Stamps) -> Integers:
-        seconds, offsets = stamps.seconds, stamps.offsets
-        aware = offsets != NAIVE
         if self.zone is None:
-            self._offsets.update(np.unique(offsets).tolist())
-            return seconds
-        walls = seconds
-        if self._source and not aware.all():
-            walls = _apply(wall_time.convert, seconds, self._source, self.zone)
-        if aware.any():
-            converted = _apply(wall_time.to_wall, seconds - offsets * aware, self.zone)
-            walls = converted if aware.all() else np.where(aware, converted, walls)
-        return walls
+            self._offsets.update(np.unique(stamps.offsets).tolist())
+        return city_time(stamps, self.zone, self._source, snap)
 
     def check_day_starts(self) -> None:
         """Tell of days that run past midnight under one date, as from 06:00 to 05:00."""
@@ -150,6 +137,27 @@ class Times:
                 "The offset of the times changes with the season. They were folded as written, "
                 "and results show them with Z. Set `timezone` to get the city's offsets.",
             )
+
+
+def city_time(stamps: Stamps, zone: str | None, source: str | None, snap: int = 0) -> Integers:
+    """Times on the clock of ``zone``. Those with no offset are of ``source``, if there is one.
+
+    With ``snap``, each moves to the nearest such mark before its zone is applied, since the
+    clocks may change between a poll and its mark.
+    """
+    walls = seconds = stamps.seconds
+    if zone is None:
+        return walls
+    aware = stamps.offsets != NAIVE
+    if source and not aware.all():
+        walls = _apply(wall_time.convert, seconds, source, zone)
+    if aware.any():
+        converted = _apply(wall_time.to_wall, seconds - stamps.offsets * aware, zone)
+        walls = converted if aware.all() else np.where(aware, converted, walls)
+    if not snap:
+        return walls
+    early = snap // 2 - (walls + snap // 2) % snap
+    return city_time(Stamps(seconds + early, stamps.offsets), zone, source)
 
 
 def _apply(change: Callable[..., Integers], seconds: Integers, *zones: str) -> Integers:

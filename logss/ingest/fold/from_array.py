@@ -157,12 +157,10 @@ class ArrayReader:
                     number = int(value[0])
                     if 7e5 < number < 8e5:  # MATLAB counts days from the year 0
                         number = round((float(value[0]) - _MATLAB_EPOCH) * DAY)
-                    text = str(number * 1000 if 10**8 < number < 10**11 else number)
+                    text = str(number)
                 else:
                     text = str((value.astype("M8[s]") if value.dtype.kind == "M" else value)[0])
-                start = wall_time.parse_moment(text.removeprefix("b'").removesuffix("'"))
-                if wall_time.FIRST_YEAR <= start.year <= wall_time.LAST_YEAR:
-                    return start
+                return wall_time.parse_date(text.removeprefix("b'").removesuffix("'"))
             except (ValueError, OverflowError, SystemError):
                 pass
         raise InputError(

@@ -1,10 +1,8 @@
 """Turns a table into a tensor in two passes: one for its times and locations, one to fold it."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
-
-import numpy as np
 
 from logss.ingest.fold.counted_times import Grid, Ticks
 from logss.ingest.fold.dated_times import Times
@@ -36,6 +34,24 @@ from solver.result import Progress
 
 _SURVEY_SHARE = 0.4
 _BYTES_PER_TOTAL = 150
+
+Window = tuple[int | None, int | None]
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """What a job learned of its table, and a few more rows of it could not show.
+
+    Attributes
+    ----------
+    snap : the seconds to which times are rounded, or 0.
+    ending : if times name the ends of their slots, the seconds to go back by.
+    ignored : the columns of numbers that are no locations.
+    """
+
+    snap: int
+    ending: int
+    ignored: Collection[str]
 
 
 class TableReader:
@@ -73,31 +89,30 @@ class TableReader:
     def _make_plan(self) -> None:
         given, words, report = self._options, self._values.words, self._report
         self.table, implied = data_table(self._contents, given, words, self._limits, report)
-        self._columns = Columns(self.table, words)
-        self._planner = Planner(self._columns, given.model_copy(update=implied), report)
+        self.columns = Columns(self.table, words)
+        self._planner = Planner(self.columns, given.model_copy(update=implied), report)
         self.plan = self._planner.plan
         for name in implied.keys() - {"time_column"}:
             own = getattr(given, name)
             report.note(name, own or report.reading[name], guessed=not own)
 
+    def rows(self, known: Conventions) -> tuple[RowBlock, list[str]]:
+        """The rows that ``fold`` would place, and their ids.
+
+        They may be too few to tell a calendar by, so nothing is judged by their times.
+        """
+        rows, _, window, survey = self._first_pass(lambda _: None, known)
+        count = self._count(survey)
+        self._limits.check("max_batch_cells", count, "Readings in the batch", "Send it in parts")
+        pace = Pace(survey, self.plan, len(rows.labels.codes), None)
+        batches = rows.batches(*window)
+        if not self._options.cumulative:
+            batches = self._once(batches, survey, pace)
+        return RowBlock.joined(list(batches)), list(rows.labels.codes) or self._column_names()
+
     def fold(self, progress: Progress) -> Folded:
+        rows, times, (start, end), survey = self._first_pass(progress)
         options, plan, report = self._options, self.plan, self._report
-        times: Grid | Ticks | Times
-        if plan.counted:
-            counter = Grid if plan.form == "grid" else Ticks
-            times = self.grid = counter.survey(self.table, plan, options)
-            start, end = requested_window(options, times.zone)
-        else:
-            times = Times(self.table, plan, options, report)
-            start, end = times.window(options)
-        rows = RowReader(self.table, plan, times, options, self._limits, self._values, report)
-        # The last rise in the window ends at a reading after it.
-        survey = self._survey(rows, (None, None) if options.cumulative else (start, end), progress)
-        self._planner.check_parts()
-        if self.table.widen():
-            self._make_plan()
-            return self.fold(progress)
-        rows.account(report)
         ids, given, rises = list(rows.labels.codes) or self._column_names(), options.step, None
         if options.cumulative:
             totals = self._totals(rows, survey)
@@ -123,20 +138,12 @@ class TableReader:
         calendar = self._calendar(first, stop, step, times.zone)
         check_size(calendar, len(ids), self._limits)
         zoneless = isinstance(times, Times) and times.has_offsets and not times.zone
-        clash = partial(pace.clash, step=step, columns=self._columns, zoneless=zoneless)
+        clash = partial(pace.clash, step=step, columns=self.columns, zoneless=zoneless)
         spacing = None if pace.change else pace.spacing
         gatherer = Gatherer(
             plan, calendar, (first, stop), ids, spacing, clash, self._values, report
         )
-        # Without `aggregate`, a reading that comes twice counts once anyway.
-        shared = survey.shared if plan.aggregate else set()
-        overlaps = Overlaps(
-            shared, DAY * (64 if survey.only_midnights else 1), self._limits, report
-        )
-        batches = rows.batches(first, stop)
-        if self.table.joined and plan.values and (pace.spacing or not plan.aggregate):
-            batches = Revisions(survey.spans, self._limits, report).latest(batches)
-        batches = overlaps.once(batches)
+        batches = self._once(rows.batches(first, stop), survey, pace)
         recent = None
         if self._live and not plan.counted:
             last = max(day for day in survey.days if day * DAY < stop)
@@ -155,25 +162,56 @@ class TableReader:
             open_end=end is None and stop // DAY - 1 not in survey.quiet,
         )
 
+    def _first_pass(
+        self, progress: Progress, known: Conventions | None = None
+    ) -> tuple[RowReader, Grid | Ticks | Times, Window, Survey]:
+        """Survey the times and locations. Unless that is ``known``, it finds how to round."""
+        options, plan, report = self._options, self.plan, self._report
+        times: Grid | Ticks | Times
+        if plan.counted:
+            counter = Grid if plan.form == "grid" else Ticks
+            times = self.grid = counter.survey(self.table, plan, options)
+            window = requested_window(options, times.zone)
+        else:
+            times = Times(self.table, plan, options, report, known.ending if known else 0)
+            window = times.window(options)
+        rows = RowReader(self.table, plan, times, options, self._limits, self._values, report)
+        if known is None:  # The last rise in the window ends at a reading after it.
+            survey = self._rounded(rows, (None, None) if options.cumulative else window, progress)
+        else:
+            rows.snap = known.snap
+            survey = self._survey(rows, window, progress)
+        self._planner.check_parts()
+        if self.table.widen():
+            self._make_plan()
+            return self._first_pass(progress, known)
+        rows.account(report)
+        return rows, times, window, survey
+
+    def _once(self, batches: Iterator[RowBlock], survey: Survey, pace: Pace) -> Iterator[RowBlock]:
+        """Without the rows that a later file revises, or that several files hold."""
+        plan, limits, report = self.plan, self._limits, self._report
+        if self.table.joined and plan.values and (pace.spacing or not plan.aggregate):
+            batches = Revisions(survey.spans, limits, report).latest(batches)
+        # Without `aggregate`, a reading that comes twice counts once anyway.
+        shared = survey.shared if plan.aggregate else set()
+        stretch = DAY * (64 if survey.only_midnights else 1)
+        return Overlaps(shared, stretch, limits, report).once(batches)
+
+    def _count(self, survey: Survey) -> int:
+        """Of readings or trips."""
+        return survey.days.total() * (1 if self.plan.clocks else len(self.plan.values) or 1)
+
     def _totals(self, rows: RowReader, survey: Survey) -> RowBlock:
-        size = (
-            survey.days.total()
-            * (1 if self.plan.clocks else len(self.plan.values))
-            * _BYTES_PER_TOTAL
-        )
+        size = self._count(survey) * _BYTES_PER_TOTAL
         self._limits.check(
             "max_job_bytes", size, "Bytes of memory for running totals", "Send less data"
         )
         return RowBlock.joined(list(rows.batches(None, None)))
 
-    def _rises(
-        self, readings: RowBlock, zone: str | None, window: tuple[int | None, int | None]
-    ) -> tuple[RowBlock, str]:
+    def _rises(self, readings: RowBlock, zone: str | None, window: Window) -> tuple[RowBlock, str]:
         """The differences of running totals, one for each slot and location, and the step."""
-        assert readings.values is not None
-        columns, count = readings.values.shape
-        codes = np.repeat(np.arange(columns), count) if readings.codes is None else readings.codes
-        counters = Counters(np.tile(readings.walls, columns), codes, readings.values.ravel(), zone)
+        counters = Counters(*readings.flat(), zone)
         step = parse_step(self._options.step) if self._options.step else counters.step()
         rises = counters.rises(step)
         warn_of_lost(rises.lost, self._report)
@@ -194,21 +232,23 @@ class TableReader:
             return ["all"]
         return [self.table.names[column] or "value" for column in self.plan.values]
 
-    def _survey(
-        self, rows: RowReader, window: tuple[int | None, int | None], progress: Progress
-    ) -> Survey:
+    def _survey(self, rows: RowReader, window: Window, progress: Progress) -> Survey:
         def walls() -> Iterator[tuple[int, Integers]]:
             for batch in rows.keys(*window):
                 yield batch.part, batch.walls
                 progress(_SURVEY_SHARE * rows.fraction)
 
-        survey = Survey.of(walls(), distinct=self.plan.aggregate != "count")
+        return Survey.of(walls(), distinct=self.plan.aggregate != "count")
+
+    def _rounded(self, rows: RowReader, window: Window, progress: Progress) -> Survey:
+        """The survey, once ``rows`` round the times of a logger whose clock wanders."""
+        survey = self._survey(rows, window, progress)
         if survey.wanders():
             rows.snap = MINUTE
             self._report.warn(
                 "times_rounded", "Times wander by seconds; they were rounded to the minute."
             )
-            survey = Survey.of(walls(), distinct=True)
+            survey = self._survey(rows, window, progress)
         step = parse_step(self._options.step) if self._options.step else None
         daily = survey.days.total() / max(len(survey.days) * max(len(rows.labels.codes), 1), 1)
         if period := poll_period(survey.times, daily, step, partial(rows.keys, *window)):
@@ -218,7 +258,7 @@ class TableReader:
                 f"Times wander to both sides of their {step_text(period)} marks; each reading went "
                 "to the nearest.",
             )
-            survey = Survey.of(walls(), distinct=True)
+            survey = self._survey(rows, window, progress)
         return survey
 
     def _calendar(self, first: int, stop: int, step: int, zone: str | None) -> Calendar:

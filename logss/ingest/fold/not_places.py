@@ -36,11 +36,11 @@ def drop_not_places(folded: Folded, report: Report) -> Folded:
     keep = [kinds.get(i) not in odd or pattern in sensors for i, pattern in enumerate(patterns)]
     if all(keep) or not sensors or np.fmax.reduce(sample, axis=None) == 1:  # bays, free or taken
         return folded
+    report.ignore(dropped := [name for name, kept in zip(ids, keep, strict=True) if not kept])
     report.warn(
         "ignored_columns",
         "Not read as locations, as their values are those of a code or a constant: "
-        f"{listing(name for name, kept in zip(ids, keep, strict=True) if not kept)}. To keep one, "
-        "list it with the others in `value_column`.",
+        f"{listing(dropped)}. To keep one, list it with the others in `value_column`.",
     )
     places = [place for place, kept in zip(folded.locations, keep, strict=True) if kept]
     names = [place.location for place in places]

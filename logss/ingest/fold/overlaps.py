@@ -7,7 +7,6 @@ copies if, over the stretch of time that they span, both parts hold the same row
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,9 +44,7 @@ class Overlaps:
                 shared = np.isin(batch.walls // DAY, days)
                 for day, rows in _by_stretch(batch.only(shared), self._stretch):
                     held[day].append(rows)
-                    size += 12 * len(rows.walls) + (
-                        0 if rows.values is None else rows.values.nbytes
-                    )
+                    size += rows.nbytes
                 what = "Bytes of rows on days that several files share"
                 self._limits.check("max_job_bytes", size, what, "Join the files into one")
                 batch = batch.only(~shared)
@@ -62,10 +59,10 @@ class Overlaps:
         parts: dict[int, list[RowBlock]] = defaultdict(list)
         for batch in batches:
             parts[batch.part].append(batch)
-        earlier: list[_Readings] = []
+        earlier: list[_Entries] = []
         for part in sorted(parts):
             batch = RowBlock.joined(parts[part])
-            own = _Readings(batch)
+            own = _Entries(batch)
             copies = np.zeros(len(own.walls), bool)
             for other in earlier:
                 copies |= self._copied(own, other)
@@ -77,7 +74,7 @@ class Overlaps:
             if not copies.all():
                 yield batch.only(~copies)
 
-    def _copied(self, own: "_Readings", other: "_Readings") -> Mask:
+    def _copied(self, own: "_Entries", other: "_Entries") -> Mask:
         copies = np.zeros(len(own.walls), bool)
         first, last = max(own.first, other.first), min(own.last, other.last)
         if first > last or own.places.isdisjoint(other.places):
@@ -111,23 +108,16 @@ class Overlaps:
             )
 
 
-class _Readings:
+class _Entries:
     """A batch with one entry for each trip or value."""
 
     def __init__(self, batch: RowBlock) -> None:
-        columns = 1 if batch.values is None else len(batch.values)
-        self.walls = np.tile(batch.walls, columns)
-        self._values = np.zeros(len(self.walls), np.float32)
-        if batch.values is not None:
-            self._values = batch.values.ravel()
-        self._codes: NDArray[Any] = np.repeat(np.arange(columns), len(batch.walls))
-        if batch.codes is not None:
-            self._codes = batch.codes
+        self.walls, self._codes, self._values = batch.flat()
         self._present = ~np.isnan(self._values)
         self.places = set(np.flatnonzero(np.bincount(self._codes[self._present])).tolist())
         self.first, self.last = int(batch.walls.min()), int(batch.walls.max())
 
-    def among(self, other: "_Readings", first: int, last: int) -> NDArray[np.intp]:
+    def among(self, other: "_Entries", first: int, last: int) -> NDArray[np.intp]:
         """The entries from ``first`` to ``last`` at locations that ``other`` has too."""
         rows = np.flatnonzero((self.walls >= first) & (self.walls <= last) & self._present)
         return rows[np.isin(self._codes[rows], list(other.places))]

@@ -33,11 +33,9 @@ class Recent:
         if batch.walls.max() < self._first:
             return
         batch = batch.only((batch.walls >= self._first) & (batch.walls < self._stop))
-        series = 1 if batch.values is None else len(batch.values)
-        rows = np.empty((series, batch.walls.size), ROW_DTYPE)
-        rows["wall"] = batch.walls
-        rows["row"] = np.arange(series)[:, None] if batch.codes is None else batch.codes
-        rows["value"] = 1 if batch.values is None else batch.values
+        walls, codes, values = batch.flat()
+        rows = np.empty(walls.size, ROW_DTYPE)
+        rows["wall"], rows["row"], rows["value"] = walls, codes, values
         self._found.append(rows[~np.isnan(rows["value"])])
         if sum(map(len, self._found[1:])) > max(4 * _MOST_ROWS, len(self._found[0])):
             self._found = [self.rows()]

@@ -46,7 +46,7 @@ class Revisions:
             low, high = self._own.get(batch.part, (EARLIEST, LATEST))
             if self._followers and (shared := (batch.walls < low) | (batch.walls > high)).any():
                 held[batch.part].append(rows := batch.only(shared))
-                size += 12 * len(rows.walls) + (0 if rows.values is None else rows.values.nbytes)
+                size += rows.nbytes
                 what = "Bytes of rows at times that several files share"
                 self._limits.check("max_job_bytes", size, what, "Join the files into one")
                 batch = batch.only(~shared)
@@ -85,13 +85,12 @@ class _End:
     """A part's shared rows. ``keys`` and ``entries`` are of readings alone at a time and place."""
 
     def __init__(self, batch: RowBlock) -> None:
-        assert batch.values is not None
-        self.batch, self.values = batch, batch.values.ravel()
-        self.walls = np.tile(batch.walls, len(batch.values))
-        by_column = np.arange(len(self.walls)) // len(batch.walls)
-        codes = by_column if batch.codes is None else batch.codes.astype(np.int64)
+        self.batch = batch
+        self.walls, codes, self.values = batch.flat()
         present = np.flatnonzero(~np.isnan(self.values))
         keys, first, counts = np.unique(
-            ((codes << 36) + self.walls)[present], return_index=True, return_counts=True
+            ((codes.astype(np.int64) << 36) + self.walls)[present],
+            return_index=True,
+            return_counts=True,
         )
         self.keys, self.entries = keys[counts == 1], present[first[counts == 1]]

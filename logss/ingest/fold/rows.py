@@ -50,6 +50,17 @@ class RowBlock:
             np.hstack(values) if values else None,
         )
 
+    @property
+    def nbytes(self) -> int:
+        return 12 * len(self.walls) + (0 if self.values is None else self.values.nbytes)
+
+    def flat(self) -> tuple[Integers, NDArray[Any], NDArray[Any]]:
+        """The time, location and value of each reading. A trip's value is 1."""
+        values = np.ones((1, len(self.walls)), np.float32) if self.values is None else self.values
+        by_column = np.repeat(np.arange(len(values)), len(self.walls))
+        codes = by_column if self.codes is None else self.codes
+        return np.tile(self.walls, len(values)), codes, values.ravel()
+
     def only(self, keep: Mask) -> "RowBlock":
         return self if keep.all() else self.take(keep)
 
@@ -98,7 +109,7 @@ class RowReader:
         kept: list[RowBlock] | None = None if self.plan.values or self.plan.observed else []
         size = 0
         for batch in self._pass(first, stop, []):
-            size += 12 * len(batch.walls)
+            size += batch.nbytes
             if kept is not None and size <= _KEPT_BYTES:
                 kept.append(batch)
             else:

@@ -17,7 +17,7 @@ from solver import InputError
 
 _ABSENT = {"null", "nan", "n/a", "#n/a", "\\n", "<na>"}
 _SMALL = 2**20
-_LONGEST = 500
+LONGEST = 500
 
 
 def label(value: object) -> str:
@@ -89,9 +89,9 @@ class Labels:
         for value in values:
             if value not in self._seen:
                 name = label(value)
-                if len(name) > _LONGEST:
+                if len(name) > LONGEST:
                     raise InputError(
-                        f"The location {quote(name)} has over {_LONGEST} characters. Check "
+                        f"The location {quote(name)} has over {LONGEST} characters. Check "
                         "`location_column`.",
                         field="location_column",
                     )

@@ -10,8 +10,8 @@ import pyarrow as pa
 from logss.ingest import arrow
 from logss.ingest.formats.contents import Table
 from logss.ingest.parse.numbers import BLANKS, FLAGS, NUMBER_LIKE
-from logss.ingest.parse.timestamps import PER_SECOND
 from logss.time import written
+from logss.time.wall_time import PER_SECOND
 from solver.layout import DAY
 
 Kind: TypeAlias = Literal[

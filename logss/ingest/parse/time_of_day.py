@@ -12,7 +12,6 @@ from logss.ingest.formats.contents import Table
 from logss.ingest.parse.ids import label
 from logss.ingest.parse.timestamps import (
     BLANK,
-    PER_SECOND,
     UNREADABLE,
     shift_of_endings,
     typed_stamps,
@@ -21,7 +20,7 @@ from logss.ingest.parse.timestamps import (
 from logss.ingest.report import Report, quote
 from logss.input_options import step_text
 from logss.time import written
-from logss.time.wall_time import EARLIEST, Integers
+from logss.time.wall_time import EARLIEST, PER_SECOND, Integers
 from solver import InputError
 from solver.layout import DAY, HOUR
 
@@ -32,8 +31,9 @@ _DAY_LENGTHS = (48, 72, 96, 144, 240, 288, 480, 720, 1440, DAY)
 class ClockColumn:
     """Parses batches into seconds from midnight. What whole numbers mean is decided once."""
 
-    def __init__(self, table: Table, column: int, report: Report) -> None:
+    def __init__(self, table: Table, column: int, report: Report, ending: int = 0) -> None:
         self._table, self._column, self._report = table, column, report
+        self._ending = ending
 
     def __call__(self, array: pa.Array) -> Integers:
         seconds = self.written(array)
@@ -47,7 +47,9 @@ class ClockColumn:
     def _shift(self) -> int:
         sample = self.written(self._table.sample(self._column))
         batches = self._table.batches([self._column])
-        shift = shift_of_endings(sample, (self.written(array) for (array,) in batches))
+        shift = shift_of_endings(
+            sample, (self.written(array) for (array,) in batches), self._ending
+        )
         if shift:
             warn_hour_ending(self._report)
         return shift
@@ -85,8 +87,9 @@ class ClockColumn:
         if {24, 25, 26} <= set(numbers.tolist()) and numbers[0] > 1 and numbers[-1] <= 36:
             return lambda hour: hour * HOUR  # a timetable's, such as 4 to 27
         if 4 * len(large) <= len(numbers):
-            first = int(24 in numbers and 0 not in numbers)
+            first = int((24 in numbers or self._ending > 0) and 0 not in numbers)
             if first:
+                self._ending = 0  # These are moved back here.
                 warn_hour_ending(self._report)
             elif 24 in numbers:
                 self._report.warn(

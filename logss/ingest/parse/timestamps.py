@@ -14,14 +14,13 @@ from logss.ingest.formats.contents import Table
 from logss.ingest.parse.numbers import BLANKS
 from logss.ingest.report import Report, quote
 from logss.time import written
-from logss.time.wall_time import EARLIEST, LATEST, Integers
+from logss.time.wall_time import EARLIEST, LATEST, PER_SECOND, Integers, epoch_unit
 from solver import InputError
 from solver.layout import DAY, HOUR, MINUTE
 
 # Stand-ins for a time, so far before any real one that adding a clock time keeps them apart.
 BLANK, UNREADABLE = np.int64(-(2**61)), np.int64(-(2**60))
 NAIVE = np.int64(2**40)
-PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 _NUMERIC = r"^\d+(\.\d*)?([eE]\+?\d+)?$"
 _SPREADSHEET_EPOCH = 25_569
@@ -85,9 +84,8 @@ def numeric_format(sample: pa.Array) -> str | None:
     if 1e5 < middle < 1e6 and len(gaps) > 1 and np.median(gaps) == 1:
         dated = _from_numbers(numbers, "yymmdd").seconds > EARLIEST
         return "yymmdd" if dated.all() else None
-    for unit, size in PER_SECOND.items():
-        if 3e8 < middle / size < 4.2e9:
-            return f"epoch {unit}"
+    if 3e8 < middle / PER_SECOND[unit := epoch_unit(middle)] < 4.2e9:
+        return f"epoch {unit}"
     # A count of slots may have such a middle too, but it starts low.
     return "spreadsheet" if 30_000 < middle < 60_000 and np.mean(numbers < 20_000) < 0.1 else None
 
@@ -206,13 +204,13 @@ class StampColumn:
                 )
         return int(UNREADABLE) if day is None else day * DAY
 
-    def ending_shift(self) -> int:
+    def ending_shift(self, known: int = 0) -> int:
         """The seconds to go back by, if the texts name the ends of their slots."""
         sample = self._table.sample(self._column)
         if self._numeric or not arrow.is_text(sample.type):
             return 0
         (days, _), (clocks, _) = _split(arrow.texts(sample)[0])[:2]
-        if "24" not in {clock[:2] for clock in clocks} and len(days) > 1:
+        if not known and "24" not in {clock[:2] for clock in clocks} and len(days) > 1:
             return 0
 
         def seconds(array: pa.Array) -> Integers:
@@ -220,18 +218,23 @@ class StampColumn:
             return np.array([written.clock_seconds(text) or 0 for text in texts], np.int64)
 
         batches = self._table.batches([self._column])
-        return shift_of_endings(seconds(sample), (seconds(array) for (array,) in batches))
+        return shift_of_endings(seconds(sample), (seconds(array) for (array,) in batches), known)
 
     def _all_days(self) -> Iterator[list[str]]:
         for (array,) in self._table.batches([self._column]):
             yield _split(arrow.texts(array)[0])[0][0]
 
 
-def shift_of_endings(sample: Integers, everything: Iterable[Integers]) -> int:
-    """The length of a slot, if times of day run up to 24:00 and none is 00:00; otherwise 0."""
+def shift_of_endings(sample: Integers, everything: Iterable[Integers], known: int = 0) -> int:
+    """The length of a slot, if times of day run up to 24:00 and none is 00:00; otherwise 0.
+
+    If it is ``known`` from earlier rows, these need not reach 24:00.
+    """
     sample = sample[sample >= 0]
     if not len(sample) or not sample.all() or (sample % (5 * MINUTE)).any():
         return 0
+    if known:
+        return known
     if sample.min() > HOUR and sample.max() < DAY:
         return 0
     seen, later = np.zeros(DAY + 1, bool), False

@@ -226,6 +226,7 @@ class Planner:
                 f"Read as locations: {show(plan.values)}. If some are other measures, such as the "
                 f"weather, set `value_column={names[count]}`.",
             )
+        self._report.ignore([self._columns.table.names[column] for column in about + unlike])
         if about:
             self._report.warn(
                 "ignored_columns",

@@ -57,11 +57,12 @@ def test_series_is_ascending_with_nulls_and_without_the_skipped_hour(shared, sol
     assert {point["score"] for point in points if point["observed"] is None} == {0}
 
 
-def test_from_is_included_and_to_is_not(shared, solved):
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_from_is_included_and_to_is_not(shared, solved, unit):
     points = items(shared, f"{solved}/series", location="D01", **WINDOW)
     assert (points[0]["t"], points[-1]["t"]) == (605, 1209)
     ends = (points[0]["time"], WINDOW["to"])
-    epoch = [int(datetime.fromisoformat(end).timestamp() * 1000) for end in ends]
+    epoch = [int(datetime.fromisoformat(end).timestamp() * unit) for end in ends]
     assert (
         items(shared, f"{solved}/series", location="D01", **dict(zip(WINDOW, epoch, strict=True)))
         == points
@@ -193,7 +194,6 @@ def test_etags_and_compression(shared, solved, route):
         ("events?threshold=nan", 422, "`threshold`"),
         ("events?treshold=3", 422, "`threshold`"),
         ("series?start=2025-02-01", 422, "`from`"),
-        ("series?from=1738368000", 422, "milliseconds"),
         ("top?threshold=9", 422, "`k`"),
         ("arrays?location=D01", 422, "`format`"),
         ("top?k=0", 422, "`k`"),

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.live import memory
 from benchmarks.live.feed import START, City
 from logss.ingest.fold.recent import ROW_DTYPE
-from logss.ingest.unfolded import Unfolded
+from logss.ingest.readings import Readings
 from logss.time import wall_time
 from solver.result import Finding
 from worker.live import edits
@@ -89,7 +89,7 @@ def test_trips_that_format_2_held_are_added_to():
     state = {"revision": 1, "clock": t, "latest": wall + 2000, "since": wall, "spacing": None}
     parts = {STATE: orjson.dumps(state), f"{ROWS}{wall}": held.tobytes()}
     live.dataset = live.dataset.changed(parts)
-    live.send(Unfolded(wall + np.array([2000, 3000, 3700]), np.array([1, 0, 1]), ids, None))
+    live.send(Readings(wall + np.array([2000, 3000, 3700]), np.array([1, 0, 1]), ids, None))
     assert live.result.rows("observed", np.arange(3), t, t + 1).ravel().tolist() == [3, 1, 0]
 
 

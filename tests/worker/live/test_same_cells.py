@@ -12,7 +12,7 @@ from logss.ingest import reader
 from logss.ingest.upload import Upload
 from logss.limits import Limits
 from logss.options import Options
-from worker.live.rows import reading
+from worker.live.batch import from_json
 
 ZONE, PLACES = "Europe/Berlin", "ABC"
 HOURS, LIVE_HOURS = 9 * 24, 30
@@ -99,13 +99,13 @@ def test_cells_equal_a_jobs_once_their_slots_are_over(name, season, tmp_path):
     cut = (HOURS - LIVE_HOURS) * 3600 + rng.integers(3600)  # The job ends within a slot.
     history, rest = ([row for s, row in rows if (s < cut) == early] for early in (True, False))
     live = memory.Live(written(tmp_path / "history.csv", history), **options)
-    begun, given = live.dataset, reading.options_for(live.dataset.record)
-    last = reading.from_json(as_sent(rest[-1:]), given)[0].walls
+    begun = live.dataset
+    last = from_json(as_sent(rest[-1:]), begun.record).readings[0].walls
     over = int(job.calendar.locate(last)[0]) - (8 if name == "rare trips" else 2)
     for way in ("in order", "batches shuffled", "rows shuffled"):
         live.dataset = begun
         for batch in batches_of(history[-5:] + rest, way, rng):
-            live.send(*reading.from_json(as_sent(batch), given))
+            live.append(as_sent(batch))
             if way == "in order":
                 live.refit_if_due()
         found = live.result.rows("observed", np.arange(len(PLACES)), 0, over)
@@ -113,7 +113,7 @@ def test_cells_equal_a_jobs_once_their_slots_are_over(name, season, tmp_path):
 
 
 def as_sent(readings):
-    return reading.parsed(orjson.dumps({"readings": readings}))
+    return orjson.dumps({"readings": readings})
 
 
 @pytest.mark.parametrize("season", ["autumn", "spring"])
@@ -128,12 +128,8 @@ def test_early_polls_keep_their_marks_across_a_clock_change(season, form, tmp_pa
         options["measures"] = "value,speed"
     whole = memory.Live(written(tmp_path / "all.csv", rows), **options).result
     live = memory.Live(written(tmp_path / "history.csv", rows[:-LIVE_HOURS]), **options)
-    record, rest = live.dataset.record, rows[-LIVE_HOURS:]
-    given, snap = reading.options_for(record), reading.Joining.of(record).rounding
-    if form == "json":
-        live.send(*reading.from_json(as_sent(rest), given, snap))
-    else:
-        live.send(*reading.from_files([written(tmp_path / "new", rest)], given, {}, Limits(), snap))
+    rest = rows[-LIVE_HOURS:]
+    live.append(as_sent(rest) if form == "json" else Upload(written(tmp_path / "new", rest)))
     cells = (np.arange(1), 0, whole.calendar.length)
     wanted = whole.rows("observed", *cells)
     np.testing.assert_array_equal(live.result.rows("observed", *cells), wanted)

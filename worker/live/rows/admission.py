@@ -5,8 +5,8 @@ import numpy as np
 from logss.ingest.fold.recent import reach
 from logss.ingest.fold.window import Survey
 from logss.ingest.ingested import Location
+from logss.ingest.readings import Readings
 from logss.ingest.report import Report, listing, plural
-from logss.ingest.unfolded import Unfolded
 from logss.limits import Limits
 from logss.time.wall_time import spelled
 from solver import InputError
@@ -27,7 +27,7 @@ class TooEarly(Exception):
 
 
 def timely(
-    readings: Unfolded, result: LiveResult, now: int, limits: Limits, report: Report
+    readings: Readings, result: LiveResult, now: int, limits: Limits, report: Report
 ) -> Mask:
     """Which readings have a slot. The others are dropped with a warning, unless they are too many.
 
@@ -68,7 +68,7 @@ def timely(
 
 
 def _before_any_jump(
-    readings: Unfolded, result: LiveResult, now: int, history: int, report: Report
+    readings: Readings, result: LiveResult, now: int, history: int, report: Report
 ) -> Mask:
     """Leave out what follows a jump that is more likely a wrong clock than a gap in the feed.
 

@@ -9,8 +9,8 @@ from logss.ingest.fold.pace import steady_spacing
 from logss.ingest.fold.recent import COUNTER_SLOTS, ROW_DTYPE
 from logss.ingest.fold.running_totals import Counters
 from logss.ingest.fold.window import Survey
+from logss.ingest.readings import Readings
 from logss.ingest.report import Report, plural, quote
-from logss.ingest.unfolded import Unfolded
 from logss.input_options import step_text
 from logss.limits import Limits
 from logss.results.measures import name_of
@@ -49,7 +49,7 @@ class FoldedBatch:
 
 
 def fold(
-    readings: Unfolded, result: LiveResult, joining: Joining, now: int, limits: Limits
+    readings: Readings, result: LiveResult, joining: Joining, now: int, limits: Limits
 ) -> FoldedBatch:
     """Raises ``InputError``, or ``admission.TooEarly``."""
     calendar, state = result.calendar, result.state.model_copy(deep=True)
@@ -87,7 +87,7 @@ def fold(
     )
 
 
-def _with_pace(joining: Joining, readings: Unfolded, held: Held, step: int) -> Joining:
+def _with_pace(joining: Joining, readings: Readings, held: Held, step: int) -> Joining:
     """Where no job has told the rows' pace, the recent ones show it as they would to a job."""
     if joining.spacing is not None or joining.aggregate not in ("sum", "mean"):
         return joining
