@@ -15,6 +15,7 @@ from app.api.schemas import Dataset, JobReply
 from app.api.stretches import Stretch, unknown_locations
 from app.api.waiting import Prefer, wait_for
 from logss.feed import LocationChange
+from logss.ingest.context import ReadContext
 from logss.ingest.formats import Budget
 from logss.job import Record, Status
 from logss.options import Options
@@ -172,7 +173,8 @@ def _add_entry(service: ServiceState, name: str, wanted: EntryRequest) -> Record
                 base.uploads.get("calendar"),
             )
             path = blobs.download(service.redis, old, stack) if old else None
-            text = with_entry(path, entry, result.locations, zone, options_of(base), budget)
+            context = ReadContext(options_of(base), budget)
+            text = with_entry(path, entry, result.locations, zone, context)
             return {"calendar": budget.scratch(lambda file: file.write(text))}
 
         return refitting.change(service.redis, name, {}, files, service.settings)

@@ -59,8 +59,12 @@ class Form:
                 name: [stack.enter_context(path_of(part.file)) for part in parts]
                 for name, parts in self.files.items()
             }
-            names = [shown_name(part.filename or "") for part in self.data]
-            yield Upload(paths.pop("data", []), names, **{n: path for n, (path,) in paths.items()})
+            data = paths.pop("data", [])
+            yield Upload(data, self.names, **{name: path for name, (path,) in paths.items()})
+
+    @property
+    def names(self) -> list[str]:
+        return [shown_name(part.filename or "") for part in self.data]
 
     @property
     def data(self) -> list[UploadFile]:

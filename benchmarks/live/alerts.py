@@ -77,7 +77,7 @@ def replay(folder: Path, source: Source, minutes: int) -> tuple[list[Told], date
     history = memory.ingested(
         values[:first], calendar.step, data.locations, calendar.origin, calendar.timezone
     )
-    live, told = memory.Live(history, **source.options), []
+    live, told = memory.Live(history, scored=True, **source.options), []
     for t in range(first, stop, size):
         times, codes = np.nonzero(~np.isnan(values[t : t + size]))
         if times.size:

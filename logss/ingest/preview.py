@@ -1,20 +1,21 @@
 """A file's first rows, and what the reader would make of its columns."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import BaseModel, Field, JsonValue
 
 from logss.ingest import measures
+from logss.ingest.budget import GLANCE_BYTES
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.from_array import ArrayReader
 from logss.ingest.fold.from_table import TableReader
 from logss.ingest.formats import Budget, Contents, open_files
-from logss.ingest.formats.budget import GLANCE_BYTES
 from logss.ingest.formats.pieces import Range, needed
 from logss.ingest.formats.source import Source, decoding
 from logss.ingest.parse.kinds import Kind
 from logss.ingest.parse.missing import MissingValues
-from logss.ingest.report import Report
 from logss.ingest.roles.columns import Columns
 from logss.input_options import InputOptions
 from logss.limits import Limits
@@ -67,11 +68,12 @@ def preview(
         large = sum(stop - start for start, stop in needs) > MOST_BYTES
         return Preview(note=_NOT_FROM_A_PIECE) if large else Preview(needs=needs)
     with Budget(limits, glance=True) as budget:
+        context = ReadContext(options, budget)
         try:
-            contents = open_files([path], [name], options, budget)
+            contents = open_files([path], [name], context)
         except InputError as error:
             return Preview(problem=problem_for(error))
-        found = _planned(contents, options, budget)
+        found = _planned(contents, context)
         if not whole and found.problem and found.problem.field == "data":
             # A plan may look past the first rows, and would take what is lacking for damage.
             found.problem, found.note = None, f"Its first rows do not tell how to read it. {_LATER}"
@@ -79,15 +81,13 @@ def preview(
     return Preview(note=f"This file unpacks to too much for a preview. {_LATER}")
 
 
-def _planned(contents: Contents, options: InputOptions, budget: Budget) -> Preview:
-    found, report, values = Preview(), Report(), MissingValues(options)
+def _planned(contents: Contents, context: ReadContext) -> Preview:
+    found, report, values = Preview(), context.report, MissingValues(context.options)
     report.note("format", contents.format)
     try:
-        _, options = measures.each(options, table=bool(contents.tables))[0]
-        if contents.tables:
-            TableReader(contents, options, budget.limits, values, report)
-        else:
-            ArrayReader(contents, options, budget, values, report)
+        _, options = measures.each(context.options, table=bool(contents.tables))[0]
+        reader = TableReader if contents.tables else ArrayReader
+        reader(contents, replace(context, options=options), values)
     except InputError as error:
         found.problem = problem_for(error)
     found.reading, found.guessed, found.warnings = report.reading, report.guessed, report.warnings

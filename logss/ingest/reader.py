@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from logss.ingest import measures
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.from_array import ArrayReader
 from logss.ingest.fold.from_table import TableReader
 from logss.ingest.fold.not_places import drop_not_places
@@ -14,7 +15,7 @@ from logss.ingest.formats import Budget, Contents, open_file, open_files
 from logss.ingest.formats.recognise import only_table
 from logss.ingest.ingested import Folded, Ingested
 from logss.ingest.parse.missing import MissingValues
-from logss.ingest.report import Report, listing, plural, quote
+from logss.ingest.report import listing, plural, quote
 from logss.ingest.review import review
 from logss.ingest.review.subject import Subject
 from logss.ingest.upload import Upload
@@ -47,7 +48,7 @@ def precheck(
     """
     shape = None
     with Budget.of(limits, glance=True) as budget:
-        readings = _open(upload, options, budget)
+        readings = _open(upload, ReadContext(options, budget))
         shape = readings[0].data.shape
     if shape is None:
         return None
@@ -69,7 +70,7 @@ def read(
     ``live`` says that more rows may follow, so that a table's last ones are kept.
     """
     with Budget.of(limits) as budget:
-        readings, parts = _open(upload, options, budget, live), list[Ingested]()
+        readings, parts = _open(upload, ReadContext(options, budget), live), list[Ingested]()
 
         def advance(done: float) -> None:
             if progress:
@@ -81,13 +82,13 @@ def read(
         return measures.together(parts) if options.measures else parts[0]
 
 
-def _open(
-    upload: Upload, options: InputOptions, budget: Budget, live: bool = False
-) -> list["MeasureReader"]:
+def _open(upload: Upload, context: ReadContext, live: bool = False) -> list["MeasureReader"]:
     """One for each measure."""
-    contents = open_files(upload.data_files, upload.names, options, budget)
-    each = measures.each(options, table=bool(contents.tables))
-    return [MeasureReader(upload, contents, own, budget, live, measure) for measure, own in each]
+    contents = open_files(upload.data_files, upload.names, context)
+    each = measures.each(context.options, table=bool(contents.tables))
+    return [
+        MeasureReader(upload, contents, context.apart(own), live, measure) for measure, own in each
+    ]
 
 
 class MeasureReader:
@@ -97,13 +98,13 @@ class MeasureReader:
         self,
         upload: Upload,
         contents: Contents,
-        options: InputOptions,
-        budget: Budget,
+        context: ReadContext,
         live: bool,
         measure: Measure | None = None,
     ) -> None:
-        self._options, self._measure, limits = options, measure, budget.limits
-        self.report = report = Report()
+        options, budget = context.options, context.budget
+        self._options, self._measure = options, measure
+        self._report = report = context.report
         self._values = values = MissingValues(options)
         report.note("format", contents.format)
         if contents.compression:
@@ -120,29 +121,29 @@ class MeasureReader:
         self._masks: list[ArrayMask | TableMask] = []
         table, shape = None, None
         if not contents.tables:
-            self.data = ArrayReader(contents, options, budget, values, report)
+            self.data = ArrayReader(contents, context, values)
             shape = self.data.data.shape
             if self.data.mask:
                 self._masks.append(ArrayMask(self.data.in_channel(self.data.mask), shape, values))
         else:
-            self.data = table = TableReader(contents, options, limits, values, report, live=live)
+            self.data = table = TableReader(contents, context, values, live=live)
         self._aggregate = table.plan.aggregate if table else None
         if path := upload.sides.get("mask"):
-            contents = open_file(path, "mask", options, budget)
+            contents = open_file(path, "mask", context)
             if contents.tables:
                 flags = only_table(contents, "mask")
-                self._masks.append(TableMask(flags, table, options, limits, values, report))
+                self._masks.append(TableMask(flags, table, context, values))
             else:
                 stored = ArrayMask.find(contents.arrays, budget)
                 if isinstance(self.data, ArrayReader):
                     stored = self.data.in_channel(stored)
                 self._masks.append(ArrayMask(stored, shape, values))
         path = upload.sides.get("locations")
-        self._describe = path and partial(read_locations, path, options, budget)
+        self._describe = path and partial(read_locations, path, context)
 
     def finish(self, progress: Progress, *, empty: bool = False) -> Ingested:
         """With ``empty``, the measure need not have any reading."""
-        report, done = self.report, 0.0
+        report, done = self._report, 0.0
 
         def advance(fraction: float) -> None:
             nonlocal done
@@ -164,7 +165,7 @@ class MeasureReader:
                 self._values.watch(slot)
         self._values.warn(report)
         if self._describe:  # Before the review, whose warnings use their names.
-            folded.locations = self._describe(folded.locations, report)
+            folded.locations = self._describe(folded.locations)
         locations, in_city = folded.locations, np.ones(len(folded.locations), bool)
         review(Subject(folded, mask, self._options, report, self._aggregate == "count", in_city))
         for at in paged.blocks(folded.Y, mask):
@@ -205,7 +206,7 @@ class MeasureReader:
         rows = tensor_rows(skipped, calendar.slots, calendar.weeks)
         flat = folded.Y.reshape(calendar.length, -1)
         if lost := int(np.count_nonzero(np.abs(flat[rows]) > 0)):
-            self.report.warn(
+            self._report.warn(
                 "skipped_hour",
                 f"Dropped {plural(lost, 'value')} at times that the spring clock change skips in "
                 f"{calendar.timezone}. If the array is in another zone, set `source_timezone`.",
@@ -237,7 +238,7 @@ class MeasureReader:
         return mask
 
     def _note_calendar(self, folded: Folded) -> None:
-        calendar, options, note = folded.calendar, self._options, self.report.note
+        calendar, options, note = folded.calendar, self._options, self._report.note
         table = isinstance(self.data, TableReader) and not self.data.plan.counted
         start, end = calendar.format(folded.layout.span)
         note("step", step_text(calendar.step), guessed=table and not options.step)

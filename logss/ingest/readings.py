@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from logss.ingest import measures
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.from_table import Conventions, TableReader
 from logss.ingest.formats import Budget, open_files
 from logss.ingest.ingested import Ingested
@@ -58,16 +59,17 @@ def read_rows(
     """The readings of each measure that has any. Raises ``InputError``."""
     found = []
     with Budget(limits) as budget:
-        contents = open_files(upload.data_files, upload.names, options, budget)
+        context = ReadContext(options, budget)
+        contents = open_files(upload.data_files, upload.names, context)
         names = {name.casefold() for table in contents.tables for name in table.names}
         if options.measures and not contents.tables:
             options = options.model_copy(update={"aggregate": None})
         for at, (measure, own) in enumerate(measures.each(options, table=bool(contents.tables))):
             if measure and contents.tables and measure.name.casefold() not in names:
                 continue
-            reader = MeasureReader(upload, contents, own, budget, False, measure)
+            reader = MeasureReader(upload, contents, apart := context.apart(own), False, measure)
             if isinstance(reader.data, TableReader) and not reader.data.plan.counted:
-                readings = _of_table(reader.data, options, reader.report, known)
+                readings = _of_table(reader.data, apart, known)
             else:
                 readings = _of_cells(reader.finish(lambda _: None, empty=bool(measure)), limits)
             if readings.walls.size:
@@ -83,10 +85,9 @@ def read_rows(
     return found
 
 
-def _of_table(
-    reader: TableReader, options: InputOptions, report: Report, known: Conventions
-) -> Readings:
-    _warn_of_misnamed(reader, names_in(options.measures), report)
+def _of_table(reader: TableReader, context: ReadContext, known: Conventions) -> Readings:
+    report = context.report
+    _warn_of_misnamed(reader, names_in(context.options.measures), report)
     rows, ids = reader.rows(known)
     if bad := [n for n in report.warnings if n.code in ("unreadable_times", "rows_without_time")]:
         what = bad[0].message.removeprefix("Dropped ")

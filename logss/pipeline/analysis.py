@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import JsonValue
 
 from logss.ingest import reader
+from logss.ingest.context import JobContext, ReadContext
 from logss.ingest.formats import Budget
 from logss.ingest.ingested import Ingested
 from logss.ingest.report import Report
@@ -87,21 +88,21 @@ def precheck(upload: Upload, options: Options, limits: Limits) -> int | None:
     cells = None
     with Budget(limits, glance=True) as budget:
         cells = reader.precheck(upload, options, budget, partial(check_ranks, options.ranks))
-        _open_side_files(upload.sides, options, budget)
-        weather.precheck(upload, options, budget)
+        _open_side_files(upload.sides, context := JobContext(options, budget))
+        weather.precheck(upload, context)
     return cells
 
 
 def precheck_side_files(files: Mapping[str, Path], options: Options, limits: Limits) -> None:
     """The same, for files that come with no data."""
     with Budget(limits, glance=True) as budget:
-        _open_side_files(files, options, budget)
+        _open_side_files(files, ReadContext(options, budget))
 
 
-def _open_side_files(files: Mapping[str, Path], options: Options, budget: Budget) -> None:
+def _open_side_files(files: Mapping[str, Path], context: ReadContext) -> None:
     for name, kind in SIDE_FILES.items():
         if kind.opener and name in files:
-            resolve_name(f"logss.side_files.{kind.opener}")(files[name], options, budget)
+            resolve_name(f"logss.side_files.{kind.opener}")(files[name], context)
 
 
 @dataclass
@@ -144,7 +145,7 @@ class Analysis:
             live = bool(options.dataset) and options.method == "stable-logss"
             data = reader.read(upload, options, budget, self.stage("reading"), live=live)
             report = Report(warnings=list(data.warnings))
-            cells = weather.read_weather(upload, options, budget, data, report)
+            cells = weather.read_weather(upload, JobContext(options, budget, report), data)
             data = replace(data, weather=cells, warnings=report.warnings)
             job = self.prepare(data, budget, upload.sides)
         del data
@@ -162,10 +163,11 @@ class Analysis:
         self._summarise(data)
         weeks = data.calendar.weeks + (weather.WEEKS_AHEAD if options.dataset else 0)
         planned = data.calendar.model_copy(update={"weeks": weeks})
-        plans = read_plans(sides.get("calendar"), options, budget, planned, data.locations)
+        context = JobContext(options, budget, Report(warnings=self.warnings))
+        plans = read_plans(sides.get("calendar"), context, planned, data.locations)
         self.warnings += plans.warnings
-        report, path = Report(warnings=self.warnings), sides.get("edges")
-        edges = read_edges(path, options, budget, data.locations, report) if path else None
+        path = sides.get("edges")
+        edges = read_edges(path, context, data.locations) if path else None
         cut = Cut.of(data, options.method, budget.limits)
         return JobInput(
             in_memory(data, options.method) if len(cut) == 1 else data, plans, edges, cut
@@ -235,7 +237,7 @@ class Analysis:
     def with_locations(self, data: Ingested, path: Path, budget: Budget) -> Ingested:
         """``data`` with what the file `locations` at ``path`` says."""
         report = Report(warnings=list(data.warnings))
-        locations = read_locations(path, self.options, budget, data.locations, report)
+        locations = read_locations(path, ReadContext(self.options, budget, report), data.locations)
         return replace(data, locations=locations, warnings=report.warnings)
 
     def _summarise(self, data: Ingested) -> None:

@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from logss.ingest.formats import Budget
+from logss.ingest.context import ReadContext
 from logss.ingest.ingested import Location
 from logss.ingest.report import Report, listing, plural, quote
-from logss.input_options import InputOptions
 from logss.side_files.matching import LocationMatcher
 from logss.side_files.side_table import SideTable
 from solver import InputError
@@ -28,9 +27,9 @@ _NEAREST = 3
 Links = dict[tuple[int, int], float]
 
 
-def open_edges(path: Path, options: InputOptions, budget: Budget) -> SideTable:
+def open_edges(path: Path, context: ReadContext) -> SideTable:
     """If no column has a role, the first row is data or ids, and the locations must tell which."""
-    file = SideTable(path, "edges", _ROLES, options, budget)
+    file = SideTable(path, "edges", _ROLES, context)
     corner = file.table.names[0] == "" and len(file.table.names) > 2
     if len(file.table.names) < 2 or file.has("from", "to"):
         file.require("from", "to")
@@ -43,13 +42,12 @@ def open_edges(path: Path, options: InputOptions, budget: Budget) -> SideTable:
 
 def read_edges(
     path: Path,
-    options: InputOptions,
-    budget: Budget,
+    context: ReadContext,
     locations: Sequence[Location],
-    report: Report,
 ) -> sparse.csr_array:
     """Weights as from x to. A link from a location to itself, or of weight 0, is no edge."""
-    file, places = open_edges(path, options, budget), LocationMatcher(locations)
+    report = context.report
+    file, places = open_edges(path, context), LocationMatcher(locations)
     links = None if file.columns else _matrix(file, places, report)
     if links is None:
         links = _listed(file, places, report)

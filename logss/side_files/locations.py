@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-from logss.ingest.formats import Budget
+from logss.ingest.context import ReadContext
 from logss.ingest.ingested import Location
 from logss.ingest.parse.numbers import BLANKS, by_either_mark
-from logss.ingest.report import Report, listing, plural, quote
-from logss.input_options import InputOptions
+from logss.ingest.report import listing, plural, quote
 from logss.side_files.matching import LocationMatcher
 from logss.side_files.side_table import SideTable, is_number
 from solver import InputError
@@ -21,10 +20,10 @@ _MOST_DEGREES = {"latitude": 90, "longitude": 180}
 _MOST_TRIED = 30
 
 
-def open_locations(path: Path, options: InputOptions, budget: Budget) -> SideTable:
+def open_locations(path: Path, context: ReadContext) -> SideTable:
     """If no column is named as the ids are, the data's locations must tell which holds them."""
-    ids = (options.location_column or "location", *_IDS)
-    file = SideTable(path, "locations", {"location": ids, **_ROLES}, options, budget)
+    ids = (context.options.location_column or "location", *_IDS)
+    file = SideTable(path, "locations", {"location": ids, **_ROLES}, context)
     if not file.columns and file.drop_header():
         file.columns = _by_position(file)
     if not (file.columns.keys() - {"location"} and (file.has("location") or _spare(file))):
@@ -32,11 +31,10 @@ def open_locations(path: Path, options: InputOptions, budget: Budget) -> SideTab
     return file
 
 
-def read_locations(
-    path: Path, options: InputOptions, budget: Budget, locations: list[Location], report: Report
-) -> list[Location]:
+def read_locations(path: Path, context: ReadContext, locations: list[Location]) -> list[Location]:
     """``locations`` with what the file says of them."""
-    file = open_locations(path, options, budget)
+    report = context.report
+    file = open_locations(path, context)
     places = LocationMatcher([place.model_copy(update={"name": None}) for place in locations])
     if not file.has("location"):
         file.columns["location"] = _find_ids(file, places)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.counted_times import Grid, Ticks
 from logss.ingest.fold.dated_times import Times
 from logss.ingest.fold.from_table import TableReader
@@ -17,8 +18,8 @@ from logss.ingest.parse.missing import MissingValues
 from logss.ingest.report import Report, listing, plural
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.plan import Planner
-from logss.input_options import InputOptions, listed
-from logss.limits import LimitError, Limits
+from logss.input_options import listed
+from logss.limits import LimitError
 from logss.side_files.matching import LocationMatcher
 from logss.system import paged
 from logss.time.upload_layout import Layout, tensor_rows
@@ -72,12 +73,10 @@ class TableMask:
         self,
         table: Table,
         data: TableReader | None,
-        options: InputOptions,
-        limits: Limits,
+        context: ReadContext,
         values: MissingValues,
-        report: Report,
     ) -> None:
-        self._data, self._limits, self._values, self._report = data, limits, values, report
+        self._data, self._values, self._report = data, values, context.report
         self._table = table
         names = {name.casefold() for name in self._table.names}
 
@@ -87,7 +86,7 @@ class TableMask:
                 return None
             return listed(wanted)
 
-        self._options = options.model_copy(
+        options = context.options.model_copy(
             update={
                 "time_column": shared(data.plan.time if data else []),
                 "location_column": shared(data.plan.location if data else []),
@@ -95,10 +94,9 @@ class TableMask:
                 "aggregate": None,
             }
         )
+        self._context = context.apart(options)
         try:
-            self._plan = Planner(
-                Columns(self._table, set()), self._options, Report(), flags=True
-            ).plan
+            self._plan = Planner(Columns(self._table, set()), self._context, flags=True).plan
         except LimitError:
             raise
         except InputError as error:
@@ -160,10 +158,8 @@ class TableMask:
 
     def _rows(self, folded: Folded) -> RowReader:
         calendar, grid = folded.calendar, self._data.grid if self._data else None
-        order = self._options.date_order or self._report.reading.get("date_order")
-        options = self._options.model_copy(
-            update={"timezone": calendar.timezone, "date_order": order}
-        )
+        order = self._context.options.date_order or self._report.reading.get("date_order")
+        context = self._context.with_options(timezone=calendar.timezone, date_order=order)
         times: Grid | Ticks | Times
         if self._plan.form == "grid":
             times = grid if isinstance(grid, Grid) else Grid(calendar.slots, origin=calendar.origin)
@@ -178,16 +174,7 @@ class TableMask:
         elif calendar.start is None:
             raise InputError("`mask` has dates, and the data has none. Set `start`.", field="start")
         else:
-            times = Times(self._table, self._plan, options, Report())
-        rows = RowReader(
-            self._table,
-            self._plan,
-            times,
-            options,
-            self._limits,
-            self._values,
-            Report(),
-            flags=True,
-        )
+            times = Times(self._table, self._plan, context)
+        rows = RowReader(self._table, self._plan, times, context, self._values, flags=True)
         rows.snap = self._data.snap if self._data else 0
         return rows

@@ -8,12 +8,12 @@ from pathlib import Path
 import pyarrow as pa
 
 from logss.ingest import arrow
-from logss.ingest.formats import Budget, open_table
+from logss.ingest.context import ReadContext
+from logss.ingest.formats import open_table
 from logss.ingest.formats.source import decoding
 from logss.ingest.parse.ids import label
 from logss.ingest.parse.numbers import by_either_mark, decimal_mark
 from logss.ingest.report import Report, listing, quote
-from logss.input_options import InputOptions
 from solver import InputError
 
 _MOST_ROWS = 1_000_000
@@ -27,11 +27,10 @@ class SideTable:
         path: Path,
         field: str,
         roles: Mapping[str, Sequence[str]],
-        options: InputOptions,
-        budget: Budget,
+        context: ReadContext,
     ) -> None:
-        self.field, self.table, self.first = field, open_table(path, field, options, budget), 2
-        self._decimal = options.decimal
+        self.field, self.table, self.first = field, open_table(path, field, context), 2
+        self._decimal = context.options.decimal
         keys = list(map(_key, self.table.names))
         self.columns: dict[str, int] = {}
         for role, names in roles.items():

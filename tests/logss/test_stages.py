@@ -21,7 +21,10 @@ STAGES = [
     "worker.live",
 ]
 # What every stage of a read may use, and which itself uses none of them.
-SHARED = [f"logss.ingest.{name}" for name in ("arrow", "ingested", "report", "upload", "weather")]
+SHARED = [
+    f"logss.ingest.{name}"
+    for name in ("arrow", "budget", "context", "ingested", "report", "upload", "weather")
+]
 
 
 def stage(name):

@@ -8,6 +8,7 @@ from datetime import datetime
 from redis import Redis
 
 from logss.feed import Batch, BatchRecord
+from logss.ingest.context import ReadContext
 from logss.ingest.formats import Budget
 from logss.ingest.readings import Readings
 from logss.ingest.report import Report
@@ -72,9 +73,8 @@ def apply(
     if sent.weather:
         state, report = state.model_copy(deep=True), Report(warnings=warnings)
         newest = max((int(own.times.max(initial=0)) for own in cells), default=0)
-        parts, times = weather_rows.take(
-            sent.weather, grown.with_state(state), newest, sent.options, limits, report
-        )
+        context = ReadContext(sent.options, Budget(limits), report)
+        parts, times = weather_rows.take(sent.weather, grown.with_state(state), newest, context)
         scored = forward.score(result.changed(parts), cells, state, times)
         changes |= parts
     else:
@@ -106,8 +106,8 @@ def from_files(
     options, report = reading.options_for(dataset.record, fields), Report()
     readings = reading.from_files(upload, dataset, fields, limits) if upload.data_files else []
     with Budget(limits) as budget:
-        found = sources(upload, options, budget, report, batch=True)
-        sheets = [source.read(budget, report) for source in found]
+        context = ReadContext(options, budget, report)
+        sheets = [source.read(context) for source in sources(upload, context, batch=True)]
     return Sent(readings, sheets, options, report.warnings)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pyarrow as pa
 
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.window import requested_window
 from logss.ingest.formats.contents import Table
 from logss.ingest.parse.time_of_day import ClockColumn, warn_hour_ending, warn_kept_on_date
@@ -17,7 +18,6 @@ from logss.ingest.parse.timestamps import (
     from_fields,
     whole_numbers,
 )
-from logss.ingest.report import Report
 from logss.ingest.roles.plan import Plan
 from logss.input_options import InputOptions
 from logss.time import wall_time
@@ -33,9 +33,8 @@ class Times:
     ``ending`` is the length of a slot, if earlier rows have shown that times name the slots' ends.
     """
 
-    def __init__(
-        self, table: Table, plan: Plan, options: InputOptions, report: Report, ending: int = 0
-    ) -> None:
+    def __init__(self, table: Table, plan: Plan, context: ReadContext, ending: int = 0) -> None:
+        options, report = context.options, context.report
         self._table, self._plan, self._report = table, plan, report
         self._source = options.source_timezone
         self._date = StampColumn(table, plan.time[0], options.date_order, report)

@@ -5,16 +5,17 @@ from datetime import datetime
 
 import numpy as np
 
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.polls import USUAL_STEPS
 from logss.ingest.fold.running_totals import tensor_rises
 from logss.ingest.fold.window import check_length, check_size, requested_window
-from logss.ingest.formats import Array, Budget, Contents
+from logss.ingest.formats import Array, Contents
 from logss.ingest.formats.contents import NUMERIC
 from logss.ingest.formats.source import decoding
 from logss.ingest.ingested import Folded, Location
 from logss.ingest.parse.ids import label
 from logss.ingest.parse.missing import MissingValues
-from logss.ingest.report import Report, listing, plural, quote
+from logss.ingest.report import listing, plural, quote
 from logss.ingest.roles.array_roles import (
     check_measures,
     choose_data,
@@ -22,7 +23,7 @@ from logss.ingest.roles.array_roles import (
     name_axes,
     pick_channel,
 )
-from logss.input_options import InputOptions, names_in, parse_step, step_text
+from logss.input_options import names_in, parse_step, step_text
 from logss.time import wall_time, written
 from logss.time.calendar import Calendar
 from logss.time.upload_layout import TENSOR_AXES, Layout
@@ -41,11 +42,10 @@ class ArrayReader:
     def __init__(
         self,
         contents: Contents,
-        options: InputOptions,
-        budget: Budget,
+        context: ReadContext,
         values: MissingValues,
-        report: Report,
     ) -> None:
+        options, budget, report = context.options, context.budget, context.report
         self._options, self._budget, self._values, self._report = options, budget, values, report
         for name in _TABLE_FIELDS:
             if getattr(options, name):

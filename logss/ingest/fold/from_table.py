@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.counted_times import Grid, Ticks
 from logss.ingest.fold.dated_times import Times
 from logss.ingest.fold.gather import Gatherer
@@ -18,12 +19,10 @@ from logss.ingest.fold.window import Survey, check_size, requested_window
 from logss.ingest.formats import Contents
 from logss.ingest.ingested import Folded
 from logss.ingest.parse.missing import MissingValues
-from logss.ingest.report import Report
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.plan import Planner
 from logss.ingest.roles.table_roles import data_table
-from logss.input_options import InputOptions, parse_step, step_text
-from logss.limits import Limits
+from logss.input_options import parse_step, step_text
 from logss.time import wall_time
 from logss.time.calendar import Calendar
 from logss.time.wall_time import EARLIEST, LATEST, Integers
@@ -60,18 +59,17 @@ class TableReader:
     def __init__(
         self,
         contents: Contents,
-        options: InputOptions,
-        limits: Limits,
+        context: ReadContext,
         values: MissingValues,
-        report: Report,
         *,
         live: bool = False,
     ) -> None:
+        options = context.options
         self._live = live
         self.recent: tuple[Records, list[str]] | None = None
         """If ``live``, the last rows that were folded, and the ids that their numbers stand for."""
-        self._options, self._limits, self._values, self._report = options, limits, values, report
-        self._contents = contents
+        self._options, self._limits, self._report = options, context.limits, context.report
+        self._contents, self._context, self._values = contents, context, values
         self._make_plan()
         plan = self.plan
         self.grid: Grid | Ticks | None = None
@@ -83,14 +81,14 @@ class TableReader:
         if first is not None and stop is not None and options.step:
             count = 1 if plan.location or plan.clocks else len(plan.values) or 1
             calendar = self._calendar(first, stop, parse_step(options.step), None)
-            check_size(calendar, count, limits)
+            check_size(calendar, count, context.limits)
             self.shape = None if plan.location else (calendar.slots, 7, calendar.weeks, count)
 
     def _make_plan(self) -> None:
         given, words, report = self._options, self._values.words, self._report
-        self.table, implied = data_table(self._contents, given, words, self._limits, report)
+        self.table, implied = data_table(self._contents, self._context, words)
         self.columns = Columns(self.table, words)
-        self._planner = Planner(self.columns, given.model_copy(update=implied), report)
+        self._planner = Planner(self.columns, self._context.with_options(**implied))
         self.plan = self._planner.plan
         for name in implied.keys() - {"time_column"}:
             own = getattr(given, name)
@@ -173,9 +171,9 @@ class TableReader:
             times = self.grid = counter.survey(self.table, plan, options)
             window = requested_window(options, times.zone)
         else:
-            times = Times(self.table, plan, options, report, known.ending if known else 0)
+            times = Times(self.table, plan, self._context, known.ending if known else 0)
             window = times.window(options)
-        rows = RowReader(self.table, plan, times, options, self._limits, self._values, report)
+        rows = RowReader(self.table, plan, times, self._context, self._values)
         if known is None:  # The last rise in the window ends at a reading after it.
             survey = self._rounded(rows, (None, None) if options.cumulative else window, progress)
         else:
@@ -190,13 +188,13 @@ class TableReader:
 
     def _once(self, batches: Iterator[RowBlock], survey: Survey, pace: Pace) -> Iterator[RowBlock]:
         """Without the rows that a later file revises, or that several files hold."""
-        plan, limits, report = self.plan, self._limits, self._report
+        plan = self.plan
         if self.table.joined and plan.values and (pace.spacing or not plan.aggregate):
-            batches = Revisions(survey.spans, limits, report).latest(batches)
+            batches = Revisions(survey.spans, self._context).latest(batches)
         # Without `aggregate`, a reading that comes twice counts once anyway.
         shared = survey.shared if plan.aggregate else set()
         stretch = DAY * (64 if survey.only_midnights else 1)
-        return Overlaps(shared, stretch, limits, report).once(batches)
+        return Overlaps(shared, stretch, self._context).once(batches)
 
     def _count(self, survey: Survey) -> int:
         """Of readings or trips."""

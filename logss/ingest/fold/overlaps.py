@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.rows import RowBlock
-from logss.ingest.report import Report, plural
-from logss.limits import Limits
+from logss.ingest.report import plural
 from logss.time.wall_time import Integers
 from solver.layout import DAY
 from solver.result import Mask
@@ -27,9 +27,9 @@ _MIX = np.int64(0x2545F4914F6CDD1D)
 class Overlaps:
     """``days`` are those with rows from several parts. Rows are compared by ``stretch`` seconds."""
 
-    def __init__(self, days: set[int], stretch: int, limits: Limits, report: Report) -> None:
-        self._stretch = stretch
-        self._days, self._limits, self._report = np.array(sorted(days), np.int64), limits, report
+    def __init__(self, days: set[int], stretch: int, context: ReadContext) -> None:
+        self._days, self._stretch = np.array(sorted(days), np.int64), stretch
+        self._limits, self._report = context.limits, context.report
         self._copies = self._doubtful = 0
 
     def once(self, batches: Iterable[RowBlock]) -> Iterator[RowBlock]:

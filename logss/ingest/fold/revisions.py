@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.rows import RowBlock
-from logss.ingest.report import Report, plural
-from logss.limits import Limits
+from logss.ingest.report import plural
 from logss.time import wall_time
 from logss.time.wall_time import EARLIEST, LATEST, Integers
 from solver.layout import WEEK
@@ -24,8 +24,8 @@ class Revisions:
     Parts that mostly cover the same time are not exports of one series, and are left alone.
     """
 
-    def __init__(self, spans: dict[int, tuple[int, int]], limits: Limits, report: Report) -> None:
-        self._limits, self._report = limits, report
+    def __init__(self, spans: dict[int, tuple[int, int]], context: ReadContext) -> None:
+        self._limits, self._report = context.limits, context.report
         self._own = {part: [EARLIEST, LATEST] for part in spans}
         parts = sorted(spans, key=spans.__getitem__)
         first, last = np.array([spans[part] for part in parts]).reshape(-1, 2).T

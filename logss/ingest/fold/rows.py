@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from logss.ingest import arrow
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.dated_times import Times
 from logss.ingest.formats.contents import Table
 from logss.ingest.parse.ids import Labels
@@ -18,8 +19,6 @@ from logss.ingest.parse.numbers import Numbers
 from logss.ingest.parse.timestamps import BLANK, UNREADABLE
 from logss.ingest.report import Report, plural, quote
 from logss.ingest.roles.plan import Plan
-from logss.input_options import InputOptions
-from logss.limits import Limits
 from logss.time.wall_time import EARLIEST, LATEST, Integers
 from solver import InputError
 from solver.layout import DAY
@@ -88,14 +87,13 @@ class RowReader:
         table: Table,
         plan: Plan,
         times: Callable[[list[pa.Array]], Integers],
-        options: InputOptions,
-        limits: Limits,
+        context: ReadContext,
         values: MissingValues,
-        report: Report,
         *,
         flags: bool = False,
     ) -> None:
-        self.table, self.plan, self.labels, self.snap = table, plan, Labels(limits), 0
+        options, report = context.options, context.report
+        self.table, self.plan, self.labels, self.snap = table, plan, Labels(context.limits), 0
         self._times, self._values, self._flags = times, values, flags
         self._clean = values.exact if options.cumulative else values.clean
         self._numbers = Numbers(table, plan.values, options.decimal, values.words, report)

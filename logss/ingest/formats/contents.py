@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike, NDArray
 
-from logss.ingest.formats.budget import Budget
+from logss.ingest.budget import Budget
+from logss.ingest.context import ReadContext
 from logss.ingest.formats.source import Source
 from logss.ingest.report import Report, quote, tidy
-from logss.input_options import InputOptions
 from logss.system import paged
 from solver import InputError
 
@@ -169,7 +169,7 @@ class Format(Protocol):
     def matches(self, head: bytes, members: Sequence[str]) -> bool:
         """Judge by the first kilobyte and, for a zip archive, the names of its files."""
 
-    def load(self, source: Source, options: InputOptions, budget: Budget) -> Contents:
+    def load(self, source: Source, context: ReadContext) -> Contents:
         """Read the headers of an uncompressed ``source``."""
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.csv
 
-from logss.ingest.formats.budget import Budget
+from logss.ingest.budget import Budget
 from logss.ingest.formats.contents import SAMPLE_ROWS, Table, match_names, unique_names
 from logss.ingest.formats.csv_header import DELIMITERS, HEAD_LINES, LaterHeaders, find_header
 from logss.ingest.formats.csv_text import TextFile

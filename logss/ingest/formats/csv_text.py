@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 
-from logss.ingest.formats.budget import Budget
+from logss.ingest.budget import Budget
 from logss.ingest.formats.source import Source, decoding, unsupported
 from solver import InputError
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 
-from logss.ingest.formats.budget import Budget
+from logss.ingest.context import ReadContext
 from logss.ingest.formats.contents import Contents
 from logss.ingest.formats.isolated import Decoder
 from logss.ingest.formats.parquet import ParquetTable
 from logss.ingest.formats.source import Source
 from logss.ingest.report import listing, quote
-from logss.input_options import InputOptions
 from solver import InputError
 
 _MAGIC = b"\x89HDF"
@@ -18,12 +17,13 @@ def matches(head: bytes, members: Sequence[str]) -> bool:
     return head.startswith(_MAGIC) or head[512:].startswith(_MAGIC + b"\r\n\x1a\n")
 
 
-def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
+def load(source: Source, context: ReadContext) -> Contents:
+    budget = context.budget
     matlab = source.head().startswith(b"MATLAB")
     decoder = Decoder("hdf5_nodes", "a MATLAB file" if matlab else "an HDF5 file", source, budget)
     found, _ = decoder.call("headers")
     arrays, frames = found["arrays"], found["frames"]
-    key = options.key and options.key.strip("/")
+    key = context.options.key and context.options.key.strip("/")
     if key in arrays or not frames:
         name = "mat" if matlab else "hdf5"
         return Contents(name, arrays=decoder.arrays(arrays), passed_over=found["objects"])

@@ -2,18 +2,17 @@
 
 from collections.abc import Sequence
 
-from logss.ingest.formats.budget import Budget
+from logss.ingest.context import ReadContext
 from logss.ingest.formats.contents import Contents
 from logss.ingest.formats.isolated import Decoder
 from logss.ingest.formats.source import Source
-from logss.input_options import InputOptions
 
 
 def matches(head: bytes, members: Sequence[str]) -> bool:
     return head[124:128] in (b"\0\1IM", b"\1\0MI") or head.startswith(b"MATLAB 5.0 MAT-file")
 
 
-def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
-    decoder = Decoder("matlab_variables", "a MATLAB file", source, budget)
+def load(source: Source, context: ReadContext) -> Contents:
+    decoder = Decoder("matlab_variables", "a MATLAB file", source, context.budget)
     found, _ = decoder.call("headers")
     return Contents("mat", arrays=decoder.arrays(found["arrays"]), passed_over=found["objects"])

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from logss.ingest.formats.budget import Budget
+from logss.ingest.budget import Budget
+from logss.ingest.context import ReadContext
 from logss.ingest.formats.contents import Array, Contents
 from logss.ingest.formats.source import Source, decoding
 from logss.ingest.report import quote
-from logss.input_options import InputOptions
 from solver import InputError
 
 _MAGIC = b"\x93NUMPY"
@@ -27,10 +27,12 @@ def matches(head: bytes, members: Sequence[str]) -> bool:
     return head.startswith(_MAGIC) or any(name.endswith(".npy") for name in members)
 
 
-def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
+def load(source: Source, context: ReadContext) -> Contents:
     """The array of an NPY file is named after its form field."""
     if source.head().startswith(_MAGIC):
-        return Contents("npy", arrays={source.field: npy_array(source, source.field, budget)})
+        return Contents(
+            "npy", arrays={source.field: npy_array(source, source.field, context.budget)}
+        )
     arrays: dict[str, Array] = {}
     with decoding(source.field), ZipFile(source.path) as archive:
         for member in archive.infolist():
@@ -39,7 +41,7 @@ def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
                     head = stream.read(_HEADER_BYTES)
                 name = member.filename.removesuffix(".npy")
                 inside = replace(source, compression="zip", member=member.filename)
-                arrays[name] = _array(inside, name, head, member.file_size, budget)
+                arrays[name] = _array(inside, name, head, member.file_size, context.budget)
             if len(arrays) > _MOST_ARRAYS:
                 raise InputError(
                     f"`{source.field}` holds over {_MOST_ARRAYS:,} arrays. Send the one with the "

@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from logss.ingest import arrow
-from logss.ingest.formats.budget import Budget
+from logss.ingest.budget import Budget
+from logss.ingest.context import ReadContext
 from logss.ingest.formats.contents import SAMPLE_ROWS, Contents, Table, unique_names
 from logss.ingest.formats.isolated import Decoder
 from logss.ingest.formats.parquet_pages import Chunk, footer_size, pages, row_groups
 from logss.ingest.formats.source import NoRowsError, Source, decoding
 from logss.ingest.report import quote
-from logss.input_options import InputOptions
 from solver import InputError
 
 _BATCH_ROWS = 2**17
@@ -32,8 +32,8 @@ def matches(head: bytes, members: Sequence[str]) -> bool:
     return head.startswith(b"PAR1")
 
 
-def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
-    return Contents("parquet", [ParquetTable(source, budget)])
+def load(source: Source, context: ReadContext) -> Contents:
+    return Contents("parquet", [ParquetTable(source, context.budget)])
 
 
 @dataclass

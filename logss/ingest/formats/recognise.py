@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from logss.ingest.context import ReadContext
 from logss.ingest.formats import hdf5, json_rows, matlab, npz, parquet, workbook
-from logss.ingest.formats.budget import Budget
 from logss.ingest.formats.contents import Contents, Format, Table
 from logss.ingest.formats.csv_table import CsvTable
 from logss.ingest.formats.source import (
@@ -21,7 +21,6 @@ from logss.ingest.formats.source import (
     unsupported,
 )
 from logss.ingest.report import listing, quote
-from logss.input_options import InputOptions
 from logss.limits import LimitError
 from solver import InputError
 
@@ -51,17 +50,15 @@ _MOST_MEMBERS = 1000
 _DEEPEST = 2
 
 
-def open_files(
-    paths: Sequence[Path], names: Sequence[str], options: InputOptions, budget: Budget
-) -> Contents:
+def open_files(paths: Sequence[Path], names: Sequence[str], context: ReadContext) -> Contents:
     """What the files of `data` hold together. ``names`` count if there is one for each."""
     names = names if len(names) == len(paths) else [""] * len(paths)
     if len(paths) == 1:
-        return _named(open_file(paths[0], "data", options, budget), names[0])
+        return _named(open_file(paths[0], "data", context), names[0])
     titles = [f"file {number + 1}" for number in range(len(paths))]
     if len(set(names) - {""}) == len(paths):
         titles = list(map(quote, names))
-    opener = _Opener(options, budget)
+    opener = _Opener(context)
     sources = [Source(path, "data", title) for path, title in zip(paths, titles, strict=True)]
     return _together(sources, names, opener)
 
@@ -72,16 +69,16 @@ def _named(contents: Contents, name: str) -> Contents:
     return contents
 
 
-def open_file(path: Path, field: str, options: InputOptions, budget: Budget) -> Contents:
+def open_file(path: Path, field: str, context: ReadContext) -> Contents:
     """What a file holds. `key` applies to the field `data` alone."""
     if field != "data":
-        options = options.model_copy(update={"key": None})
-    return _Opener(options, budget).open(Source(path, field))
+        context = context.with_options(key=None)
+    return _Opener(context).open(Source(path, field))
 
 
-def open_table(path: Path, field: str, options: InputOptions, budget: Budget) -> Table:
+def open_table(path: Path, field: str, context: ReadContext) -> Table:
     """The table of a side file: the only one, or a workbook's first."""
-    return only_table(open_file(path, field, options, budget), field)
+    return only_table(open_file(path, field, context), field)
 
 
 def only_table(contents: Contents, field: str) -> Table:
@@ -96,8 +93,8 @@ def only_table(contents: Contents, field: str) -> Table:
 
 
 class _Opener:
-    def __init__(self, options: InputOptions, budget: Budget) -> None:
-        self._options, self._budget, self._members = options, budget, 0
+    def __init__(self, context: ReadContext) -> None:
+        self._context, self._budget, self._members = context, context.budget, 0
 
     def open(self, source: Source, depth: int = 0) -> Contents:
         """``depth`` counts the archives around ``source``."""
@@ -122,12 +119,12 @@ class _Opener:
         members = _members(source) if head.startswith(_ZIP) else {}
         for known in FORMATS:
             if known.matches(head, list(members)):
-                return known.load(source, self._options, self._budget)
+                return known.load(source, self._context)
         if head.startswith(_ZIP):
             return self._archive(source, members, depth)
         if json_rows.matches(head):
-            return json_rows.load(source, self._options, self._budget)
-        table = CsvTable(source, self._options.encoding, self._budget)
+            return json_rows.load(source, self._context)
+        table = CsvTable(source, self._context.options.encoding, self._budget)
         return Contents("csv", [table], compression=source.compression)
 
     def _extracted(self, source: Source) -> Source:
@@ -141,7 +138,7 @@ class _Opener:
         return Source(self._budget.scratch(copy), source.field, source.title)
 
     def _archive(self, source: Source, members: dict[str, int], depth: int) -> Contents:
-        field, key = source.field, self._options.key
+        field, key = source.field, self._context.options.key
         if "[Content_Types].xml" in members or "mimetype" in members:
             raise unsupported(field, "an office document, but not an Excel workbook")
         if depth == _DEEPEST:
@@ -163,13 +160,13 @@ class _Opener:
         ]
         for name, member in zip(names, sources, strict=True):
             self._budget.claim_bytes(member, members[name])
-        options = self._options
+        context = self._context
         try:
             if picked:
-                self._options = options.model_copy(update={"key": None})
+                self._context = context.with_options(key=None)
             contents = _together(sources, names, self, depth + 1)
         finally:
-            self._options = options
+            self._context = context
         if key and not (picked or contents.key or contents.arrays):
             raise InputError(
                 f"The archive `{field}` holds no file {quote(key)}. Set `key` to one of "

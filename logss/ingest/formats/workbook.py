@@ -3,13 +3,12 @@
 import zipfile
 from collections.abc import Sequence
 
-from logss.ingest.formats.budget import Budget
+from logss.ingest.context import ReadContext
 from logss.ingest.formats.contents import Contents
 from logss.ingest.formats.csv_table import ConvertedTable
 from logss.ingest.formats.isolated import Decoder
 from logss.ingest.formats.source import NoRowsError, Source, decoding, naming
 from logss.ingest.report import listing, quote
-from logss.input_options import InputOptions
 from logss.limits import LimitError
 from solver import InputError
 
@@ -21,7 +20,8 @@ def matches(head: bytes, members: Sequence[str]) -> bool:
     return head.startswith(_XLS) or _zipped_format(members) is not None
 
 
-def load(source: Source, options: InputOptions, budget: Budget) -> Contents:
+def load(source: Source, context: ReadContext) -> Contents:
+    options, budget = context.options, context.budget
     name, size, field = "xls", source.path.stat().st_size, source.field
     if not source.head().startswith(_XLS):
         with decoding(field), zipfile.ZipFile(source.path) as archive:

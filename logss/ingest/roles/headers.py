@@ -1,8 +1,9 @@
 """Headers that hold a day, a direction, or a direction and an hour. Their columns are stacked."""
 
+from logss.ingest.context import ReadContext
 from logss.ingest.formats import Table
 from logss.ingest.formats.derived import Stacked
-from logss.ingest.report import Report, listing
+from logss.ingest.report import listing
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.measures import main_measure, measures_of
 from logss.ingest.roles.plan import NOT_A_PLACE, ROW_NUMBER
@@ -18,8 +19,9 @@ Reshaped = tuple[Table, dict[str, str]]
 """A table, and the options that follow from how it was made."""
 
 
-def stack(columns: Columns, times: list[int], options: InputOptions, report: Report) -> Reshaped:
+def stack(columns: Columns, times: list[int], context: ReadContext) -> Reshaped:
     """``times`` are the columns that tell the time, if any do."""
+    options = context.options
     if options.aggregate == "count" or options.measures:
         return columns.table, {}
     if not times:
@@ -27,7 +29,7 @@ def stack(columns: Columns, times: list[int], options: InputOptions, report: Rep
     elif options.value_column:
         found = _directions(columns, options)
     else:
-        found = _series_of_slots(columns, times, options, report)
+        found = _series_of_slots(columns, times, context)
     return found or (columns.table, {})
 
 
@@ -61,10 +63,9 @@ def _directions(columns: Columns, options: InputOptions) -> Reshaped | None:
     return table, {"value_column": table.names[-1], "location_column": places}
 
 
-def _series_of_slots(
-    columns: Columns, times: list[int], options: InputOptions, report: Report
-) -> Reshaped | None:
+def _series_of_slots(columns: Columns, times: list[int], context: ReadContext) -> Reshaped | None:
     """A row for each day, with the slots of one direction and then those of the next."""
+    options = context.options
     if len(times) == 2 or len(times) > 3 or time_kind(columns, times[0]) == "time":
         return None
     series = find_series_of_slots({c: columns.table.names[c] for c in columns.besides(times)})
@@ -74,7 +75,7 @@ def _series_of_slots(
     step = first.seconds[1] - first.seconds[0]
     fits = options.step and parse_step(options.step) == step
     if first.plain and not (fits or _is_located(options)):
-        report.warn(
+        context.report.warn(
             "numbered_columns",
             f"The numbered columns of {listing(series, 5)} were read as locations. If they are "
             f"the slots of a day, set `step={step_text(step)}`.",

@@ -3,11 +3,12 @@
 import re
 from pathlib import PurePosixPath
 
+from logss.ingest.context import ReadContext
 from logss.ingest.formats import Table
 from logss.ingest.formats.contents import loose_name
 from logss.ingest.formats.derived import Labelled
 from logss.ingest.formats.source import naming
-from logss.ingest.report import Report, listing
+from logss.ingest.report import listing
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.measures import main_measure, measures_of
 from logss.input_options import InputOptions, names_in
@@ -25,7 +26,7 @@ _DATE = re.compile(
 )
 
 
-def with_dates(tables: list[Table], options: InputOptions, report: Report) -> list[Table]:
+def with_dates(tables: list[Table], context: ReadContext) -> list[Table]:
     """Tables with no dates of their own get a column `date`, if the name of each has one.
 
     That may be a column's name, which then loses it, or the sheet's, or the file's.
@@ -41,9 +42,9 @@ def with_dates(tables: list[Table], options: InputOptions, report: Report) -> li
         dated.append(Labelled(table, DATE, _date_in(name), renamed))
         days.add(_date_in(name))
         in_header &= bool(headers)
-    if len(days) == 1 and not (in_header or DATE in names_in(options.time_column)):
+    if len(days) == 1 and not (in_header or DATE in names_in(context.options.time_column)):
         return tables  # That is as likely to be the day of the export.
-    report.note("dates_from", "names", guessed=True)
+    context.report.note("dates_from", "names", guessed=True)
     return dated
 
 
@@ -53,9 +54,10 @@ def _date_in(name: str) -> str:
 
 
 def with_places(
-    tables: list[Table], times: list[str], options: InputOptions, blanks: set[str], report: Report
+    tables: list[Table], times: list[str], context: ReadContext, blanks: set[str]
 ) -> tuple[list[Table], str | None]:
     """The tables with a column `sheet` or `file` if it is asked for or plainly meant; the guess."""
+    options = context.options
     asked = [name.casefold() for name in names_in(options.location_column)]
     taken = {loose_name(name) for table in tables for name in table.names}
     names = {SHEET: [table.sheet for table in tables], FILE: _file_names(tables)}
@@ -71,7 +73,7 @@ def with_places(
             )
         if not guess and all(own) and _are_places(tables, own, kind, times, options, blanks):
             guess = kind
-            report.warn(
+            context.report.warn(
                 f"{kind}s_as_locations",
                 f"The {kind}s hold different values for the same times, so each was read as a "
                 f"location: {listing(dict.fromkeys(own), 10)}. To read only one, "

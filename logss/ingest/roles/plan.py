@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 import pyarrow as pa
 
 from logss.ingest import arrow
+from logss.ingest.context import ReadContext
 from logss.ingest.parse.kinds import is_mask, repeats
 from logss.ingest.parse.time_of_day import warn_hour_ending, warn_kept_on_date, warn_past_midnight
-from logss.ingest.report import Report, listing
+from logss.ingest.report import listing
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.measures import lone_count, offer, sort_of, split_sensors
 from logss.ingest.roles.slot_headers import find_clock_headers
 from logss.ingest.roles.time_columns import GRID, TimeForm, choose_time, time_kind
-from logss.input_options import InputOptions, names_in, parse_step, step_text
+from logss.input_options import names_in, parse_step, step_text
 from solver import InputError
 from solver.layout import DAY
 
@@ -67,9 +68,8 @@ class Plan:
 class Planner:
     """Makes the ``plan`` of one table. With ``flags`` the table is a mask."""
 
-    def __init__(
-        self, columns: Columns, options: InputOptions, report: Report, *, flags: bool = False
-    ) -> None:
+    def __init__(self, columns: Columns, context: ReadContext, *, flags: bool = False) -> None:
+        options, report = context.options, context.report
         self._columns, self._options, self._report, self._flags = columns, options, report, flags
         self._value_field = "measures" if options.measures else "value_column"
         values = columns.find(self._value_field, options.value_column)

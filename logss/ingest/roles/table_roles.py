@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from logss.ingest.context import ReadContext
 from logss.ingest.formats import Contents, Table
 from logss.ingest.formats.contents import match_names
 from logss.ingest.formats.derived import FilledDown, Numbered
 from logss.ingest.formats.joined import JoinedTable
 from logss.ingest.formats.source import naming
 from logss.ingest.parse.timestamps import as_numbers
-from logss.ingest.report import Report
 from logss.ingest.roles import headers, parts
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.headers import Reshaped
@@ -28,13 +28,12 @@ _TRIED = 20
 _TIME_PART = re.compile(r"year|month|week|day|doy|hour|min|slot|step|tick|^t$")
 
 
-def data_table(
-    contents: Contents, options: InputOptions, blanks: set[str], limits: Limits, report: Report
-) -> Reshaped:
+def data_table(contents: Contents, context: ReadContext, blanks: set[str]) -> Reshaped:
     """All tables as one, without the notes and lists that workbooks and archives also hold.
 
     What their names and headers say is in columns of its own.
     """
+    options = context.options
     if options.key and not contents.key:
         raise _for_arrays("key")
     if options.day_start:
@@ -50,25 +49,25 @@ def data_table(
         tables = _alike(tables, options, blanks)
     if left := contents.skipped + [t.title for t in contents.tables if t not in tables]:
         shown = ", ".join(left[:10]) + (f" and {len(left) - 10:,} more" if len(left) > 10 else "")
-        report.warn(
+        context.report.warn(
             "ignored_files",
             f"Not read, for lack of rows or of the data's columns: {shown}. `key` picks one "
             "sheet, or one file of an archive.",
         )
     if matrix:
-        _check_first_rows(tables, options, blanks, report)
-        report.note("axes", "time,location", guessed=not options.axes)
-        return Numbered(_joined(tables, limits), _ROW_NUMBER), {"time_column": _ROW_NUMBER}
+        _check_first_rows(tables, context, blanks)
+        context.report.note("axes", "time,location", guessed=not options.axes)
+        return Numbered(_joined(tables, context.limits), _ROW_NUMBER), {"time_column": _ROW_NUMBER}
     if _lacks_dates(tables[0], options, blanks):
-        tables = parts.with_dates(tables, options, report)
+        tables = parts.with_dates(tables, context)
     times = _time_names(tables[0], options, blanks)
     tables = [_filled_down(table, times) for table in tables]
-    tables, guess = parts.with_places(tables, times, options, blanks, report)
-    columns = Columns(_joined(tables, limits), blanks)
+    tables, guess = parts.with_places(tables, times, context, blanks)
+    columns = Columns(_joined(tables, context.limits), blanks)
     if guess:
         return columns.table, {"location_column": guess}
     places = [c for c in match_names(times, columns.table.names) if c is not None]
-    return headers.stack(columns, places, options, report)
+    return headers.stack(columns, places, context)
 
 
 def _joined(tables: list[Table], limits: Limits) -> Table:
@@ -96,18 +95,16 @@ def _filled_down(table: Table, times: list[str]) -> Table:
     return FilledDown(table, found[0]) if sparse and dates[0].is_valid else table
 
 
-def _check_first_rows(
-    tables: list[Table], options: InputOptions, blanks: set[str], report: Report
-) -> None:
+def _check_first_rows(tables: list[Table], context: ReadContext, blanks: set[str]) -> None:
     """Settle whether each matrix starts with ids or with readings."""
     first_rows = Counter(tuple(table.names) for table in tables)
     for table in tables:
-        _check_matrix(table, options, blanks)
+        _check_matrix(table, context.options, blanks)
         row = table.first_row()
-        if row and first_rows[tuple(table.names)] == 1 and _is_data(row, table, options):
+        if row and first_rows[tuple(table.names)] == 1 and _is_data(row, table, context.options):
             table.unname()
         elif row and not re.search(r"[^\W\d]", "".join(row)):
-            report.note("first_row", "ids", guessed=True)
+            context.report.note("first_row", "ids", guessed=True)
 
 
 def _is_matrix(table: Table, options: InputOptions, blanks: set[str]) -> bool:

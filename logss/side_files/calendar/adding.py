@@ -6,10 +6,9 @@ import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
-from logss.ingest.formats import Budget
+from logss.ingest.context import ReadContext
 from logss.ingest.ingested import Location
 from logss.ingest.report import Report
-from logss.input_options import InputOptions
 from logss.side_files.calendar import calendar_table, ical
 from logss.side_files.calendar.entries import Entry, EntryReader
 from logss.time.wall_time import to_datetime
@@ -20,16 +19,15 @@ def with_entry(
     entry: Entry,
     locations: Sequence[Location],
     zone: str | None,
-    options: InputOptions,
-    budget: Budget,
+    context: ReadContext,
 ) -> bytes:
     """iCalendar stays so, and its rules go on repeating. Any table becomes a plain one."""
     entries = [entry]
     if path:
-        if not (file := calendar_table.open_calendar(path, options, budget)):
+        if not (file := calendar_table.open_calendar(path, context)):
             return f"{ical.unfolded(path)}\n{_as_ical(entry, locations)}".encode()
         reader = EntryReader(locations, Report())
-        entries[:0] = calendar_table.table_entries(file, options, zone, reader)
+        entries[:0] = calendar_table.table_entries(file, context.options, zone, reader)
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(["start", "end", "name", "venue"])

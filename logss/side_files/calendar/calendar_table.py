@@ -13,7 +13,7 @@ from typing import cast
 import numpy as np
 import pyarrow as pa
 
-from logss.ingest.formats import Budget
+from logss.ingest.context import ReadContext
 from logss.ingest.parse.kinds import kind_of
 from logss.ingest.parse.numbers import FLAGS
 from logss.ingest.parse.time_of_day import ClockColumn
@@ -43,11 +43,11 @@ _ROLES = {
 _EXAMPLE = "Give a date or a time such as 2024-03-01 19:30."
 
 
-def open_calendar(path: Path, options: InputOptions, budget: Budget) -> SideTable | None:
+def open_calendar(path: Path, context: ReadContext) -> SideTable | None:
     """None if it is no table, but iCalendar."""
     if is_ical(path):
         return None
-    file = SideTable(path, "calendar", _ROLES, options, budget)
+    file = SideTable(path, "calendar", _ROLES, context)
     roles = file.columns
     day = roles.pop("date", None)
     for role in ("start", "end") if day is not None else ():

@@ -7,10 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from logss.ingest.formats import Budget
+from logss.ingest.context import JobContext, ReadContext
 from logss.ingest.ingested import Location
-from logss.ingest.report import Report
-from logss.options import Options
 from logss.side_files.calendar import calendar_table, ical
 from logss.side_files.calendar.entries import MOST_ENTRIES, Entry, EntryReader
 from logss.time import days_off, wall_time
@@ -57,12 +55,12 @@ class Plans:
 
 def read_plans(
     path: Path | None,
-    options: Options,
-    budget: Budget,
+    context: JobContext,
     calendar: Calendar,
     locations: Sequence[Location],
 ) -> Plans:
     """What ``options.holidays`` and the calendar file at ``path`` plan within ``calendar``."""
+    options = context.options
     if not (path or options.holidays):
         return Plans()
     if calendar.start is None:
@@ -72,7 +70,7 @@ def read_plans(
             field="start",
         )
     first, stop = calendar.walls([0, calendar.length]).tolist()
-    report, city = Report(), len(locations)
+    own, city = context.apart(), len(locations)
     names: list[str] = []
     walls: list[tuple[int, int, int, int, int, int, bool]] = []
     for entry, *reach in _holidays(options.holidays, first, stop) if options.holidays else ():
@@ -81,7 +79,7 @@ def read_plans(
 
     used = False
     numbers: dict[tuple[str, int, int], int] = {}
-    for entry in _entries(path, options, budget, calendar, locations, report) if path else ():
+    for entry in _entries(path, own, calendar, locations) if path else ():
         reach = [entry.start - _CROWD_SECONDS, entry.stop + _CROWD_SECONDS]
         if reach[0] < stop and reach[1] > first:
             used = True
@@ -101,26 +99,24 @@ def read_plans(
                 field="calendar",
             )
     if path and not used:
-        report.warn("calendar_unused", "No entry of `calendar` falls within the data's period.")
+        own.report.warn("calendar_unused", "No entry of `calendar` falls within the data's period.")
 
     windows = np.array(walls, PLAN_DTYPE)
     for low, high in (("start", "stop"), ("reach_start", "reach_stop")):
         windows[low] = calendar.locate(windows[low])
         windows[high] = np.maximum(calendar.locate(windows[high] - 1), windows[low]) + 1
-    return Plans(windows, names, report.warnings)
+    return Plans(windows, names, own.report.warnings)
 
 
 def _entries(
     path: Path,
-    options: Options,
-    budget: Budget,
+    context: ReadContext,
     calendar: Calendar,
     locations: Sequence[Location],
-    report: Report,
 ) -> Iterator[Entry]:
-    reader, zone = EntryReader(locations, report), calendar.timezone
-    if file := calendar_table.open_calendar(path, options, budget):
-        yield from calendar_table.table_entries(file, options, zone, reader)
+    reader, zone = EntryReader(locations, context.report), calendar.timezone
+    if file := calendar_table.open_calendar(path, context):
+        yield from calendar_table.table_entries(file, context.options, zone, reader)
     else:
         first, stop = calendar.walls([0, calendar.length]).tolist()
         yield from ical.ical_entries(path, first, stop, zone, reader)

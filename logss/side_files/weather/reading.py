@@ -4,13 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from logss.ingest.formats import Budget
+from logss.ingest.context import JobContext, ReadContext
 from logss.ingest.ingested import Ingested, Location
 from logss.ingest.report import Report, listing, quote
 from logss.ingest.upload import Upload
 from logss.ingest.weather import Variable, WeatherCells, WeatherHead
-from logss.input_options import InputOptions
-from logss.options import Options
 from logss.side_files.matching import LocationMatcher
 from logss.side_files.weather.sheets import Sheet, sources
 from logss.side_files.weather.slots import (
@@ -40,21 +38,21 @@ class NoValueError(InputError):
     """All of a sheet's weather is unknown. That fails a job, but not a batch."""
 
 
-def precheck(upload: Upload, options: Options, budget: Budget) -> None:
+def precheck(upload: Upload, context: JobContext) -> None:
     """Refuse what the options and the headers show to be wrong."""
+    options = context.options
     if ("weather" in upload.sides or options.weather_columns) and options.method != "stable-logss":
         raise InputError(
             f"The method `{options.method}` cannot use the weather. Leave out `method`, or the "
             "weather.",
             field="method",
         )
-    sources(upload, options, budget, Report())
+    sources(upload, context.apart())
 
 
-def read_weather(
-    upload: Upload, options: Options, budget: Budget, data: Ingested, report: Report
-) -> WeatherCells | None:
+def read_weather(upload: Upload, context: JobContext, data: Ingested) -> WeatherCells | None:
     """That of the file `weather` and of `weather_columns`; None if the job has neither."""
+    options = context.options
     if not ("weather" in upload.sides or options.weather_columns):
         return None
     calendar, count = data.calendar, len(data.locations)
@@ -65,20 +63,18 @@ def read_weather(
         )
     in_utc = any(notice.code == "utc_times" for notice in data.warnings)
     zone = calendar.timezone or ("UTC" if in_utc else None)
-    options = options.model_copy(update={"timezone": zone})
+    context = context.with_options(timezone=zone)
     length = calendar.length + WEEKS_AHEAD * 7 * calendar.slots * bool(options.dataset)
     first, stop = calendar.walls([0, length]).tolist()
 
     def check_size(cells: int) -> None:
-        budget.limits.check("max_cells", cells, "Cells of weather", "Send it for the whole city")
+        context.limits.check("max_cells", cells, "Cells of weather", "Send it for the whole city")
 
     parts, variables = [], list[Variable]()
-    for source in sources(upload, options, budget, report):
-        sheet, window = source.read(budget, report), (first, stop)
+    for source in sources(upload, context):
+        sheet, window = source.read(context), (first, stop)
         known = WeatherHead(variables=variables, spacing=0, local=False)
-        parts.append(
-            on_slots(sheet, known, calendar, data.locations, window, options, check_size, report)
-        )
+        parts.append(on_slots(sheet, known, calendar, data.locations, window, context, check_size))
         variables += [variable for variable in parts[-1].variables if variable not in variables]
     local = any(part.rows.size for part in parts)
     check_size((count * local + 1) * len(variables) * length)
@@ -86,14 +82,14 @@ def read_weather(
     for part in parts:
         put(part, variables, values, 0)
     head = WeatherHead(variables=variables, spacing=parts[0].spacing, local=local)
-    _check_cover(data, head, ~np.isnan(values[-1, :, : calendar.length]), report)
+    _check_cover(data, head, ~np.isnan(values[-1, :, : calendar.length]), context.report)
     if lacking := [
         place.location
         for row, place in enumerate(data.locations)
         if local and all(row not in part.rows for part in parts)
     ]:
         message = f"With no weather of their own, these have the city's: {listing(lacking, 10)}."
-        report.warn("weather_unmatched", message)
+        context.report.warn("weather_unmatched", message)
     return WeatherCells(head, values)
 
 
@@ -103,18 +99,18 @@ def on_slots(
     calendar: Calendar,
     locations: Sequence[Location],
     window: tuple[int, int],
-    options: InputOptions,
+    context: ReadContext,
     check_size: Callable[[int], None],
-    report: Report,
 ) -> WeatherSlots:
     """The rows whose wall times lie in ``window``. ``known`` is the weather that came before."""
-    found = list(variables_of(sheet, known.variables if known else (), options, report))
+    found = list(variables_of(sheet, known.variables if known else (), context))
     found = [(variable, values) for variable, values in found if not np.isnan(values).all()]
     if not found:
         names = listing(column.name for column in sheet.columns)
         raise NoValueError(f"The weather has no value in {names}.", field=sheet.field)
-    rows, walls = _rows(sheet, locations, report), (sheet.walls + MINUTE // 2) // MINUTE * MINUTE
-    keep = _timely(sheet, window, report) & (rows != _UNKNOWN)
+    rows = _rows(sheet, locations, context.report)
+    walls = (sheet.walls + MINUTE // 2) // MINUTE * MINUTE
+    keep = _timely(sheet, window, context.report) & (rows != _UNKNOWN)
     if not keep.any():
         raise InputError(
             "No row of weather has both a location and a time of the data.", field=sheet.field

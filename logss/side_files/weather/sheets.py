@@ -11,10 +11,11 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from logss.ingest import arrow
+from logss.ingest.context import ReadContext
 from logss.ingest.fold.counted_times import Grid, Ticks
 from logss.ingest.fold.dated_times import Times
 from logss.ingest.fold.from_table import TableReader
-from logss.ingest.formats import Budget, open_files, open_table
+from logss.ingest.formats import open_files, open_table
 from logss.ingest.formats.source import decoding
 from logss.ingest.parse.ids import Labels, label
 from logss.ingest.parse.missing import MissingValues
@@ -105,14 +106,13 @@ class WeatherSource:
     plan: Plan
     options: InputOptions
 
-    def read(self, budget: Budget, report: Report) -> Sheet:
-        table, plan, limits = self.columns.table, self.plan, budget.limits
+    def read(self, context: ReadContext) -> Sheet:
+        table, plan, limits = self.columns.table, self.plan, context.limits
         times: Callable[[list[pa.Array]], Integers]
-        own = Report()
         if plan.counted:
             times = (Grid if plan.form == "grid" else Ticks).survey(table, plan, self.options)
         else:
-            times = Times(table, plan, self.options, own)
+            times = Times(table, plan, context.apart(self.options))
         labels, count, keys = Labels(limits), 0, len(plan.time) + len(plan.location)
         walls, codes, parts = [], list[NDArray[np.int32]](), []
         for arrays in table.batches(plan.time + plan.location + plan.values):
@@ -125,7 +125,7 @@ class WeatherSource:
         if not count:
             raise InputError(f"`{self.field}` has no rows of weather.", field=self.field)
         if isinstance(times, Times) and self.field == "weather" and times.has_offsets:
-            report.warn(
+            context.report.warn(
                 "weather_zone",
                 "The times of `weather` carry an offset, and the data has no zone, so they were "
                 "read as written. Set `timezone` to the city's.",
@@ -138,15 +138,13 @@ class WeatherSource:
         return Sheet(self.field, np.concatenate(walls), np.concatenate(codes), ids, found, row)
 
 
-def sources(
-    upload: Upload, options: InputOptions, budget: Budget, report: Report, *, batch: bool = False
-) -> list[WeatherSource]:
+def sources(upload: Upload, context: ReadContext, *, batch: bool = False) -> list[WeatherSource]:
     """`weather_columns` are looked for in the file first. A ``batch`` need not have them all."""
-    wanted, found = names_in(options.weather_columns), []
+    wanted, found = names_in(context.options.weather_columns), []
     if path := upload.sides.get("weather"):
-        found.append(_in_file(path, options, budget, report))
+        found.append(_in_file(path, context))
         wanted = [name for name in wanted if not found[0].columns.named(name.casefold())]
-    if wanted and upload.data_files and (own := _in_data(upload, wanted, options, budget, batch)):
+    if wanted and upload.data_files and (own := _in_data(upload, wanted, context, batch)):
         found.append(own)
     for source in found:
         if len(source.plan.values) > MOST_COLUMNS:
@@ -160,10 +158,11 @@ def sources(
 
 
 def _in_data(
-    upload: Upload, wanted: list[str], options: InputOptions, budget: Budget, batch: bool
+    upload: Upload, wanted: list[str], context: ReadContext, batch: bool
 ) -> WeatherSource | None:
+    options = context.options
     contents, values = (
-        open_files(upload.data_files, upload.names, options, budget),
+        open_files(upload.data_files, upload.names, context),
         MissingValues(options),
     )
     names = {name.casefold() for table in contents.tables for name in table.names}
@@ -176,15 +175,16 @@ def _in_data(
         )
     if measures := [name for name in names_in(options.measures) if name.casefold() in names]:
         options = options.model_copy(update={"value_column": measures[0], "aggregate": None})
-    reader = TableReader(contents, options, budget.limits, values, Report())
+    reader = TableReader(contents, context.apart(options), values)
     columns, data = Columns(reader.table, values.words), reader.plan
     chosen = columns.find("weather_columns", listed(wanted))
     plan = Plan(data.time, data.form, data.location, chosen, None)
     return WeatherSource("data", columns, plan, options)
 
 
-def _in_file(path: Path, options: InputOptions, budget: Budget, report: Report) -> WeatherSource:
-    table = open_table(path, "weather", options.model_copy(update={"key": None}), budget)
+def _in_file(path: Path, context: ReadContext) -> WeatherSource:
+    options = context.options
+    table = open_table(path, "weather", context)
     columns = Columns(table, MissingValues(options).words)
 
     def named(option: str | None) -> list[int]:
@@ -208,7 +208,9 @@ def _in_file(path: Path, options: InputOptions, budget: Budget, report: Report) 
         )
     if not chosen:
         traffic = named(options.value_column) + named(options.measures)
-        plan = replace(plan, values=_guess(columns, columns.besides(plan.columns), traffic, report))
+        plan = replace(
+            plan, values=_guess(columns, columns.besides(plan.columns), traffic, context.report)
+        )
     return WeatherSource("weather", columns, plan, options)
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from logss.ingest.context import ReadContext
 from logss.ingest.parse.missing import MissingValues
 from logss.ingest.parse.numbers import BLANKS, FLAGS, by_either_mark
 from logss.ingest.report import Report, listing, quote
@@ -29,10 +30,10 @@ _LONGEST_NAME = 60
 
 
 def variables_of(
-    sheet: Sheet, known: Sequence[Variable], options: InputOptions, report: Report
+    sheet: Sheet, known: Sequence[Variable], context: ReadContext
 ) -> Iterator[tuple[Variable, Floats]]:
     """Each variable, and its value in each row. Those that are ``known`` stay what they were."""
-    missing, taken = MissingValues(options), list(known)
+    missing, taken = MissingValues(context.options), list(known)
     numbers = {column.name.casefold() for column in sheet.columns}
     for column in sheet.columns:
         key = column.name.casefold()
@@ -40,10 +41,10 @@ def variables_of(
         texts = [text.casefold().replace("\u2212", "-") for text in column.texts]
         texts = ["" if text in _BLANK or text in missing.words else text for text in texts]
         if own[0].word if own else _holds_words(column, texts):
-            found = list(_words(column, texts, own, report))
+            found = list(_words(column, texts, own, context.report))
         else:
-            values = missing.clean(_amounts(sheet, column, texts, options, report))
-            values[_absurd(sheet, column.name, values, own, report)] = np.nan
+            values = missing.clean(_amounts(sheet, column, texts, context))
+            values[_absurd(sheet, column.name, values, own, context.report)] = np.nan
             levels = np.unique(values[~np.isnan(values)])
             low, high = levels[[0, -1]].tolist() if levels.size >= _FEWEST_LEVELS else (0, 0)
             new = Variable(name=column.name, column=key, low=low, high=high)
@@ -97,11 +98,9 @@ def _words(
         yield variable, np.array([*flags, np.nan, 0], np.float32)[column.index]
 
 
-def _amounts(
-    sheet: Sheet, column: WeatherColumn, texts: list[str], options: InputOptions, report: Report
-) -> Floats:
+def _amounts(sheet: Sheet, column: WeatherColumn, texts: list[str], context: ReadContext) -> Floats:
     matches = [_AMOUNT.fullmatch(text) for text in texts]
-    numbers = _numbers([match[1] for match in matches if match], options)
+    numbers = _numbers([match[1] for match in matches if match], context.options)
     words = FLAGS if all(text in FLAGS for text in texts if text) and texts != ["t"] else {}
     amounts = [
         numbers[match[1]] if match else {**_NEXT_TO_NONE, **words}.get(text, math.nan)
@@ -120,7 +119,7 @@ def _amounts(
             field=sheet.field,
         )
     if bad := [at for at, text in enumerate(texts) if text and math.isnan(amounts[at])]:
-        report.warn(
+        context.report.warn(
             "weather_values",
             f"Taken as unknown, as {quote(column.name)} holds numbers: "
             f"{quote(column.texts[bad[0]])} in {sheet.where(np.isin(column.index, bad))}.",

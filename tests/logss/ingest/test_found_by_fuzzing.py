@@ -18,11 +18,13 @@ def test_a_damaged_footer_does_not_end_the_process(upload):
     assert content.count(optional) == 1
     script = """
 import pathlib, sys
-from worker import ingest, input_options, limits
-upload = ingest.Upload(pathlib.Path(sys.argv[1]))
-ingest.precheck(upload, input_options.InputOptions(), limits.Limits())
+from logss import input_options, limits
+from logss.ingest import reader
+from logss.ingest.upload import Upload
+upload = Upload(pathlib.Path(sys.argv[1]))
+reader.precheck(upload, input_options.InputOptions(), limits.Limits())
 """
-    path = upload(content.replace(optional, required)).data
+    path = upload(content.replace(optional, required)).data_files[0]
     done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
     assert done.returncode == 1 and "damaged" in done.stderr.splitlines()[-1]
 

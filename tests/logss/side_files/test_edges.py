@@ -1,5 +1,6 @@
 import pytest
 
+from logss.ingest.context import ReadContext
 from logss.ingest.formats import Budget
 from logss.ingest.ingested import Location
 from logss.ingest.report import Report
@@ -14,8 +15,8 @@ def read(tmp_path):
     def edges(text, ids=("101", "102", "103"), **options):
         (tmp_path / "edges").write_text(text)
         places, edges.report = [Location(location=name) for name in ids], Report()
-        given = Options(**options), Budget(Limits())
-        found = read_edges(tmp_path / "edges", *given, places, edges.report)
+        context = ReadContext(Options(**options), Budget(Limits()), edges.report)
+        found = read_edges(tmp_path / "edges", context, places)
         return found.toarray().tolist()
 
     return edges

@@ -2,6 +2,7 @@ from datetime import datetime
 
 import pytest
 
+from logss.ingest.context import JobContext
 from logss.ingest.formats import Budget
 from logss.ingest.ingested import Location
 from logss.limits import Limits
@@ -28,7 +29,9 @@ def read(tmp_path):
     def plans(text, calendar=MARCH, **options):
         path = tmp_path / "calendar"
         path.write_bytes(text if isinstance(text, bytes) else (text or "").encode())
-        return read_plans(text and path, Options.parse(options), Budget(Limits()), calendar, PLACES)
+        return read_plans(
+            text and path, JobContext(Options.parse(options), Budget(Limits())), calendar, PLACES
+        )
 
     return plans
 

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.service import npz
 from logss.ingest import reader
+from logss.ingest.context import JobContext
 from logss.ingest.formats import Budget
 from logss.ingest.report import Report
 from logss.ingest.upload import Upload
@@ -39,7 +40,7 @@ def read(tmp_path):
         precheck(upload, options, Limits())
         with Budget(limits or Limits()) as budget:
             found = weather.read_weather(
-                upload, options, budget, reader.read(upload, options, budget), report
+                upload, JobContext(options, budget, report), reader.read(upload, options, budget)
             )
         said = {}
         for notice in report.warnings:

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from logss.ingest.report import Report
-from logss.input_options import InputOptions
-from logss.limits import Limits
+from logss.ingest.context import ReadContext
 from logss.side_files import weather
 from logss.side_files.weather.reading import NoValueError
 from logss.side_files.weather.sheets import Sheet
@@ -20,11 +18,10 @@ def take(
     sheets: Sequence[Sheet],
     result: LiveResult,
     newest: int,
-    options: InputOptions,
-    limits: Limits,
-    report: Report,
+    context: ReadContext,
 ) -> tuple[Changes, Indexes]:
     """The parts that change, and the slots. ``newest`` is the last slot of the batch's readings."""
+    limits, report = context.limits, context.report
     changes, times = Changes(), [np.empty(0, np.intp)]
 
     def check_size(cells: int) -> None:
@@ -43,7 +40,7 @@ def take(
             continue  # The readings must not wait for the weather.
         where = result.calendar, result.locations, window
         try:
-            sent = weather.on_slots(sheet, result.weather_head, *where, options, check_size, report)
+            sent = weather.on_slots(sheet, result.weather_head, *where, context, check_size)
         except NoValueError as error:  # Nor are they lost when a weather station is down.
             report.warn("weather_values", f"{error} It stays as it is.")
             continue

@@ -20,7 +20,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from logss.ingest.formats.budget import GLANCE_BYTES, Budget, TooMuchForAGlance
+from logss.ingest.budget import GLANCE_BYTES, Budget, TooMuchForAGlance
 from logss.ingest.formats.contents import Array
 from logss.ingest.formats.npz import npy_array
 from logss.ingest.formats.source import Source, damaged

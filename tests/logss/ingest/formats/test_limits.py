@@ -101,7 +101,9 @@ BOMBS = {
 CAPPED = """
 import json, pathlib, resource, sys
 from solver import InputError
-from worker import ingest, input_options, limits
+from logss import input_options, limits
+from logss.ingest import reader
+from logss.ingest.upload import Upload
 resource.setrlimit(resource.RLIMIT_DATA, (2**30, 2**30))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 for path, given in json.loads(sys.argv[1]):
@@ -115,7 +117,7 @@ for path, given in json.loads(sys.argv[1]):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux caps a process's memory")
 def test_a_small_file_with_a_huge_claim_is_refused_under_a_memory_cap(upload):
-    paths = upload([make() for make, _, _ in BOMBS.values()]).data
+    paths = upload([make() for make, _, _ in BOMBS.values()]).data_files
     assert max(path.stat().st_size for path in paths) < 2**22
     given = [(str(path), bomb[1]) for path, bomb in zip(paths, BOMBS.values(), strict=True)]
     command = [sys.executable, "-c", CAPPED, json.dumps(given)]

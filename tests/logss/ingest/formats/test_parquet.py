@@ -79,9 +79,11 @@ def test_pandas_is_not_imported(upload, write):
     frame["time"] = frame.time.dt.strftime("%d/%m/%Y %H:%M")
     script = """
 import pathlib, sys
-from worker import ingest, input_options, limits
-upload = ingest.Upload(pathlib.Path(sys.argv[1]))
-ingest.read(upload, input_options.InputOptions(timezone="CET"), limits.Limits())
+from logss import input_options, limits
+from logss.ingest import reader
+from logss.ingest.upload import Upload
+upload = Upload(pathlib.Path(sys.argv[1]))
+reader.read(upload, input_options.InputOptions(timezone="CET"), limits.Limits())
 sys.exit("pandas" in sys.modules)
 """
-    subprocess.run([sys.executable, "-c", script, upload(write(frame)).data], check=True)
+    subprocess.run([sys.executable, "-c", script, upload(write(frame)).data_files[0]], check=True)

@@ -86,7 +86,9 @@ BOMBS = {
 }
 MEASURED = """
 import json, pathlib, re, sys
-from worker import ingest, input_options, limits
+from logss import input_options, limits
+from logss.ingest import reader
+from logss.ingest.upload import Upload
 import psutil, threading, time
 own, peak = psutil.Process(), 0
 def watch():
