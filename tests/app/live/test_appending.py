@@ -361,3 +361,16 @@ def test_trips_that_are_reported_when_they_end_are_all_counted(service):
             feed.send(file(chosen))
     counted = [point["observed"] for point in feed.items("series")[t - 1 : t + 4]]
     assert counted == np.bincount(began // 3600)[t - 1 : t + 4].tolist()
+
+
+def test_a_file_is_named_after_its_counter(service):
+    feed, city, t = Feed(service, weeks=0), City(2), 3 * 168
+
+    def file(name, at, first, stop):
+        rows = zip(map(city.time, range(first, stop)), city.counts(first, stop)[:, at], strict=True)
+        return "data", (f"{name}.csv", csv("time,count", rows))
+
+    files, wait = [file("mill", 0, 0, t), file("quay", 1, 0, t)], {"Prefer": "wait=60"}
+    service.http.post("/v1/jobs", files=files, data={"dataset": feed.name}, headers=wait)
+    service.http.post(f"{feed.path}/readings", files=[file("quay", 1, t, t + 1)], headers=wait)
+    assert feed.point("quay", t)["observed"] == city.counts(t, t + 1)[0, 1]

@@ -14,8 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from logss.ingest import reader
-from logss.ingest.formats import budget
+from logss.ingest import budget, reader
 from logss.ingest.formats.source import decoding
 from logss.input_options import InputOptions
 from logss.limits import LimitError, Limits
