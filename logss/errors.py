@@ -3,14 +3,10 @@
 import importlib
 from types import ModuleType
 
-from logss.problems import Problem
+from logss.problems import NotFoundError, Problem
 from solver import InputError, LogssError
 
 __all__ = ["InputError", "LogssError", "NotFoundError", "ServiceError", "error_of", "optional"]
-
-
-class NotFoundError(InputError):
-    """There is no such location, episode, job or dataset."""
 
 
 class ServiceError(LogssError):

@@ -1,13 +1,11 @@
 """``detect``: the service's pipeline and views, run in this process."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import IO, Any, Unpack
 
-from logss import problems
 from logss.environment import LimitSettings
-from logss.errors import InputError, NotFoundError
+from logss.errors import InputError
 from logss.inputs import Input, library_for, upload_of
 from logss.job import Job, JobProgress, Status
 from logss.keywords import as_fields, split_files, taking
@@ -86,21 +84,11 @@ class _InMemory:
         return self._job
 
     def rows(self, route: str, page: Page, filters: Mapping[str, Any]) -> ListTable:
-        with _as_a_client_raises():
-            rows = lists.listed(lists.VIEWS[route], self._stored, page, **filters)
+        rows = lists.listed(lists.VIEWS[route], self._stored, page, **filters)
         return rows.plain() if isinstance(rows, CodedTable) else rows
 
     def episode(self, episode_id: str, threshold: float | None) -> dict[str, Any]:
-        with _as_a_client_raises():
-            return episodes.episode(self._stored, episode_id, threshold)
+        return episodes.episode(self._stored, episode_id, threshold)
 
     def write(self, format: str, measure: str | None, file: IO[bytes]) -> None:
         arrays.WRITERS[format](of_measure(self._stored, measure), file)
-
-
-@contextmanager
-def _as_a_client_raises() -> Iterator[None]:
-    try:
-        yield
-    except problems.NotFoundError as error:
-        raise NotFoundError(str(error)) from None

@@ -14,8 +14,8 @@ class ForbiddenError(LogssError):
     """The sender may not do this."""
 
 
-class NotFoundError(LogssError):
-    """No such job, dataset or location."""
+class NotFoundError(InputError):
+    """There is no such location, episode, job or dataset."""
 
 
 class ConflictError(LogssError):

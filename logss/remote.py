@@ -72,7 +72,7 @@ class Remote:
 
     def episode(self, episode_id: str, threshold: float | None) -> dict[str, Any]:
         if "/" in episode_id:
-            raise NotFoundError(str(no_episode(episode_id)))
+            raise no_episode(episode_id)
         query = {} if threshold is None else {"threshold": threshold}
         return self._json(f"episodes/{segment(episode_id)}", query)[0]
 

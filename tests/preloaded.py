@@ -2,9 +2,4 @@
 
 import uvicorn  # noqa: F401
 
-import app.api.factory
-import app.cli.commands
-import app.cli.service  # noqa: F401
-from worker.runner import import_libraries
-
-import_libraries()
+import worker.runner  # noqa: F401

@@ -70,15 +70,10 @@ from logss.ingest.upload import Upload
 from logss.limits import Limits
 from logss.options import Options
 from logss.pipeline.analysis import Analysis
-from worker import runner
+import worker.runner
 
-def stop_before_any_job(*_):
-    raise SystemExit
-runner.connect = stop_before_any_job
-try:
-    runner.work("", Limits(), threads=1)
-except SystemExit:
-    before = set(sys.modules)
+worker.runner.zone_names()  # as `work` does before its loop
+before = set(sys.modules)
 upload = Upload.of({role: Path(role) for role in ("data", "locations", "calendar")})
 for options in ({"timezone": "Europe/Paris"}, {"method": "logss", "max_iter": 2}):
     list(Analysis(Options.parse(options), lambda _: None).run(upload, Limits()).pieces())

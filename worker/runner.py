@@ -31,7 +31,10 @@ from worker.store.upkeep import Upkeep
 
 log = logging.getLogger(__name__)
 
-_ON_FIRST_USE = ("sklearn.neighbors", "icalendar", "recurring_ical_events", "pandas")
+# A job imports these on first use. Its child would do that anew each time, so it is done here.
+for _library in ("sklearn.neighbors", "icalendar", "recurring_ical_events", "pandas"):
+    with suppress(ModuleNotFoundError):  # pandas is optional, and pyarrow loads it if it can.
+        import_module(_library)
 
 
 class Shutdown:
@@ -172,13 +175,6 @@ class JobWorker(Worker):
         """``Shutdown`` has them: RQ's write to Redis, which may be away."""
 
 
-def import_libraries() -> None:
-    """Load what a job may import on first use. A child would do so anew for each job."""
-    for name in _ON_FIRST_USE:
-        with suppress(ModuleNotFoundError):  # pandas is optional, and pyarrow loads it if it can.
-            import_module(name)
-
-
 def work(
     redis_url: str, limits: Limits, *, threads: int | None, blob_url: str | None = None
 ) -> None:
@@ -187,7 +183,6 @@ def work(
     The libraries are imported here once, so that a fork is cheap. Nothing is computed here, as a
     parent that has used OpenMP hangs its children. Nor is S3 used here, for the same reason.
     """
-    import_libraries()
     threadpool_limits(1)  # BLAS threads spin while they wait for a core; a job starts its own.
     zone_names()  # Or each job with a time zone would list them anew.
     gc.freeze()  # Or each child's first collection would copy the libraries' pages.

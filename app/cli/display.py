@@ -95,12 +95,19 @@ def show_list(
         why = "none has that severity" if filtered else "no score reaches the threshold"
         Console().print(f"No {name}: {why}.")
     else:
-        console = Console()
+        console, items = Console(), rows.items()
         if not console.is_terminal:
             console.width = _WIDTH_IN_A_PIPE
-        {"events": _show_events, "episodes": _show_episodes}[name](
-            console, rows.items(), rows.total
-        )
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+        shown = list(map(_event_row if name == "events" else _episode_row, items))
+        for column in shown[0]:
+            numeric = column in ("#", "Observed", "Expected", "Score")
+            table.add_column(column, justify="right" if numeric else "left", overflow="fold")
+        for row in shown:
+            table.add_row(*(_plain(c) if isinstance(c, str) else c for c in row.values()))
+        console.print(table)
+        where = "; values are at the peak" if name == "events" else ""
+        console.print(f"{len(items):,} of {rows.total:,} {name}{where}.", highlight=False)
 
 
 def show_episode(lead: str, episode: dict[str, Any]) -> None:
@@ -113,50 +120,26 @@ def _severity(episode: dict[str, Any]) -> Text:
     return _plain(word, _SEVERITY_STYLES.get(word, ""))
 
 
-def _show_episodes(console: Console, episodes: list[dict[str, Any]], total: int) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for name in ("#", "Severity", "Kind", "What happened", "Score"):
-        numeric = name in ("#", "Score")
-        table.add_column(name, justify="right" if numeric else "left", overflow="fold")
-    for episode in episodes:
-        score = f"{episode['score']:.1f}" if episode["events"] else ""
-        rest = map(_plain, (episode["kind"], episode["text"], score))
-        table.add_row(str(episode["rank"]), _severity(episode), *rest)
-    console.print(table)
-    console.print(f"{len(episodes):,} of {total:,} episodes.", highlight=False)
+def _episode_row(episode: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "#": str(episode["rank"]),
+        "Severity": _severity(episode),
+        "Kind": episode["kind"],
+        "What happened": episode["text"],
+        "Score": f"{episode['score']:.1f}" if episode["events"] else "",
+    }
 
 
-def _show_events(console: Console, events: list[dict[str, Any]], total: int) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    middle = ["Length", "Location", "Direction", "Observed", "Expected"]
-    if events and "measures" in events[0]:
-        middle = ["What happened"]
-    for name in ("#", "Start", *middle, "Score"):
-        numeric = name in ("#", "Observed", "Expected", "Score")
-        table.add_column(name, justify="right" if numeric else "left", overflow="fold")
-    for event in events:
-        table.add_row(*map(_plain, _row(event)))
-    console.print(table)
-    console.print(f"{len(events):,} of {total:,} events; values are at the peak.", highlight=False)
-
-
-def _row(event: dict[str, Any]) -> list[str]:
+def _event_row(event: dict[str, Any]) -> dict[str, Any]:
     start, length = f"slot {event['t']}", f"{event['slots']} slot(s)"
     if event["time"]:
         began, ended = (datetime.fromisoformat(event[name]) for name in ("time", "timeEnd"))
         start, length = f"{began:%a %Y-%m-%d %H:%M}", duration(int((ended - began).total_seconds()))
-    if "measures" in event:
-        return [str(event["rank"]), start, event["text"], f"{event['score']:.1f}"]
     place = event["name"] or event["location"]
     if event["name"] and event["scope"] == "location":
         place += f" ({event['location']})"
-    return [
-        str(event["rank"]),
-        start,
-        length,
-        place,
-        event["direction"],
-        amount(event["observed"]),
-        amount(event["expected"]),
-        f"{event['score']:.1f}",
-    ]
+    middle = {"What happened": event["text"]}
+    if "measures" not in event:
+        middle = {"Length": length, "Location": place, "Direction": event["direction"]}
+        middle |= {name: amount(event[name.lower()]) for name in ("Observed", "Expected")}
+    return {"#": str(event["rank"]), "Start": start, **middle, "Score": f"{event['score']:.1f}"}

@@ -63,5 +63,5 @@ def test_a_public_class_has_a_name_of_its_own():
         for node in ast.parse(path.read_text()).body
         if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
     )
-    released = {"Dataset", "NotFoundError"}  # in `logss.__all__`, and in the API's own replies
+    released = {"Dataset"}  # in `logss.__all__`, and in OpenAPI
     assert {name for name, count in names.items() if count > 1} == released
