@@ -212,7 +212,7 @@ class Sums(Fold):
             )
 
 
-class Readings(Fold):
+class ValueFold(Fold):
     """One value for each cell."""
 
     def __init__(
@@ -293,4 +293,4 @@ def fold_for(
         return Trips(calendar, locations, report, times)
     if aggregate:
         return Sums(calendar, locations, report, times, mean=aggregate == "mean", spacing=spacing)
-    return Readings(calendar, locations, report, times, clash=clash)
+    return ValueFold(calendar, locations, report, times, clash=clash)
