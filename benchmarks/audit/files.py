@@ -62,4 +62,12 @@ FILES = {
         start="2016-01-01",
         step="30min",
     ),
+    "chicago-stations": RealFile(
+        "networks/chicago_stations.parquet", Setting({"holidays": "US-IL"})
+    ),
+    "orange": RealFile(
+        "networks/orange.parquet",
+        Setting({"measures": "speed,flow,occupancy", "holidays": "US-CA"}, "speed"),
+        {"locations": "networks/orange_locations.csv", "edges": "networks/orange_edges.csv"},
+    ),
 }

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from solver.findings.contrast import contrast_days
 
 FIRST = 480
