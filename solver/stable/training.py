@@ -12,11 +12,13 @@ from solver.result import Floats, Indexes
 from solver.stable.baseline import neighbours
 from solver.stable.baseline.fit import Baseline
 from solver.stable.baseline.others import CityChange, Following
+from solver.stable.baseline.windows import Windows
+from solver.stable.constants import WEEK_DAYS, YEAR_DAYS
 from solver.stable.data.blocks import Threads
 from solver.stable.data.panel import Panel, Rows
-from solver.stable.data.rows import Scalar, gain, timeline
+from solver.stable.data.rows import Scalar, every, gain, timeline
 from solver.stable.noise.routine import Routine, drop_noise
-from solver.stable.noise.variance import Sample
+from solver.stable.noise.variance import Noise, Sample
 from solver.stable.reference_sample import EXAMPLE_CELLS, examples
 from solver.stable.score.bars import Bars, Evidence
 from solver.stable.score.residuals import Residuals
@@ -25,6 +27,7 @@ from solver.stable.score.scores import LEAST_SHARE, Scored, score, stakes
 from solver.stable.scorer import LocationProfiles, Scorer, cell_variance, typical_traffic
 from solver.stable.settings import MethodSettings
 
+_NOISE_CELLS = 2000  # of each location and year
 _CITY_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
 
 
@@ -131,7 +134,7 @@ class Training:
             self.baseline.noise[rows],
         )
         weather = self.baseline.weather
-        unsure = weather.unsure(rows, expected) if weather else np.zeros_like(own.power)
+        unsure = weather.unsure(rows, expected) if weather else np.zeros_like(expected)
         if self.city is None:
             return block, expected, unsure, Following.none(rows.size)
         change = self.city.of_others(block, expected, own, rows)
@@ -155,8 +158,9 @@ class Training:
             expected += trust * near * np.sqrt(own.variance(expected) + unsure)
             block.possible(expected)
 
-        noise = own.refit(Sample.of(block, expected, cells=2000), steps=3, quiet=False)
-        variance = cell_variance(noise, expected, unsure, self._least_share)
+        noise, weekly = _noise_by_week(block, expected, own, self.baseline.years[rows])
+        weeks = (part.reshape(len(weekly.power), -1) for part in (expected, unsure))
+        variance = cell_variance(weekly, *weeks, self._least_share).reshape(expected.shape)
         del unsure
         block.by_week(variance)[:] *= scant[:, None]
         routine, drops = Routine.none(*scant.shape), np.ones_like(trust)
@@ -183,3 +187,21 @@ class Training:
         z, (quiet, _) = some(residuals.z), stakes(some(residuals.expected), profiles.typical)
         cells = z, some(residuals.slope), np.broadcast_to(quiet, z.shape), some(panel.usable)
         return Bars.learn(Evidence(*cells, profiles.windows), panel.step, self.settings)
+
+
+def _noise_by_week(panel: Panel, mean: Floats, start: Noise, years: Windows) -> tuple[Noise, Noise]:
+    """The latest noise of each location, and a row for each of its weeks."""
+    count, weeks = years.position.shape
+    cells = _NOISE_CELLS * max(weeks * WEEK_DAYS // YEAR_DAYS, 1)
+    sample, times = Sample.of(panel, mean, cells), np.arange(mean.shape[1])
+    when = times[every(times.size, cells)] // (panel.days * panel.slots)
+    sample = Sample(*years.gather(when, sample.telling > 0, *vars(sample).values()))
+    noise = start[np.arange(count).repeat(len(sample.size) // count)]
+    noise = noise.refit(sample, steps=3, quiet=False)
+    law = np.hstack([np.log(noise.factor), noise.power]).reshape(count, -1, 2)
+
+    def following(laws: Floats) -> Noise:
+        rows = start[np.arange(count).repeat(len(laws) // count)]
+        return replace(rows, factor=np.exp(laws[:, :1]), power=laws[:, 1:].copy())
+
+    return following(years.latest(law)), following(years.blend(law).reshape(-1, 2))

@@ -8,9 +8,10 @@ import numpy as np
 from solver.result import Floats
 from solver.stable.baseline.drift import drift
 from solver.stable.baseline.history import History, refit
+from solver.stable.baseline.windows import Windows
 from solver.stable.changes import clock, faults, shifts
 from solver.stable.changes.screening import Screening
-from solver.stable.constants import FAR
+from solver.stable.constants import FAR, WEEK_DAYS, YEAR_DAYS
 from solver.stable.data.panel import USABLE, Panel, rows_of
 from solver.stable.data.rows import divide, every
 from solver.stable.noise.variance import Noise, Sample
@@ -28,6 +29,7 @@ class Baseline:
     ahead, scant : location x slot of the week: what is expected after the last reading, and
         a factor on the variance where history is scant.
     noise : around ``expected``.
+    years : the windows in which the noise around L is learned.
     weather : its effect, which ``expected`` has and ``ahead`` has not; None if it has none.
     """
 
@@ -35,6 +37,7 @@ class Baseline:
     ahead: Floats
     scant: Floats
     noise: Noise
+    years: Windows
     weather: Factors | None
     rounds: int
     converged: bool
@@ -46,7 +49,7 @@ def fit_baseline(
     """Improve the screening's baseline in place, now that shifts, faults and weather are known."""
     history, noise, expected = screening.history, screening.noise, screening.expected
     last_day = (int(faults.seen_until(panel.seen).max()) - 1) // panel.slots
-    steps = shifts.levels(screening.shifts, history.level.shape)
+    steps = shifts.levels(screening.shifts, history.ratios, panel.slots)
 
     def finish(rows: slice) -> Floats:
         return _finish(panel[rows], history[rows], noise[rows], expected[rows], last_day, settings)
@@ -63,8 +66,10 @@ def fit_baseline(
     for jump in screening.jumps:
         rows = rows_of(jump.location)
         ahead[rows] = np.roll(ahead[rows], int(jump.size) * panel.slots_in(1), axis=1)
-    shifts.hold_back(screening.shifts, panel, expected)
-    return Baseline(expected, ahead, history.scant, noise, weather, rounds, change <= settings.tol)
+    shifts.hold_back(screening.shifts, panel, history.level, expected)
+    years = panel.map(lambda rows: Windows.of(panel[rows], steps[rows], YEAR_DAYS // WEEK_DAYS))
+    parts = expected, ahead, history.scant, noise, Windows.join(years), weather
+    return Baseline(*parts, rounds, change <= settings.tol)
 
 
 def _restart(
@@ -73,8 +78,8 @@ def _restart(
     """Start anew for the locations whose first baseline did not know of a shift or a fault."""
     rows = block.start + np.flatnonzero(screening.misled[block] | steps[block].any(axis=1))
     if rows.size:
-        history, screening.noise[rows] = History.start(panel[rows], steps[rows], settings)
-        screening.history[rows], screening.expected[rows] = history, history.baseline(panel)
+        started = History.start(panel[rows], steps[rows], settings)
+        screening.history[rows], screening.noise[rows], screening.expected[rows] = started
 
 
 def _round(

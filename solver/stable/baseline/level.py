@@ -8,17 +8,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from solver.result import Floats
 from solver.stable.constants import LEAST_CHANGE, MONTH_DAYS, TINY
 from solver.stable.data.panel import Panel
-from solver.stable.data.rows import divide, ordered, pick, quantile, timeline
+from solver.stable.data.rows import divide, ordered, pick, quantile
 
 _EVERY = 4  # days between the windows of the running quantile
 
 
-def day_ratios(panel: Panel, profile: Floats) -> Floats:
-    """Location x day: the log of the traffic over a usual day's; NaN if it does not tell."""
+def day_ratios(panel: Panel, usual: Floats) -> Floats:
+    """Location x day: the log of the traffic over the ``usual``; NaN if it does not tell."""
     usable = panel.usable.astype(np.float32)
-    traffic = panel.daily(panel.values, usable)
-    weeks = usable.reshape(len(usable), -1, panel.days, panel.slots)
-    expected = timeline(np.einsum("lwds,lds->lwd", weeks, panel.by_day(profile)))
+    traffic, expected = panel.daily(panel.values, usable), panel.daily(usual, usable)
     padding = 10 * panel.quantum + 1e-6
     logs = np.log(np.maximum((traffic + padding) / (np.abs(expected) + padding), TINY))
     whole = quantile(np.abs(expected), expected != 0)[:, None]

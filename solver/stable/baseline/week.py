@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.result import Floats
+from solver.stable.baseline.windows import Windows
 from solver.stable.data.panel import WORKDAYS, Panel
 from solver.stable.data.rows import (
     divide,
@@ -16,15 +17,19 @@ from solver.stable.data.rows import (
 )
 
 _ENOUGH_WEEKS = 5  # for a median that two odd ones cannot move
-_MOST_WEEKS = 100  # that the graphs' prediction can be worth
+_MOST_WEEKS = 100  # that a prediction can be worth
 
 
 class Weeks:
-    """The readings of each slot of the week, sorted, to take quantiles from."""
+    """The readings of each slot of the week, sorted, to take quantiles from.
 
-    def __init__(self, panel: Panel, level: Floats) -> None:
+    There is a row for each window of each location.
+    """
+
+    def __init__(self, panel: Panel, level: Floats, windows: Windows) -> None:
         values = panel.by_week(panel.by_day(panel.values) / level[..., None])
         usable = panel.by_week(panel.usable)
+        values, usable = windows.gather(np.arange(usable.shape[1]), usable.any(2), values, usable)
         self._sorted, self._count = ordered(values.swapaxes(1, 2), usable.swapaxes(1, 2))
         self._similar = None
         if self._count.min() < _ENOUGH_WEEKS:
@@ -34,7 +39,7 @@ class Weeks:
                 self._similar[:, days] = pooled[:, None]
 
     def quantile(self, share: Floats | float) -> Floats:
-        """Location x slot of the week. With few weeks, similar days settle a tie."""
+        """Row x slot of the week. With few weeks, similar days settle a tie."""
         found = pick(self._sorted, self._count, share)
         if self._similar is None:
             return found
@@ -59,7 +64,7 @@ def graph_prior(
 ) -> tuple[Floats, Floats]:
     """What similar days and adjacent slots predict of each slot, and how many weeks that is worth.
 
-    All arrays are location x slot of the week. ``sums / weeks`` is the slot's own mean, and
+    All arrays are row x slot of the week. ``sums / weeks`` is the slot's own mean, and
     ``variance`` that of one reading.
     """
     means = divide(sums, weeks)
@@ -74,11 +79,15 @@ def graph_prior(
         adjacent /= window_sum(weeks, radius) - weeks + np.float32(0.1)
         prior += gain(means - prior, adjacent, 1 / error) * adjacent
 
-    # How far the truth lies from the prediction: over the week, or here if that is clearly more.
-    misfit, error = np.square(means - prior) / variance, error / variance
+    return panel.possible(prior), worth_of(prior, sums, weeks, variance)
+
+
+def worth_of(prior: Floats, sums: Floats, weeks: Floats, variance: Floats) -> Floats:
+    """In weeks, by how far the truth lies from it: over the week, or here if clearly more."""
+    misfit, error = np.square(divide(sums, weeks) - prior) / variance, 1 / (weeks + 1e-6)
     usual = divide(dot(np.minimum(misfit - error, 100), weeks), weeks.sum(axis=1, keepdims=True))
     worth = 1 / np.maximum(np.maximum(usual, 1 / _MOST_WEEKS), np.minimum(misfit - 4 * error, 100))
-    return panel.possible(prior), worth.astype(np.float32)
+    return worth.astype(np.float32)
 
 
 def _weekday_graph(means: Floats, error: Floats, weeks: Floats) -> Floats:

@@ -55,8 +55,7 @@ def screen(
         before = block.status.copy()
         if looking:
             frozen.set_aside_stalls(block)
-        history, noise = History.start(block, np.zeros_like(lags[rows]), settings)
-        expected[rows] = history.baseline(block)
+        history, noise, expected[rows] = History.start(block, np.zeros_like(lags[rows]), settings)
         if not looking:
             return history, noise, [], np.zeros(len(before), bool)
         variance, started_with = noise.variance(expected[rows]), block.usable
@@ -65,7 +64,8 @@ def screen(
         found += find_silent(block, end)
         if (changed := np.count_nonzero(started_with != block.usable, axis=1)).any():
             touched = np.flatnonzero(changed)
-            history.ratios[touched] = day_ratios(block[touched], history.profile[touched])
+            usual = block.by_day(expected[rows][touched]) / history.level[touched, :, None]
+            history.ratios[touched] = day_ratios(block[touched], usual)
         if timed:
             lags[rows] = clock.day_lags(block, expected[rows], variance)
         return history, noise, faults.moved(found, rows.start), changed > _NOTABLE * before.shape[1]
@@ -86,7 +86,7 @@ def screen(
         set_aside(panel, shift)
     if settings.shifts is None:
         shifts, lasting = find_shifts(
-            panel, history.ratios, history.profile, members, end, settings.reference
+            panel, history.ratios, (expected, history.level), members, end, settings.reference
         )
     findings, jumps = faults.conclude(found + lifeless, ends) + lasting, []
     if timed:

@@ -6,16 +6,18 @@ usual, and the readings bear it out. It lasts until the level is back, by a step
 
 import math
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Finding, Floats
 from solver.stable.changes.season import yearly_season
-from solver.stable.changes.segments import Series
+from solver.stable.changes.segments import BRIEF, Series
 from solver.stable.changes.steps import Course, LevelStep, best_split, city_median, find_steps
 from solver.stable.constants import LEAST_CHANGE, MONTH_DAYS, THIRD, WEEK_DAYS, YEAR_DAYS
 from solver.stable.data.panel import SET_ASIDE, WORKDAYS, Panel, Rows, rows_of
+from solver.stable.data.rows import median
 
 _NEARLY = LEAST_CHANGE * 0.8  # what noise and a season may leave of the least step over its span
 
@@ -44,31 +46,30 @@ class Shift:
 def find_shifts(
     panel: Panel,
     ratios: Floats,
-    profile: Floats,
+    first: tuple[Floats, Floats],
     members: NDArray[np.intp],
     end: int,
     reference: Rows,
 ) -> tuple[list[Shift], list[Finding]]:
     """Find them in the day ratios, and set the days of each change aside.
 
-    ``end`` follows the last reading.
+    ``first`` is the first baseline and its level. ``end`` follows the last reading.
     """
     findings: list[Finding] = []
     shifts: list[Shift] = []
-    for course in find_steps(ratios - yearly_season(ratios), LEAST_CHANGE, members):
+    for course in find_steps(ratios - yearly_season(ratios), LEAST_CHANGE, members, slides=True):
         rows = reference if course.row is None else rows_of(course.row)
         readings = city_median(ratios[members]) if course.row is None else ratios[course.row]
-        starts = {
-            s.first: _start(panel[rows], s, ratios[rows], profile[rows]) for s in course.steps
-        }
+        starts = {s.first: _start(panel, rows, s, ratios, *first) for s in course.steps}
         lasting = _departures(course, readings)
         for step in course.steps:
             day, start = max(step.first - 1, 0), starts[step.first]
-            shifts.append(
-                Shift(course.row, step.size, day, start, start, step.settled * panel.slots)
-            )
-            set_aside(panel, shifts[-1])
-            if step in lasting and not _follows_city(shifts, panel.slots):
+            shift = Shift(course.row, step.size, day, start, start, step.settled * panel.slots)
+            if _part_of_city(shift, step in lasting, shifts, panel.slots):
+                continue
+            shifts.append(shift)
+            set_aside(panel, shift)
+            if step in lasting:
                 back, size = lasting[step]
                 stop = end if back is None else starts.get(back, back * panel.slots)
                 findings.append(
@@ -77,7 +78,7 @@ def find_shifts(
                 week = max(
                     start + WEEK_DAYS * panel.slots, (step.settled + WEEK_DAYS - 1) * panel.slots
                 )
-                shifts[-1].normal = min(week, stop)
+                shift.normal = min(week, stop)
     return shifts, findings
 
 
@@ -88,14 +89,12 @@ def set_aside(panel: Panel, shift: Shift) -> None:
     np.minimum(status, SET_ASIDE, out=status)
 
 
-def _follows_city(shifts: list[Shift], slots: int) -> bool:
-    """Whether the last only goes further than the rest in a shift of the city."""
-    *earlier, own = shifts
+def _part_of_city(own: Shift, lasting: bool, shifts: list[Shift], slots: int) -> bool:
+    """Whether a location only goes further in a step of the city than the rest, or less far."""
     return own.row is not None and any(
-        city.row is None
-        and city.size * own.size > 0
-        and city.start - WEEK_DAYS * slots <= own.start < city.normal
-        for city in earlier
+        (city.size * own.size > 0 or not lasting)
+        and city.start - WEEK_DAYS * slots <= own.start <= max(city.normal, city.settled + slots)
+        for city in takewhile(lambda shift: shift.row is None, shifts)
     )
 
 
@@ -175,37 +174,61 @@ def _middle(days: Floats | Series) -> float:
     return float(np.median(known)) if known.size else math.nan
 
 
-def _start(panel: Panel, step: LevelStep, ratios: Floats, profile: Floats) -> int:
+def _start(
+    panel: Panel, rows: Rows, step: LevelStep, ratios: Floats, expected: Floats, level: Floats
+) -> int:
     """The slot, within a day of ``step.first``, from which the new level fits better."""
     if panel.slots == 1:
         return step.first
     times = np.arange(max(step.first - 1, 0) * panel.slots, (step.first + 1) * panel.slots)
-    usable = panel.status[:, times] > SET_ASIDE
-    old = _middle(ratios[:, max(step.first - WEEK_DAYS, 0) : step.first].ravel())
-    usual = (profile[:, times % profile.shape[1]] * usable).sum(axis=0) * np.exp(np.nan_to_num(old))
-    traffic = (panel.values[:, times] * usable).sum(axis=0)
+    usable = panel.status[:, times][rows] > SET_ASIDE
+    old = _middle(ratios[rows, max(step.first - WEEK_DAYS, 0) : step.first].ravel())
+    usual = (expected[:, times] / level[:, times // panel.slots])[rows]
+    usual = (usual * usable).sum(axis=0) * np.exp(np.nan_to_num(old))
+    traffic = (panel.values[:, times][rows] * usable).sum(axis=0)
     reached = step.size / max(step.settled - step.first, 1)
     split = best_split(traffic - usual, traffic - usual * math.exp(reached))
     return int(times[0]) + split + int(np.r_[usable[:, split:].any(axis=0), True].argmax())
 
 
-def levels(shifts: list[Shift], shape: tuple[int, ...]) -> Floats:
-    """Location x day: the logarithm of the level that the shifts lead to, 0 on average."""
-    steps = np.zeros(shape, np.float32)
+def levels(shifts: list[Shift], ratios: Floats, slots: int) -> Floats:
+    """Location x day: the logarithm of the level that the shifts lead to, 0 on average.
+
+    Each location takes a step as far as its own day ratios show, on the days on either side.
+    """
+    steps = np.zeros_like(ratios)
     for shift in shifts:
         steps[shift.rows, shift.day :] += shift.size
+    for shift in shifts:
+        left = ratios[shift.rows] - steps[shift.rows]
+        sides = left[:, : shift.day + 1][:, -BRIEF:], left[:, shift.settled // slots :][:, :BRIEF]
+        old, new = (median(days, ~np.isnan(days)) for days in sides)
+        told = ~np.any([np.isnan(days).all(axis=1) for days in sides], axis=0)
+        steps[shift.rows, shift.day :] += ((new - old) * told)[:, None]
     steps -= steps.mean(axis=1, keepdims=True)
     return steps
 
 
-def hold_back(shifts: list[Shift], panel: Panel, baseline: Floats) -> None:
+def hold_back(shifts: list[Shift], panel: Panel, level: Floats, baseline: Floats) -> None:
     """Keep the old level in ``baseline`` until each new one is normal, and set those days aside."""
-    slots = panel.slots
-    for shift in shifts:
-        set_aside(panel, replace(shift, settled=shift.normal))
-        baseline[shift.rows, shift.day * slots : shift.normal] *= math.exp(-shift.size)
-        left = np.linspace(1, 0, max(shift.settled - shift.normal, 0) + 2, dtype=np.float32)[1:-1]
-        baseline[shift.rows, shift.normal : shift.settled] *= np.exp(-shift.size * left)
+
+    def work(rows: slice) -> None:
+        own = [s for s in shifts if s.row is None or rows.start <= s.row < rows.stop]
+        own = [s if s.row is None else replace(s, row=s.row - rows.start) for s in own]
+        if not own:
+            return
+        fitted = level[rows].repeat(panel.slots, axis=1)
+        held = fitted.copy()
+        for shift in sorted(own, key=lambda shift: shift.normal):
+            set_aside(panel[rows], replace(shift, settled=shift.normal))
+            first = shift.day * panel.slots
+            old, new = held[shift.rows, [max(first - 1, 0)]], fitted[shift.rows, [shift.settled]]
+            way = np.linspace(0, 1, max(shift.settled - shift.normal, 0) + 2)[1:-1]
+            held[shift.rows, first : shift.normal] = old
+            held[shift.rows, shift.normal : shift.settled] = old * (new / old) ** way
+        baseline[rows] *= held / fitted
+
+    panel.map(work)
 
 
 def local_shares(

@@ -1,11 +1,13 @@
 """Lasting steps in series with one value a day, for one location or for most at once."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from solver.result import Floats
 from solver.stable.changes.segments import (
@@ -15,10 +17,10 @@ from solver.stable.changes.segments import (
     fit_pieces,
     running_median,
 )
-from solver.stable.constants import CERTAIN, ENOUGH, MONTH_DAYS, WEEK_DAYS
+from solver.stable.constants import CERTAIN, ENOUGH, MONTH_DAYS, THIRD, WEEK_DAYS, YEAR_DAYS
 from solver.stable.data.rows import divide, median, quantile
 
-_CHRISTMAS = 18  # days: two weeks off, with the weekends around them
+_SLOWEST = 2 * MONTH_DAYS  # days that a slide may take; a slower one is the season
 
 
 @dataclass(frozen=True)
@@ -51,29 +53,34 @@ class Course:
     steps: list[LevelStep]
 
 
-def find_steps(series: Floats, least: float, members: NDArray[np.intp]) -> list[Course]:
+def find_steps(
+    series: Floats, least: float, members: NDArray[np.intp], slides: bool = False
+) -> list[Course]:
     """Steps of at least ``least`` in location x day, NaN where unknown.
 
     Those of the city, which ``members`` make up, come first. A step is the city's if most of its
-    locations take part. Only series that have a step are listed.
+    locations take part. Only series that have a step are listed. With ``slides``, a fall that
+    takes weeks is a step too.
     """
-    found, series = [], series.copy()
-    alone = len(members) < ENOUGH
+    found, shared, series = [], [], series.copy()
     if len(members) > 1:
-        city = _course(None, city_median(series[members]), least, alone=True)
-        lately = city.series[~np.isnan(city.series)][-MONTH_DAYS:]
-        alone |= bool(
-            lately.size > 0 and abs(np.median(lately[-WEEK_DAYS:]) - np.median(lately)) > least / 2
-        )
+        city = _course(None, city_median(series[members]), least, slides)
         shared = [step for step in city.steps if _most_take(step, city.steps, series[members])]
         found.append(replace(city, steps=shared))
         for step in shared:
             series[:, step.first : step.settled] = np.nan
             series[:, step.settled :] -= step.size
         series = _without_city(series, members)
-    rows = _restless(series, least).tolist()
-    found += [_course(row, series[row], least, alone) for row in rows]
+    for row in _restless(series, least).tolist():
+        own = _course(row, series[row], least, slides)
+        found.append(replace(own, steps=[_not_before(shared, step) for step in own.steps]))
     return [course for course in found if course.steps]
+
+
+def _not_before(shared: list[LevelStep], step: LevelStep) -> LevelStep:
+    """A slide that runs through a step of the city begins with that."""
+    firsts = [city.first for city in shared if step.first < city.first <= step.settled]
+    return replace(step, first=max(firsts, default=step.first))
 
 
 def city_median(series: Floats) -> Floats:
@@ -116,22 +123,22 @@ def _restless(series: Floats, least: float) -> NDArray[np.intp]:
     packed = np.take_along_axis(series, np.argsort(np.isnan(series), kind="stable"), axis=1)
     middle = running_median(packed)
     moves = np.nan_to_num(np.abs(middle[:, BRIEF:] - middle[:, :-BRIEF])).max(axis=1, initial=0)
+    falls = np.nan_to_num(middle[:, :-_SLOWEST] - middle[:, _SLOWEST:]).max(axis=1, initial=0)
     noise = quantile(np.abs(packed - middle), ~np.isnan(middle))
-    return np.flatnonzero(moves > np.maximum(0.9 * least, CERTAIN * noise))
+    return np.flatnonzero(np.maximum(moves, falls) > np.maximum(0.9 * least, CERTAIN * noise))
 
 
-def _course(row: int | None, series: Floats, least: float, alone: bool) -> Course:
-    """Fit the known days as if there were no others.
-
-    A series that is ``alone`` has no steady city to be compared with, and its last days may be
-    Christmas. A step must then have held for longer than that does.
-    """
+def _course(row: int | None, series: Floats, least: float, slides: bool) -> Course:
+    """Fit the known days as if there were no others."""
     whole, days = series.astype(float), np.flatnonzero(~np.isnan(series))
     if days.size < 2 * WEEK_DAYS:
         return Course(row, whole, whole, [])
     pieces = fit_pieces(whole[days], least)
     steps = [_dated(step, whole[days], pieces) for step in _jumps(pieces, whole[days], least)]
-    steps = [step for step in steps if not alone or step.first + _CHRISTMAS <= days.size]
+    for slide in _slides(whole[days], least) if slides else ():
+        within = [s for s in steps if s.first <= slide.settled and s.settled >= slide.first]
+        if all(0 < step.size / slide.size < 1 - THIRD for step in within):
+            steps = sorted({slide, *steps} - {*within}, key=lambda step: step.first)
     steps = [replace(s, first=int(days[s.first]), settled=int(days[s.settled])) for s in steps]
     level = pieces.line[np.maximum(np.searchsorted(days, np.arange(whole.size), "right") - 1, 0)]
     return Course(row, whole, level, steps)
@@ -164,6 +171,34 @@ def _jumps(pieces: Pieces, series: Series, least: float) -> list[LevelStep]:
         if min(abs(sudden), abs(step.size)) >= max(least, CERTAIN * error):
             found.append(step)
     return found
+
+
+def _slides(series: Series, least: float) -> Iterator[LevelStep]:
+    """Falls over weeks that are far steeper than the seasons of the year before.
+
+    Each is the best ramp between two levels, around a day across which the level falls most.
+    """
+    middle, days = running_median(series), np.arange(series.size)
+    falls = middle.take(days - MONTH_DAYS, mode="clip") - middle.take(
+        days + MONTH_DAYS, mode="clip"
+    )
+    peaks = falls >= np.maximum(maximum_filter1d(falls, 2 * _SLOWEST + 1), least)
+    for day in np.flatnonzero(peaks & (np.diff(falls, prepend=0) != 0)):
+        near = days[max(day - _SLOWEST - WEEK_DAYS, 0) : day + _SLOWEST + WEEK_DAYS]
+        firsts, lengths = np.meshgrid(near[1:], np.arange(1, _SLOWEST + WEEK_DAYS))
+        fits = firsts + lengths <= near[-1] + 1
+        firsts, lengths = firsts[fits, None], lengths[fits, None]
+        ramps = np.clip((near - firsts + 1) / lengths, 0, 1)
+        centred = ramps - ramps.mean(axis=1, keepdims=True)
+        pull, energy = centred @ middle[near], np.vecdot(centred, centred)
+        best = np.argmin(pull / np.sqrt(energy))
+        first, length, size = firsts[best, 0], lengths[best, 0], pull[best] / energy[best]
+        before = middle[max(first - YEAR_DAYS, 0) : first]
+        if WEEK_DAYS < length <= _SLOWEST <= before.size - length // 2:
+            season = np.quantile(np.abs(before[length:] - before[:-length]), 0.75)
+            if -size > max(least, CERTAIN * season):
+                old = middle[near].mean() - size * ramps[best].mean()
+                yield LevelStep(int(first), int(first + length - 1), old, old + size)
 
 
 def _dated(step: LevelStep, series: Series, pieces: Pieces) -> LevelStep:

@@ -264,10 +264,3 @@ def test_the_days_before_a_mild_lasting_drop_are_no_rise(rng, day):
     Y = rng.normal(100, 2, (70 * DAY, 4))
     Y[day * DAY :, 1] *= 0.8
     assert not (detect(Y, step=3600).S > 0).any()
-
-
-@pytest.mark.parametrize(("days", "kinds"), [(16, []), (21, ["shift"])])
-def test_a_lone_series_that_ends_in_a_quiet_fortnight_has_no_shift_yet(rng, days, kinds):
-    mean = rates(20, 1)
-    mean[-days * DAY :] *= 0.55
-    assert [f.kind for f in detect(rng.poisson(mean), step=3600).findings] == kinds

@@ -1,0 +1,77 @@
+"""Normal moves with time, and what reads as usual is left alone."""
+
+import numpy as np
+import pytest
+
+from solver import detect
+
+DAY = 86400
+COMMUTERS, MIXED = np.array([1, 1, 1, 1, 1, 0.25, 0.2]), np.array([1, 1, 1, 1, 1, 0.7, 0.6])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def rates(rng, weeks, places):
+    """Expected daily counts, as day x place."""
+    return np.tile(MIXED, weeks)[:, None] * rng.uniform(2000, 10_000, places)
+
+
+def counts(rng, mean, noise=0.03):
+    return rng.poisson(mean * np.exp(noise * rng.normal(size=mean.shape))).astype(float)
+
+
+@pytest.mark.parametrize("fallen", [slice(None), 0], ids=["city", "place"])
+def test_the_week_may_change_its_shape_at_a_shift(rng, fallen):
+    mean, start = rates(rng, 100, 12), 40 * 7
+    mean[:start, 0] *= np.tile(COMMUTERS / MIXED, 40)
+    mean[start:, fallen] /= 2
+    found = detect(counts(rng, mean), step=DAY)
+    assert [(f.kind, f.start) for f in found.findings] == [("shift", pytest.approx(start, abs=2))]
+    assert np.count_nonzero(np.delete(found.S[:, 0], np.s_[start - 2 : start + 7])) <= 2
+    ahead = found.model.follow(np.full((12, 7), np.nan), len(mean)).expected
+    assert ahead[0] == pytest.approx(mean[-7:, 0], rel=0.05)
+
+
+def test_readings_over_a_year_away_change_little(rng):
+    mean = rates(rng, 160, 6)
+    mean[: 50 * 7] *= np.tile(COMMUTERS / MIXED, 50)[:, None]
+    Y = counts(rng, mean, np.where(np.arange(len(mean)) < 50 * 7, 0.1, 0.03)[:, None])
+    whole, recent = detect(Y, step=DAY), detect(Y[55 * 7 :], step=DAY)
+    assert whole.L[-300:] == pytest.approx(recent.L[-300:], rel=0.03)
+    bands = [np.mean((found.upper - found.lower)[-300:]) for found in (whole, recent)]
+    assert bands[0] == pytest.approx(bands[1], rel=0.06)
+    assert np.count_nonzero(whole.S[: 30 * 7]) <= 3
+
+
+@pytest.mark.parametrize("places", [1, 20])
+@pytest.mark.parametrize("days", [14, 35, 49])
+def test_a_fall_that_takes_weeks_is_one_shift_with_no_rise_before_it(rng, places, days):
+    mean = rates(rng, 60, places)
+    mean *= np.interp(np.arange(len(mean)), [250, 250 + days], [1, 0.55])[:, None]
+    found = detect(counts(rng, mean), step=DAY)
+    [shift] = found.findings
+    assert (shift.kind, shift.location, shift.ongoing) == ("shift", None if places > 1 else 0, True)
+    assert shift.start == pytest.approx(251, abs=5)
+    assert shift.size == pytest.approx(-0.45, abs=0.03)
+    rises = (found.city.scores >= found.threshold) & (found.city.observed > found.city.expected)
+    assert not rises.any() and not (found.S[220:320] > 0).any()
+
+
+@pytest.mark.parametrize("weeks", [30, 52, 80])
+@pytest.mark.parametrize("peak", [0, 90, 180, 270])
+def test_a_deep_season_is_no_slide(rng, weeks, peak):
+    season = np.exp(0.7 * np.cos((np.arange(weeks * 7) - peak) * 2 * np.pi / 365))
+    assert detect(counts(rng, rates(rng, weeks, 4) * season[:, None]), step=DAY).findings == []
+
+
+def test_a_lockdown_in_the_last_days_is_an_ongoing_shift_and_no_place_rises(rng):
+    mean = rates(rng, 40, 30)
+    mean[-15:] *= rng.uniform(0.1, 0.3, 30) ** np.minimum(np.arange(1, 16) / 9, 1)[:, None]
+    found = detect(counts(rng, mean), step=DAY)
+    [shift] = found.findings
+    assert (shift.location, shift.ongoing) == (None, True)
+    assert shift.start == pytest.approx(len(mean) - 15, abs=1)
+    assert not (found.S[-40:] > 0).any()
