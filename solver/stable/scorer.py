@@ -69,13 +69,14 @@ class Scorer:
 
         ``expected`` is its baseline, and ``unsure`` the variance of that.
         """
-        profiles = self.profiles
+        profiles, slack = self.profiles, np.zeros_like(expected)
         if len(self.members) > 1:
             city = CityChange.of(panel, expected, profiles.own, self.members)
             change = city.of_others(panel, expected, profiles.own, np.arange(len(expected)))
-            unsure += profiles.following.apply(
+            shared, slack = profiles.following.apply(
                 panel, expected, profiles.own, change, len(self.members)
             )
+            unsure += shared
         if self.neighbours.nnz:
             variance = profiles.own.variance(expected) + unsure
             near = self.neighbours @ neighbours.ordinary_residuals(panel, expected, variance)
@@ -87,7 +88,9 @@ class Scorer:
             own, means = profiles[rows], expected[rows]
             variance = cell_variance(own.noise, means, unsure[rows], self.least_share)
             variance *= own.scant[:, slots]
-            residuals = Residuals.of(panel[rows], means, variance, own.noise, own.routine, slots)
+            residuals = Residuals.of(
+                panel[rows], means, variance, own.noise, own.routine, slack[rows], slots
+            )
             residuals.allow_for(own.drops)
             return score(residuals, own.windows, own.typical, self.bars, self.threshold)
 

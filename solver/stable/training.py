@@ -73,7 +73,7 @@ class Training:
             return training
 
         def ordinary(rows: slice) -> NDArray[np.float16]:
-            block, expected, unsure, _ = training._follow_city(np.arange(count)[rows])
+            block, expected, unsure, *_ = training._follow_city(np.arange(count)[rows])
             variance = baseline.noise[rows].variance(expected) + unsure
             return neighbours.ordinary_residuals(block, expected, variance).astype(np.float16)
 
@@ -126,8 +126,8 @@ class Training:
     def _least_share(self) -> float:
         return _CITY_SHARE if self.settings.whole_city else LEAST_SHARE
 
-    def _follow_city(self, rows: Indexes) -> tuple[Panel, Floats, Floats, Following]:
-        """These rows, their baseline with the city's change, and the variance of that change."""
+    def _follow_city(self, rows: Indexes) -> tuple[Panel, Floats, Floats, Floats, Following]:
+        """These rows, their baseline with the city's change, and that change's variance and slack."""
         block, expected, own = (
             self.read(rows),
             self.baseline.expected[rows],
@@ -136,14 +136,14 @@ class Training:
         weather = self.baseline.weather
         unsure = weather.unsure(rows, expected) if weather else np.zeros_like(expected)
         if self.city is None:
-            return block, expected, unsure, Following.none(rows.size)
+            return block, expected, unsure, np.zeros_like(own.power), Following.none(rows.size)
         change = self.city.of_others(block, expected, own, rows)
         following = Following.fit(block, expected, own, change)
-        shared = following.apply(block, expected, own, change, self.settings.city_size)
-        return block, expected, np.add(shared, unsure, out=shared), following
+        shared, slack = following.apply(block, expected, own, change, self.settings.city_size)
+        return block, expected, np.add(shared, unsure, out=shared), slack, following
 
     def _study(self, rows: Indexes, typical: Floats) -> tuple[LocationProfiles, Residuals]:
-        block, expected, unsure, following = self._follow_city(rows)
+        block, expected, unsure, slack, following = self._follow_city(rows)
         own, scant = self.baseline.noise[rows], self.baseline.scant[rows]
         trust = np.zeros_like(own.power)
         if self.ordinary is not None:
@@ -166,7 +166,7 @@ class Training:
         routine, drops = Routine.none(*scant.shape), np.ones_like(trust)
         if self.settings.uses("routine"):
             routine = Routine.fit(block, expected, variance)
-        residuals = Residuals.of(block, expected, variance, noise, routine)
+        residuals = Residuals.of(block, expected, variance, noise, routine, slack)
         if self.settings.uses("drops") and not block.signed:
             drops = drop_noise(block, residuals.z, block.usable)
             residuals.allow_for(drops)

@@ -136,11 +136,12 @@ class Following(PerLocation):
 
     def apply(
         self, panel: Panel, expected: Floats, noise: Noise, change: Floats, members: int
-    ) -> Floats:
-        """Add the city's change to ``expected``, and return the variance of that step.
+    ) -> tuple[Floats, Floats]:
+        """Add the city's change to ``expected``. Gives the variance of that step, and its slack.
 
         L follows all of an ordinary change. An unusual one is news of the city if many locations
-        share it, and of each location if there are few.
+        share it, and of each location if there are few. Not every location need take part in
+        it, so L plus the *slack*, which leads back to the baseline, is normal too.
         """
         size = (np.abs(expected) + noise.offset) * self.gain
         unknown = np.isnan(change)
@@ -150,6 +151,7 @@ class Following(PerLocation):
             members**2 / (members**2 + _HALF_FOLLOWED**2)
         )
         shift *= size
+        slack = -shift * np.minimum(divide(np.abs(change - ordinary), FAR * self.usual), 1)
         unsure = np.square(_UNEVEN * change * size)
         if unknown.any():
             unsure += np.square(self.usual * size) * unknown
@@ -159,7 +161,7 @@ class Following(PerLocation):
             )
         expected += shift
         panel.possible(expected)
-        return unsure
+        return unsure, slack
 
 
 def _echo(panel: Panel, own: Floats, shift: Floats, theirs: Floats, variance: Floats) -> Floats:

@@ -47,10 +47,13 @@ class Residuals:
         variance: Floats,
         noise: Noise,
         routine: Routine,
+        slack: Floats,
         slots: NDArray[np.intp] | None = None,
     ) -> Self:
-        """``slots`` are those of the week, unless the panel is of whole weeks."""
+        """``slack`` is that of ``Following``. ``slots`` are of the week, unless weeks are whole."""
         low, high = routine.around(expected, variance, slots)
+        if slack.any():
+            low, high = np.minimum(low, expected + slack), np.maximum(high, expected + slack)
         nearest = expected if low is high else np.clip(panel.values, low, high)
         z = standardise(panel.values - nearest, variance, panel.counting)
         z += lean(panel.counting, expected, variance)

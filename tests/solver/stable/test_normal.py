@@ -75,3 +75,22 @@ def test_a_lockdown_in_the_last_days_is_an_ongoing_shift_and_no_place_rises(rng)
     assert (shift.location, shift.ongoing) == (None, True)
     assert shift.start == pytest.approx(len(mean) - 15, abs=1)
     assert not (found.S[-40:] > 0).any()
+
+
+@pytest.mark.parametrize("share", [0.45, 0.55, 0.7])
+def test_places_that_read_as_usual_are_no_rise_when_the_others_drop(rng, share):
+    mean, fallen = rates(rng, 21, 500), rng.permutation(500) < share * 500
+    mean[100:103, fallen] *= 0.3
+    mean[100:103, ~fallen & (np.arange(500) < 20)] *= 2.5
+    Y = counts(rng, mean)
+    live = detect(Y[:98], step=DAY).model.follow(Y[98:105].T, 98)
+    for scores in (detect(Y, step=DAY).scores[100:103].T, live.scores[:, 2:5]):
+        assert scores[20:][~fallen[20:]].max() < 4.5 <= scores[:20][~fallen[:20]].min()
+
+
+def test_a_lasting_drop_at_most_places_leaves_the_others_unlisted(rng):
+    mean = rates(rng, 30, 100)
+    mean[120:150, :60] *= 0.4
+    found = detect(counts(rng, mean), step=DAY)
+    assert [(f.location, f.start, f.stop) for f in found.findings] == [(None, 120, 150)]
+    assert np.count_nonzero(found.S[110:160, 60:]) <= 1
