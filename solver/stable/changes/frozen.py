@@ -3,14 +3,16 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from solver.result import Finding, Floats, Mask
-from solver.stable.constants import SURPRISE
+from solver.stable.constants import ENOUGH, SURPRISE
 from solver.stable.data.panel import FAULTY, SET_ASIDE, Panel
 from solver.stable.data.rows import Reals, divide, run_sums, true_runs
 from solver.stable.noise.scale import standardise
 
 LEAST_HOURS = 3
+_DAYS_OFF = 4  # in a row, as at Easter
 
 
 def set_aside_stalls(panel: Panel) -> None:
@@ -75,7 +77,16 @@ def _zero_surprise(panel: Panel, expected: Floats, variance: Floats, routine: bo
         others = np.maximum((zeros & alive).sum(axis=1, keepdims=True) - 1, 1e-12)
         rarity = np.log((alive.sum(axis=1, keepdims=True) + 1) / others).astype(np.float32)
         np.minimum(panel.by_day(surprise), rarity, out=panel.by_day(surprise))
+        panel.by_day(surprise)[_days_off(panel, zeros.any(axis=2) & ~alive[..., 0])] = 0
     return surprise
+
+
+def _days_off(panel: Panel, empty: Mask) -> Mask:
+    """Location x day. A place that is ``empty`` on one day of most weeks shuts on holidays too."""
+    brief = empty & ~binary_opening(empty, np.ones((1, _DAYS_OFF + 1)))
+    weeks = brief.reshape(len(empty), -1, panel.days).sum(axis=1).max(axis=1)
+    shuts = 2 * weeks > np.maximum(panel.by_week(panel.values).any(axis=2).sum(axis=1), ENOUGH)
+    return np.asarray(brief & shuts[:, None])
 
 
 def _repeat_surprise(

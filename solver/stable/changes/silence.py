@@ -27,6 +27,10 @@ def find_silent(panel: Panel, end: int) -> list[Finding]:
     chance = divide(gaps, weeks.sum(axis=1) + gaps)[rows]
     # Where readings often go missing, a gap must be longer to be news.
     long &= (missed >= least) & (missed * -np.log(chance + 1e-9) >= min(SURPRISE, 3 * least))
+    # A counter that never reads 0 may leave out empty slots, so a gap must lack many trips.
+    never_zero = np.count_nonzero(panel.values, axis=1) == weeks.sum(axis=1)
+    rate = divide(panel.values.sum(axis=1), weeks.sum(axis=1) + np.bincount(rows, missed, len(due)))
+    long &= missed * np.abs(rate[rows]) >= SURPRISE * (panel.counting[:, 0] * never_zero)[rows]
     found = []
     for row, start, stop in zip(rows[long], starts[long], stops[long], strict=True):
         times = start + np.flatnonzero(due[row, start:stop])

@@ -264,3 +264,23 @@ def test_the_days_before_a_mild_lasting_drop_are_no_rise(rng, day):
     Y = rng.normal(100, 2, (70 * DAY, 4))
     Y[day * DAY :, 1] *= 0.8
     assert not (detect(Y, step=3600).S > 0).any()
+
+
+def test_a_nearly_empty_place_with_no_row_for_no_rider_is_not_silent(rng):
+    Y = rng.poisson([0.5, 2, 3000], (700, 3)).astype(float)
+    Y[Y == 0], Y[300:302, 2], Y[600:, 1] = np.nan, np.nan, np.nan
+    found = detect(Y, step=86400).findings
+    assert [(f.label, f.location, f.stop) for f in found] == [
+        ("silent", 2, 302),
+        ("silent", 1, 700),
+    ]
+
+
+@pytest.mark.parametrize(("days", "faulty"), [(1, [1]), (2, [1]), (9, [0, 1])])
+def test_a_place_that_shuts_on_sundays_may_shut_on_a_holiday(rng, days, faulty):
+    Y = rng.poisson(rates())
+    Y[np.arange(len(Y)) // DAY % 7 == 6, 0] = 0
+    Y[5 * WEEK : 5 * WEEK + days * DAY, :2] = 0
+    found = detect(Y, step=3600)
+    assert [f.location for f in found.findings] == faulty
+    assert found.S[5 * WEEK + 12, 0] < 0
