@@ -27,5 +27,8 @@ LEAST_CHANGE = math.log(1.3)
 THIRD = 1 / 3
 """The share of a change within which two levels count as the same."""
 
+UNEVEN = 1 / 6
+"""Locations differ by about this share in how they follow a change of the whole city."""
+
 TINY = 1e-3
 """A weight, slope or level that counts for nothing, yet can be divided by."""

@@ -6,10 +6,6 @@ import numpy as np
 
 from solver.result import Indexes
 
-EXAMPLE_CELLS = 2**18
-"""From so many, the bars are learned."""
-
-_WIDEST_GAP = 16  # between examples, so that two or three long series do not speak for a city
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -28,8 +24,3 @@ def choose(members: Indexes, reporting: Indexes, most: int) -> Indexes:
     """A sample of the city's ``members``; of those that have a reading, if any has."""
     heard = np.intersect1d(members, reporting)
     return scattered(heard if heard.size else members, most)
-
-
-def examples(sample: Indexes, length: int) -> Indexes:
-    """Those of a ``sample`` of series from which the bars are learned."""
-    return sample[:: min(-(-sample.size * length // EXAMPLE_CELLS), _WIDEST_GAP)]

@@ -45,6 +45,14 @@ class LocationProfiles(PerLocation):
     windows: Floats
     typical: Floats
 
+    def residuals(
+        self, panel: Panel, L: Floats, variance: Floats, slack: Floats, slots: Indexes | None = None
+    ) -> Residuals:
+        """Of these locations' readings; see ``Residuals.of``."""
+        residuals = Residuals.of(panel, L, variance, self.noise, self.routine, slack, slots)
+        residuals.allow_for(self.drops)
+        return residuals
+
 
 @dataclass(frozen=True)
 class Scorer:
@@ -88,10 +96,7 @@ class Scorer:
             own, means = profiles[rows], expected[rows]
             variance = cell_variance(own.noise, means, unsure[rows], self.least_share)
             variance *= own.scant[:, slots]
-            residuals = Residuals.of(
-                panel[rows], means, variance, own.noise, own.routine, slack[rows], slots
-            )
-            residuals.allow_for(own.drops)
+            residuals = own.residuals(panel[rows], means, variance, slack[rows], slots)
             return score(residuals, own.windows, own.typical, self.bars, self.threshold)
 
         return Scored.join(panel.map(work))

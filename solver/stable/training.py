@@ -14,12 +14,11 @@ from solver.stable.baseline.fit import Baseline
 from solver.stable.baseline.others import CityChange, Following
 from solver.stable.baseline.windows import Windows
 from solver.stable.constants import WEEK_DAYS, YEAR_DAYS
-from solver.stable.data.blocks import Threads
+from solver.stable.data.blocks import Result, Threads
 from solver.stable.data.panel import Panel, Rows
 from solver.stable.data.rows import Scalar, every, gain, timeline
 from solver.stable.noise.routine import Routine, drop_noise
 from solver.stable.noise.variance import Noise, Sample
-from solver.stable.reference_sample import EXAMPLE_CELLS, examples
 from solver.stable.score.bars import Bars, Evidence
 from solver.stable.score.residuals import Residuals
 from solver.stable.score.runs import widths, window_noise
@@ -27,6 +26,7 @@ from solver.stable.score.scores import LEAST_SHARE, Scored, score, stakes
 from solver.stable.scorer import LocationProfiles, Scorer, cell_variance, typical_traffic
 from solver.stable.settings import MethodSettings
 
+_EVIDENCE_CELLS = 2**18  # from so many, the bars are learned
 _NOISE_CELLS = 2000  # of each location and year
 _CITY_SHARE = 0.015  # a city is so steady that a change too small to matter would stand out
 
@@ -89,35 +89,45 @@ class Training:
         if not self.settings.uses("stakes"):
             typical[:] = np.nan
 
-        def keep(
-            rows: Indexes, profiles: LocationProfiles, residuals: Residuals
-        ) -> LocationProfiles:
-            length, margin = expected.shape[1], 2 * widths(residuals.panel.step)[-1]
+        everyone, length = np.arange(len(expected)), expected.shape[1]
+        sample = everyone[self.settings.reference]
+        rest = np.setdiff1d(everyone, sample)
+        found = Scored(expected, *(np.empty_like(expected) for _ in range(3)))
+
+        def in_blocks(work: Callable[[Indexes], Result], rows: Indexes) -> list[Result]:
+            blocks = self.threads.spans(rows.size, rows.size * length)
+            return self.threads.map(lambda some: work(rows[some]), blocks)
+
+        def examine(rows: Indexes) -> tuple[LocationProfiles, Evidence]:
+            """Until the bars are known, the band's arrays hold the variance and the slack."""
+            own, residuals, found.lower[rows], found.upper[rows] = self._study(rows, typical)
+            expected[rows] = residuals.expected
+            return own, _evidence(own, residuals, np.searchsorted(sample, rows), sample.size)
+
+        def resume(rows: Indexes) -> None:
+            own, held = examined[np.searchsorted(sample, rows)], found[rows]
+            keep(rows, own, own.residuals(self.read(rows), held.expected, held.lower, held.upper))
+
+        def keep(rows: Indexes, own: LocationProfiles, residuals: Residuals) -> LocationProfiles:
+            margin = 2 * widths(residuals.panel.step)[-1]
             for times in self.threads.pieces(length, residuals.z.size, expected.size):
                 first = max(times.start - margin, 0)
                 some = residuals.during(slice(first, times.stop + margin))
-                part = score(some, profiles.windows, profiles.typical, bars, threshold)
+                part = score(some, own.windows, own.typical, bars, threshold)
                 for name, values in vars(part).items():
                     getattr(found, name)[rows, times] = values[
                         :, times.start - first : times.stop - first
                     ]
-            return profiles
+            return own
 
-        def work(some: slice) -> LocationProfiles:
-            return keep(rest[some], *self._study(rest[some], typical))
-
-        everyone = np.arange(len(expected))
-        sample = examples(everyone[self.settings.reference], expected.shape[1])
-        rest = np.setdiff1d(everyone, sample)
-        studied = self._study(sample, typical)
-        bars = self._bars(*studied)
-        found = Scored(expected, *(np.empty_like(expected) for _ in range(3)))
-        learned = [keep(sample, *studied)]
-        del studied
+        parts, evidence = zip(*in_blocks(examine, sample), strict=True)
+        examined = LocationProfiles.join(parts)
+        bars = Bars.learn(Evidence.join(evidence), self.read(sample[:1]).step, self.settings)
+        del parts, evidence
+        in_blocks(resume, sample)
+        learned = [examined]
         if rest.size:
-            learned += self.threads.map(
-                work, self.threads.spans(rest.size, rest.size * expected.shape[1])
-            )
+            learned += in_blocks(lambda rows: keep(rows, *self._study(rows, typical)[:2]), rest)
         profiles = LocationProfiles.join(learned)[np.argsort(np.r_[sample, rest])]
         scorer = Scorer(profiles, self.members, self.neighbours, bars, threshold, self._least_share)
         return found, scorer
@@ -142,7 +152,10 @@ class Training:
         shared, slack = following.apply(block, expected, own, change, self.settings.city_size)
         return block, expected, np.add(shared, unsure, out=shared), slack, following
 
-    def _study(self, rows: Indexes, typical: Floats) -> tuple[LocationProfiles, Residuals]:
+    def _study(
+        self, rows: Indexes, typical: Floats
+    ) -> tuple[LocationProfiles, Residuals, Floats, Floats]:
+        """Also gives the variance and the slack from which the residuals can be made again."""
         block, expected, unsure, slack, following = self._follow_city(rows)
         own, scant = self.baseline.noise[rows], self.baseline.scant[rows]
         trust = np.zeros_like(own.power)
@@ -166,7 +179,7 @@ class Training:
         routine, drops = Routine.none(*scant.shape), np.ones_like(trust)
         if self.settings.uses("routine"):
             routine = Routine.fit(block, expected, variance)
-        residuals = Residuals.of(block, expected, variance, noise, routine, slack)
+        residuals = Residuals.of(block, expected, variance.copy(), noise, routine, slack)
         if self.settings.uses("drops") and not block.signed:
             drops = drop_noise(block, residuals.z, block.usable)
             residuals.allow_for(drops)
@@ -174,19 +187,26 @@ class Training:
         profiles = LocationProfiles(
             own, following, trust, noise, scant, routine, drops, windows, typical[rows]
         )
-        return profiles, residuals
+        return profiles, residuals, variance, slack
 
-    def _bars(self, profiles: LocationProfiles, residuals: Residuals) -> Bars:
-        """From evenly spaced weeks, if the rows are still too many cells."""
-        panel = residuals.panel
-        weeks = np.s_[:: max(panel.values.shape[1] // EXAMPLE_CELLS, 1)]
 
-        def some(cells: NDArray[Scalar]) -> NDArray[Scalar]:
-            return timeline(panel.by_week(np.broadcast_to(cells, panel.values.shape))[:, weeks])
+def _evidence(own: LocationProfiles, residuals: Residuals, ranks: Indexes, count: int) -> Evidence:
+    """Some weeks of each of the sample's ``count`` rows, so that no place or week decides.
 
-        z, (quiet, _) = some(residuals.z), stakes(some(residuals.expected), profiles.typical)
-        cells = z, some(residuals.slope), np.broadcast_to(quiet, z.shape), some(panel.usable)
-        return Bars.learn(Evidence(*cells, profiles.windows), panel.step, self.settings)
+    ``ranks`` are the places of these rows among them.
+    """
+    panel = residuals.panel
+    total = panel.by_week(residuals.z).shape[1]
+    wanted = int(np.clip(_EVIDENCE_CELLS * total // (count * residuals.z.shape[1]), 1, total))
+    weeks = np.sort((np.arange(wanted) * total // wanted + ranks[:, None]) % total)
+
+    def some(cells: NDArray[Scalar]) -> NDArray[Scalar]:
+        cells = panel.by_week(np.broadcast_to(cells, panel.values.shape))
+        return timeline(cells[np.arange(ranks.size)[:, None], weeks])
+
+    z, (quiet, _) = some(residuals.z), stakes(some(residuals.expected), own.typical)
+    quiet = np.broadcast_to(quiet, z.shape)
+    return Evidence(z, some(residuals.slope), quiet, some(panel.usable), own.windows)
 
 
 def _noise_by_week(panel: Panel, mean: Floats, start: Noise, years: Windows) -> tuple[Noise, Noise]:

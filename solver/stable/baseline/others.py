@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Floats
-from solver.stable.constants import CROWD, FAR, MANY
+from solver.stable.constants import CROWD, FAR, MANY, UNEVEN
 from solver.stable.data.panel import FAULTY, Panel
 from solver.stable.data.rows import (
     PerLocation,
@@ -23,7 +23,6 @@ from solver.stable.noise.weights import fading, ordinariness
 from solver.stable.reference_sample import scattered
 
 _HALF_FOLLOWED = 14  # with this many locations, L follows half of an unusual change
-_UNEVEN = 1 / 6  # locations differ by about this share in how they follow a shared change
 _LARGEST_RISE = 3.0  # as a share of the baseline
 
 
@@ -93,7 +92,7 @@ def _weights(
     change: Floats, variance: Floats, reporting: Floats, middle: Floats, typical: Floats
 ) -> Floats:
     """By precision, but so that no location dominates, and one that is far out hardly counts."""
-    apart = np.square(change - middle) / (variance + np.square(_UNEVEN * middle))
+    apart = np.square(change - middle) / (variance + np.square(UNEVEN * middle))
     apart *= (reporting > 2) / np.float32(FAR**2)  # of two, neither is the outlier
     apart *= np.square(np.minimum(apart, 1e4))
     weight: Floats = 1 / ((variance + divide(1, typical)) * (1 + apart))
@@ -127,7 +126,7 @@ class Following(PerLocation):
         change[~known] = 0
         shift = change * (np.abs(baseline) + noise.offset)
         own = panel.values[:, some] - baseline
-        variance = noise.variance(baseline) + np.square(_UNEVEN * shift)
+        variance = noise.variance(baseline) + np.square(UNEVEN * shift)
         slope = np.ones_like(noise.power)
         for _ in range(2):
             apart = np.minimum(np.square(own - slope * shift) / (FAR**2 * variance), 1e4)
@@ -152,7 +151,7 @@ class Following(PerLocation):
         )
         shift *= size
         slack = -shift * np.minimum(divide(np.abs(change - ordinary), FAR * self.usual), 1)
-        unsure = np.square(_UNEVEN * change * size)
+        unsure = np.square(UNEVEN * change * size)
         if unknown.any():
             unsure += np.square(self.usual * size) * unknown
         if members < CROWD:

@@ -14,6 +14,7 @@ from scipy.ndimage import maximum_filter1d
 from solver.result import Floats, Indexes, Mask
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import PerLocation, Reals
+from solver.stable.noise.routine import free_flow
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,9 @@ class Windows(PerLocation):
         later = np.where(np.roll(cuts, -1, axis=1), weeks + 1, np.maximum(count, 1))
         length = np.minimum.accumulate(later[:, ::-1], axis=1)[:, ::-1] - first
         halves = np.maximum(np.round(2 * length / size), 2)
+        if (gauges := np.flatnonzero(panel.measuring & (panel.slots > 1))).size:
+            # A road that queues on half of its days would flip between two weeks.
+            halves[gauges[~np.isnan(free_flow(panel[gauges])[0][:, 0])]] = 2
         position = np.clip((weeks - first + 0.5) / length * halves - 1, 0, halves - 2)
         position += np.cumsum(cuts * np.roll(halves - 1, 1, axis=1), axis=1)
         return cls(np.take_along_axis(position, rank, axis=1).astype(np.float32))

@@ -9,14 +9,15 @@ from scipy.special import ndtr
 
 from solver.layout import HOUR
 from solver.result import Floats, Mask
-from solver.stable.constants import FAR
-from solver.stable.data.rows import every
+from solver.stable.constants import FAR, TINY
+from solver.stable.data.rows import PerLocation, every
 from solver.stable.score.runs import count_events, pool_runs, widths
 from solver.stable.settings import THRESHOLD, MethodSettings
 
 _CELL_BARS = np.linspace(2.5, THRESHOLD, 41)
 _MOST_CELLS = 0.03  # the share that a lowered bar may let pass
 _CHANCE = 0.45  # the share of the lone ones among them that the noise may account for
+_CLOSE = 0.5  # the logarithm of the factor within which those two shares are a close call
 _LONE = 0.75  # a cell is lone if its runs stay under this share of their bar
 _NORMAL_RUNS = 1.62  # the 90th percentile of runs in normal noise
 _HIGHEST_RUN_BAR = 10.0
@@ -24,7 +25,7 @@ _SIDE_POWER = 0.15  # the rarer direction weighs its share of the other's events
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Evidence(PerLocation):
     """Some of a job's cells, as location x time.
 
     Attributes
@@ -117,14 +118,18 @@ def _by_chance(sample: Evidence, sides: Floats) -> Floats:
 
 
 def _lowest_bar(z: Floats, lone: Mask, by_chance: Floats) -> float:
-    """The lowest bar that few cells pass, and clearly more lone ones than the noise gives."""
+    """About the lowest bar that few cells pass, and clearly more lone ones than the noise gives.
+
+    Each step down is taken as far as it is borne out, so a close call moves the bar only a little.
+    """
     far = z > _CELL_BARS[0]
     passing, alone = (
         part.size - np.searchsorted(np.sort(part), _CELL_BARS) for part in (z[far], z[far & lone])
     )
-    proven = alone - 3 * np.sqrt(alone)
-    fit = (passing <= _MOST_CELLS * z.size) & (by_chance * z.size <= _CHANCE * proven)
-    return float(_CELL_BARS[np.argmax(fit)]) if fit.any() else THRESHOLD
+    proven = np.maximum(alone - 3 * np.sqrt(alone), TINY)
+    excess = np.maximum(passing / (_MOST_CELLS * z.size), by_chance * z.size / (_CHANCE * proven))
+    taken = np.interp(np.log(excess + TINY), [-_CLOSE, _CLOSE], [1, 0])
+    return THRESHOLD - float(np.diff(_CELL_BARS) @ np.maximum.accumulate(taken[:-1]))
 
 
 def _lasting_share(z: Floats) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.result import Floats
-from solver.stable.constants import TINY
+from solver.stable.constants import TINY, UNEVEN
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import divide
 from solver.stable.noise.routine import Routine
@@ -22,6 +22,7 @@ class Residuals:
     Attributes
     ----------
     low, high : the range of values that are as normal as ``expected``; mostly that itself.
+    below, above : the variance on each side of that range.
     slope : how the noise shrinks on the way down (see ``even``). Signed data has none.
     bend : for a travel time, its relative deviation. Its rises are measured as the speed that is
         lost, so that a jam scores the same in either measure.
@@ -33,7 +34,8 @@ class Residuals:
     expected: Floats
     low: Floats
     high: Floats
-    variance: Floats
+    below: Floats
+    above: Floats
     slope: Floats
     bend: Floats
     z: Floats
@@ -52,24 +54,35 @@ class Residuals:
     ) -> Self:
         """``slack`` is that of ``Following``. ``slots`` are of the week, unless weeks are whole."""
         low, high = routine.around(expected, variance, slots)
-        if slack.any():
-            low, high = np.minimum(low, expected + slack), np.maximum(high, expected + slack)
-        nearest = expected if low is high else np.clip(panel.values, low, high)
-        z = standardise(panel.values - nearest, variance, panel.counting)
+        below, above, lowest = variance, variance, expected
+        if (times := np.flatnonzero(slack.any(axis=0))).size:
+            lowest, below, above = expected + np.minimum(slack, 0), variance.copy(), variance.copy()
+            low, high = np.minimum(low, lowest), np.maximum(high, expected + slack)
+            # Beyond its own baseline a place has its own noise, however far it follows the city.
+            means, back, whole = expected[:, times], slack[:, times], variance[:, times]
+            usual = noise.variance(means)
+            own = np.maximum(whole - np.square(UNEVEN * back), np.minimum(whole, usual))
+            own *= noise.variance(means + back) / usual
+            below[:, times], above[:, times] = np.where([back < 0, back > 0], own, whole)
+        z = panel.values - (expected if low is high else np.clip(panel.values, low, high))
+        z = standardise(
+            z, below if below is above else np.where(z > 0, above, below), panel.counting
+        )
         z += lean(panel.counting, expected, variance)
         slope = np.full_like(noise.power, TINY)
         if not panel.signed:
-            slope = noise.slope(expected, variance, panel.slots == 1)
+            slope = noise.slope(lowest, below, panel.slots == 1)
             even(z, slope)
         bend = np.zeros_like(noise.power)
         if (paces := routine.paces).any():
             bend = divide(np.sqrt(variance), expected) * paces
             z /= 1 + bend * np.maximum(z, 0)
         z *= panel.seen
-        return cls(panel, expected, low, high, variance, slope, bend, z, np.ones_like(noise.power))
+        drops = np.ones_like(noise.power)
+        return cls(panel, expected, low, high, below, above, slope, bend, z, drops)
 
     def during(self, times: slice) -> Self:
-        cells = self.expected, self.low, self.high, self.variance, self.slope, self.bend, self.z
+        _, *cells, _ = vars(self).values()
         values, status = self.panel.values[:, times], self.panel.status[:, times]
         some = (np.broadcast_to(part, self.z.shape)[:, times] for part in cells)
         return type(self)(replace(self.panel, values=values, status=status), *some, self.drops)  # type: ignore[call-arg]
@@ -82,10 +95,10 @@ class Residuals:
     def values_at(self, down: Floats, up: Floats) -> tuple[Floats, Floats]:
         """The readings that lie ``down`` deviations below normal, and ``up`` above it."""
         counting, drop = self.panel.counting, -down * self.drops
-        offset = lean(counting, self.expected, self.variance)
+        offset = lean(counting, self.expected, self.below)
         drop = drop if self.panel.signed else uneven(drop, self.slope)
         up = up / np.maximum(1 - self.bend * up, np.float32(TINY))
         return (
-            self.panel.possible(self.low + reach(drop - offset, self.variance, counting)),
-            self.high + reach(np.maximum(up - offset, 0), self.variance, counting),
+            self.panel.possible(self.low + reach(drop - offset, self.below, counting)),
+            self.high + reach(np.maximum(up - offset, 0), self.above, counting),
         )

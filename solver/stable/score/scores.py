@@ -85,7 +85,7 @@ def score(
 def _of_runs(runs: Floats, bars: Floats) -> Floats:
     """In proportion from the bar on. A high bar does not flatten what lies well under it."""
     below = (runs - TAKING_PART) / (bars - TAKING_PART)
-    below = np.minimum(runs, np.minimum(below, 1) * (THRESHOLD - TAKING_PART) + TAKING_PART)
+    below = np.minimum(runs, np.sqrt(below.clip(0, 1)) * (THRESHOLD - TAKING_PART) + TAKING_PART)
     scores: Floats = np.maximum(below, runs * THRESHOLD / bars, dtype=np.float32)
     return scores
 
