@@ -137,7 +137,7 @@ class Training:
         return _CITY_SHARE if self.settings.whole_city else LEAST_SHARE
 
     def _follow_city(self, rows: Indexes) -> tuple[Panel, Floats, Floats, Floats, Following]:
-        """These rows, their baseline with the city's change, and that change's variance and slack."""
+        """These rows, their baseline with the city's change, and its variance and slack."""
         block, expected, own = (
             self.read(rows),
             self.baseline.expected[rows],

@@ -170,8 +170,8 @@ def _shows(readings: Floats, step: LevelStep, span: slice, size: float) -> bool:
 
 
 def _middle(days: Floats | Series) -> float:
-    known = days[~np.isnan(days)]
-    return float(np.median(known)) if known.size else math.nan
+    known = np.sort(days[~np.isnan(days)])
+    return float(known[known.size // 2] + known[~(known.size // 2)]) / 2 if known.size else math.nan
 
 
 def _start(

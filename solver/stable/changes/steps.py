@@ -17,7 +17,7 @@ from solver.stable.changes.segments import (
     fit_pieces,
     running_median,
 )
-from solver.stable.constants import CERTAIN, ENOUGH, MONTH_DAYS, THIRD, WEEK_DAYS, YEAR_DAYS
+from solver.stable.constants import CERTAIN, ENOUGH, MONTH_DAYS, THIRD, TINY, WEEK_DAYS, YEAR_DAYS
 from solver.stable.data.rows import divide, median, quantile
 
 _SLOWEST = 2 * MONTH_DAYS  # days that a slide may take; a slower one is the season
@@ -124,6 +124,8 @@ def _restless(series: Floats, least: float) -> NDArray[np.intp]:
     middle = running_median(packed)
     moves = np.nan_to_num(np.abs(middle[:, BRIEF:] - middle[:, :-BRIEF])).max(axis=1, initial=0)
     falls = np.nan_to_num(middle[:, :-_SLOWEST] - middle[:, _SLOWEST:]).max(axis=1, initial=0)
+    monthly = np.abs(middle - np.roll(middle, MONTH_DAYS, axis=1))
+    falls *= falls > 2 * CERTAIN * quantile(monthly, ~np.isnan(monthly))
     noise = quantile(np.abs(packed - middle), ~np.isnan(middle))
     return np.flatnonzero(np.maximum(moves, falls) > np.maximum(0.9 * least, CERTAIN * noise))
 
@@ -185,20 +187,22 @@ def _slides(series: Series, least: float) -> Iterator[LevelStep]:
     peaks = falls >= np.maximum(maximum_filter1d(falls, 2 * _SLOWEST + 1), least)
     for day in np.flatnonzero(peaks & (np.diff(falls, prepend=0) != 0)):
         near = days[max(day - _SLOWEST - WEEK_DAYS, 0) : day + _SLOWEST + WEEK_DAYS]
-        firsts, lengths = np.meshgrid(near[1:], np.arange(1, _SLOWEST + WEEK_DAYS))
-        fits = firsts + lengths <= near[-1] + 1
-        firsts, lengths = firsts[fits, None], lengths[fits, None]
-        ramps = np.clip((near - firsts + 1) / lengths, 0, 1)
-        centred = ramps - ramps.mean(axis=1, keepdims=True)
-        pull, energy = centred @ middle[near], np.vecdot(centred, centred)
-        best = np.argmin(pull / np.sqrt(energy))
-        first, length, size = firsts[best, 0], lengths[best, 0], pull[best] / energy[best]
-        before = middle[max(first - YEAR_DAYS, 0) : first]
+        # A ramp is the difference of two hinges: at the last old day, and at the first new one.
+        hinges = np.maximum(near - near[:, None], 0.0)
+        hinges -= hinges.mean(axis=1, keepdims=True)
+        pull, gram = hinges @ middle[near], hinges @ hinges.T
+        pull, energy = pull[:, None] - pull, np.add.outer(*[gram.diagonal()] * 2) - 2 * gram + TINY
+        low, high = divmod(int(np.triu(pull / np.sqrt(energy)).argmin()), near.size)
+        ramp, length = (
+            (hinges[low] - hinges[high]) * pull[low, high] / energy[low, high],
+            high - low,
+        )
+        old, new = middle[near].mean() + ramp[[0, -1]]
+        before = middle[: near[low] + 1][-YEAR_DAYS:]
         if WEEK_DAYS < length <= _SLOWEST <= before.size - length // 2:
             season = np.quantile(np.abs(before[length:] - before[:-length]), 0.75)
-            if -size > max(least, CERTAIN * season):
-                old = middle[near].mean() - size * ramps[best].mean()
-                yield LevelStep(int(first), int(first + length - 1), old, old + size)
+            if old - new > max(least, CERTAIN * season):
+                yield LevelStep(int(near[low]) + 1, int(near[high]), old, new)
 
 
 def _dated(step: LevelStep, series: Series, pieces: Pieces) -> LevelStep:

@@ -59,7 +59,7 @@ class Residuals:
             lowest, below, above = expected + np.minimum(slack, 0), variance.copy(), variance.copy()
             low, high = np.minimum(low, lowest), np.maximum(high, expected + slack)
             # Beyond its own baseline a place has its own noise, however far it follows the city.
-            means, back, whole = expected[:, times], slack[:, times], variance[:, times]
+            means, back, whole = (part.take(times, 1) for part in (expected, slack, variance))
             usual = noise.variance(means)
             own = np.maximum(whole - np.square(UNEVEN * back), np.minimum(whole, usual))
             own *= noise.variance(means + back) / usual
