@@ -27,7 +27,8 @@ from logss.views import episodes, events
 from logss.views.selection import Selection
 from logss.views.table import Page
 from solver import demo_city
-from solver.findings.episodes import SEVERITIES, group_events
+from solver.findings.episodes import group_events
+from solver.findings.table import SEVERITIES
 from solver.result import Floats
 
 Item = dict[str, Any]

@@ -77,7 +77,9 @@ def trials(network: Network, seed: int) -> Iterator[dict[str, Any]]:
         data.write_bytes(npz(Y=counts.to_numpy(), locations=list(counts), start=first))
         result = logss.detect(data, axes="time,location", **network.options)
     for place, start, truth in planted:
-        rows = result.impact(location=place, start=start.date(), end=(start + _SPAN).date(), limit=1)
+        rows = result.impact(
+            location=place, start=start.date(), end=(start + _SPAN).date(), limit=1
+        )
         yield {**rows.iloc[0], "truth": truth}
 
 

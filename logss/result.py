@@ -111,6 +111,37 @@ class Result:
         return self._frame("events", locals())
 
     @checked
+    def impact(
+        self,
+        location: Places = None,
+        *,
+        start: Moment = None,
+        end: Moment = None,
+        measure: str | None = None,
+        limit: Count = None,
+        offset: Offset = 0,
+    ) -> Frame:
+        """What the places read over the span, against what they would have read otherwise.
+
+        The first row is for them together, and each neighbour follows.
+        """
+        return self._frame("impact", locals())
+
+    @checked
+    def reference(
+        self,
+        location: Places = None,
+        *,
+        start: Moment = None,
+        end: Moment = None,
+        measure: str | None = None,
+        limit: Count = None,
+        offset: Offset = 0,
+    ) -> Frame:
+        """The first row of ``impact`` slot by slot, for a chart."""
+        return self._frame("reference", locals())
+
+    @checked
     def top(
         self,
         k: TopCount = None,

@@ -106,9 +106,12 @@ class Episode(BaseModel):
     locations: list[str] = Field(description="The heaviest first.", examples=[["186", "100"]])
     events: int = Field(examples=[2])
     score: float = Field(description="The highest of its events; 0 with none.", examples=[7.4])
-    size: float = Field(description="Observed less expected over its events.", examples=[1310])
+    size: float = Field(
+        description="Observed less what would have been, at its places over its whole span.",
+        examples=[1310],
+    )
     change: float | None = Field(
-        description="`size` as a share of the expected; for a shift, of the old level.",
+        description="`size` as a share of what would have been.",
         examples=[0.85],
     )
     measures: Measures
@@ -124,6 +127,49 @@ class Episode(BaseModel):
         None,
         description="How much, as `text` words it; null for most faults.",
         examples=["85% above normal"],
+    )
+    repeats: int = Field(
+        0, description="The other episodes like it at its place within half a year."
+    )
+    delay: float | None = Field(
+        None,
+        description="The vehicle-hours that a queue cost; null without a flow and a `length`.",
+        examples=[None],
+    )
+
+
+class Impact(BaseModel):
+    """What some places read over a span, against what they would have read otherwise."""
+
+    location: str = Field(
+        description="Several that were chosen have commas between.", examples=["186"]
+    )
+    name: Name
+    role: Literal["chosen", "neighbor"]
+    observed: Observed
+    expected: float | None = Field(
+        description="Both are sums for counts, and else means.", examples=[1520]
+    )
+    size: float | None = Field(description="Observed less expected.", examples=[-608])
+    change: float | None = Field(description="`size` as a share of the expected.", examples=[-0.4])
+    change_low: float | None = Field(
+        description="Of its 90% interval; null with too little history.", examples=[-0.43]
+    )
+    change_high: float | None = Field(examples=[-0.37])
+    compared_with: list[str] = Field(
+        description="The places that moved the reference.", examples=[["48", "100"]]
+    )
+    text: str = Field(
+        examples=["Penn Station: 40% below normal for 21 d from Mon 7 May 2018 00:00."]
+    )
+
+
+class ReferencePoint(BaseModel):
+    time: Time
+    t: TimeIndex
+    observed: Observed
+    expected: float | None = Field(
+        description="The reference; null with no reading.", examples=[455.2]
     )
 
 
@@ -163,6 +209,11 @@ class LocationSummary(BaseModel):
         description="The share of slots that are read and not faulty.", examples=[0.998]
     )
     last_reading: Time
+    change: float | None = Field(
+        None,
+        description="With `from`: its change in the window, against its own normal.",
+        examples=[-0.4],
+    )
 
 
 class Tile(BaseModel):
@@ -177,7 +228,7 @@ class Tile(BaseModel):
     faulty: float = Field(0, description="With `health`: the share read during a fault.")
 
 
-ROWS = (Cell, Event, Episode, Point, WeatherPoint, Forecast, LocationSummary, Tile)
+ROWS = (Cell, Event, Episode, Impact, Point, WeatherPoint, Forecast, LocationSummary, Tile)
 FIELDS = {name: field for row in ROWS for name, field in row.model_fields.items()}
 """A name has the same type in every list, apart from whether it may be null."""
 TIMES = {name for name, field in FIELDS.items() if _IS_TIME in field.metadata}

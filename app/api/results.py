@@ -21,7 +21,7 @@ from logss import rows
 from logss.feed import EpisodeStatus
 from logss.problems import NotFoundError
 from logss.results.one_measure import of_measure
-from logss.views import arrays, cells, episodes, events, overview, weather
+from logss.views import arrays, cells, episodes, events, impact, overview, weather
 from logss.views.table import Sort
 from worker.store import live, records
 
@@ -132,6 +132,26 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             episode=episode,
             sort=sort,
         )
+
+    @router.get("/impact", response_model=Listing[rows.Impact], responses=AS_CSV)
+    def get_impact(
+        question: Annotated[Question, Depends(about)],
+        filters: Filtered,
+        measure: OneOfMeasures = None,
+        limit: Limit = 100,
+    ) -> Response:
+        """What the places read in the span, against what they would have; then each neighbour."""
+        return question.answer(impact.impact, filters, limit, measure=measure)
+
+    @router.get("/reference", response_model=Listing[rows.ReferencePoint], responses=AS_CSV)
+    def get_reference(
+        question: Annotated[Question, Depends(about)],
+        filters: Filtered,
+        measure: OneOfMeasures = None,
+        limit: Limit = MOST_ITEMS,
+    ) -> Response:
+        """The first row of `impact` slot by slot, for a chart."""
+        return question.answer(impact.reference, filters, limit, measure=measure)
 
     @router.get("/top", response_model=Listing[rows.Cell], responses=AS_CSV)
     def get_top(

@@ -13,7 +13,7 @@ from benchmarks.audit.readings import Readings
 from benchmarks.audit.sentence import UnreadableError, read_sentence
 from benchmarks.episodes import Lists
 from logss.results.one_measure import of_measure
-from solver.findings.episodes import SEVERITIES
+from solver.findings.table import SEVERITIES
 
 _BY_KIND = {"shift": shifts.check, "fault": faults.check}
 

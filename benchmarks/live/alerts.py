@@ -16,7 +16,7 @@ from logss.ingest.upload import Upload
 from logss.limits import Limits
 from logss.options import Options
 from logss.time import wall_time
-from solver.findings.episodes import SEVERITIES
+from solver.findings.table import SEVERITIES
 from solver.layout import DAY, MINUTE, WEEK
 from worker.live.alerts.tracking import Row
 

@@ -23,6 +23,7 @@ class Location(BaseModel):
     name: str | None = None
     latitude: float | None = None
     longitude: float | None = None
+    length: float | None = Field(None, exclude_if=lambda length: length is None)
     former: tuple[str, ...] = Field((), exclude_if=lambda ids: not ids)
 
 

@@ -79,10 +79,10 @@ def join(
     summary = Summary.joined([*(own.summary for own in solved), last], calendar.length)
     arrays = summary.arrays(calendar.length, top_k)
     arrays |= {n: np.concatenate([own.health[n] for own in solved]) for n in solved[0].health}
-    arrays |= episode_arrays(data, cells, arrays, verdict, job.plans, job.edges, threads)
+    manifest = manifest_of(data, verdict.threshold, top_k, floor)
+    arrays |= episode_arrays(manifest, cells, arrays, verdict, job.plans, job.edges)
     # Small arrays go last, where they are read along with the manifest.
     arrays = dict(sorted(arrays.items(), key=lambda item: -item[1].nbytes))
-    manifest = manifest_of(data, verdict.threshold, top_k, floor)
     packed = Packed(manifest, {**given, **cells, **small, **arrays}, threads)
     return Joined(packed, verdict, learned, _whole(verdict.city, data, cells[score_of(0, count)]))
 

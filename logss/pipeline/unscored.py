@@ -6,12 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from logss.ingest.ingested import Ingested
-from logss.results import health
-from logss.results.grouping import Grouper
+from logss.results import grouping, health
 from logss.results.measures import CELLS, name_of, score_of
 from logss.results.packing import UNSCORED, manifest_of, row_blocks, weather_of
 from logss.results.writing import Packed
-from solver.findings.context import Context
 from solver.findings.events import EVENT_DTYPE
 
 
@@ -39,7 +37,7 @@ def pack(data: Ingested, threshold: float, top_k: int) -> Packed:
         summaries |= health.summaries(read.__getitem__, blocks, calendar.slots, faults)
     end = int(summaries["last_reading"].max(initial=data.layout.span[0] - 1)) + 1
     events = np.empty(0, EVENT_DTYPE)
-    grouper = Grouper(Context(count, calendar.step, end), (), calendar, data.locations)
+    manifest = manifest_of(data, threshold, top_k)
     arrays: dict[str, NDArray[Any]] = {
         **cells,
         "score": zeros,
@@ -49,6 +47,6 @@ def pack(data: Ingested, threshold: float, top_k: int) -> Packed:
         UNSCORED: np.ones(1, bool),
         **summaries,
         **weather_of(data),
-        **grouper.arrays(events),
+        **grouping.arrays_of(grouping.context_of(manifest, None, end), events),
     }
-    return Packed(manifest_of(data, threshold, top_k), arrays)
+    return Packed(manifest, arrays)

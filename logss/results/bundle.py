@@ -104,7 +104,9 @@ class Bundle:
     def in_place(self, part: int) -> dict[str, Stored]:
         """Its matrices, for a result that has this bundle as one of its parts and copies none."""
 
-        def read(name: str, rows: slice, columns: slice) -> NDArray[Any]:
+        def read(name: str, rows: Any, columns: Any) -> NDArray[Any]:
+            if not isinstance(rows, slice):
+                return self.cells(name, rows, columns)
             return self.rows(name, np.arange(rows.start, rows.stop), columns.start, columns.stop)
 
         return {

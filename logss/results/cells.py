@@ -32,7 +32,7 @@ def observed_cells(Y: Floats, mask: Mask) -> Computed:
     """NaN where missing."""
 
     def part(rows: slice, times: slice) -> Floats:
-        if not paged.is_paged(Y):
+        if not (paged.is_paged(Y) and isinstance(rows, slice)):
             return np.where(some(mask, rows, times), some(Y, rows, times), np.nan)
         values = paged.held(Y[..., rows])
         np.copyto(values, np.nan, where=~paged.held(mask[..., rows]))
@@ -78,8 +78,15 @@ def city_cells(city: CitySeries) -> dict[str, Floats]:
     }
 
 
-def some(tensor: NDArray[Any], rows: slice, times: slice) -> NDArray[Any]:
-    """Some locations and times of slot x weekday x week x location, as location x time."""
+def some(tensor: NDArray[Any], rows: Any, times: Any) -> NDArray[Any]:
+    """Some locations and times of slot x weekday x week x location, as location x time.
+
+    They are slices, or else the indexes of single cells.
+    """
+    if not isinstance(rows, slice):
+        if tensor.T.flags.c_contiguous:
+            return np.asarray(tensor.T.reshape(-1)[rows * tensor[..., 0].size + times])
+        return np.asarray(tensor.T[(rows, *np.unravel_index(times, tensor.T.shape[1:]))])
     week = 7 * len(tensor)
     first, stop = times.start // week, -(-times.stop // week)
     weeks = tensor.T[rows, first:stop]

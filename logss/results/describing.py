@@ -1,5 +1,9 @@
 """Episodes as users see them: the same fields in a list, a command's output and a webhook."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -7,16 +11,22 @@ import orjson
 from numpy.typing import NDArray
 
 from logss.feed import Remark
-from logss.results.departures import departures, findings_by_measure
+from logss.results.departures import departures
 from logss.results.grouping import Grouped
 from logss.results.unpacking import StoredResult
 from logss.results.wording import Departure, Facts, figure, sentence
 from logss.time import wall_time
 from logss.time.calendar import Calendar
-from solver.findings.episodes import FAULT, KINDS, PLANNED, SCOPES, SEVERITIES, SHIFT, WEATHER
+from solver.findings import queues
+from solver.findings.context import Context, Records
+from solver.findings.lasting import join_findings
+from solver.findings.measurement import Reals
+from solver.findings.reference import Regions
+from solver.findings.table import FAULT, KINDS, PLANNED, SCOPES, SEVERITIES, SHIFT, WEATHER
+from solver.findings.timeline import heaviest
 from solver.layout import DAY
 from solver.measures import CONTRADICTION
-from solver.result import Finding, Indexes
+from solver.result import Indexes, Mask
 
 DIRECTIONS = {1: "up", -1: "down", 0: "mixed"}
 
@@ -29,30 +39,24 @@ def describe(
     result: StoredResult, grouped: Grouped, chosen: Indexes, ranks: Indexes | None = None
 ) -> dict[str, list[Any]]:
     """The ``chosen`` episodes, by column. ``ranks`` are by default those among all episodes."""
-    table, calendar = grouped.episodes.table[chosen], result.calendar
-    kinds, causes = table["kind"].tolist(), table["cause"].tolist()
-    findings = [
-        grouped.context.findings[cause] if kind in (SHIFT, FAULT) else None
-        for kind, cause in zip(kinds, causes, strict=True)
-    ]
-    names = {PLANNED: grouped.plan_names, WEATHER: grouped.context.weather}
-    labels = [
-        names[kind][cause] if kind in names else found and found.label
-        for kind, cause, found in zip(kinds, causes, findings, strict=True)
-    ]
-    size, change, peaks, at_peak = _measure(result, grouped, chosen)
-    for at, found in enumerate(findings):
-        if found and found.is_change:
-            change[at] = found.size
-    change = change.round(3)  # The sentence gives the figure that the field does.
-    broken = 2 * _filled(grouped, chosen) < table["stop"] - table["start"]
+    episodes, context, calendar = grouped.episodes[chosen], grouped.context, result.calendar
+    table, (regions, _) = episodes.table, episodes.regions(result.city_row)
+    rows, peaks = _peaks(grouped, table)
+    tails, reaches, delays = _queues(context, table, regions, rows, peaks)
+    each, departed, measured = departures(context, regions, rows, peaks)
+    said = _said(context, table, each, departed)
+    # The figures are the main measure's, unless another has the shift or the fault.
+    own = np.where(np.isin(table["kind"], (SHIFT, FAULT)), table["cause"], -1)
+    own = np.append(context.finding_measures, 0)[own]
     places = [result.place(row) for row in table["row"].tolist()]
     times = calendar.format(np.r_[table["start"], table["stop"], peaks])
+    ends = np.searchsorted(episodes.members["episode"], np.arange(1, chosen.size + 1))
+    members = [ids.tolist() for ids in np.split(result.ids[episodes.members["row"]], ends)[:-1]]
     columns: dict[str, list[Any]] = {
         "id": grouped.spell(chosen),
         "rank": (chosen + 1 if ranks is None else ranks).tolist(),
-        "kind": [KINDS[kind] for kind in kinds],
-        "label": labels,
+        "kind": [KINDS[kind] for kind in table["kind"].tolist()],
+        "label": list(map(partial(_label, context), table, said)),
         "severity": [SEVERITIES[grade] for grade in table["severity"].tolist()],
         "scope": [SCOPES[scope] for scope in table["scope"].tolist()],
         "direction": [DIRECTIONS[way] for way in table["direction"].tolist()],
@@ -64,55 +68,42 @@ def describe(
         "ongoing": table["ongoing"].tolist(),
         "location": [place.location for place in places],
         "name": [place.name for place in places],
-        "locations": _members(result, grouped, chosen),
+        "locations": members,
         "events": table["events"].tolist(),
         "score": numbers(table["score"]),
-        "size": numbers(size),
-        "change": numbers(change),
+        "size": numbers(np.choose(own, [found.size for found in measured])),
+        "change": numbers(np.choose(own, [found.change for found in measured]).round(3)),
     }
-    graph, rows = grouped.context.graph, table["row"].tolist()
-    began = _in_words(calendar, table["start"])
-    seconds = np.diff(calendar.instants(np.c_[table["start"], table["stop"]]))[::2].tolist()
-    departed: list[list[Departure]] = [[]] * chosen.size
-    found_in: list[list[Finding]] = [[]] * chosen.size
     if len(result.measures) > 1:
-        which, events = _counted(result, grouped, chosen)
-        quoted = list(zip(_lead_rows(grouped, table), peaks.tolist(), strict=True))
-        departed = departures(result, grouped.events[events], which, quoted)
-        found_in = findings_by_measure(result, grouped, chosen)
-        for at, own in enumerate(found_in):  # A live dataset may have found its zeros first.
-            if any(found.label == CONTRADICTION for found in own):
-                labels[at] = CONTRADICTION
-        columns["measures"] = [
-            [one.measure for one in own or each]
-            for own, each in zip(found_in, departed, strict=True)
-        ]
+        columns["measures"] = [[one.measure for one in own] for own in said]
+    began, seconds = spans_in_words(calendar, table["start"], table["stop"])
+    broken = (2 * _filled(grouped, chosen) < table["stop"] - table["start"]) & (table["events"] > 1)
     facts = [
         Facts(
             kind=columns["kind"][at],
-            plans=_plan_names(grouped, table[at]) if kinds[at] == PLANNED else (),
-            weather=labels[at] if kinds[at] == WEATHER else None,
-            direction=columns["direction"][at],
-            place=place.name or place.location,
-            others=0 if rows[at] == result.city_row else len(columns["locations"][at]) - 1,
-            from_origin=bool(graph and graph.source == "edges" and not findings[at]),
+            cause=_causes(grouped, episode),
+            place=result.called(episode["row"]),
+            others=0 if episode["row"] == result.city_row else len(members[at]) - 1,
+            from_origin=context.has_edges and episode["kind"] not in (SHIFT, FAULT),
+            quoted=result.called(rows[at]),
             began=began[at],
             seconds=seconds[at],
-            broken=bool(broken[at] and table["events"][at] > 1),
+            broken=bool(broken[at]),
             ongoing=columns["ongoing"][at],
-            change=float(change[at]),
-            peak=at_peak.get(at),
-            finding=findings[at],
-            departures=departed[at],
-            findings=found_in[at],
+            departures=said[at],
+            tail=None if tails[at] == episode["row"] else result.called(tails[at]),
+            reach=float(reaches[at]),
+            delay=float(delays[at]),
         )
-        for at, place in enumerate(places)
+        for at, episode in enumerate(table)
     ]
     columns["text"] = list(map(sentence, facts))
     remarks = [grouped.remarks.get(number, _UNREMARKED) for number in grouped.ids[chosen].tolist()]
     columns["status"] = [remark.status for remark in remarks]
     columns["note"] = [remark.note for remark in remarks]
     columns["figure"] = list(map(figure, facts))
+    columns["repeats"] = table["repeats"].tolist()
+    columns["delay"] = numbers(delays.round(1))
     return columns
 
 
@@ -123,51 +114,60 @@ def numbers(values: NDArray[Any]) -> list[Any]:
     return listed
 
 
-def measure_events(
-    result: StoredResult, events: NDArray[np.void]
-) -> tuple[NDArray[np.floating], ...]:
-    """Observed and expected at each event's peak, then summed over its observed cells."""
-    rows, start, stop, peak = (events[name] for name in ("row", "start", "stop", "peak"))
-    observed, at = result.spans("observed", rows, start, stop)
-    expected, _ = result.spans("expected", rows, start, stop)
-    edges = np.column_stack([at, at + stop - start]).ravel()
-    sums = [
-        np.add.reduceat(np.r_[np.where(np.isnan(observed), 0, values), 0], edges, dtype=float)[::2]
-        for values in (observed, expected)
-    ]
-    return observed[at + peak - start], expected[at + peak - start], *sums
+def _peaks(grouped: Grouped, table: Records) -> tuple[Indexes, Indexes]:
+    """The row and the slot at which each episode peaks, which need not be where it began."""
+    rows, peaks, led = table["row"].copy(), table["start"].copy(), table["lead"] >= 0
+    leads = grouped.events[table["lead"][led]]
+    rows[led], peaks[led] = leads["row"], leads["peak"]
+    return rows, np.clip(peaks, table["start"], table["stop"] - 1)
 
 
-def _measure(
-    result: StoredResult, grouped: Grouped, chosen: Indexes
-) -> tuple[NDArray[np.float64], NDArray[np.float64], Indexes, dict[int, tuple[float, float]]]:
-    """Each episode's size, change and peak slot, and by position the values at its peak."""
-    table = grouped.episodes.table[chosen]
-    which, events = _counted(result, grouped, chosen)
-    observed, expected, *sums = measure_events(result, grouped.events[events])
-    seen, due = (np.bincount(which, values, chosen.size).astype(float) for values in sums)
-    change = np.divide(seen - due, due, out=np.full(chosen.size, np.nan), where=due > 0)
-
-    leads = np.flatnonzero(events == table["lead"][which])
-    peaks = table["start"].copy()
-    peaks[which[leads]] = grouped.events["peak"][events[leads]]
-    values = zip(observed[leads].tolist(), expected[leads].tolist(), strict=True)
-    return seen - due, change, peaks, dict(zip(which[leads].tolist(), values, strict=True))
+def _queues(
+    context: Context, table: Records, regions: Regions, rows: Indexes, peaks: Indexes
+) -> tuple[Indexes, Reals, Reals]:
+    """Each queue's tail, length and delay. Its lowest speed takes the place of its peak."""
+    tails, (reaches, delays) = table["row"].copy(), np.full((2, table.size), np.nan)
+    if (chosen := np.flatnonzero(table["queue"])).size:
+        own = regions[chosen]
+        found = queues.delays(context, own)
+        slowest = heaviest(own.region, -found.lowest, chosen.size)
+        rows[chosen], peaks[chosen] = own.row[slowest], found.when[slowest]
+        delays[chosen] = np.bincount(own.region, found.hours)
+        tails[chosen], reaches[chosen] = queues.reach(context, own, table["row"][chosen], found)
+    return tails, reaches, delays
 
 
-def _counted(result: StoredResult, grouped: Grouped, chosen: Indexes) -> tuple[Indexes, Indexes]:
-    """As ``events_of``. The city's events hold what its locations' do, so only one sort counts."""
-    table = grouped.episodes.table[chosen]
-    which, events = grouped.events_of(chosen)
-    by_city = (table["row"] == result.city_row) & (table["lead"] >= 0)
-    counts = (grouped.events["row"][events] == result.city_row) == by_city[which]
-    return which[counts], events[counts]
+def _said(
+    context: Context, table: Records, each: Sequence[Sequence[Departure]], departed: Mask
+) -> list[list[Departure]]:
+    """The measures to speak of: those that departed, or that have the shift or the fault."""
+    said = [list(compress(own, flags)) for own, flags in zip(each, departed, strict=True)]
+    lasting = np.flatnonzero(np.isin(table["kind"], (SHIFT, FAULT))).tolist()
+    several = len(context.readings) > 1 and lasting
+    owners = join_findings(context) if several else np.arange(len(context.findings))
+    for at in lasting:
+        alike = np.flatnonzero(owners == owners[table["cause"][at]]).tolist()
+        findings = {context.findings[n]: context.finding_measures[n] for n in alike}
+        # A live dataset may have found its zeros before their contradiction.
+        order = sorted(
+            findings, key=lambda f: (f.label == CONTRADICTION, f.location == table["row"][at])
+        )
+        best = {findings[found]: found for found in order}
+        said[at] = [
+            replace(each[at][n], way=None, finding=found, measure=found.measure or "")
+            for n, found in sorted(best.items())
+        ]
+    return said
 
 
-def _lead_rows(grouped: Grouped, table: NDArray[np.void]) -> list[int]:
-    """Where each episode peaks, which need not be where it began."""
-    rows = grouped.events["row"]
-    return [row if lead < 0 else rows[lead] for row, lead in table[["row", "lead"]].tolist()]
+def _label(context: Context, episode: np.void, said: Sequence[Departure]) -> str | None:
+    if episode["kind"] in (PLANNED, WEATHER):
+        names = context.plan_names if episode["kind"] == PLANNED else context.weather
+        return names[int(episode["cause"])]
+    labels = [one.finding.label for one in said if one.finding]
+    if CONTRADICTION in labels:
+        return CONTRADICTION
+    return context.findings[int(episode["cause"])].label if labels else None
 
 
 def _filled(grouped: Grouped, chosen: Indexes) -> NDArray[np.float64]:
@@ -181,28 +181,25 @@ def _filled(grouped: Grouped, chosen: Indexes) -> NDArray[np.float64]:
     return np.bincount(which[order], new, chosen.size).astype(float)
 
 
-def _plan_names(grouped: Grouped, episode: np.void) -> list[str]:
-    """A planned episode's own name, and for the city those of other holidays that it runs over."""
-    entries = [int(episode["cause"])]
-    if episode["row"] == grouped.context.city_row:
+def _causes(grouped: Grouped, episode: np.void) -> list[str]:
+    """The weather's name or the plan's; for the city, those of all holidays that it runs over."""
+    context, entries = grouped.context, [int(episode["cause"])]
+    if episode["kind"] != PLANNED:
+        return [context.weather[entries[0]]] if episode["kind"] == WEATHER else []
+    if episode["row"] == context.city_row:
         days = grouped.holidays
         middles = (days["start"] + days["stop"]) // 2
         within = days["entry"][(episode["start"] <= middles) & (middles < episode["stop"])].tolist()
         entries = within if entries[0] in within else entries
-    return list(dict.fromkeys(grouped.plan_names[entry] for entry in entries))
+    return list(dict.fromkeys(context.plan_names[entry] for entry in entries))
 
 
-def _members(result: StoredResult, grouped: Grouped, chosen: Indexes) -> list[list[str]]:
-    members = grouped.episodes.members
-    firsts, stops = np.searchsorted(members["episode"], [chosen, chosen + 1]).tolist()
-    rows, ids = members["row"], result.ids
-    return [ids[rows[first:stop]].tolist() for first, stop in zip(firsts, stops, strict=True)]
-
-
-def _in_words(calendar: Calendar, times: Indexes) -> list[str]:
-    """Like "Thu 4 Jan 2018 09:00", in any locale; with no dates, "Thu 09:00 of week 1"."""
+def spans_in_words(
+    calendar: Calendar, starts: Indexes, stops: Indexes
+) -> tuple[list[str], list[int]]:
+    """The seconds of each, and its start, like "Thu 4 Jan 2018 09:00" or "Thu 09:00 of week 1"."""
     words = []
-    for t, wall in zip(times.tolist(), calendar.walls(times).tolist(), strict=True):
+    for t, wall in zip(starts.tolist(), calendar.walls(starts).tolist(), strict=True):
         moment = wall_time.to_datetime(wall)
         day = _WEEKDAYS[moment.weekday()]
         clock = f" {moment.hour:02}:{moment.minute:02}" if calendar.step < DAY else ""
@@ -210,4 +207,4 @@ def _in_words(calendar: Calendar, times: Indexes) -> list[str]:
             words.append(f"{day} {moment.day} {_MONTHS[moment.month - 1]} {moment.year}{clock}")
         else:
             words.append(f"{day}{clock} of week {t // (7 * calendar.slots) + 1}")
-    return words
+    return words, (calendar.instants(stops) - calendar.instants(starts)).tolist()

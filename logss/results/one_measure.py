@@ -1,5 +1,6 @@
 """One measure of a result that has several, as a result of its own."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from logss.ingest.report import listing, quote
@@ -8,7 +9,7 @@ from logss.results.measures import CELLS, name_of, score_of
 from logss.results.summaries import daily_peaks
 from logss.results.unpacking import StoredResult
 from solver import InputError
-from solver.findings.context import Records
+from solver.findings.context import Context, Records
 from solver.result import Floats, Indexes
 
 
@@ -31,12 +32,17 @@ class OneMeasure(StoredResult):
         own = {"measures": [whole.measures[at]], "strong_floor": None}
         manifest = whole.manifest.model_copy(update={**own, "sections": {}})
         super().__init__(manifest, _MeasureCells(whole, at))
-        self._whole = whole
+        self._whole, self._at = whole, at
+
+    @cached_property
+    def context(self) -> Context:
+        whole = self._whole.context
+        return replace(whole, readings=[whole.readings[self._at]])
 
     @cached_property
     def faults(self) -> Records:
         own = None, self.measures[0].name
-        findings = [f for f in self._whole.grouper.context.findings if f.measure in own]
+        findings = [f for f in self._whole.context.findings if f.measure in own]
         return health.fault_spans(findings, self.city_row)
 
 

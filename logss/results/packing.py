@@ -4,16 +4,18 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from logss.ingest.ingested import Ingested
 from logss.results import grouping
+from logss.results.clocks import with_clock_changes
 from logss.results.manifest import WEATHER, Manifest
 from logss.results.tiles import TILE_ROWS
 from logss.results.writing import Computed
 from logss.side_files.calendar.plans import Plans
-from solver.result import Floats
+from solver.result import Floats, Indexes
 from solver.stable.city import Verdict
 
 BYTES_PER_CELL = 13
@@ -34,32 +36,43 @@ def row_blocks(rows: int, length: int) -> Iterator[slice]:
     return (slice(first, min(first + size, rows)) for first in range(0, rows, size))
 
 
+class _Matrices:
+    """The cells of a result that is not yet stored."""
+
+    def __init__(self, matrices: Mapping[str, Computed]) -> None:
+        self._matrices = matrices
+
+    def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats:
+        return self._matrices[name].part(rows, times)
+
+    def rows(self, name: str, rows: Indexes, first: int, stop: int) -> Floats:
+        part, times = self._matrices[name].part, slice(first, stop)
+        runs = np.split(rows, np.flatnonzero(np.diff(rows) != 1) + 1)
+        return np.vstack([part(slice(int(run[0]), int(run[-1]) + 1), times) for run in runs])
+
+
 def episode_arrays(
-    data: Ingested,
+    manifest: Manifest,
     cells: Mapping[str, Computed],
     summaries: Mapping[str, NDArray[Any]],
     verdict: Verdict,
     plans: Plans,
     edges: sparse.csr_array | None,
-    threads: int,
 ) -> dict[str, NDArray[Any]]:
     """Group the events of the whole city. ``cells`` and ``summaries`` are as they are stored."""
-    count = len(data.locations)
-    context = grouping.context_of(
-        lambda name, first, stop: cells[name].part(slice(0, count + 1), slice(first, stop)),
-        data.calendar,
-        summaries["events"],
-        city_row=count,
-        end=int(summaries["last_reading"].max()) + 1,
-        graph=grouping.choose_graph(data.locations, summaries["daily_peak"], edges, verdict.graph),
-        findings=verdict.findings,
+    events, end = summaries["events"], int(summaries["last_reading"].max()) + 1
+    context = replace(
+        grouping.context_of(manifest, _Matrices(cells), end),
+        graph=grouping.choose_graph(
+            manifest.locations, summaries["daily_peak"], edges, verdict.graph
+        ),
+        findings=with_clock_changes(verdict.findings, manifest.calendar, events),
         plans=plans.windows,
-        threads=threads,
+        plan_names=plans.names,
     )
     if weather := verdict.weather:
         context = replace(context, spells=weather.spells, weather=tuple(weather.names))
-    grouper = grouping.Grouper(context, plans.names, data.calendar, data.locations)
-    return grouper.arrays(summaries["events"])
+    return grouping.arrays_of(context, events)
 
 
 def manifest_of(

@@ -167,6 +167,8 @@ class TiledArray:
 
 def groups(labels: Indexes) -> dict[int, Indexes]:
     """The positions of each label, by ascending label."""
+    if labels.size == 0:
+        return {}
     order = np.argsort(labels, kind="stable")
     ordered = labels[order]
     starts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]]).tolist()

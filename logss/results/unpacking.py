@@ -1,6 +1,7 @@
 """Reading parts of a stored result, of any format."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,15 +12,17 @@ from logss.ingest.ingested import UNNAMED, Location
 from logss.ingest.weather import WeatherHead
 from logss.results import grouping, health
 from logss.results.bundle import Bundle, CellReader, in_memory, whole
+from logss.results.clocks import with_clock_changes
 from logss.results.manifest import WEATHER, Manifest, Source
 from logss.results.measures import name_of
 from logss.results.packing import row_blocks
 from logss.results.writing import Packed
 from solver import find_events, rank_events
-from solver.findings.context import Records
-from solver.findings.episodes import Episodes, ranked
+from solver.findings.context import Context, Records
 from solver.findings.events import EVENT_DTYPE, events_of_cells
 from solver.result import Floats, Indexes, Mask
+
+_WHOLE = {2: "Both locations", 3: "All 3 locations", 4: "All 4 locations"}
 
 
 class StoredResult:
@@ -69,8 +72,13 @@ class StoredResult:
 
     def place(self, row: int) -> Location:
         if row == self.city_row:
-            return Location(location=self.ids[row], name="Whole city")
+            return Location(location=self.ids[row], name=_WHOLE.get(self.city_row, "Whole city"))
         return self.locations[row]
+
+    def called(self, row: int) -> str:
+        """As a sentence names it."""
+        place = self.place(row)
+        return place.name or f"{'Location ' * place.location.isdecimal()}{place.location}"
 
     def read(self, rows: Indexes, first: int, stop: int) -> Mask:
         """Which of those cells have a reading of any measure."""
@@ -96,15 +104,6 @@ class StoredResult:
             stored = self.rows(WEATHER, series.ravel(), low, high)
             values[..., low - first : high - first] = stored.reshape(rows.size, count, -1)
         return values
-
-    def spans(
-        self, name: str, rows: Indexes, firsts: Indexes, stops: Indexes
-    ) -> tuple[Floats, Indexes]:
-        """Columns [first, stop) of each row, end to end, and where in them each span begins."""
-        lengths = stops - firsts
-        at = np.cumsum(lengths) - lengths
-        times = np.arange(lengths.sum()) + np.repeat(firsts - at, lengths)
-        return self.cells(name, np.repeat(rows, lengths), times), at
 
     def top(self) -> Indexes:
         """Flat indexes of the best cells, as many as were listed."""
@@ -151,25 +150,30 @@ class StoredResult:
         return _regrouped(self, threshold)
 
     @cached_property
-    def grouper(self) -> grouping.Grouper:
-        """Format 1 stored nothing for episodes, so there it comes from the cells."""
-        if stored := self.group(grouping.PREFIX):
-            return grouping.Grouper.stored(stored, self.calendar, self.locations, self.events())
+    def context(self) -> Context:
+        """All that its episodes are made and measured by. Format 1 stored none of it."""
+        if self.has(grouping.PREFIX + "end"):
+            return grouping.stored_context(self._for_episodes, self.manifest, self._reader)
         total = self.rows("observed", np.array([self.city_row]), 0, self.calendar.length)[0]
-        context = grouping.context_of(
-            lambda name, first, stop: self.rows(name, np.arange(self.city_row + 1), first, stop),
-            self.calendar,
-            self.events(),
-            city_row=self.city_row,
-            end=int(np.flatnonzero(np.isfinite(total)).max(initial=-1)) + 1,
+        end = int(np.flatnonzero(np.isfinite(total)).max(initial=-1)) + 1
+        return replace(
+            grouping.context_of(self.manifest, self._reader, end),
             graph=grouping.choose_graph(self.locations, self.table("daily_peak")),
+            findings=with_clock_changes((), self.calendar, self.events()),
         )
-        return grouping.Grouper(context, (), self.calendar, self.locations)
+
+    @cached_property
+    def grouper(self) -> grouping.Grouper:
+        """Groups other events, as of another threshold, and compares them with its own episodes."""
+        history = self.episodes().episodes.history(self.city_row)
+        return grouping.Grouper(
+            replace(self.context, history=history), self.calendar, self.locations
+        )
 
     @cached_property
     def faults(self) -> Records:
         """The ``row``, ``start`` and ``stop`` of each fault. The city's row means all rows."""
-        findings = self.grouper.context.findings if self.has("daily_healthy") else ()
+        findings = self.context.findings if self.has("daily_healthy") else ()
         return health.fault_spans(findings, self.city_row)
 
     @cached_property
@@ -191,13 +195,13 @@ class StoredResult:
 
     @cached_property
     def _own_episodes(self) -> grouping.Grouped:
-        names = [grouping.PREFIX + name for name in ("table", "of_event", "members")]
-        stored = None
-        if self.has(names[0]):
-            stored = Episodes(*map(self.table, names))
-            if "severity" not in (stored.table.dtype.names or ()):
-                stored = ranked(stored, self.events(), self.grouper.context)
-        return self.grouper.group(self.events(), stored)
+        arrays, context = self._for_episodes, self.context
+        stored = grouping.stored_episodes(arrays, context) if arrays else None
+        return grouping.Grouper(context, self.calendar, self.locations).group(self.events(), stored)
+
+    @cached_property
+    def _for_episodes(self) -> grouping.Arrays:
+        return self.group(grouping.PREFIX)
 
 
 @lru_cache(maxsize=4)

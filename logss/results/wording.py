@@ -1,20 +1,34 @@
 """Numbers, lengths of time and episodes in words."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from solver.layout import DAY, HOUR, WEEK
 from solver.result import Finding
 
+_NEGLIGIBLE = 0.03  # by which similar places may move a reference, and not be mentioned
+
 
 @dataclass(frozen=True)
 class Departure:
-    """What one of several measures did. The fields are as in ``Facts``."""
+    """What one measure did. A lone one has no name.
+
+    Attributes
+    ----------
+    way : 1 for up, -1 for down, 0 for partly each, and None to go by the change.
+    change, own_change : against the reference, and against the earlier level before similar
+        places moved it; NaN if that means nothing.
+    peak : the reading and its reference in the cell that is quoted.
+    finding : the shift or the fault that it has.
+    """
 
     measure: str
-    direction: str
+    way: int | None
     change: float
+    own_change: float
     peak: tuple[float, float] | None
+    finding: Finding | None = None
 
 
 @dataclass(frozen=True)
@@ -23,64 +37,71 @@ class Facts:
 
     Attributes
     ----------
-    plans : the names of what was planned, in order.
-    weather : the name of the variable that explains it.
+    cause : the names of what was planned, in order, or of the weather.
     place, others : the peak or origin, and how many more locations there are.
+    quoted : the place whose readings are quoted.
     began : when, in words. ``seconds`` is how long it lasted.
-    broken : whether its events, which ``change`` is about, fill less than half of that time.
-    change : observed over expected, less 1; NaN if that means nothing.
-    peak : observed and expected where the score is highest.
-    departures, findings : with several measures, what each did, in place of the figures above.
+    broken : whether its events fill less than half of that time.
+    tail, reach, delay : where a queue reached back to, over what length, and its vehicle-hours.
     """
 
     kind: str
-    plans: Sequence[str]
-    weather: str | None
-    direction: str
+    cause: Sequence[str]
     place: str
     others: int
     from_origin: bool
+    quoted: str
     began: str
     seconds: int
     broken: bool
     ongoing: bool
-    change: float
-    peak: tuple[float, float] | None
-    finding: Finding | None
-    departures: Sequence[Departure] = ()
-    findings: Sequence[Finding] = ()
+    departures: Sequence[Departure]
+    tail: str | None = None
+    reach: float = math.nan
+    delay: float = math.nan
 
 
 def figure(facts: Facts) -> str | None:
     """How much, in the words of its sentence. Of the faults, only a miscount has a size."""
-    if facts.finding and facts.kind == "fault":
-        alone = facts.finding.label == "miscount" and not facts.findings
-        return _miscount(facts, facts.finding) if alone else None
-    usual = "the earlier level" if facts.kind == "shift" else "normal"
-    each = [_of_finding(found) for found in facts.findings] or facts.departures
-    return in_numbers(each, usual) or _departure(facts, usual)
+    if facts.kind != "fault":
+        return in_numbers(facts.departures, facts.kind == "shift")
+    first = facts.departures[0]
+    alone = first.finding and first.finding.label == "miscount" and not first.measure
+    return _miscount(first) if alone else None
 
 
 def sentence(facts: Facts) -> str:
     """Where, how much and when, and why if that is known."""
-    where, length = facts.place, duration(_rounded(facts.seconds))
+    where = facts.place
     if facts.others:
         others = f"{facts.others:,} other location{'s' * (facts.others > 1)}"
         where += f", spreading to {others}" if facts.from_origin else f" and {others}"
-    when = f"since {facts.began}" if facts.ongoing else f"for {length} from {facts.began}"
-    if facts.finding and facts.kind == "fault":
-        return f"{where}: {_faults(facts, facts.finding, when)}."
+    when = f"since {facts.began}" if facts.ongoing else during(facts.seconds, facts.began)
+    if facts.kind == "fault":
+        return f"{where}: {_faults(facts.departures, when)}."
     if facts.kind == "shift":
         if facts.ongoing:
             return f"{where}: a lasting change, {figure(facts)} {when}."
         return f"{where}: {figure(facts)} {when}, and then back."
     text = f"{where}: {figure(facts)}{', on and off,' * facts.broken} {when}"
-    if peak := at_the_peak(facts.departures or [Departure("", "", 0, facts.peak)]):
-        there = f"{facts.place} had " if facts.others else ""
-        text += f"; at the peak, {there}{peak}"
-    if facts.weather is not None:
-        return f"{text}. Weather: {facts.weather}."
-    return f"{text}. Planned: {', then '.join(facts.plans)}." if facts.plans else f"{text}."
+    if peak := at_the_peak(facts.departures):
+        text += f"; at the peak, {f'{facts.quoted} had ' * bool(facts.others)}{peak}"
+    queue = []
+    if facts.tail:
+        length = f" (a length of {amount(facts.reach)})" * (facts.reach > 0)
+        queue.append(f"reached back to {facts.tail}{length}")
+    if facts.delay >= 0.5:
+        queue.append(f"cost {facts.delay:,.0f} vehicle-hour{'s' * (facts.delay >= 1.5)}")
+    text += f". The queue {' and '.join(queue)}" * bool(queue)
+    return (
+        f"{text}. {facts.kind.title()}: {', then '.join(facts.cause)}."
+        if facts.cause
+        else f"{text}."
+    )
+
+
+def during(seconds: int, began: str) -> str:
+    return f"for {duration(_rounded(seconds))} from {began}"
 
 
 def _rounded(seconds: int) -> int:
@@ -100,70 +121,74 @@ def at_the_peak(departures: Sequence[Departure]) -> str:
     )
 
 
-def in_numbers(departures: Sequence[Departure], usual: str) -> str:
-    """Like "flow 45% below normal and speed 70% below normal"."""
-    return together([f"{one.measure} {_departure(one, usual)}" for one in departures])
+def in_numbers(departures: Sequence[Departure], lasting: bool = False) -> str:
+    """Like "flow 45% below normal and speed 70% below normal". It names what it compares with."""
+    words = []
+    for one in departures:
+        usual = "the earlier level" if lasting else "normal"
+        if abs(one.change - one.own_change) > _NEGLIGIBLE * max(1 + one.change, 1):
+            usual = "the course of similar places"
+        words.append(f"{one.measure} {compared(one.change, usual, one.way)}".lstrip())
+    return together(words)
 
 
 def together(parts: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def _of_finding(found: Finding) -> Departure:
-    way = "up" if found.size > 0 else "down"
-    return Departure(found.measure or "", way, round(found.size, 3), None)
-
-
-def _faults(facts: Facts, found: Finding, when: str) -> str:
+def _faults(departures: Sequence[Departure], when: str) -> str:
     """Measures that fail in the same way are named together."""
     alike: dict[str, list[str]] = {}
-    for own in facts.findings:
-        one = _of_finding(own)
-        words = _fault(replace(facts, direction=one.direction, change=one.change), own, "{}")
-        alike.setdefault(words, []).append(one.measure)
-    clauses = [
-        f"{together(names)} {'had ' * words.startswith(('no ', 'readings', 'unusual'))}"
-        + words.format("then" if at else when)
-        for at, (words, names) in enumerate(alike.items())
-    ]
-    return "; ".join(clauses) or _fault(facts, found, when)
+    for one in departures:
+        alike.setdefault(_fault(one), []).append(one.measure)
+    clauses: list[str] = []
+    for words, names in alike.items():
+        verb = "had " * words.startswith(("no ", "readings", "unusual"))
+        subject = f"{together(names)} {verb}" * any(names)
+        clauses.append(subject + words.format("then" if clauses else when))
+    return "; ".join(clauses)
 
 
-def _departure(facts: Facts | Departure, usual: str) -> str:
+def compared(change: float, usual: str, way: int | None = None) -> str:
     """A percentage, and from double on a multiple, so that no rise is over 99%."""
-    if facts.direction == "mixed":
-        net = f" ({facts.change:+.0%} in all)" if 0.005 <= abs(facts.change) < 10 else ""
+    if way == 0:
+        net = f" ({change:+.0%} in all)" if 0.005 <= abs(change) < 10 else ""
         return f"partly above and partly below {usual}{net}"
-    side, change = ("above", facts.change) if facts.direction == "up" else ("below", -facts.change)
-    if not 0.005 <= change < (98 if side == "above" else 1.005):
+    if way is None and abs(change) < 0.005:
+        return f"level with {usual}"
+    side = "below" if (way or change) < 0 else "above"
+    if not 0.005 <= abs(change) < (98 if side == "above" else 1.005):
         return f"{side} {usual}"
-    if side == "above" and change >= 0.995:
-        return f"{change + 1:.2g} times {usual}"
-    return f"{change:.0%} {side} {usual}"
+    return (
+        f"{change + 1:.2g} times {usual}"
+        if change >= 0.995
+        else f"{abs(change):.0%} {side} {usual}"
+    )
 
 
-def _miscount(facts: Facts, found: Finding) -> str:
-    return _departure(facts, f"its usual {'level' if found.measure else 'count'}")
+def _miscount(one: Departure) -> str:
+    return compared(one.change, f"its usual {'level' if one.measure else 'count'}")
 
 
-def _fault(facts: Facts, found: Finding, when: str) -> str:
+def _fault(one: Departure) -> str:
+    """With a gap for when."""
+    found = one.finding
+    assert found
     match found.label:
         case "zeros":
-            return f"read zero {when}, probably from a sensor fault"
+            return "read zero {}, probably from a sensor fault"
         case "stuck":
-            return f"stuck at {amount(found.size)} {when}, probably from a sensor fault"
+            return f"stuck at {amount(found.size)} {{}}, probably from a sensor fault"
         case "miscount":
-            return f"read {_miscount(facts, found)} {when}, probably from a miscounting detector"
+            return f"read {_miscount(one)} {{}}, probably from a miscounting detector"
         case "contradiction":
-            return f"read zero {when}, contradicted by another measure that showed traffic"
+            return "read zero {}, contradicted by another measure that showed traffic"
         case "silent":
-            return f"no readings {when}"
+            return "no readings {}"
         case "clock" if found.size:
             way = "late" if found.size > 0 else "early"
-            return f"readings {abs(found.size):g} h {way} {when}, probably from a wrong clock"
-        case "clock":
-            return f"unusual readings {when}, as the clocks changed"
-    return f"readings that are probably not traffic ({found.label}) {when}"
+            return f"readings {abs(found.size):g} h {way} {{}}, probably from a wrong clock"
+    return "unusual readings {}, as the clocks changed"
 
 
 def duration(seconds: int) -> str:

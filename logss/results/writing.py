@@ -16,6 +16,7 @@ from logss.results import tiles
 from logss.results.manifest import LENGTH_BYTES, MAGIC, Catalogue, Section, Source
 
 T = TypeVar("T")
+Cut = slice | NDArray[np.intp]
 
 _TILES_IN_A_TASK = 32
 # Enough to keep the threads at work while Redis syncs a chunk to its disk.
@@ -28,12 +29,13 @@ _SPARE_BYTES = 512
 class Computed:
     """A matrix that is never held whole: ``part(rows, columns)`` makes each block of it.
 
+    Given two arrays of indexes in place of slices, it gives those cells, as an array does.
     If ``band`` is not 0, it is made fastest in whole rows, about so many at once.
     """
 
     shape: tuple[int, int]
     dtype: np.dtype[Any]
-    part: Callable[[slice, slice], NDArray[Any]]
+    part: Callable[[Any, Any], NDArray[Any]]
     band: int = 0
 
     @classmethod
@@ -41,7 +43,9 @@ class Computed:
         return Computed((len(matrix), matrix.shape[1]), matrix.dtype, lambda *at: matrix[at])
 
     def only(self, rows: slice) -> "Computed":
-        def part(some: slice, columns: slice) -> NDArray[Any]:
+        def part(some: Cut, columns: Cut) -> NDArray[Any]:
+            if not isinstance(some, slice):
+                return self.part(rows.start + some, columns)
             return self.part(slice(rows.start + some.start, rows.start + some.stop), columns)
 
         return Computed((rows.stop - rows.start, self.shape[1]), self.dtype, part)
@@ -66,7 +70,12 @@ def stacked(members: Sequence[Computed]) -> Computed:
     """One matrix of their rows. Unless some are ``Stored``, it is written as any other is."""
     firsts = np.cumsum([0, *(own.shape[0] for own in members)]).tolist()
 
-    def part(rows: slice, columns: slice) -> NDArray[Any]:
+    def part(rows: Cut, columns: Any) -> NDArray[Any]:
+        if not isinstance(rows, slice):
+            cells = np.empty(rows.size, members[0].dtype)
+            for at, own in tiles.groups(np.searchsorted(firsts, rows, "right") - 1).items():
+                cells[own] = members[at].part(rows[own] - firsts[at], columns[own])
+            return cells
         found = [
             own.part(slice(max(rows.start, low) - low, min(rows.stop, high) - low), columns)
             for own, (low, high) in zip(members, pairwise(firsts), strict=True)

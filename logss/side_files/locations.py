@@ -1,11 +1,11 @@
-"""The optional file that gives locations their names and coordinates."""
+"""The optional file that gives locations their names, coordinates and lengths."""
 
 from pathlib import Path
 
 from logss.ingest.context import ReadContext
 from logss.ingest.ingested import Location
 from logss.ingest.parse.numbers import BLANKS, by_either_mark
-from logss.ingest.report import listing, plural, quote
+from logss.ingest.report import Report, listing, plural, quote
 from logss.side_files.matching import LocationMatcher
 from logss.side_files.side_table import SideTable, is_number
 from solver import InputError
@@ -15,6 +15,7 @@ _ROLES = {
     "name": ("locationname", "sensorname", "stationname", "zonename", "sitename", "zone"),
     "latitude": ("lat",),
     "longitude": ("lon", "lng", "long"),
+    "length": (),
 }
 _MOST_DEGREES = {"latitude": 90, "longitude": 180}
 _MOST_TRIED = 30
@@ -44,7 +45,7 @@ def read_locations(path: Path, context: ReadContext, locations: list[Location]) 
             f"No row names the columns of `locations`. They were read as "
             f"{listing(file.columns)}; add a header if that is wrong.",
         )
-    entries = _entries(file, places)
+    entries = _entries(file, places, report)
     found = {row: entries[name] for name, row in places.one_each(entries).items()}
     if unknown := [place.location for row, place in enumerate(locations) if row not in found]:
         report.warn(
@@ -77,7 +78,7 @@ def _spare(file: SideTable) -> list[int]:
 def _no_ids(file: SideTable) -> InputError:
     return InputError(
         f"The columns of `locations` are {listing(file.table.names)}. It needs "
-        "`location`, with any of `name`, `latitude` and `longitude`.",
+        "`location`, with any of `name`, `latitude`, `longitude` and `length`.",
         field="locations",
     )
 
@@ -94,7 +95,7 @@ def _find_ids(file: SideTable, places: LocationMatcher) -> int:
     return best
 
 
-def _entries(file: SideTable, places: LocationMatcher) -> dict[str, Location]:
+def _entries(file: SideTable, places: LocationMatcher, report: Report) -> dict[str, Location]:
     """What the file says under each id that may be one of the data's."""
     rows = [row for _, row in file.rows() if places.find(row["location"]) is not None]
     readings = by_either_mark(row.get(role, "") for row in rows for role in _MOST_DEGREES)
@@ -113,6 +114,14 @@ def _entries(file: SideTable, places: LocationMatcher) -> dict[str, Location]:
             )
         return number
 
+    texts = [row["length"] for row in rows if row.get("length", "").casefold() not in BLANKS]
+    lengths = file.numbers(texts, file.columns["length"], report) if texts else {}
+    if odd := [text for text, length in lengths.items() if not 0 <= length < 1e9]:
+        raise InputError(
+            f"In `locations`, a length is {quote(odd[0])}. Give a number from 0, in the unit of "
+            "distance that the speeds have, or leave it empty.",
+            field="locations",
+        )
     entries: dict[str, Location] = {}
     for row in rows:
         entry = Location(
@@ -120,6 +129,7 @@ def _entries(file: SideTable, places: LocationMatcher) -> dict[str, Location]:
             name=row.get("name") or None,
             latitude=degrees(row, "latitude"),
             longitude=degrees(row, "longitude"),
+            length=lengths.get(row.get("length", "")),
         )
         if entries.setdefault(entry.location, entry) != entry:
             raise InputError(

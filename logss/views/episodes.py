@@ -13,7 +13,7 @@ from logss.results.grouping import Grouped
 from logss.results.unpacking import StoredResult
 from logss.views.selection import Selection
 from logss.views.table import ListTable, Page, Sort, sorted_page
-from solver.findings.episodes import KINDS, SCOPES, SEVERITIES
+from solver.findings.table import KINDS, SCOPES, SEVERITIES
 
 _STATUSES = dict(enumerate(get_args(EpisodeStatus)))
 

@@ -1,12 +1,15 @@
 """Events at any threshold, from the stored scores."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from logss.filters import codes_of
 from logss.results.departures import departures
-from logss.results.describing import measure_events, numbers
+from logss.results.describing import numbers
+from logss.results.unpacking import StoredResult
 from logss.results.wording import amount, at_the_peak, duration, in_numbers
 from logss.rows import EventScope
 from logss.views import episodes
@@ -14,6 +17,8 @@ from logss.views.coded import directions
 from logss.views.selection import Selection
 from logss.views.table import ListTable, Page, Sort, sorted_page
 from solver.findings.context import Records
+from solver.findings.reference import Regions
+from solver.findings.timeline import spread
 from solver.result import Mask
 
 
@@ -49,7 +54,7 @@ def events(
     shown = sorted_page(everything["start"][matching], sort, page)
     found = everything[matching[shown]]
     rows, start, stop, peak = (found[name] for name in ("row", "start", "stop", "peak"))
-    observed, expected, observed_sum, expected_sum = measure_events(result, found)
+    observed, expected, observed_sum, expected_sum = _measure(result, found)
     places = selection.places(rows)
     columns = {
         "rank": (shown + 1).tolist(),
@@ -80,16 +85,28 @@ def events(
         "episode": grouped.spell(of_event[matching[shown]]),
     }
     if len(result.measures) > 1:
-        peaks = list(zip(rows.tolist(), peak.tolist(), strict=True))
-        departed = departures(result, found, np.arange(found.size), peaks)
+        each, flags, _ = departures(grouped.context, Regions.each(rows, start, stop, 0), rows, peak)
+        departed = list(map(list, map(compress, each, flags)))
         seconds = (calendar.instants(stop) - calendar.instants(start)).tolist()
         columns["measures"] = [[one.measure for one in each] for each in departed]
         columns["text"] = [
-            f"{place.name or place.location}: {in_numbers(each, 'normal')} for {duration(length)}"
+            f"{place.name or place.location}: {in_numbers(each)} for {duration(length)}"
             + (f"; at the peak, {quoted}" if (quoted := at_the_peak(each)) else "")
             for place, each, length in zip(places, departed, seconds, strict=True)
         ]
     return ListTable(columns, matching.size)
+
+
+def _measure(result: StoredResult, events: Records) -> tuple[NDArray[np.floating], ...]:
+    """Observed and expected at each event's peak, then summed over its observed cells."""
+    rows, start, stop, peak = (events[name] for name in ("row", "start", "stop", "peak"))
+    which, times = spread(start, stop)
+    observed, expected = (
+        result.cells(name, rows[which], times) for name in ("observed", "expected")
+    )
+    read, at = ~np.isnan(observed), times == peak[which]
+    sums = (np.bincount(which[read], own[read], rows.size) for own in (observed, expected))
+    return observed[at], expected[at], *sums
 
 
 def _describe(place: str, direction: int, seconds: int, observed: float, expected: float) -> str:

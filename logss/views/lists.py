@@ -5,7 +5,7 @@ from typing import Any
 
 from logss.results.one_measure import of_measure
 from logss.results.unpacking import StoredResult
-from logss.views import cells, episodes, events, overview, weather
+from logss.views import cells, episodes, events, impact, overview, weather
 from logss.views.coded import CodedTable
 from logss.views.selection import Selection
 from logss.views.table import ListTable, Page
@@ -15,6 +15,8 @@ View = Callable[..., ListTable | CodedTable]
 VIEWS: dict[str, View] = {
     "episodes": episodes.episodes,
     "events": events.events,
+    "impact": impact.impact,
+    "reference": impact.reference,
     "top": cells.top,
     "series": cells.series,
     "locations": overview.locations,
@@ -22,7 +24,7 @@ VIEWS: dict[str, View] = {
     "weather": weather.weather,
 }
 # These list all that overlaps a window, and the others the slots that open in it.
-_OVERLAPPING = (episodes.episodes, events.events, overview.locations, overview.heatmap)
+_OVERLAPPING = (episodes.episodes, events.events, impact, overview.locations, overview.heatmap)
 
 
 def listed(

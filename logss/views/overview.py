@@ -13,6 +13,8 @@ from logss.views.coded import Coded, CodedTable, Column, coded_directions
 from logss.views.selection import Selection
 from logss.views.table import ListTable, Page
 from solver import InputError
+from solver.findings.measurement import measure
+from solver.findings.reference import Regions
 from solver.layout import DAY
 from solver.result import Floats, Indexes, Mask
 
@@ -41,6 +43,14 @@ def locations(selection: Selection, page: Page, threshold: float | None = None) 
     columns["last_reading"] = [
         time if t >= 0 else None for t, time in zip(last, times, strict=True)
     ]
+    change = np.full(rows.size, np.nan)
+    if selection.is_bounded and rows.size:
+        context, own = (
+            selection.result.context,
+            Regions.one(rows, selection.first, selection.stop, 0),
+        )
+        change = measure(context, own, np.array([context.city_row])).change
+    columns["change"] = numbers(change.round(3))
     return ListTable(columns, selection.rows.size)
 
 

@@ -1,14 +1,14 @@
 """Joining events that are close in time and on the graph, without chaining across the city."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
 
-from solver.findings.context import Context, Graph
-from solver.findings.timeline import Timeline, distinct, spread
+from solver.findings.context import Context, Graph, neighbours
+from solver.findings.timeline import Timeline, components, distinct, heaviest
+from solver.layout import HOUR
 from solver.result import Indexes
+from solver.stable.constants import THIRD
 
-_PAUSE_HOURS, _CITY_PAUSE_HOURS, _NIGHT_HOURS = 2, 12, 16
+_PAUSE_SLOTS, _CITY_PAUSE_HOURS, _NIGHT_HOURS = 2, 12, 16
 _LENGTH_RATIO = 12
 _ALWAYS_WHOLE, LARGEST_AREA = 8, 12
 _BLOCK = 2**14  # events whose links are sought at once
@@ -25,8 +25,8 @@ def join(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
     """
     if chosen.size == 0:
         return chosen
-    spell = _spells(line, chosen, context)
-    heads = chosen[heaviest(spell, line.weight[chosen])]
+    spell = spells(line, chosen, context)
+    heads = chosen[heaviest(spell, line.weight[chosen], spell[-1] + 1)]
     group = np.arange(heads.size)
     local = chosen[line.row[chosen] < context.city_row]
     if context.graph is not None and local.size > 1:
@@ -49,53 +49,37 @@ def join(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
             spans = starts, stops + context.slots(0.5)
             seeds = _split(source[inner], target[inner], line.weight[heads], spans, hops)
             group = np.where(large, heads.size + seeds, group)
-    group = np.unique(group, return_inverse=True)[1]
-    return np.asarray(heads[heaviest(group, line.weight[heads])][group][spell])
+    return np.asarray(heads[heaviest(group, line.weight[heads], 2 * heads.size)[group[spell]]])
 
 
-def heaviest(groups: Indexes, weights: np.ndarray) -> Indexes:
-    """Where the largest weight of each group 0, 1, ... stands; the first of equals."""
-    most = np.full(groups.max(initial=-1) + 1, -np.inf, weights.dtype)
-    np.maximum.at(most, groups, weights)
-    best = np.flatnonzero(weights == most[groups])[::-1]
-    found = np.full(most.size, -1)
-    found[groups[best]] = best
-    return found
-
-
-def components(source: Indexes, target: Indexes, count: int) -> Indexes:
-    links = sparse.coo_array((np.ones(source.size, bool), (source, target)), (count, count))
-    return np.asarray(csgraph.connected_components(links, directed=False)[1], np.intp)
-
-
-def _spells(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
+def spells(line: Timeline, chosen: Indexes, context: Context) -> Indexes:
     """Number the runs of one row's events that go one way, with only short pauses between.
 
-    A pause may be as long as the events around it, up to a night, so the days of a closure are
-    one spell while two rush hours are not. An event that goes the other way ends it.
+    A pause of up to a night may hold a third of the usual traffic of the events around it, so the
+    days of a closure are one spell while two rush hours are not. An event that goes the other way
+    ends it.
     """
-    before, after = chosen[:-1], chosen[1:]
-    city = line.row[after] == context.city_row
-    least = np.where(city, context.slots(_CITY_PAUSE_HOURS), context.slots(_PAUSE_HOURS))
-    allowed = np.clip(line.length[before] + line.length[after], least, context.slots(_NIGHT_HOURS))
+    before, after, traffic = chosen[:-1], chosen[1:], context.traffic[0]
+    pause, own = line.start[after] - line.stop[before], traffic[line.stop] - traffic[line.start]
+    missed = traffic[line.start[after]] - traffic[line.stop[before]]
+    brief = (missed <= THIRD * (own[before] + own[after])) & (pause <= context.slots(_NIGHT_HOURS))
+    brief |= (pause <= context.slots(_CITY_PAUSE_HOURS)) & (line.row[after] == context.city_row)
+    brief |= (pause <= _PAUSE_SLOTS) & (context.step <= HOUR)
     goes_on = (
         (line.row[before] == line.row[after])
         & (line.direction[before] == line.direction[after])
-        & (line.start[after] - line.stop[before] <= allowed)
+        & brief
     )
     return np.asarray(np.r_[0, np.cumsum(~goes_on)])
 
 
 def _links(line: Timeline, local: Indexes, context: Context, graph: Graph) -> Indexes:
     """Two rows: events of ``local``, and those that coincide with them at a neighbour."""
-    pairs = graph.pairs
-    which, at = spread(pairs.indptr[line.row[local]], pairs.indptr[line.row[local] + 1])
+    which, beside = neighbours(graph.pairs, line.row[local])
     one, slack = local[which], context.slots(0.5)
     # A queue may reach the next sensor just as it leaves this one.
     near = max(slack, 1) if graph.source == "edges" else slack
-    which, other = line.overlapping(
-        pairs.indices[at], line.start[one] - near, line.stop[one] + near
-    )
+    which, other = line.overlapping(beside, line.start[one] - near, line.stop[one] + near)
     one = one[which]
 
     hour = context.slots(1)

@@ -1,143 +1,84 @@
-"""Which events a fault or a shift explains.
-
-Each function yields *claims*: pairs of arrays that say which cause takes which event.
-"""
-
-from collections.abc import Iterator
-from typing import TypeAlias
+"""A cause is named last, and only if it accounts for most of what a region holds."""
 
 import numpy as np
-from scipy import sparse
 
-from solver.findings.areas import components
-from solver.findings.context import Context
-from solver.findings.timeline import Timeline
-from solver.result import Finding, Indexes, Mask
+from solver.findings.context import Context, Records
+from solver.findings.regions import FINDING, RUN
+from solver.findings.timeline import Timeline, heaviest
+from solver.result import Indexes, Mask
 
-Claims: TypeAlias = Iterator[tuple[Indexes, Indexes]]
-
-_SLACK = 0.05  # of a fault's length, by which the next may be apart from it
-_MOSTLY = 0.75
-_SETTLING_HOURS = 7 * 24  # for which a new level may still score
+_LONG_PLAN_DAYS = 4
+_USUAL_SCORES = 2.5  # times the median within a long plan; beyond it, something else happened
+_RECURRING = 0.25  # of a long plan's days
 
 
-def join_findings(context: Context) -> Indexes:
-    """For each finding, the first one of the same happening.
-
-    Faults of one sort are one if they begin and end together, as when a feed stops, or follow
-    each other at one location with hardly a break. So an episode covers little time that is
-    not faulty. Shifts are one if neighbours move together.
-    """
-    rows, starts, stops = context.finding_spans
-    if rows.size < 2:
-        return np.arange(rows.size)
-    sort = np.unique([_sort(found) for found in context.findings], return_inverse=True)[1]
-    shift = np.array([found.kind == "shift" for found in context.findings])
-    joins = ~np.array([found.is_change for found in context.findings])
-    day, lengths = max(context.slots(24), 1), stops - starts
-
-    def near(one: Indexes, next_: Indexes, apart: Indexes) -> Indexes:
-        close = apart <= np.minimum(_SLACK * np.minimum(lengths[one], lengths[next_]), day)
-        return np.asarray(np.c_[one, next_][close & (sort[one] == sort[next_]) & joins[one]])
-
-    order = np.lexsort((starts, rows, sort))
-    one, next_ = order[:-1], order[1:]
-    pairs = [
-        near(one, next_, np.where(rows[one] == rows[next_], starts[next_] - stops[one], 2 * day))
-    ]
-    for order in (np.lexsort((stops, starts, sort)), np.lexsort((starts, stops, sort))):
-        one, next_ = order[:-1], order[1:]
-        pairs.append(
-            near(one, next_, abs(starts[one] - starts[next_]) + abs(stops[one] - stops[next_]))
+def planned(pieces: Records, context: Context) -> Indexes:
+    """For each region, the entry that it is put down to, or -1. The calendar comes first."""
+    count = pieces["region"].max(initial=-1) + 1
+    core = pieces[pieces["core"]]
+    traffic = np.array([*(f.is_change or f.label == "zeros" for f in context.findings), True])
+    core = core[traffic[np.where(core["sort"] == FINDING, core["source"], -1)]]
+    line = Timeline(core)
+    core, entries = core[line.order], np.full(count, -1)
+    energy = np.square(core["weight"], dtype=float)
+    for entry in (core["holiday"], _declared(line, context, core["sort"] != RUN)):
+        own = np.flatnonzero(entry >= 0)
+        region = core["region"][own]
+        most = 2 * np.bincount(region, energy[own], count) > np.bincount(
+            core["region"], energy, count
         )
-
-    if np.count_nonzero(shift) > 1:
-        one, next_ = _neighbours(np.flatnonzero(shift), context)
-        together = (abs(starts[one] - starts[next_]) <= 2 * day) & (sort[one] == sort[next_])
-        together &= abs(stops[one] - stops[next_]) <= 7 * day
-        pairs.append(np.c_[one, next_][together])
-
-    if any(found.measure for found in context.findings):
-        pairs.append(_across_measures(context))
-
-    source, target = np.concatenate(pairs).T
-    group = components(source, target, rows.size)
-    return np.asarray(np.unique(group, return_index=True)[1][group])
+        entries[most] = entry[own[heaviest(region, energy[own], count)[most]]]
+    return entries
 
 
-def _across_measures(context: Context) -> Indexes:
-    """The pairs of faults, or of shifts, of one location that mostly cover the same time."""
-    rows, starts, stops = context.finding_spans
-    sorts = [2 * (f.kind == "shift") + (f.label == "silent") for f in context.findings]
-    at = sparse.eye_array(4 * context.city_row + 4, format="csr")[4 * rows + sorts]
-    one, other = sparse.triu(at @ at.T, 1).nonzero()
-    shared = np.minimum(stops[one], stops[other]) - np.maximum(starts[one], starts[other])
-    whole = np.maximum(stops[one], stops[other]) - np.minimum(starts[one], starts[other])
-    return np.asarray(np.c_[one, other][shared >= _MOSTLY * whole])
+def _declared(line: Timeline, context: Context, scored: Mask) -> Indexes:
+    """For each piece, the entry of the calendar that accounts for it, or -1."""
+    plans = context.plans[~context.plans["holiday"]]
+    which, pieces = line.within(
+        plans["row"], plans["reach_start"], plans["reach_stop"], context.city_row, 25
+    )
+    plan, peak = plans[which], line.peak[pieces]
+    fits = line.share_within(pieces, plan["reach_start"], plan["reach_stop"]) >= 50
+    fits |= (plan["reach_start"] <= peak) & (peak < plan["reach_stop"])
+    # Works that overrun, or a crash in their queue, must not stay planned for as long as they last.
+    grace = line.length[pieces] // 10 * (line.length[pieces] > _LONG_PLAN_DAYS * context.day)
+    late = (line.stop[pieces] - grace > plan["reach_stop"]) & (line.direction[pieces] < 0)
+    fits &= ~late | np.isin(pieces, pieces[~late])
+    long = np.flatnonzero(fits & (plan["stop"] - plan["start"] > _LONG_PLAN_DAYS * context.day))
+    fits[long] = _usual(line, context, plan[long], which[long], pieces[long])
+
+    # Of several, the one at that place; then the one that it overlaps most, or else the nearer.
+    inside = line.share_within(pieces, plan["start"], plan["stop"])
+    order = np.lexsort((-abs(peak - plan["stop"]), inside, plan["row"] < context.city_row))
+    entries = np.full(line.size, -1)
+    entries[pieces[order[fits[order]]]] = plan["entry"][order[fits[order]]]
+    return entries
 
 
-def _neighbours(chosen: Indexes, context: Context) -> tuple[Indexes, Indexes]:
-    """The pairs of findings at neighbouring locations. The city is next to all."""
-    rows = context.finding_spans[0][chosen]
-    at = sparse.eye_array(context.city_row + 1, format="csr")[rows]
-    beside = at[:, -1:] @ sparse.csr_array(np.ones((1, chosen.size)))
-    if context.graph is not None:
-        beside += at[:, :-1] @ context.graph.pairs @ at[:, :-1].T
-    one, other = beside.nonzero()
-    return chosen[one], chosen[other]
+def _usual(
+    line: Timeline, context: Context, plans: Records, which: Indexes, pieces: Indexes
+) -> Mask:
+    """Roadworks or a school term account for what is usual for them, but not a crash or a storm.
 
-
-def _sort(found: Finding) -> str:
-    return f"{found.label or ('up' if found.size > 0 else 'down')} {found.measure}"
-
-
-def by_findings(line: Timeline, context: Context, own: Mask) -> Claims:
-    """A fault takes the events within it, and a shift those of its first days and its undoing.
-
-    ``own`` marks the events that a shift of the whole city would not explain.
+    Usual is the way that most of a location's events go, at scores near their median. If the
+    plan has no place, it must also recur at that location.
     """
-    rows, starts, stops = context.finding_spans
-    way = np.array([np.sign(f.size) * (f.kind == "shift") for f in context.findings], np.intp)
-    # Where one measure is missing, the events are those of the others.
-    gaps = np.array([f.label == "silent" and bool(f.measure) for f in context.findings], bool)
-    faults, shifts = np.flatnonzero((way == 0) & ~gaps), np.flatnonzero(way)
-    day = context.slots(24)
-    hour = context.slots(1) * (rows[faults] < context.city_row)
-    which, events = within(line, context, rows[faults], starts[faults] - hour, stops[faults] + hour)
-    yield faults[which], events
-
-    if shifts.size == 0:
-        return
-    settling = context.slots(_SETTLING_HOURS)
-    first_days = starts - day, np.minimum(starts + settling, stops + day), way
-    for low, high, direction in (first_days, (stops - day, stops + settling, -way)):
-        which, events = within(line, context, rows[shifts], low[shifts], high[shifts], begins=True)
-        which = shifts[which]
-        fits = line.direction[events] == direction[which]
-        fits &= (line.row[events] == rows[which]) | ~own[events]
-        yield which[fits], events[fits]
+    place = np.unique(which * (context.city_row + 1) + line.row[pieces], return_inverse=True)[1]
+    way = np.sign(np.bincount(place, line.direction[pieces] * line.length[pieces]))
+    along = line.direction[pieces] * way[place] >= 0
+    counts, scores = np.bincount(place), line.score[pieces]
+    middle = np.cumsum(counts) - counts + (np.bincount(place, along).astype(np.intp) - 1) // 2
+    median = scores[np.lexsort((scores, ~along, place))][middle]
+    days = np.bincount(place, -(-line.length[pieces] // context.day) * along)
+    recurs = days[place] * context.day >= _RECURRING * (plans["stop"] - plans["start"])
+    usual = along & (scores <= _USUAL_SCORES * median[place])
+    return np.asarray(usual & (recurs | (plans["row"] < context.city_row)))
 
 
-def within(
-    line: Timeline,
-    context: Context,
-    rows: Indexes,
-    starts: Indexes,
-    stops: Indexes,
-    *,
-    peaks: bool = False,
-    begins: bool = False,
-) -> tuple[Indexes, Indexes]:
-    """The events that lie at least half in each span; the city's row stands for every row.
-
-    With ``peaks``, a quarter is enough if the peak is in it. With ``begins``, its start is.
-    """
-    here, there = line.overlapping(rows, starts, stops), np.flatnonzero(rows == context.city_row)
-    spans, found = line.peaking(starts[there], stops[there])
-    local = line.row[found] < context.city_row
-    which, events = np.r_[here[0], there[spans[local]]], np.r_[here[1], found[local]]
-    share = line.share_within(events, starts[which], stops[which])
-    peaked = peaks & (starts[which] <= line.peak[events]) & (line.peak[events] < stops[which])
-    inside = share >= np.where(peaked, 25, 50)
-    inside |= begins & (starts[which] <= line.start[events])
-    return which[inside], events[inside]
+def weather(context: Context, peaks: Indexes) -> Indexes:
+    """The variable whose spell each peak of the city lies in, or -1."""
+    spells = context.spells
+    if spells.size == 0:
+        return np.full(peaks.size, -1)
+    latest = spells[np.maximum(np.searchsorted(spells["start"], peaks, "right") - 1, 0)]
+    return np.where((latest["start"] <= peaks) & (peaks < latest["stop"]), latest["variable"], -1)

@@ -2,76 +2,89 @@
 
 import numpy as np
 
-from solver.findings.causes import Claims
-from solver.findings.context import Context, Graph
-from solver.findings.timeline import Timeline
+from solver.findings.areas import LARGEST_AREA
+from solver.findings.context import Context
+from solver.findings.measurement import of_city, passing, ratio
+from solver.findings.reference import Regions
+from solver.findings.timeline import Timeline, distinct, earliest
 from solver.result import Indexes, Mask
+from solver.stable.constants import THIRD
 
-_ECHO_HOURS = 3
-_LOUDEST_ECHO = 3  # times the weight of the city's event
-_SEVERAL = 3  # local events
-_HEAD_START_HOURS = 0.5
+ECHO_HOURS = 3
 
-
-def standing_out(line: Timeline, context: Context) -> Mask:
-    """The local events that what the other locations do at the time does not explain."""
-    spans, own = context.contrast.standouts, np.zeros(line.size, bool)
-    own[line.overlapping(spans["row"], spans["start"], spans["stop"])[1]] = True
-    return own
+_HEAD_START = 2  # slots
+_LITTLE = 0.05  # of the usual traffic, so that nearly empty hours say little
+_NEARLY_ALL = 0.85
 
 
-def wide_events(line: Timeline, context: Context, own: Mask) -> Mask:
-    """The events of the total, except those that some locations or a queue along them caused.
+def wide_events(line: Timeline, context: Context, measures: Indexes) -> Mask:
+    """The events of the total, except those of which a few places account for half.
 
-    What moved the total shows at least half as clearly at its own location, or shows at several.
+    Along a road they may be most places, if they account for nearly all. Or even every place:
+    the total shows a storm before any one location does, but a queue after its head.
     """
     wide = line.row == context.city_row
     city = np.flatnonzero(wide)
-    which, events = _alongside(line, context, city)
-    total = city[which]
-    caused = 2 * line.score[events] >= line.score[total]
-    caused |= np.bincount(which)[which] >= _SEVERAL
-    caused &= np.isin(line.peak[total], context.contrast.narrow)
-    if context.graph and context.graph.source == "edges":
-        caused |= own[events] & _heads(line, context, context.graph, total, events)
-    wide[total[caused]] = False
+    which, events = alongside(line, context, city)
+    total, span = city[which], context.city_row
+    places = np.bincount(distinct(which * span + line.row[events]) // span, minlength=city.size)
+    needed = np.where(places <= min(span / 2, 2 * LARGEST_AREA), 0.5, np.inf)
+    if context.has_edges:
+        ahead = line.start[city] - earliest(which, line.start[events], city.size)
+        needed[np.isinf(needed) & ((ahead >= _HEAD_START) | (places < span))] = _NEARLY_ALL
+    few = np.isfinite(needed)
+    which, events, total = (own[few[which]] for own in (which, events, total))
+    starts = np.maximum(line.start[events], line.start[total])
+    stops = np.minimum(line.stop[events], line.stop[total])
+    theirs = passing(context, Regions.each(line.row[events], starts, stops, measures[total])).size
+    whole = of_city(context, line.start[city], line.stop[city], measures[city])
+    among = np.array([1 if own.measure.adds_up else span for own in context.readings])
+    moved = whole.size * among[measures[city]]
+    wide[
+        city[ratio(np.bincount(which, theirs, city.size) * np.sign(moved), np.abs(moved)) > needed]
+    ] = False
     return np.asarray(wide)
 
 
-def by_city(line: Timeline, context: Context, city: Indexes, own: Mask) -> Claims:
-    """Each of the ``city`` events takes its echoes: local ones that go its way while it lasts."""
-    for margin in (0, context.slots(_ECHO_HOURS)):
-        starts, stops = line.start[city] - margin, line.stop[city] + margin
-        which, events = line.peaking(starts, stops)
-        echo = (line.direction[events] == line.direction[city[which]]) & ~own[events]
-        echo &= line.weight[events] <= _LOUDEST_ECHO * line.weight[city[which]]
-        echo &= line.share_within(events, starts[which], stops[which]) >= 25
-        yield city[which[echo]], events[echo]
+def follow(
+    line: Timeline,
+    context: Context,
+    events: Indexes,
+    measures: Indexes,
+    starts: Indexes,
+    stops: Indexes,
+) -> Mask:
+    """Which local ``events`` the city accounts for, in a happening that spans [start, stop).
 
-
-def by_locations(line: Timeline, context: Context, city: Indexes) -> Claims:
-    """Of the locations that moved the city's total, the heaviest takes its event."""
-    which, events = _alongside(line, context, city)
-    order = np.argsort(-line.weight[events], kind="stable")
-    yield events[order], city[which[order]]
-
-
-def _heads(line: Timeline, context: Context, graph: Graph, total: Indexes, events: Indexes) -> Mask:
-    """Which ``events`` head a queue that grew into their event of the ``total``.
-
-    The total shows a storm before any one location does, but a queue after its head. A head has
-    nothing going on downstream of it, and clears at about the same time as the total.
+    The city must change by a third as much at the time. And the place must not go three times
+    as far from the city as it does in the rest of that span, as a crash in a storm would.
     """
-    ahead, near = line.start[total] - line.start[events], context.slots(_ECHO_HOURS)
-    heads = (max(context.slots(_HEAD_START_HOURS), 1) <= ahead) & (ahead <= 2 * near)
-    heads &= np.abs(line.stop[total] - line.stop[events]) <= near
-    return np.asarray(heads & ~graph.feeds(total, line.row[events]))
+    whole = starts - context.slots(ECHO_HOURS), stops + context.slots(ECHO_HOURS)
+    during = np.maximum(line.start[events], whole[0]), np.minimum(line.stop[events], whole[1])
+    levels = []
+    rows, measures = line.row[events], measures[events]
+    for own, all_ in (
+        [passing(context, Regions.each(rows, a, b, measures)) for a, b in (during, whole)],
+        [of_city(context, a, b, measures) for a, b in (during, whole)],
+    ):
+        rest = all_.expected - own.expected
+        rest[rest < THIRD * own.expected] = 0
+        levels += [own.change + 1, ratio(all_.observed - own.observed, rest)]
+    place, place_else, city, city_else = levels
+    rise = place > 1
+    # A rise has no ceiling as a drop has, so it counts by the share that was added.
+    theirs, ours = (np.where(rise, ratio(own - 1, own), 1 - own) for own in (city, place))
+    here, elsewhere = (
+        (a + _LITTLE) * (b + _LITTLE) for a, b in ((place, city_else), (place_else, city))
+    )
+    abrupt = np.where(rise, THIRD * here > elsewhere, here < THIRD * elsewhere)
+    return np.asarray((theirs >= THIRD * ours) & ~abrupt)
 
 
-def _alongside(line: Timeline, context: Context, city: Indexes) -> tuple[Indexes, Indexes]:
+def alongside(line: Timeline, context: Context, city: Indexes) -> tuple[Indexes, Indexes]:
     """The local events that go the way of each of the ``city`` events, and meet it in time."""
-    margin = context.slots(_ECHO_HOURS)
-    which, events = line.peaking(line.start[city] - margin, line.stop[city] + margin)
+    margin = context.slots(ECHO_HOURS)
+    which, events = line.meeting(line.start[city] - margin, line.stop[city] + margin)
     total = city[which]
     fits = (line.row[events] < context.city_row) & (line.direction[events] == line.direction[total])
     fits &= (line.start[events] < line.stop[total]) & (line.start[total] < line.stop[events])

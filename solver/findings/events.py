@@ -19,7 +19,7 @@ EVENT_DTYPE = np.dtype(
 )
 
 _BRIDGE_SECONDS = HOUR
-_BORDERLINE = 0.8  # of the threshold; weights count from here, so strong beats long and faint
+BORDERLINE = 0.8  # of the threshold; weights count from here, so strong beats long and faint
 _CITY_FACTOR, _ECHO_FACTOR = 1.5, 0.25
 
 
@@ -72,7 +72,7 @@ def events_of_cells(
     events["peak"] = times[peaks[np.searchsorted(peaks, first)]]
     events["score"] = highest
     events["direction"] = np.where(rising[first], 1, -1)
-    excess = np.square(scores - _BORDERLINE * limit, dtype=np.float64)
+    excess = np.square(scores - BORDERLINE * limit, dtype=np.float64)
     events["weight"] = np.sqrt(np.add.reduceat(excess, first) * min(step / HOUR, 1))
     return events
 

@@ -11,7 +11,7 @@ import pytest
 from app.cli import display
 from benchmarks.service import LOGSS, environment, npz
 from logss.views.table import ListTable
-from solver.findings.episodes import SEVERITIES
+from solver.findings.table import SEVERITIES
 from tests.app.live.feed import Feed
 from tests.town import Town
 

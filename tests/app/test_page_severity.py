@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from app.service.demo import city_files
-from solver.findings.episodes import SEVERITIES
+from solver.findings.table import SEVERITIES
 from tests.app.api.checks import items
 from tests.app.page_checks import ROWS, SELECTED, expect_rows, pixels
 

@@ -13,7 +13,7 @@ import yaml
 
 from app.service.demo import city_files
 from benchmarks.service import npz
-from solver.findings.episodes import SEVERITIES
+from solver.findings.table import SEVERITIES
 from tests.app.live.feed import Feed
 from tests.forked_service import ForkedService
 

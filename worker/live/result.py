@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from logss.feed import Remark
 from logss.ingest.weather import WeatherHead
 from logss.results import grouping, health
+from logss.results.clocks import with_clock_changes
 from logss.results.unpacking import StoredResult
 from solver import rank_events
-from solver.findings.context import Contrast, Records
-from solver.findings.contrast import joined
-from solver.findings.episodes import FAULT, SHIFT
+from solver.findings.context import Context, Records
+from solver.findings.table import FAULT, SHIFT
 from solver.layout import HOUR
 from solver.result import SPELL_DTYPE, Finding, Floats, Indexes, Mask
 from worker.live.alerts import endings, identity
@@ -169,7 +169,7 @@ class LiveResult(StoredResult):
     @cached_property
     def findings(self) -> list[Finding]:
         """Shifts and faults. One that goes on lasts until the clock."""
-        replaced, fitted = set(self.state.replaced), self._base.grouper.context.findings
+        replaced, fitted = set(self.state.replaced), self._base.context.findings
         every = [*(f for at, f in enumerate(fitted) if at not in replaced), *self.state.findings]
         return [found for found in map(self._up_to_date, every) if found.stop > found.start]
 
@@ -185,34 +185,33 @@ class LiveResult(StoredResult):
 
     @cached_property
     def plans(self) -> Records:
-        return self.overlay.moved(self._base.grouper.context.plans)
+        return self.overlay.moved(self._base.context.plans)
 
     @cached_property
-    def grouper(self) -> grouping.Grouper:
-        fitted, slots = self._base.grouper, self.calendar.slots
+    def context(self) -> Context:
+        fitted = self._base.grouper.context
         if self._untouched:
             return fitted
-        graph, rows = fitted.context.graph, np.arange(self.city_row + 1)
+        graph = fitted.graph
         if graph and self.state.locations:
             graph = replace(graph, links=graph.links.copy())
             graph.links.resize((self.city_row, self.city_row))
-        days = np.unique(self.overlay.times // slots)
-        events = self.events_with(_touch(self._base.episodes().events, days, slots))
-        recent = grouping.context_of(
-            lambda name, first, stop: self.rows(name, rows, first, stop),
-            self.calendar,
-            events[_touch(events, days, slots)],
-            city_row=self.city_row,
-            end=self.clock.now,
+        return replace(
+            grouping.context_of(self.manifest, self.overlay, self.clock.now),
             graph=graph,
-            findings=self.findings,
-            plans=self.plans[_touch(self.plans, days, slots)],
+            findings=with_clock_changes(self.findings, self.calendar, self.overlay.events[1]),
+            plans=self.plans,
+            plan_names=fitted.plan_names,
+            spells=np.r_[fitted.spells, np.array(self.state.spells, SPELL_DTYPE)],
+            weather=fitted.weather,
+            history=fitted.history,
         )
-        contrast = _newest(fitted.context.contrast, recent.contrast, days, slots)
-        context = replace(recent, plans=self.plans, contrast=contrast, usual=fitted.context.usual)
-        spells = np.r_[fitted.context.spells, np.array(self.state.spells, SPELL_DTYPE)]
-        context = replace(context, spells=spells, weather=fitted.context.weather)
-        return grouping.Grouper(context, fitted.plan_names, self.calendar, self.locations)
+
+    @cached_property
+    def grouper(self) -> grouping.Grouper:
+        if self._untouched:
+            return self._base.grouper
+        return grouping.Grouper(self.context, self.calendar, self.locations)
 
     @cached_property
     def marks(self) -> Records:
@@ -294,22 +293,3 @@ class LiveResult(StoredResult):
         lasting = np.isin(table["kind"], (FAULT, SHIFT))
         waits = np.where(lasting, 0, self.overlay.pause)
         return np.asarray((table["ongoing"] | ~lasting) & (stops + waits >= heard))
-
-
-def _touch(spans: Records, days: Indexes, slots: int) -> Mask:
-    """Which spans lie, at least in part, on one of the ascending ``days``."""
-    first = np.searchsorted(days, spans["start"] // slots)
-    return np.asarray(first < np.searchsorted(days, -(-spans["stop"] // slots)))
-
-
-def _newest(fitted: Contrast, own: Contrast, days: Indexes, slots: int) -> Contrast:
-    """``own`` on ``days``, and ``fitted`` on all others."""
-
-    def on(contrast: Contrast, wanted: bool) -> Contrast:
-        narrow, spans = contrast.narrow, contrast.standouts
-        return Contrast(
-            narrow[np.isin(narrow // slots, days) == wanted],
-            spans[np.isin(spans["start"] // slots, days) == wanted],
-        )
-
-    return joined([on(fitted, False), on(own, True)])

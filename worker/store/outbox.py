@@ -23,7 +23,7 @@ from redis.client import Pipeline
 
 from logss.feed import Batch
 from logss.job import Job
-from solver.findings.episodes import SEVERITIES
+from solver.findings.table import SEVERITIES
 from worker.store import keys, subscribers
 from worker.store.connection import now, text
 from worker.webhook import Delivery, Outcome, Webhook

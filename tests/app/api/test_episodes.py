@@ -9,7 +9,7 @@ import pytest
 
 from app.service.demo import city_files
 from benchmarks.service import npz
-from solver.findings.episodes import KINDS, SEVERITIES
+from solver.findings.table import KINDS, SEVERITIES
 from tests.app.api.checks import by_location, items, problem
 
 NAME = '=<b>"Founders\'"</b>'

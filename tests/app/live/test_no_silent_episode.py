@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.live.feed import City
 from benchmarks.service import until
-from solver.findings.episodes import SEVERITIES
+from solver.findings.table import SEVERITIES
 from tests.app.live.feed import Feed
 
 pytestmark = pytest.mark.service

@@ -2,11 +2,12 @@ from datetime import datetime
 
 import numpy as np
 
-from logss.results.grouping import context_of
+from logss.results.clocks import with_clock_changes
 from logss.time.calendar import Calendar
-from solver.findings.episodes import FAULT, group_events
 from solver.findings.events import EVENT_DTYPE
+from solver.findings.table import FAULT
 from solver.result import Finding
+from tests.solver.findings.scene import grouped
 
 
 def test_the_hours_after_a_repeated_one_are_the_clocks_though_the_method_found_only_that():
@@ -16,13 +17,5 @@ def test_the_hours_after_a_repeated_one_are_the_clocks_though_the_method_found_o
     one = 6 * 24 + 1  # on the Sunday
     spans = (one, one + 1, one, 24, 1, 24), (one + 2, one + 3, one + 2, 5, -1, 5)
     events = np.array([(4, *span) for span in spans], EVENT_DTYPE)
-    context = context_of(
-        lambda _, first, stop: np.ones((5, stop - first), np.float32),
-        calendar,
-        events,
-        city_row=4,
-        end=calendar.length,
-        graph=None,
-        findings=[Finding("fault", "clock", None, one, one + 1)],
-    )
-    assert group_events(events, context).table["kind"].tolist() == [FAULT]
+    findings = with_clock_changes([Finding("fault", "clock", None, one, one + 1)], calendar, events)
+    assert grouped(events, 4, calendar.length, findings=findings).table["kind"].tolist() == [FAULT]

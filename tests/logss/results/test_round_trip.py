@@ -90,9 +90,6 @@ def test_any_part_equals_that_part_of_the_whole(result, parts):
     rows, firsts, lengths = np.array(parts, np.intp).reshape(-1, 3).T
     stops = np.minimum(firsts + lengths, whole.shape[1])
     np.testing.assert_array_equal(result.cells("expected", rows, firsts), whole[rows, firsts])
-    values, at = result.spans("expected", rows, firsts, stops)
-    for row, first, stop, begin in zip(rows, firsts, stops, at, strict=True):
-        np.testing.assert_array_equal(values[begin : begin + stop - first], whole[row, first:stop])
     for first, stop in zip(firsts[:2], stops[:2], strict=True):
         found = result.rows("expected", rows, first, stop)
         np.testing.assert_array_equal(found, whole[rows, first:stop])

@@ -6,7 +6,7 @@ import pytest
 import logss
 from benchmarks.episodes import analyse
 from benchmarks.service import npz
-from logss.results.wording import Facts, figure, sentence
+from logss.results.wording import Departure, Facts, figure, sentence
 from solver import demo_city
 
 
@@ -39,21 +39,19 @@ def test_sentences_name_each_holiday_and_tell_a_shift_that_ended_from_one_that_l
     ],
 )
 def test_the_figure_is_the_sentences_own(change, label, words):
+    found = label and SimpleNamespace(label=label, measure=None)
     facts = Facts(
         kind="fault" if label else "incident",
-        plans=(),
-        weather=None,
-        direction="up" if change > 0 else "down",
+        cause=(),
         place="Quay",
         others=0,
         from_origin=False,
+        quoted="Quay",
         began="Mon 09:00 of week 1",
         seconds=3600,
         broken=False,
         ongoing=False,
-        change=change,
-        peak=None,
-        finding=label and SimpleNamespace(label=label, measure=None),
+        departures=[Departure("", 1 if change > 0 else -1, change, change, None, found)],
     )
     assert figure(facts) == words and f" {words} for 1 h " in sentence(facts)
 

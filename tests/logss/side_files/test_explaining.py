@@ -8,7 +8,7 @@ from logss.limits import Limits
 from logss.options import Options
 from logss.pipeline.analysis import Analysis
 from logss.results.unpacking import StoredResult
-from solver.findings.episodes import KINDS
+from solver.findings.table import KINDS
 
 
 def analyse(folder, frame, calendar=None):

@@ -7,17 +7,13 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from solver import find_events
-from solver.findings.context import PLAN_DTYPE, SPAN_DTYPE, Context, Contrast, Graph
-from solver.findings.episodes import KINDS, SCOPES, group_events
-from solver.findings.events import EVENT_DTYPE
+from solver.findings.context import Graph
+from solver.findings.table import KINDS, SCOPES
 from solver.result import SPELL_DTYPE, Finding
+from tests.solver.findings.scene import event, grouped
 
 CITY, DAY, END = 30, 24, 24 * 100
 ROAD = sparse.eye_array(CITY, k=1, format="csr")
-
-
-def event(row, start, stop, score=8.0):
-    return row, start, stop, (start + stop) // 2, abs(score), np.sign(score), abs(score)
 
 
 def plan(row, start, stop, entry=0, holiday=False):
@@ -25,11 +21,8 @@ def plan(row, start, stop, entry=0, holiday=False):
     return row, start, stop, start - margin, stop + margin, entry, holiday
 
 
-def group(*events, source="coordinates", plans=(), standouts=(), narrow=(), findings=()):
-    contrast = Contrast(np.array(narrow, int), np.array(list(standouts), SPAN_DTYPE))
-    plans = np.array(list(plans), PLAN_DTYPE)
-    context = Context(CITY, 3600, END, Graph(ROAD, source), tuple(findings), plans, contrast)
-    return group_events(np.array(list(events), EVENT_DTYPE), context)
+def group(*events, source="coordinates", **known):
+    return grouped(events, CITY, END, graph=Graph(ROAD, source), **known)
 
 
 def parts(found):
@@ -73,7 +66,7 @@ def test_a_queue_is_one_episode_past_a_sensor_that_missed_it():
 
 def test_a_queue_that_moves_the_total_keeps_its_head_and_a_storm_has_none():
     rest = event(7, 12, 16, -6), event(CITY, 12, 16, -40)
-    (queue,) = group(event(8, 10, 16, -6), *rest, source="edges", standouts=[(8, 10, 12)]).table
+    (queue,) = group(event(8, 10, 16, -6), *rest, source="edges", narrow=True).table
     assert (queue["row"], SCOPES[queue["scope"]]) == (8, "area")
     (storm,) = group(event(8, 12, 16, -6), *rest, source="edges").table
     assert storm["row"] == CITY
@@ -81,7 +74,7 @@ def test_a_queue_that_moves_the_total_keeps_its_head_and_a_storm_has_none():
 
 def test_two_areas_that_move_the_total_stay_two_however_faint_each_location_is():
     faint = [event(row, 10, 14, -6) for row in (3, 4, 20, 21)]
-    found = group(*faint, event(CITY, 10, 14, -40), narrow=[12])
+    found = group(*faint, event(CITY, 10, 14, -40), narrow=True)
     assert [SCOPES[scope] for scope in found.table["scope"]] == ["area", "area"]
 
 
@@ -110,14 +103,14 @@ def test_a_wave_along_a_road_is_not_one_queue():
 
 def test_a_storm_takes_its_days_and_echoes_but_nothing_that_it_cannot_explain():
     storm = [event(CITY, 6, 22, -20), event(CITY, 31, 40, -10), event(2, 8, 12, -6)]
-    others = [event(10, 8, 12), event(20, 8, 12, -9), event(25, 60, 62, -6)]
-    found = group(*storm, *others, standouts=[(20, 9, 11)])
+    others = [event(10, 8, 12), event(20, 8, 12, -200), event(25, 60, 62, -6)]
+    found = group(*storm, *others)
     assert parts(found) == [[0, 1, 2], [3], [4], [5]]
     assert (SCOPES[found.table[0]["scope"]], found.table[0]["row"]) == ("city", CITY)
 
 
 def test_a_total_that_two_places_moved_does_not_join_them():
-    found = group(event(CITY, 8, 12, 20), event(2, 8, 12, 15), event(20, 8, 12, 9), narrow=[10])
+    found = group(event(CITY, 8, 12, 20), event(2, 8, 12, 15), event(20, 8, 12, 9), narrow=True)
     assert parts(found) == [[0, 1], [2]]
     assert [SCOPES[scope] for scope in found.table["scope"]] == ["location"] * 2
 
@@ -135,18 +128,19 @@ def test_with_edges_the_location_is_the_head_of_the_queue():
 
 def test_a_holiday_takes_its_day_and_a_weaker_eve_but_no_crash_and_no_storm():
     holiday = [event(CITY, 54, 70, -15), event(3, 56, 60, -6), event(CITY, 38, 44, -6)]
-    others = [event(20, 60, 63, -9), event(CITY, 84, 94, -30)]
-    found = group(*holiday, *others, plans=[plan(CITY, 48, 72, 0, True)], standouts=[(20, 60, 63)])
+    others = [event(20, 60, 63, -200), event(CITY, 84, 94, -30)]
+    found = group(*holiday, *others, plans=[plan(CITY, 48, 72, 0, True)])
     assert kinds(found) == ["planned"] * 3 + ["incident"] * 2
     assert parts(found) == [[0, 1, 2], [3], [4]]
     assert KINDS[found.table[0]["kind"]] == "incident"
 
 
-def test_a_milder_drop_that_runs_on_from_a_holiday_is_its_own_however_long():
-    day = [plan(CITY, 48, 72, 0, True)]
-    morning, long = event(CITY, 54, 59, -30), (*event(CITY, 65, 90, -25)[:-1], 60)
-    assert kinds(group(morning, long, plans=day)) == ["planned"] * 2
-    assert kinds(group(morning, event(CITY, 65, 90, -40), plans=day)) == ["planned", "incident"]
+def test_a_holiday_accounts_for_what_the_city_does_on_holidays_and_not_for_a_hurricane():
+    days = [plan(CITY, DAY * day, DAY * (day + 1), n, True) for n, day in enumerate((14, 42, 70))]
+    quiet = [event(CITY, DAY * day + 6, DAY * (day + 1), -8) for day in (14, 42)]
+    for score, kind in ((-12, "planned"), (-80, "incident")):
+        last = event(CITY, 70 * DAY + 6, 71 * DAY + 12, score)
+        assert kinds(group(*quiet, last, plans=days)) == ["planned", "planned", kind]
 
 
 def test_a_holiday_that_nobody_keeps_explains_nothing():
@@ -223,7 +217,6 @@ def test_every_event_is_in_one_episode_whatever_their_order(
     events = find_events(rng.normal(size=(CITY + 1, 300)).astype("f4"), threshold, step=3600)
     known = {
         "source": source,
-        "narrow": rng.integers(0, 300, 100),
         "plans": [
             plan(CITY if holiday else row, t, t + n, entry, holiday)
             for entry, ((row, t, n), holiday) in enumerate(plans)
@@ -234,7 +227,7 @@ def test_every_event_is_in_one_episode_whatever_their_order(
         ],
     }
     found = group(*events.tolist(), **known)
-    table, members = found.table, set(found.members.tolist())
+    table, members = found.table, set(found.members[["episode", "row"]].tolist())
     assert table["events"].tolist() == np.bincount(found.of_event, minlength=table.size).tolist()
     assert np.all(np.diff(table["severity"]) <= 0)
     assert np.all(np.diff(table["weight"])[np.diff(table["severity"]) == 0] <= 0)
@@ -244,7 +237,7 @@ def test_every_event_is_in_one_episode_whatever_their_order(
     ):
         assert row == CITY or (episode, row) in members
         if KINDS[table["kind"][episode]] in ("incident", "planned"):
-            assert table["start"][episode] <= start < stop <= table["stop"][episode]
+            assert start < table["stop"][episode] + DAY and table["start"][episode] < stop + DAY
     order = rng.permutation(events.size)
     np.testing.assert_array_equal(
         group(*events[order].tolist(), **known).of_event, found.of_event[order]
@@ -252,11 +245,7 @@ def test_every_event_is_in_one_episode_whatever_their_order(
 
 
 def test_a_spell_of_weather_takes_the_citys_incident_and_not_a_crash_within_it():
-    events = np.array(
-        [event(CITY, 8, 20, -9), event(3, 12, 14, -30), event(CITY, 200, 206, -9)], EVENT_DTYPE
-    )
-    contrast = Contrast(np.empty(0, int), np.array([(3, 12, 14)], SPAN_DTYPE))
-    spells = np.array([(6, 22, 1)], SPELL_DTYPE)
-    found = group_events(events, Context(CITY, 3600, END, contrast=contrast, spells=spells))
+    events = event(CITY, 8, 20, -9), event(3, 12, 14, -200), event(CITY, 200, 206, -9)
+    found = group(*events, spells=np.array([(6, 22, 1)], SPELL_DTYPE))
     assert kinds(found) == ["weather", "incident", "incident"]
     assert found.table["cause"][found.of_event[0]] == 1

@@ -1,17 +1,19 @@
-from dataclasses import replace
-
 import numpy as np
 
 from logss.ingest.ingested import Location
 from logss.results.grouping import Grouper
 from logss.time.calendar import Calendar
 from solver import find_events
-from solver.findings.context import Context
 from solver.result import Finding
+from tests.solver.findings.scene import context_of
 from worker.live.alerts import identity
 
 CALENDAR = Calendar(step=3600, slots=24, weeks=1)
-GROUPER = Grouper(Context(2, 3600, 168), (), CALENDAR, [Location(location=n) for n in "AB"])
+
+
+def group(events, findings=()):
+    context = context_of(events, 2, 168, findings)
+    return Grouper(context, CALENDAR, [Location(location=n) for n in "AB"]).group(events)
 
 
 def grouped(*runs):
@@ -19,7 +21,7 @@ def grouped(*runs):
     scores = np.zeros((3, 168), np.float32)
     for start, stop, score in runs:
         scores[0, start:stop] = score
-    return GROUPER.group(find_events(scores, 4.5, step=3600))
+    return group(find_events(scores, 4.5, step=3600))
 
 
 def test_an_id_stays_when_the_peak_moves_but_not_when_the_direction_turns():
@@ -51,8 +53,7 @@ def test_the_part_that_splits_off_has_a_new_id_and_is_untold():
 def test_two_faults_that_lie_on_each_other_each_keep_their_id():
     def faults(stop):
         found = Finding("fault", "zeros", 0, 10, stop), Finding("fault", "silent", 0, 12, stop)
-        grouper = replace(GROUPER, context=replace(GROUPER.context, findings=found))
-        return grouper.group(grouped().events)
+        return group(grouped().events, found)
 
     before = faults(20)
     naming = identity.name(faults(21), identity.marks_of(before)[0])

@@ -13,7 +13,8 @@ from logss.ingest.fold.recent import reach
 from logss.results.grouping import Grouped, Grouper
 from logss.time.calendar import Calendar
 from solver.findings.context import Records
-from solver.findings.episodes import FAULT, PLANNED, Episodes, group_events, priority
+from solver.findings.episodes import group_events
+from solver.findings.table import FAULT, PLANNED, Episodes, priority
 from solver.layout import DAY, WEEK
 from solver.result import Indexes, Mask
 from worker.live.alerts import identity

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from logss.results.grouping import Grouped
 from solver.findings.context import Records
-from solver.findings.episodes import FAULT, SHIFT
+from solver.findings.table import FAULT, SHIFT
 from solver.findings.timeline import spread
 from solver.result import Indexes, Mask
 

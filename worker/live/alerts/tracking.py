@@ -14,7 +14,7 @@ from logss.ingest.fold.recent import reach
 from logss.results.describing import describe
 from logss.results.grouping import Grouped, Grouper
 from solver.findings.context import Records
-from solver.findings.episodes import FAULT, KINDS, SHIFT, priority
+from solver.findings.table import FAULT, KINDS, SHIFT, priority
 from solver.layout import WEEK
 from solver.result import Indexes, Mask
 from worker.live.alerts import endings, identity

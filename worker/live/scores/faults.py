@@ -53,7 +53,7 @@ def update(
     redone: Callable[[Finding], bool],
 ) -> None:
     """Join a measure's faults ``found`` in a window of its readings with those that were known."""
-    stop, fitted = first + observed.shape[1], result.fit.result.grouper.context.findings
+    stop, fitted = first + observed.shape[1], result.fit.result.context.findings
     replaced, now = set(state.replaced), result.clock.now
     known = [(at, f) for at, f in enumerate(fitted) if at not in replaced and f.kind == "fault"]
     name = _name(result, measure)

@@ -22,7 +22,7 @@ class Fit:
     @cached_property
     def end(self) -> int:
         """The slot after its last reading."""
-        return self.result.grouper.context.end
+        return self.result.context.end
 
     @cached_property
     def models(self) -> list[Model | None]:

@@ -82,7 +82,7 @@ def _follow_one(
     planes[1:4, count:-1] = np.nan_to_num(read[count:])
 
     judged, stop = result.judged(measure), first + observed.shape[1]
-    plans, values = Plans(result.fit.result.grouper.context.plans), observed[:count]
+    plans, values = Plans(result.fit.result.context.plans), observed[:count]
     if not judged.all():
         values = np.where(judged[:, None], values, np.float32(np.nan))
     window = model.follow(values, first, plans.mask(count, first, stop), weather)

@@ -18,7 +18,7 @@ def allow_for_holidays(result: LiveResult, planes: Floats, first: int) -> None:
     The band spans all the days that it goes by.
     """
     slots, stop = result.calendar.slots, first + planes.shape[-1]
-    names, plans = result.fit.result.grouper.plan_names, result.plans[result.plans["holiday"]]
+    names, plans = result.fit.result.context.plan_names, result.plans[result.plans["holiday"]]
     holidays = {
         day: names[entry]
         for start, end, entry in plans[["start", "stop", "entry"]].tolist()
