@@ -9,6 +9,11 @@ x-logss: &logss
   depends_on:
     redis:
       condition: service_healthy
+  volumes:
+    - type: bind
+      source: ${SSL_CERT_FILE:-/dev/null}
+      target: /etc/logss/authorities.pem
+      read_only: true
 
 # A name with no value is passed on from the shell or from .env, if it is set there.
 x-environment: &environment
@@ -16,6 +21,10 @@ x-environment: &environment
   LOGSS_BLOB_URL:
   AWS_ACCESS_KEY_ID:
   AWS_SECRET_ACCESS_KEY:
+  AWS_SESSION_TOKEN:
+  AWS_REGION:
+  AWS_ENDPOINT_URL:
+  SSL_CERT_FILE: ${SSL_CERT_FILE:+/etc/logss/authorities.pem}
   LOGSS_MAX_STORED_BYTES: ${LOGSS_MAX_STORED_BYTES:-8GiB}
   LOGSS_MAX_UPLOAD_BYTES:
   LOGSS_MAX_UNPACKED_BYTES:
@@ -53,12 +62,6 @@ services:
       LOGSS_DRAIN_SECONDS:
       LOGSS_DEMO:
       LOGSS_LIVE:
-      SSL_CERT_FILE: ${SSL_CERT_FILE:+/etc/logss/authorities.pem}
-    volumes:
-      - type: bind
-        source: ${SSL_CERT_FILE:-/dev/null}
-        target: /etc/logss/authorities.pem
-        read_only: true
     ports:
       - ${LOGSS_PUBLISH:-127.0.0.1:8000}:8000
     networks: [default, store]
@@ -98,6 +101,7 @@ services:
     networks: [store]
 
   # For LOGSS_BLOB_URL=s3://logss/arrays?endpoint_override=http://s3:8333. It makes the bucket itself.
+  # It does not sync its writes, so a power cut can lose the newest files.
   s3:
     profiles: [s3]
     image: chrislusf/seaweedfs:4.48

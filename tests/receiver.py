@@ -32,7 +32,7 @@ class Call:
 class Receiver:
     """``answer(call)`` gives the status, or None to hang until the receiver is closed."""
 
-    def __init__(self, answer=lambda call: 204, headers=(), tls=None):
+    def __init__(self, answer=lambda call: 204, headers=(), tls=None, reply=b""):
         self.calls, self.answer = [], answer
         self._closed = threading.Event()
         receiver = self
@@ -51,8 +51,9 @@ class Receiver:
                 for name, value in headers:
                     self.send_header(name, value)
                 self.end_headers()
+                self.wfile.write(reply)
 
-            do_GET = do_POST
+            do_GET = do_HEAD = do_POST
 
             def log_message(self, *arguments):
                 pass

@@ -146,8 +146,12 @@ class JobWorker(Worker):
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, signal.SIG_IGN)
 
-    def handle_work_horse_killed(self, job: Ticket, retpid: int, ret_val: int, rusage: Any) -> None:
-        self._crash = describe_exit(os.waitstatus_to_exitcode(ret_val))
+    def handle_work_horse_killed(
+        self, job: Ticket, retpid: int | None, ret_val: int | None, rusage: Any
+    ) -> None:
+        """RQ loses the status if its alarm comes just as the child is reaped."""
+        if ret_val is not None:
+            self._crash = describe_exit(os.waitstatus_to_exitcode(ret_val))
 
     def handle_job_failure(self, *args: Any, **kwargs: Any) -> None:
         """RQ keeps no failed tickets: ``_settle`` decides what becomes of the job."""

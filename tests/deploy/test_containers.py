@@ -13,6 +13,8 @@ from app.settings import Settings, WorkerSettings
 from tests.tools import free_port
 
 ROOT = Path(__file__).parents[2]
+AWS = {"AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"}
+AWS |= {"AWS_REGION", "AWS_ENDPOINT_URL"}
 
 
 def run(tool, *arguments, **variables):
@@ -72,7 +74,7 @@ def test_compose_has_a_worker_hand_its_job_back(services):
 
 def test_compose_names_only_real_settings_and_files(services):
     known = {f"LOGSS_{name.upper()}" for name in Settings.model_fields} | {"SSL_CERT_FILE"}
-    known |= {"AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"}
+    known |= AWS
     assert {*services["api"]["environment"], *services["worker"]["environment"]} <= known
     mounts = [v["source"] for v in services["grafana"]["volumes"] if v["type"] == "bind"]
     assert len(mounts) == 2 and all(Path(source).is_dir() for source in mounts)
@@ -82,11 +84,11 @@ def test_compose_passes_on_every_setting_that_it_does_not_decide_itself(services
     decided = {"host", "port", "workers", "data_dir", "redis_url", "open_browser"}
     given = {name: f"LOGSS_{name.upper()}" for name in Settings.model_fields.keys() - decided}
     authorities = str(tmp_path / "ours.pem")
-    found = composed(**{name: name for name in given.values()}, SSL_CERT_FILE=authorities)
+    found = composed(**{name: name for name in {*given.values(), *AWS}}, SSL_CERT_FILE=authorities)
     for service, model in (("api", Settings), ("worker", WorkerSettings)):
-        for name in (given[field] for field in model.model_fields.keys() - decided):
+        for name in {given[field] for field in model.model_fields.keys() - decided} | AWS:
             assert found[service]["environment"][name].strip(",") == name
-    (mount,) = found["api"]["volumes"]
-    inside = found["api"]["environment"]["SSL_CERT_FILE"]
-    assert (mount["source"], mount["target"]) == (authorities, inside)
-    assert services["api"]["environment"]["SSL_CERT_FILE"] == ""
+        (mount,) = found[service]["volumes"]
+        inside = found[service]["environment"]["SSL_CERT_FILE"]
+        assert (mount["source"], mount["target"]) == (authorities, inside)
+        assert services[service]["environment"]["SSL_CERT_FILE"] == ""

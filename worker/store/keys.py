@@ -14,6 +14,7 @@ DUE = "logss:due"  # set: names of datasets that have work for a scorer
 WAKE = "logss:wake"  # list: idle scorers block on it
 FILES = "logss:files"  # sorted set: stem of each blob outside Redis, by its number of chunks
 MARKER = "logss:marker"  # the name of the file that marks the place of those blobs as ours
+RUNS = "logss:runs"  # sorted set: each run of the server, by when it may remove those files
 PROBE = "logss:probe"  # never exists: readiness writes to it with XX
 
 
@@ -54,7 +55,7 @@ def webhook_memory(webhook_id: str) -> str:
 
 
 def closed_episodes(webhook_id: str) -> str:
-    return f"logss:closed:{webhook_id}"  # sorted set: those that it saw close, by when
+    return f"logss:closed:{webhook_id}"  # sorted set: its `alert.Past`, by when
 
 
 def deliveries(webhook_id: str) -> str:

@@ -4,6 +4,7 @@ import errno
 import io
 import os
 import secrets
+import shutil
 
 import pytest
 from pyarrow import fs
@@ -15,12 +16,14 @@ from logss.limits import Limits
 from logss.options import Options
 from logss.problems import NotFoundError, RefusedError, StoreFullError, UnavailableError
 from solver import InputError
+from tests.receiver import Receiver
 from tests.redis_server import RedisServer
 from worker.store import batches, blobs, capacity, datasets, keys, lifecycle, records, submissions
 from worker.store.connection import connect, place_of
 from worker.store.errors import ExternalError
 from worker.store.evictions import Audit
-from worker.store.external import files, sweep
+from worker.store.external import files, owner, sweep
+from worker.store.external.address import place_at
 
 
 class Store:
@@ -163,6 +166,48 @@ def test_neither_an_empty_redis_nor_another_service_sweeps_what_is_not_its_own(s
     assert store.read(served.result) == b"result"
 
 
+def copied(server, to):
+    """As a backup that is restored."""
+    for key in server.client.keys("*"):
+        to.client.restore(key, 0, server.client.dump(key), replace=True)
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_copy_of_redis_sweeps_nothing_of_the_service_that_goes_on(
+    store, redis_server, upload, restarted, monkeypatch
+):
+    job = store.solve()
+    before = store.swept()
+    with RedisServer() as server:
+        copied(redis_server, server)
+        if restarted:
+            redis_server.kill()
+            redis_server.start()
+            store.redis.connection_pool.disconnect()
+            store.swept()
+        copy = Store(server, store.url, store.listing, upload)
+        lifecycle.delete(copy.redis, job.job.id)
+        assert copy.swept() == store.swept() == before
+        monkeypatch.setattr(owner, "OBJECTION_SECONDS", 0)
+        assert copy.swept() == copy.swept() == before
+        lifecycle.delete(copy.redis, copy.solve().job.id)
+        assert copy.swept() == before
+        assert copy.redis.get(keys.MARKER) != store.redis.get(keys.MARKER)
+    assert store.read(job.result) == b"result"
+
+
+def test_a_restored_redis_takes_over_its_files(folder, redis_server, upload, monkeypatch):
+    kept, deleted = folder.solve(), folder.solve()
+    folder.swept()
+    monkeypatch.setattr(owner, "OBJECTION_SECONDS", 0)
+    with RedisServer() as server:
+        copied(redis_server, server)
+        restored = Store(server, folder.url, folder.listing, upload)
+        lifecycle.delete(restored.redis, deleted.job.id)
+        assert restored.swept() == files.names(kept.result.stem, 2)
+        assert restored.read(kept.result) == b"result"
+
+
 def test_files_that_a_record_holds_outlast_an_evicted_claim(folder):
     served = folder.solve(dataset="city")
     batches.accept(folder.redis, "city", [io.BytesIO(b"[]")], Limits())
@@ -214,6 +259,21 @@ def test_a_full_folder_is_named_and_gets_its_room_back(folder, monkeypatch):
     assert isinstance(trouble_of(folder.draft, record), StoreFullError)
     assert isinstance(trouble_of(files.check, folder.redis), StoreFullError)
     assert folder.chunks() == before
+
+
+def test_a_folder_with_no_room_for_a_chunk_is_not_ready(folder, monkeypatch):
+    files.check(folder.redis)
+    assert not [name for name in folder.listing() if name.endswith("probe")]
+    nearly_full = shutil.disk_usage("/")._replace(free=50_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: nearly_full)
+    assert isinstance(trouble_of(files.check, folder.redis), StoreFullError)
+
+
+def test_an_expired_token_is_named_though_a_head_has_no_body():
+    with Receiver(lambda call: 400) as s3:
+        place = place_at(f"s3://key:made-up@arrays/x?endpoint_override={s3.url}")
+        trouble = trouble_of(place.has, "marker")
+    assert isinstance(trouble, RefusedError) and "AWS_SESSION_TOKEN" in str(trouble)
 
 
 def test_a_file_in_the_folders_place_is_refused(redis_server, upload):

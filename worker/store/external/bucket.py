@@ -20,6 +20,10 @@ _FILES_KEPT_OPEN = 1024
 _FULL = re.compile(r"StorageFull|Quota|InsufficientStorage|status 507")
 _REFUSALS = {
     r"NO_SUCH_BUCKET": "does not exist. Create it, or check its name",
+    # The answer to a HEAD has no body, so this is all that shows of an expired token.
+    r"ExpiredToken|status 400\) during Head": (
+        "refuses us. Renew AWS_SESSION_TOKEN if it has expired, and check `region`"
+    ),
     r"ACCESS_DENIED|ACCESS_KEY|SIGNATURE|Token|TOKEN|status 40[13]": (
         "refuses us. Check the keys, and that they may get, put, delete and list under the prefix"
     ),
@@ -62,6 +66,9 @@ class Bucket:
 
     def create(self) -> None:
         """A prefix needs no making, and the bucket is the operator's to make."""
+
+    def check_room(self) -> None:
+        """S3 tells only by refusing a write."""
 
     def has(self, name: str) -> bool:
         with _explained(), suppress(FileNotFoundError):

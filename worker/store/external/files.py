@@ -90,6 +90,9 @@ def check_marked(place: Place, stem: str) -> None:
 
 
 def check(redis: Redis) -> None:
-    """Raise if there is a place, and it does not take a file now."""
+    """Raise if there is a place, and it does not take a new file now."""
     if place := place_of(redis):
-        place.write(f"{marker(redis, place)}.probe", b"ready")
+        name = f"{marker(redis, place)}.probe"
+        place.check_room()
+        place.write(name, b"ready")
+        place.remove([name])  # Or the next probe would have its room.

@@ -2,11 +2,13 @@
 
 import errno
 import os
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import SplitResult, unquote
 
+from logss.job import Blob
 from worker.store.external.place import Ranges, away, full, refused
 
 _REFUSALS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST)
@@ -21,6 +23,11 @@ class Folder:
     def create(self) -> None:
         with _explained():
             self._root.mkdir(parents=True, exist_ok=True)
+
+    def check_room(self) -> None:
+        with _explained():
+            if shutil.disk_usage(self._root).free < Blob.model_fields["chunk_size"].default:
+                raise full("folder")
 
     def has(self, name: str) -> bool:
         with _explained(), suppress(FileNotFoundError):

@@ -15,6 +15,9 @@ class Place(Protocol):
     def create(self) -> None:
         """Make the place, if that is ours to do."""
 
+    def check_room(self) -> None:
+        """Raise if it is known to have no room for a chunk."""
+
     def has(self, name: str) -> bool: ...
 
     def write(self, name: str, data: bytes) -> None:

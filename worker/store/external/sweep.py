@@ -10,7 +10,7 @@ from redis import Redis
 
 from worker.store import keys
 from worker.store.connection import text
-from worker.store.external import files
+from worker.store.external import files, owner
 from worker.store.external.place import Place
 
 _BLOBS_AT_ONCE = 1000
@@ -25,7 +25,8 @@ class Sweep:
 
     def run(self) -> None:
         redis = self._redis
-        files.marker(redis, self._place)  # In another place, every file would seem removed.
+        if not owner.holds_files(redis, self._place):
+            return
         last = self._position + _BLOBS_AT_ONCE - 1
         entries: Any = redis.zrange(keys.FILES, self._position, last, withscores=True)
         self._position = last + 1 if len(entries) == _BLOBS_AT_ONCE else 0
