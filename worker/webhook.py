@@ -10,6 +10,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from logss.job import FORMAT_VERSION
 
 Format = Literal["standard", "slack", "pagerduty", "alertmanager"]
+KEEP_ALERTS = ("pagerduty", "alertmanager")
+"""These must hear when an alert ends, whatever `types` says."""
 MessageType = Literal[
     "episode.opened",
     "episode.updated",
@@ -55,6 +57,9 @@ class Audience(BaseModel):
     types: list[MessageType] | None = Field(
         None, min_length=1, max_length=16, description="Only messages of these types."
     )
+    late: bool = Field(
+        True, description="Whether to tell of episodes that were over by the time they were found."
+    )
     stale_after: float | None = Field(
         None,
         gt=0,
@@ -69,6 +74,11 @@ class Subscription(Audience):
     model_config = ConfigDict(extra="forbid")
 
     format: Format = Field("standard", description="Whose body to send.")
+    late: bool | None = Field(  # type: ignore[assignment]
+        None,
+        description="Whether to tell of episodes that were over by the time they were found. "
+        "By default true, but false for `pagerduty` and `alertmanager`.",
+    )
     routing_key: str | None = Field(
         None, repr=False, description="For `pagerduty`: the integration key. It is never shown."
     )
@@ -87,6 +97,13 @@ class Webhook(Audience):
         default_factory=lambda: "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode(),
         repr=False,
     )
+
+    @property
+    def resolves(self) -> bool:
+        return self.dialect in KEEP_ALERTS
+
+    def takes(self, message_type: str) -> bool:
+        return self.types is None or message_type in self.types
 
 
 class Outcome(BaseModel):

@@ -13,6 +13,7 @@ from app.alerts import formats
 from app.alerts.sending import send
 from app.settings import Settings
 from worker.store import outbox, webhooks
+from worker.webhook import Webhook
 
 log = logging.getLogger(__name__)
 
@@ -61,23 +62,29 @@ class WebhookSender:
 
     async def _deliver(self, taken: outbox.Taken) -> None:
         message, hook_id = taken.message, outbox.webhook_of(taken.lane)
-        hook = await run_sync(webhooks.find, self._redis, message.dataset, hook_id)
-        if hook is None:
+        if hook := await run_sync(webhooks.find, self._redis, message.dataset, hook_id):
+            await self._send(hook, taken)
+        elif hook := await run_sync(outbox.deleted_webhook, self._redis, hook_id):
+            await self._send(hook, taken)
+            await run_sync(outbox.discard_if_done, self._redis, hook_id)
+        else:
             await run_sync(outbox.discard, self._redis, hook_id)
-            return
+
+    async def _send(self, hook: Webhook, taken: outbox.Taken) -> None:
+        message = taken.message
         settle = partial(outbox.settle, self._redis, taken)
         if taken.switched_off:
             unsent = outbox.Try("It was not sent, as the webhook is switched off.")
             await run_sync(partial(settle, unsent, retry_in=None, stands=False))
             return
-        body = formats.body(hook, message, taken.standing, self._page)
+        body = partial(formats.body, hook, message, taken.standing, self._page)
         tried = await send(hook, message.id, body, self._hosts)
         # A repeat is not retried: the next one is, and nothing should wait behind it.
-        again = tried.error and not (tried.gone or message.is_repeat)
+        again = tried.error and not (tried.gone or tried.final or message.is_repeat)
         delay = retry_delay(message, datetime.now(UTC)) if again else None
         stands = formats.must_be_repeated(hook, message)
         await run_sync(partial(settle, tried, retry_in=delay, stands=stands))
-        facts = {"webhook": hook_id, "dataset": hook.dataset, "type": message.type}
+        facts = {"webhook": hook.id, "dataset": hook.dataset, "type": message.type}
         if tried.error is None:
             log.debug("alert delivered", extra=facts)
         else:

@@ -1,6 +1,6 @@
 """A message's body, as each kind of receiver takes it."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import httpx
@@ -16,6 +16,8 @@ FIRES_FOR = timedelta(minutes=15)
 """How long Alertmanager holds an alert that is not repeated: enough for a restart of ours."""
 SHOWN_FOR = timedelta(minutes=6)
 """For what is over when it is told. Alertmanager may hold a new alert back for five minutes."""
+CLOCK_SLACK = timedelta(seconds=2)
+"""By how much an end is dated back. Alertmanager ignores one that is in its own future."""
 
 _SLACK_LENGTH, _PAGERDUTY_LENGTH = 3000, 1024
 _PAGERDUTY_SEVERITY = {"info": "info", "minor": "warning", "major": "error", "critical": "critical"}
@@ -28,7 +30,9 @@ _ALERT_NAMES = {
 }
 
 
-def body(hook: Webhook, message: Message, standing: Message | None, page: str | None) -> bytes:
+def body(
+    hook: Webhook, message: Message, standing: Message | None, page: str | None, moment: datetime
+) -> bytes:
     """``standing`` is what the receiver last heard of the same subject, if that is repeated."""
     url = link(message, page)
     match hook.dialect:
@@ -39,11 +43,11 @@ def body(hook: Webhook, message: Message, standing: Message | None, page: str | 
         case "pagerduty":
             return orjson.dumps(_pagerduty(hook, message, url))
         case "alertmanager":
-            return orjson.dumps(_alertmanager(message, standing, url))
+            return orjson.dumps(_alertmanager(message, standing, url, moment))
 
 
 def must_be_repeated(hook: Webhook, message: Message) -> bool:
-    return hook.dialect == "alertmanager" and news_of(message).state == "firing"
+    return hook.dialect == "alertmanager" and news_of(message).holds
 
 
 def address(hook: Webhook, url: httpx.URL) -> httpx.URL:
@@ -77,12 +81,13 @@ def _slack(news: News, url: str | None) -> Json:
 def _pagerduty(hook: Webhook, message: Message, url: str | None) -> Json:
     """An event of the Events API v2."""
     news = news_of(message)
+    action = {"resolved": "resolve", "acknowledged": "acknowledge"}.get(news.state, "trigger")
     event: Json = {
         "routing_key": hook.routing_key,
-        "event_action": "resolve" if news.state == "resolved" else "trigger",
+        "event_action": action,
         "dedup_key": "/".join(filter(None, ["logss", message.dataset, news.topic, news.key])),
     }
-    if news.state == "resolved":
+    if action != "trigger":
         return event
     event["client"] = "LOGSS"
     event["payload"] = {
@@ -98,18 +103,22 @@ def _pagerduty(hook: Webhook, message: Message, url: str | None) -> Json:
     return event
 
 
-def _alertmanager(message: Message, standing: Message | None, url: str | None) -> list[Json]:
+def _alertmanager(
+    message: Message, standing: Message | None, url: str | None, moment: datetime
+) -> list[Json]:
     """Its labels are an alert's identity, so when they change, the old one ends as the new fires.
 
-    Times are ours and not the data's, which may be far from Alertmanager's clock.
+    Times go by ``moment`` and not by the data, which may be far from Alertmanager's clock.
     """
-    news, moment = news_of(message), datetime.now(UTC)
-    began = min(message.time, moment)
+    news, began = news_of(message), min(message.time, moment - CLOCK_SLACK)
+    annotations = {"summary": news.title, "description": news.text, **news.details}
+    if message.is_about_an_episode:  # Programs look the place up by it.
+        annotations["location"] = orjson.loads(message.data)["location"]
     alert: Json = {
         "labels": _labels(message),
-        "annotations": {"summary": news.title, "description": news.text, **news.details},
+        "annotations": annotations,
         "startsAt": began,
-        "endsAt": moment + (FIRES_FOR if news.state == "firing" else SHOWN_FOR),
+        "endsAt": moment + (FIRES_FOR if news.holds else SHOWN_FOR),
         **({"generatorURL": url} if url else {}),
     }
     last = standing or message

@@ -24,18 +24,22 @@ class News:
     ----------
     topic : ``episode``, ``feed``, ``job``, ``batch`` or ``test``.
     key : which one. A dataset's messages with the same topic and key are about one alert.
-    state : a ``firing`` alert holds until it is ``resolved``. Nothing follows one told ``once``.
+    state : an alert ``holds`` until it is ``resolved``. Nothing follows one that is told ``once``.
     severity : an episode's, or ``info``.
     details : further facts, by name.
     """
 
     topic: str
     key: str | None
-    state: Literal["firing", "resolved", "once"]
+    state: Literal["firing", "acknowledged", "resolved", "once"]
     severity: str
     title: str
     text: str
     details: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def holds(self) -> bool:
+        return self.state in ("firing", "acknowledged")
 
 
 def inert(text: str) -> str:
@@ -64,6 +68,9 @@ def news_of(message: Message) -> News:
         case ["dataset", "stale"]:
             text = f"No readings have come since those for {data['last_reading']}."
             return News("feed", None, "firing", "major", f"The feed of {dataset} has stopped", text)
+        case ["dataset", "resumed"] if "deleted" in data:
+            title = f"The dataset {dataset} was deleted"
+            return News("feed", None, "resolved", "major", title, "No readings are due any more.")
         case ["dataset", "resumed"]:
             title = f"The feed of {dataset} has resumed"
             text = f"Its newest reading is for {data['last_reading']}."
@@ -76,13 +83,14 @@ def news_of(message: Message) -> News:
 
 def _of_episode(change: str, episode: dict[str, Any], dataset: str) -> News:
     severity = episode.get("severity", "minor")  # Format 2 has none.
-    dismissed = change == "updated" and episode["status"] == "dismissed"
+    status = "open" if change == "opened" else episode["status"]
     if "merged_into" in episode:
         happened = "merged into another"
-    elif change == "updated" and episode["status"] != "open":
-        happened = f"updated, {episode['status']}"
+    elif change == "opened" and not episode["ongoing"]:
+        happened = "already over"
     else:
-        happened = change
+        happened = change if status == "open" else f"{change}, {status}"
+    holding: Literal["firing", "acknowledged"] = "firing" if status == "open" else "acknowledged"
     places = episode["locations"]
     more = f" and {len(places) - _MOST_LOCATIONS:,} more" * (len(places) > _MOST_LOCATIONS)
     names = ("kind", "label", "scope", "direction", "location", "name", "time", "timeEnd", "note")
@@ -94,7 +102,7 @@ def _of_episode(change: str, episode: dict[str, Any], dataset: str) -> News:
     return News(
         "episode",
         episode["id"],
-        "resolved" if change == "closed" or dismissed else "firing",
+        "resolved" if change == "closed" or status == "dismissed" else holding,
         severity,
         f"{severity.capitalize()} {_KINDS.get(episode['kind'], episode['kind'])} in {dataset}: "
         f"{happened}",

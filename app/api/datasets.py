@@ -34,5 +34,8 @@ def get_dataset(name: str, service: Service) -> Dataset:
 
 @router.delete("/{name}", status_code=204, responses=documented(404))
 def delete_dataset(name: str, service: Service) -> None:
-    """Forget the name, with its readings and webhooks. Its job stays until it expires."""
+    """Forget the name, its readings and its webhooks, whose open alerts close first.
+
+    Its job stays until it expires.
+    """
     datasets.delete(service.redis, name)

@@ -140,10 +140,10 @@ def _check(wanted: Subscription) -> None:
             "`routing_key` is PagerDuty's. Set `format` to `pagerduty`, or leave it out.",
             field="routing_key",
         )
-    if wanted.format == "pagerduty" and not re.fullmatch("[!-~]{1,255}", wanted.routing_key or ""):
+    if wanted.format == "pagerduty" and not re.fullmatch("[!-~]{32}", wanted.routing_key or ""):
         raise InputError(
             "`pagerduty` needs a `routing_key`: the Integration Key of a service's Events API v2 "
-            "integration, with no spaces.",
+            "integration, which has 32 characters and no spaces.",
             field="routing_key",
         )
     for later, first in _FOLLOWS.items():

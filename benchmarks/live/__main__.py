@@ -20,7 +20,8 @@ def main() -> None:
     parser.add_argument("--cities", nargs="+", default=[*latency.CITIES], choices=latency.CITIES)
     parser.add_argument("--against", metavar="COMMIT", help="latency: run that beside this")
     parser.add_argument("--feeds", nargs="+", default=[*alerts.SOURCES], choices=alerts.SOURCES)
-    parser.add_argument("--minutes", type=int, default=15, help="alerts: of readings in a batch")
+    parser.add_argument("--minutes", type=int, help="alerts: of readings in a batch")
+    parser.add_argument("--days", type=int, default=366, help="alerts: the most to replay")
     parser.add_argument("--batches", type=int, default=2000, help="crashes: how many to send")
     given = parser.parse_args()
     if unknown := set(given.parts) - set(PARTS):
@@ -35,7 +36,7 @@ def main() -> None:
             elif part == "replay":
                 lines = replay.report(given.data, given.sets)
             elif part == "alerts":
-                lines = alerts.report(given.data, given.feeds, given.minutes)
+                lines = alerts.report(given.data, given.feeds, given.minutes, given.days)
             else:
                 lines = crashes.report(Path(folder), given.batches)
             for line in lines:

@@ -23,14 +23,15 @@ from logss.time.upload_layout import Layout
 from solver import Notice
 from solver.layout import DAY
 from solver.result import Floats
+from worker.alert import Change, Listener, Revision, Row
 from worker.live import batch
-from worker.live.alerts.tracking import Row
 from worker.live.dataset import OpenDataset
 from worker.live.result import LiveResult
 from worker.live.scores import refit
 from worker.live.scores.fit import Fit
 from worker.live.updates import Update
 from worker.store.live import StoredParts
+from worker.webhook import Webhook
 
 _MONDAY = wall_time.monday(20_000 * DAY)
 
@@ -55,16 +56,29 @@ def ingested(
 
 
 class Live:
-    """Begins with a job on ``data``. ``alerts`` has all that it would have given the outbox."""
+    """Begins with a job on ``data``. ``alerts`` has all that a webhook with no filter hears."""
 
     def __init__(
-        self, data: Ingested | Path | Upload, *, scored: bool = True, **options: Any
+        self,
+        data: Ingested | Path | Upload,
+        *,
+        scored: bool = True,
+        edges: Path | None = None,
+        **options: Any,
     ) -> None:
-        self._scored = scored
+        self._scored, self._sides = scored, {"edges": edges} if edges else {}
         self._options, self._limits = Options.parse({**options, "dataset": "memory"}), Limits()
         record, fit = self._job(data)
         self.dataset = OpenDataset("memory", record, StoredParts(), LiveResult(fit, {}))
-        self.alerts: list[tuple[str, Row]] = []
+        self.listeners: list[Listener] = []
+        self.revision = Revision()
+        self.alerts = self.listen()
+
+    def listen(self, **fields: Any) -> list[tuple[Change, Row]]:
+        """Add a webhook. The list gains its messages."""
+        hook = Webhook(url="", dataset="memory", created_at=datetime.now(UTC), **fields)
+        self.listeners.append(Listener(hook))
+        return self.listeners[-1].messages
 
     @property
     def result(self) -> LiveResult:
@@ -97,7 +111,10 @@ class Live:
 
     def take(self, update: Update) -> None:
         self.dataset = update.after
-        self.alerts += update.alerts
+        if update.revision:
+            self.revision = update.revision
+            for listener in self.listeners:
+                listener.hear(update.revision)
 
     def _job(self, data: Ingested | Path | Upload) -> tuple[Record, Fit]:
         analysis = Analysis(self._options, lambda _: None)
@@ -107,7 +124,7 @@ class Live:
             packed = analysis.run(Upload(data) if isinstance(data, Path) else data, self._limits)
         else:
             with Budget(self._limits) as budget:
-                packed = analysis.finish(analysis.prepare(data, budget, {}))
+                packed = analysis.finish(analysis.prepare(data, budget, self._sides))
         given = self._options.model_dump(mode="json")
         job = Job(id="memory", created_at=datetime.now(UTC), options=given, input=analysis.input)
         record = Record(job=job, lifetime=0, uploads={}, given=given)

@@ -26,7 +26,7 @@ from solver.checks import (
     checked_weather,
 )
 from solver.measures import Measure, recognised
-from solver.result import Finding, Progress
+from solver.result import Finding, Mask, Progress
 from solver.stable.city import Share, Verdict
 from solver.stable.method import Split, solve_part
 from solver.stable.model_parts import ModelPart
@@ -113,6 +113,14 @@ def advance(progress: Progress, at: int, count: int, done: float) -> None:
     progress((at + done) / count)
 
 
+def _newcomers(mask: Mask, span: tuple[int, int]) -> Mask:
+    """The locations that have joined a dataset within its last week, and are not scored yet."""
+    week, rows = 7 * len(mask), row_blocks(mask.shape[3], span[1])
+    if span[1] - span[0] < 2 * week:
+        return np.zeros(mask.shape[3], bool)
+    return ~np.concatenate([some(mask, own, slice(0, span[1] - week + 1)).any(1) for own in rows])
+
+
 def _findings(found: Share | Verdict) -> list[Finding]:
     return found.findings.found if isinstance(found, Share) else found.findings
 
@@ -176,6 +184,7 @@ class _Solver:
         if options.dataset:
             local = bool(job.data.weather and job.data.weather.head.local)
             kept, weeks = ModelPart.of(model, part, local)
+            split.scores[..., _newcomers(mask, job.data.layout.span)] = 0
         return split, Measured(measure, share, self._reporting(at, measure), kept), weeks
 
     def _reporting(self, at: int, measure: Measure) -> NDArray[np.integer] | None:

@@ -8,8 +8,8 @@ from logss.ingest.ingested import Location
 from logss.ingest.report import plural, quote
 from logss.problems import ConflictError, NotFoundError
 from logss.time.wall_time import spelled
-from worker.live.alerts import endings, identity, tracking
-from worker.live.alerts.tracking import Row
+from worker.alert import Revision, Row
+from worker.live.alerts import endings, tracking
 from worker.live.dataset import OpenDataset, Opener, check_live
 from worker.live.rows.reading import Joining
 from worker.live.scores import id_changes
@@ -40,18 +40,14 @@ def remarked(dataset: OpenDataset, at: int | None, row: Row, changed: Row) -> Up
     state = result.state.model_copy(update={"revision": result.state.revision + 1})
     remarks = result.remarks | {number: Remark(status=changed["status"], note=changed["note"])}
     ended = tracking.endings_of(result)
-    if at is not None and changed["status"] != row["status"]:
-        if changed["status"] == "dismissed":
-            own = endings.of(result.episodes(), np.array([at]), result.calendar)
-            ended = endings.renewed(ended, own)
-        elif row["status"] == "dismissed" and row["ongoing"]:
-            ended = ended[ended["id"] != number]
+    if at is not None and changed["status"] == "dismissed" != row["status"]:
+        own = endings.of(result.episodes(), np.array([at]), result.calendar)
+        ended = endings.renewed(ended, own)
     changes = remarks_part(remarks) | state.stored() | status_part(result, state, remarks)
     after = dataset.changed(changes | {ENDINGS: ended.tobytes()})
-    update = Update(dataset, after, rows={row["id"]: changed})
-    if np.any(result.marks["seniority"][result.marks["id"] == number] < identity.UNTOLD):
-        update.alerts.append(("updated", changed))
-    return update
+    former = {place.location: place.former for place in result.locations if place.former}
+    rows = {row["id"]: changed}
+    return Update(dataset, after, Revision(rows, former=former, is_remark=True), dict(rows))
 
 
 def change_location(

@@ -71,7 +71,7 @@ class LiveResult(StoredResult):
             if same_cells.state.retired == self.state.retired:
                 self.clock = same_cells.clock
         edited = self.state.locations or self.state.renamed or self.state.retired
-        self._untouched = not (self.overlay.times.size or edited)
+        self._untouched = not (self.overlay.times.size or edited or self.state.findings)
         own = {"calendar": self.overlay.calendar, "layout": self.overlay.layout}
         own_manifest = base.manifest.model_copy(update=own | {"locations": locations})
         super().__init__(base.manifest if self._untouched else own_manifest, self.overlay)
@@ -181,7 +181,8 @@ class LiveResult(StoredResult):
             stop = stop if found.label == "silent" else max(stop, found.stop)
             return replace(found, stop=stop, ongoing=False)
         heard = 0 if found.location is None else int(self.clock.heard[found.location])
-        return replace(found, stop=max(found.stop, self.clock.now, heard))
+        now = self.clock.front if found.label == "silent" else self.clock.now
+        return replace(found, stop=max(found.stop, now, heard))
 
     @cached_property
     def plans(self) -> Records:

@@ -9,7 +9,8 @@
 | ``weather:W`` | the weather of the day that opens at wall time W (see ``weather``) |
 | ``marks``, ``new_marks`` | where episodes lay at the last refit and since (see ``identity``) |
 | ``endings`` | how bad episodes were when they closed or were dismissed (see ``endings``) |
-| ``remarks``, ``open`` | JSON by episode id: what operators said; the alerts not yet closed |
+| ``remarks`` | JSON by episode id: what operators said |
+| ``open`` | until format 4, the episodes whose alerts were open (see ``store.alerts``) |
 """
 
 from collections.abc import Mapping

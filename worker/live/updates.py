@@ -12,13 +12,14 @@ from redis import Redis
 from redis.client import Pipeline
 
 from logss.feed import Batch, BatchRecord, FeedStatus, Remark
-from worker.live.alerts.tracking import Row, Tracked
+from worker.alert import Revision, Row
+from worker.live.alerts.tracking import Tracked
 from worker.live.dataset import OpenDataset
 from worker.live.result import LiveResult
 from worker.live.rows.held import Held
 from worker.live.scores import warm_up
 from worker.live.state import ENDINGS, REMARKS, Changes, State
-from worker.store import batches, datasets, keys, live, outbox, records
+from worker.store import alerts, batches, datasets, keys, live, records
 from worker.store.connection import now, text, transact
 
 
@@ -28,7 +29,7 @@ class Update:
 
     before: OpenDataset
     after: OpenDataset
-    alerts: list[tuple[outbox.Change, Row]] = field(default_factory=list)
+    revision: Revision | None = None
     rows: dict[str, Row | None] = field(default_factory=dict)
     ending: tuple[BatchRecord, Batch] | None = None
     """The batch that made it, as it waits and as it ends."""
@@ -38,7 +39,7 @@ class Update:
         """``after``, with what tracking found in it."""
         status = status_part(after.result, state, after.result.remarks)
         after = after.changed(tracked.changes | state.stored() | status)
-        return cls(before, after, tracked.alerts, {row["id"]: row for _, row in tracked.alerts})
+        return cls(before, after, tracked.revision, dict(tracked.revision.rows))
 
     def forget(self, ids: Collection[int]) -> None:
         """Drop what is kept of episodes that have left the rolling window."""
@@ -59,8 +60,6 @@ class Update:
         """False if the dataset is no longer as ``before``."""
         before, after, name, ending = self.before, self.after, self.before.name, self.ending
         refit = after.record.job.id != before.record.job.id
-        places = after.result.locations if self.alerts else []
-        former = {place.location: place.former for place in places if place.former}
 
         def attempt(pipe: Pipeline) -> bool:
             if (
@@ -72,13 +71,13 @@ class Update:
             switch = _switch_to_refit(pipe, before, after) if refit else lambda: None
             if switch is None:
                 return False
+            tell = alerts.tell(pipe, name, self.revision) if self.revision else lambda: None
             pipe.multi()
             switch()
             if after.stored is not before.stored:
                 live.save(pipe, name, before.stored, after.stored)
             live.keep_episodes(pipe, name, self.rows)
-            for change, row in self.alerts:
-                outbox.queue_episode(pipe, name, change, row, former)
+            tell()
             if ending:
                 batches.end(pipe, *ending)
             elif after.result.state.succession:

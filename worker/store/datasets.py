@@ -10,7 +10,7 @@ from logss.feed import FeedStatus
 from logss.input_options import parse_step
 from logss.job import Record
 from logss.problems import NotFoundError
-from worker.store import keys, live, records, webhooks
+from worker.store import alerts, keys, live, records
 from worker.store.connection import now, text
 
 # A result that is no longer served outlasts the queries that are reading it.
@@ -96,7 +96,7 @@ def delete(redis: Redis, name: str) -> None:
     """Forget the name, its readings and webhooks. Its job stays for the rest of its lifetime."""
     while True:
         record = get(redis, name)
-        webhooks.delete_all(redis, name)
+        alerts.close_all(redis, name)
         record.job.expires_at = _expiry(record, now(redis))
         names = [keys.DATASETS, keys.EXPIRY, *keys.owned_by(record)]
         seconds = record.job.expires_at.timestamp()

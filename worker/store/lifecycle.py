@@ -18,7 +18,19 @@ from redis.client import Pipeline
 from logss.job import STAGES, Blob, Job, JobProgress, Output, Record, Status, Step, Steps
 from logss.problems import ConflictError, CrashedError, Problem, problem_for
 from logss.side_files.kinds import SETTING_FILES
-from worker.store import batches, blobs, counters, datasets, keys, live, outbox, records, tickets
+from worker.alert import Revision
+from worker.store import (
+    alerts,
+    batches,
+    blobs,
+    counters,
+    datasets,
+    keys,
+    live,
+    outbox,
+    records,
+    tickets,
+)
 from worker.store.connection import now
 
 log = logging.getLogger(__name__)
@@ -159,10 +171,11 @@ def succeed(redis: Redis, job: Job, ticket: str, result: Blob) -> None:
         if not record.runs_under(ticket):
             return False
         blobs.watch_whole(pipe, result)
-        name, previous, announced = record.dataset, None, []
+        name, previous, close_alerts = record.dataset, None, None
         if name and not job.refit:
             pipe.watch(keys.DATASETS, keys.live(name))
-            previous, announced = datasets.find(pipe, name), live.open_episodes(pipe, name)
+            previous = datasets.find(pipe, name)
+            close_alerts = alerts.tell(pipe, name, Revision(), forget=True)
         moment = now(pipe)
         record.given = record.job.options
         record.job = job.model_copy(update={"progress": JobProgress(stage="done", fraction=1)})
@@ -170,11 +183,9 @@ def succeed(redis: Redis, job: Job, ticket: str, result: Blob) -> None:
         record.result = result.model_copy(update={"parts": tuple(own.arrays for own in outputs)})
         pipe.multi()
         _end(redis, pipe, record, Status.SUCCEEDED, moment)
-        if name and not job.refit and datasets.serve(pipe, record, previous, moment):
+        if name and close_alerts and datasets.serve(pipe, record, previous, moment):
             live.clear(pipe, name)
-            for episode in announced:
-                outbox.queue_episode(pipe, name, "closed", episode | {"ongoing": False})
-            outbox.forget_episodes(pipe, name)
+            close_alerts()
         return True
 
     _change_and_log(redis, job.id, edit)
@@ -227,7 +238,8 @@ def retire(redis: Redis, job_id: str, ticket: str, *, crash: str | None) -> None
         tickets.issue(redis, pipe, job_id, again, at_front=True)
         return True
 
-    record = _change_and_log(redis, job_id, edit) or records.find(redis, job_id)
+    cause = f"its worker died: {crash}" if crash else "its worker stopped, or its ticket was lost"
+    record = _change_and_log(redis, job_id, edit, cause) or records.find(redis, job_id)
     tickets.discard(redis, ticket)
     held = {blob.name for blob in record.blobs} if record else set()
     for name in set(keys.drafts(ticket)) - held:
@@ -299,7 +311,7 @@ def _drop_uploads(pipe: Pipeline, record: Record, for_refits: Collection[str]) -
 
 
 def _change_and_log(
-    redis: Redis, job_id: str, edit: Callable[[Pipeline, Record], bool]
+    redis: Redis, job_id: str, edit: Callable[[Pipeline, Record], bool], cause: str | None = None
 ) -> Record | None:
     if record := records.change(redis, job_id, edit):
         job = record.job
@@ -308,6 +320,7 @@ def _change_and_log(
             "attempts": job.attempts,
             "seconds": job.diagnostics and job.diagnostics.seconds,
             "problem": job.error and job.error.type,
+            "cause": cause,
         }
         log.info("job %s", job.status if job.status.is_final else "queued again", extra=extra)
     return record

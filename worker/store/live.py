@@ -105,12 +105,9 @@ def note_refit(pipe: Pipeline, name: str, job_id: str | None) -> None:
 
 
 def open_episodes(redis: Redis, name: str) -> list[dict[str, Any]]:
-    """Those that were announced and are not closed yet, as they were last told."""
-    return list(parse_open(redis.hget(keys.live(name), OPEN)).values())
-
-
-def parse_open(part: bytes | str | None) -> dict[str, dict[str, Any]]:
-    return {spelled: _UNGRADED | row for spelled, row in orjson.loads(part or b"{}").items()}
+    """Those that formats 2 to 4 had announced and not closed, as they were last told."""
+    stored = redis.hget(keys.live(name), OPEN)
+    return [_UNGRADED | row for row in orjson.loads(stored or b"{}").values()]
 
 
 def keep_episodes(pipe: Pipeline, name: str, rows: Mapping[str, Mapping[str, Any] | None]) -> None:

@@ -11,7 +11,7 @@ A lane may have a *standing* message, which is sent again whenever the lane has 
 
 import hashlib
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal
@@ -23,21 +23,16 @@ from redis.client import Pipeline
 
 from logss.feed import Batch
 from logss.job import Job
-from solver.findings.table import SEVERITIES
+from worker.alert import Change, Row
 from worker.store import keys, subscribers
 from worker.store.connection import now, text
 from worker.webhook import Delivery, Outcome, Webhook
-
-Change = Literal["opened", "updated", "continued", "closed"]
-"""``continued`` is for every batch after which an announced episode goes on with no marked change.
-It is no message, but opens the episode at a webhook whose filters it meets only now."""
 
 LEASE_SECONDS = 25
 REPEAT_SECONDS = 60
 KEEP_SECONDS = 3 * 86400
 """A lane that nothing touches for this long is dropped: no API was there to deliver it."""
 DELIVERIES_KEPT = 100
-CLOSED_EPISODES_KEPT = 10_000
 
 # These two begin by freeing memory, so that a full Redis still runs them and the outbox drains.
 _TAKE = """
@@ -134,59 +129,34 @@ class Try:
     error : None if the receiver took it.
     pause : seconds for which the receiver wants no message at all.
     gone : whether it wants none ever again.
+    final : whether it would refuse this one again.
     """
 
     error: str | None = None
     pause: float = 0
     gone: bool = False
+    final: bool = False
 
 
-def queue_episode(
-    pipe: Pipeline,
-    dataset: str,
-    change: Change,
-    episode: Mapping[str, Any],
-    former: Mapping[str, Sequence[str]] | None = None,
-) -> None:
-    """Within a transaction, tell the dataset's webhooks of an episode, as its route gives it.
-
-    ``former`` has the earlier ids of renamed locations, which filters and silences may still name.
-    """
-    former = former or {}
-    severity = episode.get("severity", SEVERITIES[0])  # Format 2 has none.
-    facts = {
-        "change": change,
-        "kind": episode["kind"],
-        "score": float(episode["score"] or 0),
-        "severities": SEVERITIES[: SEVERITIES.index(severity) + 1],
-        "direction": episode.get("direction"),
-        "locations": [[place, *former.get(place, ())] for place in episode.get("locations", [])],
-        "ongoing": episode.get("ongoing", change != "closed"),
-        "dismissed": episode.get("status") == "dismissed",
-        "merged": "merged_into" in episode,
-        "silences": keys.silences(dataset),
-        "remembered": CLOSED_EPISODES_KEPT,
-        **_times_of(episode),
-    }
-    _queue(pipe, subscribers.EPISODE, dataset, f"episode {episode['id']}", dict(episode), facts)
+def queue_episodes(pipe: Pipeline, hook: Webhook, messages: Sequence[tuple[Change, Row]]) -> None:
+    """Within a transaction."""
+    if messages:
+        _queue(pipe, subscribers.EPISODES, hook.dataset, "", None, {"hook": hook.id}, messages)
 
 
-def _times_of(episode: Mapping[str, Any]) -> dict[str, float]:
-    if not episode.get("time"):
-        return {"seconds": 0}
-    begins, ends = (datetime.fromisoformat(episode[at]).timestamp() for at in ("time", "timeEnd"))
-    slot = (ends - begins) / episode["slots"]
-    return {
-        "seconds": ends - begins,
-        "begins": begins,
-        "first_ends": begins + slot,
-        "last_begins": ends - slot,
-    }
+def queue_last(
+    redis: Redis, hook: Webhook, messages: Sequence[tuple[Change, Row]], alerts: bytes
+) -> bool:
+    """Delete a webhook, but for delivering what waits. False if its ``alerts`` have changed."""
+    facts = {"hook": hook.id, "open": alerts.decode(), "resolves": hook.resolves}
+    data = {"dataset": hook.dataset, "deleted": True}
+    return bool(_queue(redis, subscribers.LAST, hook.dataset, "stale", data, facts, messages))
 
 
-def forget_episodes(pipe: Pipeline, dataset: str) -> None:
-    """Within a transaction that replaces a dataset's data, after which ids may come again."""
-    _queue(pipe, subscribers.FORGET, dataset, "", None, {})
+def deleted_webhook(redis: Redis, webhook_id: str) -> Webhook | None:
+    """One whose dataset is gone, for as long as its last messages wait."""
+    stored = redis.hget(keys.webhook_memory(webhook_id), "deleted")
+    return Webhook.model_validate_json(stored) if stored else None
 
 
 def queue_failure(pipe: Pipeline, dataset: str, failed: Job | Batch) -> None:
@@ -201,6 +171,7 @@ def queue_feed(
 ) -> None:
     """Tell a webhook, once each, that no readings have come ``since`` then, or that some have."""
     facts = {"hook": hook.id, "since": since.isoformat() if since else "", "stale": stale}
+    facts["resolves"] = hook.resolves
     _queue(redis, subscribers.FEED, hook.dataset, "stale", data, facts)
 
 
@@ -219,20 +190,39 @@ def queue_test(redis: Redis, hook: Webhook) -> str | None:
 
 
 def _queue(
-    redis: Redis, script: str, dataset: str, subject: str, data: object, facts: dict[str, Any]
+    redis: Redis,
+    script: str,
+    dataset: str,
+    subject: str,
+    data: object,
+    facts: dict[str, Any],
+    episodes: Sequence[tuple[Change, Row]] = (),
 ) -> object:
     alert = {
         **facts,
         "dataset": dataset,
-        "subject": hashlib.sha256(subject.encode()).hexdigest()[:16],
+        "subject": _digest(subject),
+        "messages": [
+            {"type": f"episode.{change}", "subject": about_episode(row["id"])}
+            for change, row in episodes
+        ],
         "nonce": secrets.token_hex(16),
         "lanes": keys.lane(""),
         "memories": keys.webhook_memory(""),
-        "closed_ones": keys.closed_episodes(""),
         "keep": KEEP_SECONDS,
     }
-    values = (orjson.dumps(part, option=orjson.OPT_SERIALIZE_NUMPY) for part in (alert, data))
+    parts = alert, data, *(row for _, row in episodes)
+    values = (orjson.dumps(part, option=orjson.OPT_SERIALIZE_NUMPY) for part in parts)
     return redis.eval(script, 2, keys.webhooks(dataset), keys.OUTBOX, *values)
+
+
+def about_episode(episode_id: str) -> str:
+    """The subject of its lanes."""
+    return _digest(f"episode {episode_id}")
+
+
+def _digest(subject: str) -> str:
+    return hashlib.sha256(subject.encode()).hexdigest()[:16]
 
 
 def webhook_of(lane: str) -> str:
@@ -328,6 +318,11 @@ def deliveries(redis: Redis, webhook_id: str) -> list[Delivery]:
     found += map(Delivery.model_validate_json, ended)
     latest = {delivery.id: delivery for delivery in found}
     return sorted(latest.values(), key=lambda delivery: delivery.created_at, reverse=True)
+
+
+def discard_if_done(redis: Redis, webhook_id: str) -> None:
+    if not waiting(redis, webhook_id):
+        discard(redis, webhook_id)
 
 
 def discard(redis: Redis, webhook_id: str) -> None:

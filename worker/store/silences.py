@@ -56,9 +56,7 @@ def _members(redis: Redis, dataset: str) -> list[str]:
 
 
 def _stored(silence: Silence) -> bytes:
-    """``span`` is for the script that queues alerts, which cannot read dates."""
-    span = silence.start.timestamp(), silence.end.timestamp()
-    return orjson.dumps({"format": FORMAT_VERSION, "span": span, **silence.model_dump(mode="json")})
+    return orjson.dumps({"format": FORMAT_VERSION, **silence.model_dump(mode="json")})
 
 
 def _parse(stored: str) -> Silence:

@@ -6,7 +6,7 @@ from redis.client import Pipeline
 from logss.problems import ConflictError, NotFoundError
 from worker.store import keys, outbox
 from worker.store.connection import now, transact
-from worker.webhook import Subscription, Webhook
+from worker.webhook import KEEP_ALERTS, Subscription, Webhook
 
 MOST_PER_DATASET = 50
 
@@ -20,6 +20,8 @@ def add(redis: Redis, dataset: str, subscription: Subscription) -> Webhook:
                 f"A dataset may have {MOST_PER_DATASET} webhooks. DELETE one that is not needed."
             )
         asked = subscription.model_dump(exclude={"format"})
+        if subscription.late is None:
+            asked["late"] = subscription.format not in KEEP_ALERTS
         hook = Webhook(**asked, dialect=subscription.format, dataset=dataset, created_at=now(pipe))
         pipe.multi()
         pipe.hset(keys.webhooks(dataset), hook.id, hook.model_dump_json())
@@ -45,8 +47,3 @@ def delete(redis: Redis, dataset: str, webhook_id: str) -> bool:
     if found:
         outbox.discard(redis, webhook_id)
     return found
-
-
-def delete_all(redis: Redis, dataset: str) -> None:
-    for hook in of(redis, dataset):
-        delete(redis, dataset, hook.id)

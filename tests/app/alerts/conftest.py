@@ -46,4 +46,7 @@ def name(service):
     name = f"town-{next(NUMBERS)}"
     service.solve(GOOD, dataset=name)
     yield name
-    service.http.delete(f"/v1/datasets/{name}")
+    path = f"/v1/datasets/{name}"
+    for hook in service.http.get(f"{path}/webhooks").json().get("items", ()):
+        service.http.delete(f"{path}/webhooks/{hook['id']}")  # Its receiver is gone.
+    service.http.delete(path)

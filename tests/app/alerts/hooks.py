@@ -1,15 +1,20 @@
 """Registering webhooks, and telling them of episodes as a scorer does."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from benchmarks.service import npz, until
 from solver import demo_city
 from tests.app.api.checks import items
-from worker.store import keys, outbox
+from worker.alert import Revision
+from worker.store import alerts, keys, outbox
+from worker.store.connection import transact
 
 PAGE = "https://traffic.example/logss"
 CITY = demo_city(weeks=4, locations=3)
 GOOD, EMPTY = npz(Y=CITY.Y, start=CITY.start), npz(Y=np.full((24, 7, 4, 2), np.nan))
+ONGOING = defaultdict(dict)
 
 
 def register(service, name, url, **fields):
@@ -47,11 +52,19 @@ def episode(number="e1", first=10, stop=11, **fields):
 
 
 def queue(server, name, change, row):
-    with server.client.pipeline() as pipe:
-        outbox.queue_episode(
-            pipe, name, change, row | {"ongoing": False} if change == "closed" else row
-        )
-        pipe.execute()
+    """As a batch after which only this episode has changed. It is over if ``change`` is closed."""
+    rows = ONGOING[name] | {row["id"]: row | {"ongoing": False} if change == "closed" else row}
+    ONGOING[name] = {number: row for number, row in rows.items() if row["ongoing"]}
+    revise(server, name, Revision(rows))
+
+
+def revise(server, name, revision, **how):
+    def attempt(pipe):
+        tell = alerts.tell(pipe, name, revision, **how)
+        pipe.multi()
+        tell()
+
+    transact(server.client, attempt)
 
 
 def hurry(server, hook):

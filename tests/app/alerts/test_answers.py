@@ -68,6 +68,30 @@ def test_a_message_of_yesterday_is_given_up_and_only_the_last_are_listed(service
     assert len(listed) == 100
 
 
+@pytest.mark.service
+@pytest.mark.parametrize(
+    ("fields", "status", "reply", "reason"),
+    [
+        ({"format": "slack"}, 404, b"no_service:\n/hush", "no_service: /..."),
+        (
+            {"format": "pagerduty", "routing_key": "hush" * 8},
+            400,
+            b'{"status": "invalid event", "errors": ["Invalid routing key %s"]}' % (b"hush" * 8),
+            "Invalid routing key ...",
+        ),
+    ],
+)
+def test_what_will_never_pass_fails_at_once_with_the_receivers_reason(
+    service, name, fields, status, reply, reason
+):
+    with Receiver(lambda call: status, reply=reply) as receiver:
+        hook = register(service, name, f"{receiver.url}/hush", **fields)
+        path = f"/v1/datasets/{name}/webhooks/{hook['id']}/test"
+        test = service.http.post(path, headers={"Prefer": "wait=50"}).json()
+    assert (test["status"], test["tries"]) == ("failed", 1)
+    assert test["error"] == f"The receiver answered {status}, so it is not sent again: {reason}"
+
+
 def old_delivery(number):
     message = outbox.Message(id=str(number), type="test", time=number, dataset="d", data="{}")
     return message.delivery("delivered").model_dump_json()
@@ -89,7 +113,7 @@ def test_retry_after_is_seconds_or_a_date(header, seconds):
 
 def error_of(url):
     hook = Webhook(url=url, dataset="town", created_at=datetime.now(UTC))
-    return anyio.run(sending.send, hook, "m", b"{}", ["127.0.0.1", "localhost"]).error
+    return anyio.run(sending.send, hook, "m", lambda _: b"{}", ["127.0.0.1", "localhost"]).error
 
 
 def test_a_receiver_has_its_time_and_no_more(monkeypatch):

@@ -4,10 +4,13 @@ import json
 import re
 import subprocess
 from datetime import UTC, datetime, timedelta
+from functools import partial
 
+import anyio
 import httpx
 import pytest
 
+from app.alerts import formats, sending
 from app.alerts.news import inert
 from benchmarks.service import until
 from logss.feed import FeedStatus
@@ -15,7 +18,8 @@ from tests.app.alerts.hooks import EMPTY, PAGE, drained, episode, hurry, queue, 
 from tests.app.api.checks import items
 from tests.receiver import Receiver
 from tests.tools import free_port, program
-from worker.store import keys, live
+from worker.store import keys, live, outbox
+from worker.webhook import Webhook
 
 pytestmark = pytest.mark.service
 
@@ -32,8 +36,9 @@ def live_through(service, server, name, **fields):
     for change, own in [
         ("opened", {"severity": "minor"}),
         ("updated", {"severity": "critical"}),
+        ("updated", {"severity": "critical", "stop": 14}),
+        ("updated", {"status": "acknowledged"}),
         ("closed", {"severity": "critical"}),
-        ("updated", {"ongoing": False, "status": "acknowledged"}),
     ]:
         queue(server, name, change, episode(**fields, **own))
         drained(service, name)
@@ -55,15 +60,19 @@ def test_slack_gets_blocks_in_which_only_our_link_is_one(service, server, name):
     with Receiver() as slack:
         hook = register(service, name, f"{slack.url}/services/T0/B0/token", format="slack")
         live_through(service, server, name, text=UNRULY, note=UNRULY * 100)
+        queue(server, name, "closed", episode(text=UNRULY, note=UNRULY * 100) | {"id": "e2"})
+        drained(service, name)
         service.http.post(f"/v1/datasets/{name}/webhooks/{hook['id']}/test")
-        slack.wait_for(5)
-    *told, test = bodies(slack)
+        slack.wait_for(8)
+    *told, late, _, test = bodies(slack)
+    assert late["text"].startswith(f"*Major incident in {name}: already over*")
     ours = f"<{PAGE}/#dataset={name}&amp;episode=e1|Open in LOGSS>"
     assert [body["blocks"][0]["text"]["text"] for body in told] == [
         f"*Minor incident in {name}: opened*  {ours}",
         f"*Critical incident in {name}: updated*  {ours}",
-        f"*Critical incident in {name}: closed*  {ours}",
+        f"*Critical incident in {name}: updated*  {ours}",
         f"*Major incident in {name}: updated, acknowledged*  {ours}",
+        f"*Critical incident in {name}: closed*  {ours}",
     ]
     for body in told:
         heading, words = (block["text"] for block in body["blocks"])
@@ -75,30 +84,38 @@ def test_slack_gets_blocks_in_which_only_our_link_is_one(service, server, name):
     assert "This webhook works" in test["text"]
 
 
-def test_pagerduty_gets_triggers_and_a_resolve_under_one_key(service, server, name):
+def test_pagerduty_pages_again_only_for_what_is_more_severe(service, server, name):
     with Receiver(lambda call: 202) as pagerduty:
         register(service, name, pagerduty.url, format="pagerduty", routing_key=ROUTING_KEY)
         live_through(service, server, name, text=UNRULY * 20, note=UNRULY, locations=[UNRULY])
         for change, status in (("opened", "open"), ("updated", "dismissed")):
             queue(server, name, change, episode("e2", status=status))
-        pagerduty.wait_for(5)
-        for calls, hours_ago in ((6, 4), (7, 0)):
+        queue(server, name, "closed", episode("late"))
+        pagerduty.wait_for(6)
+        for calls, hours_ago in ((7, 4), (8, 0)):
             last_fed(server, name, hours_ago)
             pagerduty.wait_for(calls)
         service.post(EMPTY, dataset=name)
-        pagerduty.wait_for(8)
+        pagerduty.wait_for(9)
+        last_fed(server, name, 4)
+        pagerduty.wait_for(10)
+        service.http.delete(f"/v1/datasets/{name}")
+        pagerduty.wait_for(11)
     events = bodies(pagerduty)
     assert [
         (e["event_action"], e["dedup_key"], e.get("payload", {}).get("severity")) for e in events
     ] == [
         ("trigger", f"logss/{name}/episode/e1", "warning"),
         ("trigger", f"logss/{name}/episode/e1", "critical"),
+        ("acknowledge", f"logss/{name}/episode/e1", None),
         ("resolve", f"logss/{name}/episode/e1", None),
         ("trigger", f"logss/{name}/episode/e2", "error"),
         ("resolve", f"logss/{name}/episode/e2", None),
         ("trigger", f"logss/{name}/feed", "error"),
         ("resolve", f"logss/{name}/feed", None),
         ("trigger", f"logss/{name}/job", "warning"),
+        ("trigger", f"logss/{name}/feed", "error"),
+        ("resolve", f"logss/{name}/feed", None),
     ]
     assert {event["routing_key"] for event in events} == {ROUTING_KEY}
     for payload in (event["payload"] for event in events if "payload" in event):
@@ -180,11 +197,12 @@ def test_alertmanager_holds_one_alert_for_as_long_as_an_episode_is_open(
     def notices():
         return [(body["status"], body["commonLabels"]["severity"]) for body in bodies(notified)]
 
-    (opened,) = after("opened", text=UNRULY)
+    (opened,) = after("opened", text=UNRULY, locations=["a.b@c"])
     labels = {"alertname": "LogssEpisode", "dataset": name, "episode": "e1", "kind": "incident"}
     assert opened["labels"] == labels | {"severity": "major"}
     assert opened["generatorURL"] == f"{PAGE}/#dataset={name}&episode=e1"
     assert opened["annotations"]["description"] == inert(UNRULY)
+    assert opened["annotations"]["location"] == "a.b@c"
     notified.wait_for(1)
     (moved,) = after("updated", locations=["B", "A"], score=20)
     assert (moved["fingerprint"], moved["startsAt"]) == (opened["fingerprint"], opened["startsAt"])
@@ -209,7 +227,9 @@ def test_alertmanager_holds_one_alert_for_as_long_as_an_episode_is_open(
 def test_alertmanager_shows_what_is_over_at_once_and_a_feed_until_it_resumes(
     service, server, name, alertmanager
 ):
-    hook = register(service, name, f"{alertmanager.url}/api/v2/alerts", format="alertmanager")
+    hook = register(
+        service, name, f"{alertmanager.url}/api/v2/alerts", format="alertmanager", late=True
+    )
 
     def names():
         return {alert["labels"]["alertname"] for alert in alertmanager.firing()}
@@ -224,3 +244,22 @@ def test_alertmanager_shows_what_is_over_at_once_and_a_feed_until_it_resumes(
     until(lambda: names() == once)
     drained(service, name)
     assert keys.OUTBOX not in server.traces_of(hook["id"])
+
+
+def test_alertmanager_fires_and_resolves_however_wrong_our_clock_is(alertmanager, monkeypatch):
+    for seconds in (0.3, 5, 600, -3600):
+
+        class Skewed(datetime):
+            @classmethod
+            def now(cls, zone, seconds=seconds):
+                return datetime.now(zone) + timedelta(seconds=seconds)
+
+        monkeypatch.setattr(sending, "datetime", Skewed)
+        facts = {"dataset": "town", "created_at": datetime.now(UTC), "dialect": "alertmanager"}
+        hook, standing = Webhook(url=alertmanager.url, **facts), None
+        for change, firing in (("opened", 1), ("closed", 0)):
+            data = {"time": Skewed.now(UTC), "data": json.dumps(episode(str(seconds)))}
+            message = outbox.Message(id="m", type=f"episode.{change}", dataset="town", **data)
+            body, standing = partial(formats.body, hook, message, standing, None), message
+            assert anyio.run(sending.send, hook, "m", body, ["127.0.0.1"]).error is None
+            assert len(alertmanager.firing()) == firing, seconds

@@ -13,7 +13,7 @@ from app.alerts.hosts import allowed_url
 from benchmarks.service import until
 from logss.feed import FeedStatus
 from solver import InputError
-from tests.app.alerts.hooks import EMPTY, GOOD, PAGE, drained, register
+from tests.app.alerts.hooks import EMPTY, GOOD, PAGE, drained, episode, hurry, queue, register
 from tests.app.api.checks import items, problem
 from tests.app.live.feed import Feed
 from tests.receiver import Receiver
@@ -23,12 +23,10 @@ pytestmark = pytest.mark.service
 
 
 def tell(server, name, *changes):
-    """Queue each (change, id, kind, score), all in one transaction."""
-    with server.client.pipeline() as pipe:
-        for change, number, kind, score in changes:
-            episode = {"id": number, "kind": kind, "score": score, "text": "Straße </b>"}
-            outbox.queue_episode(pipe, name, change, episode)
-        pipe.execute()
+    for change, number, kind, score in changes:
+        queue(
+            server, name, change, episode(str(number), kind=kind, score=score, text="Straße </b>")
+        )
 
 
 def test_a_failed_job_is_told_signed_and_the_secret_is_shown_once(service, name, proxy):
@@ -185,20 +183,30 @@ def test_a_redirect_is_not_followed(service, server, name):
     assert "307" in outcome["error"] and other.calls == []
 
 
-def test_deleting_a_webhook_or_its_dataset_leaves_nothing(service, server, name):
+def test_a_deleted_dataset_closes_its_alerts_and_like_a_webhook_leaves_nothing(
+    service, server, name
+):
     path = f"/v1/datasets/{name}"
     with Receiver(lambda call: 503) as receiver:
-        first, second = (register(service, name, receiver.url)["id"] for _ in range(2))
+        first, second = (register(service, name, f"{receiver.url}/{n}") for n in range(2))
+        idle = register(service, name, receiver.url, kind=["fault"])
         tell(server, name, ("opened", "a", "incident", 5))
         receiver.wait_for(2)
-        assert service.http.delete(f"{path}/webhooks/{first}").status_code == 204
-        problem(service.http.delete(f"{path}/webhooks/{first}"), 404)
-        assert server.traces_of(first) == [] and server.traces_of(second)
+        assert service.http.delete(f"{path}/webhooks/{first['id']}").status_code == 204
+        problem(service.http.delete(f"{path}/webhooks/{first['id']}"), 404)
+        assert server.traces_of(first["id"]) == []
         assert service.http.delete(path).status_code == 204
-    assert server.traces_of(second) == []
-    problem(service.http.get(f"{path}/webhooks"), 404)
-    service.solve(GOOD, dataset=name)
-    assert items(service, f"{path}/webhooks") == []
+        assert server.traces_of(idle["id"]) == []
+        problem(service.http.get(f"{path}/webhooks"), 404)
+        service.solve(GOOD, dataset=name)
+        assert items(service, f"{path}/webhooks") == []
+        receiver.answer = lambda call: 200
+        hurry(server, second)
+        until(lambda: server.traces_of(second["id"]) == [])
+    assert [(call.path, call.type[8:]) for call in receiver.calls[-2:]] == [
+        ("/1", "opened"),
+        ("/1", "closed"),
+    ]
 
 
 def test_a_bad_registration_says_what_to_mend(service, name):
@@ -216,6 +224,7 @@ def test_a_bad_registration_says_what_to_mend(service, name):
         ({"url": url, "types": ["episode.closed"]}, "types", "only after `episode.opened`"),
         ({"url": url, "format": 2}, "format", "'slack'"),
         ({"url": url, "format": "pagerduty"}, "routing_key", "Integration Key"),
+        ({"url": url, "format": "pagerduty", "routing_key": "a" * 31}, "routing_key", "32"),
         ({"url": url, "routing_key": "abc"}, "routing_key", "`pagerduty`"),
         ([url], None, "JSON object"),
     ]:

@@ -55,7 +55,7 @@ def test_an_episode_stays_open_through_a_refit(feed, alerts_of):
     assert [told["id"] for change, told in alerts() if change != "updated"] == [episode["id"]]
 
 
-def test_merged_episodes_go_on_under_the_id_that_was_told_first(service, feed, alerts_of):
+def test_an_open_episode_that_merges_with_a_closed_one_goes_on(service, feed, alerts_of):
     alerts = alerts_of(feed)
     feed.advance(6)
     feed.advance(2, S0001=3)
@@ -66,13 +66,12 @@ def test_merged_episodes_go_on_under_the_id_that_was_told_first(service, feed, a
     between = range(feed.t - 7, feed.t - 2)
     feed.send([feed.city.readings(t, 3)[1] for t in between])
 
-    closed = [
-        told for change, told in alerts() if change == "closed" and told["id"] == second["id"]
-    ]
-    assert [told["merged_into"] for told in closed] == [first["id"]]
+    assert (alerts()[-1][0], alerts()[-1][1]["slots"]) == ("updated", 9)
+    feed.advance(3)
+    assert (changes(alerts, second)[-1], changes(alerts, second).count("closed")) == ("closed", 1)
     merged = feed.get(f"/episodes/{second['id']}")
-    assert (merged["id"], merged["slots"], merged["note"]) == (first["id"], 9, "Crash")
-    assert changes(alerts, first).count("opened") == 1
+    assert (merged["id"], merged["slots"], merged["note"]) == (second["id"], 9, "Crash")
+    assert [c for c in changes(alerts, first) if c != "updated"] == ["opened", "closed"]
 
 
 def test_an_episode_that_is_corrected_away_closes_and_still_answers(feed, alerts_of):
@@ -198,7 +197,8 @@ def test_a_dismissed_episode_is_quiet_until_it_gets_much_worse(service, feed, al
     assert len(alerts()) == count
     feed.advance(S0002=0.1)
     told = dict(alerts()[count:])
-    assert (told["closed"]["id"], told["opened"]["status"]) == (first["id"], "open")
+    assert (changes(alerts, first)[-1], [*told]) == ("closed", ["opened"])
+    assert told["opened"]["status"] == "open"
     assert feed.get()["open_episodes"] == 1
     assert feed.get(f"/episodes/{first['id']}")["status"] == "dismissed"
 
@@ -249,4 +249,5 @@ def test_a_location_that_reports_alone_opens_and_closes_its_own_episodes(feed, a
     alerts = alerts_of(feed)
     for n, factor in enumerate([1] * 9 + [4, 1, 1]):
         feed.send(feed.city.readings(feed.t + n, factor)[2:3])
-    assert [change for change, _ in alerts() if change != "updated"] == ["opened", "closed"]
+    own = [c for c, told in alerts() if c != "updated" and told["label"] != "silent"]
+    assert own == ["opened", "closed"]

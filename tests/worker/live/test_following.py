@@ -9,6 +9,7 @@ from benchmarks.live.feed import START, City
 from logss.ingest.fold.recent import ROW_DTYPE
 from logss.ingest.readings import Readings
 from logss.time import wall_time
+from solver import InputError
 from solver.result import Finding
 from worker.live import edits
 from worker.live.alerts import tracking
@@ -46,11 +47,15 @@ def test_a_holiday_opens_as_planned_from_its_first_location_and_a_crash_on_it_do
 
 def test_what_a_holiday_turns_out_not_to_explain_is_told_as_an_incident():
     live = begun(PRESIDENTS_DAY + 7, holidays="US")
+    incidents = live.listen(kind=["incident"])
     advance(live, 1, {3: 0.62})
     advance(live, 16)
     live.refit_if_due()
-    told = [row["kind"] for _, row in live.alerts if row["location"] == "3"]
-    assert (told[0], told[-1]) == ("planned", "incident")
+    assert opened(live) == [("planned", "3")]
+    assert [(change, row["location"]) for change, row in incidents] == [
+        ("opened", "3"),
+        ("closed", "3"),
+    ]
 
 
 def test_what_only_a_refit_finds_is_announced():
@@ -62,6 +67,66 @@ def test_what_only_a_refit_finds_is_announced():
     assert opened(live) == []
     live.refit_if_due()
     assert opened(live) == [("incident", "5")]
+
+
+def by_days(live, days, factors=1, places=12):
+    """A batch and a refit for each day."""
+    for _ in range(days):
+        t = live.result.clock.now
+        values = (CITY.counts(t, t + 24) * factors).round().astype(np.float32)[:, :places]
+        times, codes = np.nonzero(values >= 0)
+        ids = [str(number) for number in range(places)]
+        live.send(Readings(ORIGIN + (t + times) * 3600, codes, ids, values[times, codes]))
+        live.refit_if_due()
+
+
+def test_a_lockdown_is_one_alert_that_becomes_the_shift_and_closes_when_traffic_is_back():
+    live = begun(8 * 168)
+    heard = live.listen(min_severity="major", direction=["down"])
+    by_days(live, 13, 0.5)
+    assert {change for change, _ in heard[1:]} == {"updated"}
+    (episode,) = live.result.state.ongoing
+    assert (heard[0][1]["id"], heard[-1][1]["id"], heard[-1][1]["kind"]) == (
+        episode,
+        episode,
+        "shift",
+    )
+    by_days(live, 1)
+    assert (heard[-1][0], heard[-1][1]["id"]) == ("closed", episode)
+
+
+def test_a_new_location_is_not_scored_in_its_first_week():
+    values = CITY.counts(0, 4 * 168).astype(np.float32)[:, :11]
+    live, factors = memory.Live(memory.ingested(values, 3600, monday=ORIGIN)), np.ones((24, 12))
+    factors[12:15, 11] = 0.2
+    for days, own in ((1, 1), (1, factors), (4, 1)):
+        by_days(live, days, own)
+    assert opened(live) == []
+    assert not live.result.rows("score", np.array([11]), 0, live.result.clock.now).any()
+    by_days(live, 1)
+    assert ("incident", "11") in opened(live) and 11 in live.result.fit.model.members
+
+
+@pytest.mark.parametrize("silent", [1, 7, 11])
+def test_however_many_sensors_fall_silent_one_alert_opens_after_six_hours(silent):
+    live = begun(4 * 168)
+    advance(live, 3)
+    for t in range(4 * 168 + 3, 4 * 168 + 39):
+        values = CITY.counts(t, t + 1)[0].astype(np.float32)
+        live.send_slot(ORIGIN + t * 3600, np.where(np.arange(12) < silent, np.nan, values))
+    told = [(change, row) for change, row in live.alerts if row["label"] == "silent"]
+    assert [change for change, _ in told if change != "updated"] == ["opened"]
+    assert (told[0][1]["slots"], len(told[0][1]["locations"])) == (6, silent)
+    assert live.revision.rows[told[0][1]["id"]]["slots"] == 36
+
+
+def test_one_slot_from_all_locations_resumes_a_feed_after_twenty_days():
+    live = begun(4 * 168)
+    values = CITY.counts(t := 4 * 168 + 20 * 24, t + 1)[0].astype(np.float32)
+    with pytest.raises(InputError, match="20 days after"):
+        live.send_slot(ORIGIN + t * 3600, np.where(np.arange(12) < 2, values, np.nan))
+    live.send_slot(ORIGIN + t * 3600, values)
+    assert live.result.clock.now == t + 1
 
 
 @pytest.mark.parametrize("factor", [0.5, 2])

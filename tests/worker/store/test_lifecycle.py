@@ -6,6 +6,7 @@ from logss.job import Blob, Status
 from logss.limits import Limits
 from logss.options import Options
 from logss.problems import FormatError, NotFoundError, problem_for
+from worker.runner import JobWorker
 from worker.store import blobs, datasets, keys, lifecycle, records, submissions, tickets, upkeep
 
 
@@ -49,6 +50,16 @@ def test_only_the_current_ticket_counts(redis, redis_server, submit):
     assert finish(redis, first, b"stale").job.status is Status.RUNNING
     assert b"".join(blobs.read_all(redis, finish(redis, second, b"fresh").result)) == b"fresh"
     assert redis_server.traces_of(first.ticket) == []
+
+
+def test_a_job_is_queued_again_with_its_cause_though_rq_lost_the_status(redis, submit, caplog):
+    job, worker = claim(redis, submit()), JobWorker(redis, Limits(), None, 1, None)
+    worker.handle_work_horse_killed(None, 1, 9, None)
+    worker.handle_work_horse_killed(None, None, None, None)
+    with caplog.at_level("INFO"):
+        lifecycle.retire(redis, job.job.id, job.ticket, crash=worker._crash)
+    (line,) = [line for line in caplog.records if line.getMessage() == "job queued again"]
+    assert line.cause == "its worker died: it was killed by signal 9"
 
 
 def test_a_result_that_comes_after_a_cancel_or_a_delete_is_dropped(redis, redis_server, submit):

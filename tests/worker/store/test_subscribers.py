@@ -1,18 +1,18 @@
-"""Which webhook hears what of an episode: the queueing scripts, on a real server."""
+"""Which webhook hears what of an episode: its alerts, on a real server."""
 
 import json
-import random
-import re
 from datetime import UTC, datetime, timedelta
+from hashlib import sha256
 from itertools import count
 
 import pytest
 
 from logss.problems import ConflictError
-from tests.app.alerts.hooks import episode, queue
+from tests.app.alerts.hooks import episode, queue, revise
 from tests.redis_server import RedisServer
+from worker.alert import Revision
 from worker.silence import Silence
-from worker.store import keys, outbox, silences, webhooks
+from worker.store import keys, live, outbox, silences, webhooks
 from worker.webhook import Subscription
 
 pytestmark = pytest.mark.service
@@ -50,6 +50,10 @@ class Town:
                 changes.append(taken.message.type.removeprefix("episode."))
         return changes
 
+    def revise(self, hook, *rows, **more):
+        revise(self.server, self.name, Revision({row["id"]: row for row in rows}, **more))
+        return self.heard(hook)
+
     def tell(self, hook, change, **fields):
         queue(self.server, self.name, change, episode(**fields))
         return self.heard(hook)
@@ -60,7 +64,7 @@ def town(server):
     return Town(server)
 
 
-@pytest.mark.parametrize("change", ["updated", "continued", "closed"])
+@pytest.mark.parametrize("change", ["updated", "closed"])
 @pytest.mark.parametrize(
     ("filters", "meeting"),
     [
@@ -80,39 +84,65 @@ def test_an_episode_opens_when_it_first_meets_a_filter(town, filters, meeting, c
     assert heard + town.tell(hook, "closed") == ["opened", "closed"]
 
 
-def test_a_new_webhook_hears_of_what_goes_on_but_not_of_a_remark_on_the_past(town):
-    hook = town.hook()
-    assert town.tell(hook, "updated", number="past", ongoing=False, note="A match") == []
-    assert town.tell(hook, "closed", number="part", merged_into="e1") == []
-    assert town.tell(hook, "continued") == ["opened"]
-    assert town.tell(hook, "continued") == []
+def test_a_remark_opens_nothing_and_leaves_other_alerts_open(town):
+    hook, past = town.hook(), episode("past", ongoing=False, note="A match")
+    assert town.revise(hook, episode()) == ["opened"]
+    assert town.revise(hook, past, is_remark=True) == town.revise(hook, episode()) == []
+    assert town.revise(hook, episode(note="Crash"), is_remark=True) == ["updated"]
 
 
-def test_what_follows_a_close_is_an_update_until_a_job_replaces_the_data(town):
+def test_nothing_follows_a_close_until_a_job_replaces_the_data(town):
     hook, pager = town.hook(), town.hook(format="pagerduty", types=["episode.opened"])
-    assert town.tell(hook, "opened", ongoing=False) == town.heard(pager) == ["opened", "closed"]
-    assert town.tell(hook, "closed") == town.heard(pager) == []
-    assert town.tell(hook, "updated", ongoing=False, note="A match") == ["updated"]
-    assert town.tell(hook, "continued", status="dismissed") == town.heard(pager) == []
-    assert town.tell(hook, "continued") == town.heard(pager) == ["updated"]
+    assert town.tell(hook, "opened") == town.heard(pager) == ["opened"]
     assert town.tell(hook, "closed") == town.heard(pager) == ["closed"]
-    outbox.forget_episodes(town.redis, town.name)
+    assert town.tell(hook, "continued", severity="critical") == town.heard(pager) == []
+    revise(town.server, town.name, Revision(), forget=True)
     assert town.tell(hook, "opened") == town.heard(pager) == ["opened"]
 
 
-def test_only_the_last_closed_episodes_are_remembered(town, monkeypatch):
-    monkeypatch.setattr(outbox, "CLOSED_EPISODES_KEPT", 3)
+def test_a_dismissal_closes_what_is_open_and_nothing_opens_after_it(town):
+    slow, ends = town.hook(min_duration=7200), town.hook(types=["episode.opened", "episode.closed"])
+    assert town.tell(ends, "opened") == ["opened"]
+    assert town.revise(ends, episode(status="dismissed"), is_remark=True) == ["closed"]
+    assert town.tell(slow, "continued", stop=14, status="dismissed") == town.heard(ends) == []
+
+
+@pytest.mark.parametrize(
+    ("fields", "late"),
+    [({}, True), ({"late": False}, False), ({"format": "alertmanager"}, False)],
+)
+def test_what_is_over_when_it_is_found_is_told_only_if_late_is_set(town, fields, late):
+    assert town.tell(town.hook(**fields), "closed") == ["opened", "closed"] * late
+
+
+def test_an_alert_goes_on_through_mergers_and_splits(town):
+    hook, crash = town.hook(min_severity="major"), episode("crash", 14, 15)
+    assert town.tell(hook, "closed", number="older") == ["opened", "closed"]
+    assert town.revise(hook, episode("faint", severity="minor"), crash) == ["opened"]
+    assert town.revise(hook, episode("older"), kin={"older": ["crash"]}) == ["updated"]
+    assert town.revise(hook, episode("faint"), kin={"faint": ["older"]}) == ["updated"]
+    over, split = episode("faint", ongoing=False), {"part": ["faint"]}
+    assert town.revise(hook, over, episode("part"), kin=split) == ["updated"]
+    assert town.revise(hook) == ["closed"]
+    assert {d.episode for d in outbox.deliveries(town.redis, hook)} == {"older", "crash"}
+    assert town.revise(hook, episode("again", ongoing=False), kin={"again": ["part"]}) == []
+    assert town.revise(hook, episode("again", severity="critical")) == ["opened"]
+
+
+def test_of_two_alerts_that_merge_one_closes(town):
     hook = town.hook()
-    for number in "abcde":
-        town.tell(hook, "closed", number=number)
-    assert town.redis.zcard(keys.closed_episodes(hook)) == 3
-    assert town.tell(hook, "continued", number="e") == ["updated"]
+    assert town.revise(hook, episode("a"), episode("b")) == ["opened"] * 2
+    revise(town.server, town.name, Revision({"b": episode("b")}, {"b": ["a"]}))
+    (lane,) = outbox.lanes(town.redis, hook)
+    told = json.loads(outbox.take(town.redis, lane).message.data)
+    assert (told["id"], told["merged_into"], told["ongoing"]) == ("a", "b", False)
 
 
 def test_types_choose_among_the_messages(town):
     ends = town.hook(types=["episode.opened", "episode.closed"])
     openings, failures = town.hook(types=["episode.opened"]), town.hook(types=["job.failed"])
-    heard = [change for c in ("opened", "updated", "closed") for change in town.tell(ends, c)]
+    heard = town.tell(ends, "opened") + town.tell(ends, "updated", stop=15)
+    heard += town.tell(ends, "closed")
     assert (heard, town.heard(openings)) == (["opened", "closed"], ["opened"])
     assert town.heard(failures) == []
 
@@ -164,7 +194,7 @@ def test_a_silence_that_has_ended_makes_room_for_a_new_one(town, monkeypatch):
     assert [silence.id for silence in silences.of(town.redis, town.name)] == kept
 
 
-def test_what_format_2_left_open_held_and_waiting_goes_on(town):
+def test_what_an_earlier_release_left_open_held_and_waiting_goes_on(town):
     """Its webhook, with what it remembered and a message, as that release wrote them."""
     stored = {"url": "http://unused", "kind": None, "min_score": 10.0, "stale_after": None}
     stored |= {"format": 2, "id": "0ld", "dataset": town.name, "created_at": DAY.isoformat()}
@@ -176,43 +206,16 @@ def test_what_format_2_left_open_held_and_waiting_goes_on(town):
     message |= {"dataset": town.name, "data": json.dumps(row)}
     town.redis.rpush(keys.lane(f"0ld:{told}"), json.dumps(message))
     town.redis.zadd(keys.OUTBOX, {f"0ld:{told}": 1709546400})
+    town.redis.hset(keys.live(town.name), live.OPEN, json.dumps({"e1": row, "e2": episode("e2")}))
+    town.redis.zadd(keys.closed_episodes("0ld"), {sha256(b"episode e3").hexdigest()[:16]: 2e9})
 
     assert webhooks.find(town.redis, town.name, "0ld").dialect == "standard"
     assert [(d.episode, d.status) for d in outbox.deliveries(town.redis, "0ld")] == [
         ("e1", "waiting")
     ]
-    assert town.tell("0ld", "continued") == ["opened"]
+    assert town.tell("0ld", "continued", severity="minor") == ["opened"]
+    town.redis.hdel(keys.live(town.name), live.OPEN)
+    assert town.tell("0ld", "closed", number="e3") == []
     assert town.tell("0ld", "updated", number="e2", score=9) == []
     assert town.tell("0ld", "updated", number="e2") == ["opened"]
-    queue(town.server, town.name, "closed", row)
-    assert town.heard("0ld") == ["closed"]
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_however_episodes_change_each_opens_once_when_it_should_and_closes(town, seed):
-    draw = random.Random(seed).choice
-    severities = ["minor", "major", "critical"]
-    tests = {
-        town.hook(): lambda row: True,
-        town.hook(min_severity="major"): lambda row: row["severity"] != "minor",
-        town.hook(min_duration=4 * 3600): lambda row: row["slots"] >= 4,
-        town.hook(location=["B"], direction=["up"]): (
-            lambda row: "B" in row["locations"] and row["direction"] == "up"
-        ),
-    }
-    town.silence(0, 12)
-    for number in range(12):
-        story, met = dict.fromkeys(tests, ""), set()
-        changes = [draw(["updated", "continued", "closed"]) for _ in range(draw(range(7)))]
-        for hours, change in enumerate([draw(["opened", "updated"]), *changes, "closed"], 1):
-            fields = {"severity": draw(severities), "direction": draw(["up", "down"])}
-            row = episode(
-                str(number), 10, 10 + hours, locations=draw([["A"], ["A", "B"]]), **fields
-            )
-            queue(town.server, town.name, change, row)
-            for hook, meets in tests.items():
-                story[hook] += "".join(heard[0] for heard in town.heard(hook))
-                if meets(row) and hours > 2:
-                    met.add(hook)
-                assert bool(story[hook]) == (hook in met)
-        assert all(re.fullmatch("(ou*c(u+c)*)?", told) for told in story.values()), story
+    assert town.revise("0ld") == ["closed"] * 2

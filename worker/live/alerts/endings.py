@@ -14,7 +14,7 @@ from logss.results.grouping import Grouped, Grouper
 from logss.time.calendar import Calendar
 from solver.findings.context import Records
 from solver.findings.episodes import group_events
-from solver.findings.table import FAULT, PLANNED, Episodes, priority
+from solver.findings.table import FAULT, PLANNED, SHIFT, Episodes, priority
 from solver.layout import DAY, WEEK
 from solver.result import Indexes, Mask
 from worker.live.alerts import identity
@@ -71,19 +71,20 @@ def matched(grouped: Grouped, endings: Records) -> tuple[Indexes, Indexes]:
 
 
 def worse(
-    grouped: Grouped, endings: Records, calendar: Calendar, threshold: float
+    grouped: Grouped, endings: Records, calendar: Calendar, threshold: float, pause: int
 ) -> tuple[Indexes, Indexes]:
     """As ``matched``, for those that have gone on and are much worse.
 
-    A fault only gets longer, and what is planned is one happening however it comes and goes.
+    One that is over, and at most ``pause`` slots longer, was only measured anew. A fault or a
+    shift only gets longer, and what is planned is one happening however it comes and goes.
     """
     at, own = matched(grouped, endings)
     now, then = grouped.episodes.table[at], endings[own]
     grown = now["severity"] > then["severity"]
     grown |= now["score"] > _WORSE_SCORE * np.maximum(then["score"], threshold)
     grown |= now["weight"] > _WORSE_WEIGHT * then["weight"]
-    grown &= calendar.walls(now["stop"]) > then["stop"]
-    grown &= (then["kind"] != FAULT) & (now["kind"] != PLANNED)
+    grown &= calendar.walls(now["stop"] - pause * ~now["ongoing"]) > then["stop"]
+    grown &= ~np.isin(then["kind"], (FAULT, SHIFT)) & (now["kind"] != PLANNED)
     return at[grown], own[grown]
 
 

@@ -46,6 +46,7 @@ class Naming:
     """For each episode its ``id``, ``seniority`` and whether it is ``new``; and each merged id.
 
     ``marks`` are the episodes' under these ids, and ``episode`` has the one that each belongs to.
+    ``claims`` pairs each known ``id`` with every ``episode`` that lies on its marks.
     """
 
     ids: Ids
@@ -54,6 +55,7 @@ class Naming:
     merged: dict[int, int]
     marks: Records
     episode: Indexes
+    claims: Records
 
 
 def marks_of(grouped: Grouped) -> tuple[Records, Indexes]:
@@ -71,8 +73,11 @@ def marks_of(grouped: Grouped) -> tuple[Records, Indexes]:
     others["row"] = np.where(rows == context.city_row, -1, rows)
     others["start"] = np.r_[starts, table["start"][bare]]
     others["stop"] = np.r_[np.where(shift, starts + reach, stops), table["stop"][bare]]
-    marks = np.concatenate([of_events(events, context.city_row), others])
-    episode = np.r_[grouped.episodes.of_event, found, bare]
+    # A shift also lies where the drop or the rise did that it began as.
+    onsets = others[: found.size][shift]
+    onsets["sort"] = np.where(table["direction"][found[shift]] > 0, _RISE, _DROP)
+    marks = np.concatenate([of_events(events, context.city_row), others, onsets])
+    episode = np.r_[grouped.episodes.of_event, found, bare, found[shift]]
     marks["id"], marks["seniority"] = grouped.ids[episode], UNTOLD
     return marks, episode
 
@@ -105,7 +110,8 @@ def name(
         allowed = may_claim(known["id"][old], episode[new])
         old, new = old[allowed], new[allowed]
     claims, wanted, fit = known[old], episode[new], _fit(known[old], marks[new])
-    count = grouped.ids.size
+    count, pairs = grouped.ids.size, np.empty(old.size, [("id", "<u8"), ("episode", "<i8")])
+    pairs["id"], pairs["episode"] = claims["id"], wanted
     winner, joined = _match(claims, wanted, fit, count)
     # A merger that parts again must not leave one id with the other's part, and its own unnamed.
     stranded = np.isin(claims["id"], claims["id"][winner[wanted] < 0])
@@ -126,7 +132,7 @@ def name(
         ids[taken] += np.uint64(1)
     merged = {number: int(ids[at]) for number, at in joined.items()}
     marks["id"], marks["seniority"] = ids[episode], seniority[episode]
-    return Naming(ids, seniority, is_new, merged, marks, episode)
+    return Naming(ids, seniority, is_new, merged, marks, episode, pairs)
 
 
 def _fit(old: Records, new: Records) -> NDArray[np.float64]:

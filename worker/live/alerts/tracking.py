@@ -1,14 +1,13 @@
-"""Following episodes from one revision to the next, and deciding what is worth an alert.
+"""Following episodes from one revision to the next, and picking those that webhooks may hear of.
 
-Every episode that is news is announced, once, whether a batch or a refit shows it. It is updated
-when it has changed markedly, and closed when it has ended, merged into another or vanished.
+An episode is *announced* once it is news, whether a batch or a refit shows it. From then on it is
+reported while it is ongoing, when it ends, and when it turns out worse. ``worker.alert`` decides
+what each webhook makes of that.
 """
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-import orjson
 
 from logss.ingest.fold.recent import reach
 from logss.results.describing import describe
@@ -17,25 +16,22 @@ from solver.findings.context import Records
 from solver.findings.table import FAULT, KINDS, SHIFT, priority
 from solver.layout import WEEK
 from solver.result import Indexes, Mask
+from worker.alert import Revision, Row
 from worker.live.alerts import endings, identity
 from worker.live.result import LiveResult, Named
 from worker.live.state import ENDINGS, MARKS, NEW_MARKS, Changes, State
-from worker.store.live import OPEN, parse_open
-from worker.store.outbox import Change
-
-Row = dict[str, Any]
+from worker.store.live import OPEN
 
 _REACH_HOURS = 8 * 24  # Events further apart than this do not bear on each other's episodes.
 _NEWS_HOURS = 24
 _CLEAR = 1.5  # times the threshold; a fainter episode may come and go with each refit
-_GROWTH = {"score": 1.1, "slots": 2.0, "locations": 1.5}
-_TRAITS = ("kind", "label", "scope", "direction", "severity")
+_CLEARER = 1.1
 
 
-@dataclass
+@dataclass(frozen=True)
 class Tracked:
-    changes: Changes = field(default_factory=dict)
-    alerts: list[tuple[Change, Row]] = field(default_factory=list)
+    changes: Changes
+    revision: Revision
 
 
 def after_batch(
@@ -70,7 +66,7 @@ def after_batch(
     marks["seniority"][fresh[episode]] = state.revision
     others = np.sort(priority(fitted.episodes.table[~near]))
     ranks = np.arange(table.size) + 1 + others.size - np.searchsorted(others, priority(table))
-    tracked = _tell(result, named, ranks, state, fresh, changed, ended)
+    tracked = _tell(result, named, ranks, state, fresh, ended)
     if (changed := changed | fresh).any():
         tracked.changes[NEW_MARKS] = identity.renewed(own, marks[changed[episode]]).tobytes()
     return tracked
@@ -83,8 +79,10 @@ def after_refit(before: LiveResult, result: LiveResult, state: State) -> Tracked
     fresh = _news(result, named, np.zeros(count, bool))
     marks, episode = named.naming.marks, named.naming.episode
     marks["seniority"][fresh[episode]] = state.revision
-    tracked = _tell(result, named, np.arange(count) + 1, state, fresh, np.ones(count, bool), ended)
-    tracked.changes |= {MARKS: identity.renewed(result.marks, marks).tobytes(), NEW_MARKS: None}
+    tracked = _tell(result, named, np.arange(count) + 1, state, fresh, ended)
+    tracked.changes.update(
+        {MARKS: identity.renewed(result.marks, marks).tobytes(), NEW_MARKS: None}
+    )
     return tracked
 
 
@@ -103,15 +101,12 @@ def _name(
 ) -> tuple[Named, Records]:
     """The episodes and the endings, once each id whose episode has come back worse is finished."""
     named = result.named(grouper, events, known, ended)
-    worse, own = endings.worse(named.grouped, ended, result.calendar, result.manifest.threshold)
+    worse, own = endings.worse(
+        named.grouped, ended, result.calendar, result.manifest.threshold, result.overlay.pause
+    )
     if worse.size == 0:
         return named, ended
-    whole, ended, open_ids = named.grouped, ended.copy(), _numbers(_open_rows(result))
-    # To merge with what has an alert of its own is no return, unless that would be dismissed by it.
-    survivors = np.array([whole.merged[i] for i in open_ids if i in whole.merged], np.uint64)
-    merges = np.isin(whole.ids[worse], survivors) & ~_dismissed(whole)[worse]
-    ended[own[merges]] = endings.of(whole, worse[merges], result.calendar)
-    worse, own = worse[~merges], own[~merges]
+    whole, ended, open_ids = named.grouped, ended.copy(), _ongoing(result.state)
     for at in own.tolist():
         ended["fate"][at] = endings.next_round(ended, at)
     # An id that had merged into a finished one, and closed, must not go to what is new.
@@ -157,58 +152,29 @@ def _news(result: LiveResult, named: Named, changed: Mask) -> Mask:
 
 
 def _tell(
-    result: LiveResult,
-    named: Named,
-    ranks: Indexes,
-    state: State,
-    fresh: Mask,
-    changed: Mask,
-    ended: Records,
+    result: LiveResult, named: Named, ranks: Indexes, state: State, fresh: Mask, ended: Records
 ) -> Tracked:
-    """The alerts for ``fresh`` episodes, the open ones, and closed ones that have ``changed``."""
-    grouped, tracked = named.grouped, Tracked()
+    """Report the ``fresh`` episodes, and the announced ones that a webhook may have to hear of."""
+    grouped, naming = named.grouped, named.naming
     table, calendar = grouped.episodes.table, result.calendar
-    ongoing = np.flatnonzero(table["ongoing"])
+    was_ongoing, ongoing = _ongoing(state), np.flatnonzero(table["ongoing"])
     kinds = [KINDS[kind] for kind in table["kind"][ongoing].tolist()]
     state.ongoing = dict(zip(grouped.spell(ongoing), kinds, strict=True))
 
-    before, after = _open_rows(result), dict[str, Row]()
-    regraded, clearer = np.zeros((2, table.size), bool)
+    due = table["ongoing"].copy()
+    due[naming.claims["episode"][np.isin(naming.claims["id"], was_ongoing)]] = True
     at, own = endings.matched(grouped, ended)
     now, then = table[at], ended[own]
     recent = (result.clock.now - now["stop"]) * calendar.step < reach(calendar.step)
-    regraded[at] = np.where(
-        recent, now["severity"] != then["severity"], now["severity"] > then["severity"]
-    )
-    grown = now["score"] > _GROWTH["score"] * then["score"]
-    clearer[at] = recent & (grown | (now["kind"] != then["kind"]))
-    again = ((changed & table["ongoing"]) | regraded | clearer) & (
-        named.naming.seniority < identity.UNTOLD
-    )
-    still = np.isin(grouped.ids, np.array(_numbers(before), np.uint64))
-    chosen = np.flatnonzero(fresh | again | still)
-    rows = rows_of(result, grouped, chosen, ranks[chosen])
-    for index, row in zip(chosen.tolist(), rows, strict=True):
-        told = before.get(row["id"])
-        graded = row["severity"] != told["severity"] if told else regraded[index]
-        if fresh[index]:
-            tracked.alerts.append(("opened", told := row))
-        elif graded or (row["ongoing"] and (told is None or _has_grown(row, told))):
-            quiet = row["status"] == "dismissed" and not graded
-            tracked.alerts.append(("continued" if quiet else "updated", told := row))
-        elif row["ongoing"]:
-            tracked.alerts.append(("continued", row))
-        if row["ongoing"] and told:
-            after[row["id"]] = told
-        else:  # To close it again is no message, but where it meets a webhook's filters only now.
-            tracked.alerts.append(("closed", row))
-    for gone in sorted(before.keys() - {row["id"] for row in rows}):
-        survivor = grouped.merged.get(int(gone, 16))
-        into = {} if survivor is None else {"merged_into": f"{survivor:016x}"}
-        said = dict(result.remarks.get(int(gone, 16), ()))
-        tracked.alerts.append(("closed", before[gone] | said | {"ongoing": False} | into))
-    if after != before:
-        tracked.changes[OPEN] = orjson.dumps(after)
+    clearer = (now["score"] > _CLEARER * then["score"]) | (now["kind"] != then["kind"])
+    due[at] |= (now["severity"] > then["severity"]) | (recent & clearer)
+    chosen = np.flatnonzero(fresh | (due & (naming.seniority < identity.UNTOLD)))
+    rows, kin = rows_of(result, grouped, chosen, ranks[chosen]), dict[str, list[str]]()
+    claims = naming.claims[np.isin(naming.claims["episode"], chosen)]
+    for number, index in np.unique(claims[claims["id"] != grouped.ids[claims["episode"]]]).tolist():
+        kin.setdefault(f"{grouped.ids[index]:016x}", []).append(f"{number:016x}")
+    former = {place.location: place.former for place in result.locations if rows and place.former}
+    tracked = Tracked({OPEN: None}, Revision({row["id"]: row for row in rows}, kin, former))
 
     ended = endings.renewed(ended, endings.of(grouped, chosen[~table["ongoing"][chosen]], calendar))
     wall = int(calendar.walls(result.clock.now)[0])
@@ -225,13 +191,8 @@ def rows_of(
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _open_rows(result: LiveResult) -> dict[str, Row]:
-    """The episodes that were announced and are not closed, as they were last told."""
-    return parse_open(result.parts.get(OPEN))
-
-
-def _numbers(rows: dict[str, Row]) -> list[int]:
-    return [int(spelled, 16) for spelled in rows]
+def _ongoing(state: State) -> identity.Ids:
+    return np.array([int(spelled, 16) for spelled in state.ongoing], np.uint64)
 
 
 def _dismissed(grouped: Grouped) -> Mask:
@@ -250,15 +211,3 @@ def _among(marks: Records, known: Records) -> Mask:
     whole = f"V{identity.MARK_DTYPE.itemsize}"
     held = set(np.ascontiguousarray(known).view(whole).tolist())
     return np.array([mark in held for mark in marks.view(whole).tolist()], bool)
-
-
-def _has_grown(row: Row, told: Row) -> bool:
-    """Sizes count by ratio, so that a long episode gives few updates."""
-
-    def size(of: Row, name: str) -> float:
-        return float(len(of[name]) if name == "locations" else of[name])
-
-    return any(row[name] != told[name] for name in _TRAITS) or any(
-        size(row, name) >= ratio * size(told, name) and size(row, name) > 0
-        for name, ratio in _GROWTH.items()
-    )

@@ -74,8 +74,8 @@ def _before_any_jump(
 
     The longer the gap, the more must bear it out. A city's clock is never a day ahead of ``now``.
     A jump of over ``SHORT_GAP`` must lead to about now, or be made by a quarter of the locations:
-    if it is over ``_LONG_GAP``, in ``_RESUMING_SLOTS`` slots. None longer than that may skip half
-    the history.
+    if it is over ``_LONG_GAP``, by several or in ``_RESUMING_SLOTS`` slots. None longer than that
+    may skip half the history.
     """
     walls = readings.walls
     latest = int(result.calendar.walls(result.clock.extent - 1)[0])
@@ -86,12 +86,13 @@ def _before_any_jump(
         wall, jump = int(ahead[at + 1]), int(ahead[at + 1] - ahead[at])
         beyond: Mask = walls >= wall
         count = int(beyond.sum())
-        broad = 4 * len(np.unique(readings.codes[beyond])) >= result.city_row
+        places = np.unique(readings.codes[beyond]).size
         lasting = np.unique(result.calendar.locate(ahead[at + 1 :])).size >= _RESUMING_SLOTS
-        resumes = (broad and (jump <= _LONG_GAP or lasting)) or wall > now - SHORT_GAP
+        resumes = 4 * places >= result.city_row and (jump <= _LONG_GAP or places > 1 or lasting)
+        resumes |= wall > now - SHORT_GAP
         resumes &= 10 * count >= walls.size and jump <= max(history / 2, _LONG_GAP)
         if at == 0 and _is_unfounded(result) and 2 * count > walls.size:
-            resumes |= np.unique(readings.codes[beyond]).size > 1 or wall > now - SHORT_GAP
+            resumes |= places > 1 or wall > now - SHORT_GAP
         if wall <= now + DAY and (jump <= SHORT_GAP or resumes):
             continue
         found = (

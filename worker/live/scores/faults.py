@@ -17,18 +17,17 @@ _MISCOUNT_SECONDS, _MISCOUNT_SLOTS = 3 * HOUR, 3
 
 
 def gone_silent(result: LiveResult, measure: int, observed: Floats, first: int) -> list[Finding]:
-    """Locations that have missed hours which most others read, and which they read a week ago."""
+    """Locations that have missed hours which another has read, and which they read a week ago."""
     judged = result.judged(measure)
     read = ~np.isnan(observed[: judged.size])
     least = max(_SILENT_SECONDS // result.calendar.step, _SILENT_SLOTS)
     length, week = read.shape[1], 7 * result.calendar.slots
     starts = length - read[:, ::-1].argmax(axis=1)
-    most = 2 * read[judged].sum(axis=0) >= judged.sum()
-    others = np.r_[np.cumsum(most[::-1])[::-1], 0]
+    others = np.r_[np.cumsum(read[judged, ::-1].any(axis=0))[::-1], 0]
     rows = np.flatnonzero(judged & read.any(axis=1) & (others[starts] >= least))
     if rows.size == 0 or first < week:
         return []
-    length = int(np.flatnonzero(most)[-1]) + 1
+    length = int(starts[judged & read.any(axis=1)].max())
     stop, name = first + length, _name(result, measure)
     before = ~np.isnan(result.rows(name_of("observed", measure), rows, first - week, stop - week))
     return [
@@ -59,8 +58,8 @@ def update(
     name = _name(result, measure)
     found = [f for f in found if f.measure == name]
     known = [(at, f) for at, f in known if f.measure == name]
-    own = [(-1, f) for f in state.findings if f.measure == name]
-    state.findings = [f for f in state.findings if f.measure != name]
+    own = [(-1, f) for f in state.findings if f.measure == name and f.kind == "fault"]
+    state.findings = [f for f in state.findings if f.measure != name or f.kind != "fault"]
     for at, stored in known + own:
         old = replace(stored, stop=stop) if stored.ongoing and stop >= now else stored
         same = [
@@ -77,10 +76,8 @@ def update(
             new = replace(last, start=min(old.start, same[0].start))
         elif old.label != "clock" and redone(old):
             new = _while_it_holds(result, measure, old, observed, first)
-        # Its end follows the clock by itself, unless one of two locations is all that reports.
-        outruns = same and old.label == "silent" and same[-1].stop > now + 1
-        if new and new.ongoing and stored.ongoing and new.start == stored.start and not outruns:
-            new = stored
+        if new and new.ongoing and stored.ongoing and new.start == stored.start:
+            new = stored  # Its end follows the clock by itself.
         if at >= 0 and new != stored:
             state.replaced.append(at)
         if new and (at < 0 or new != stored):

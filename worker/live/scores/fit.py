@@ -8,11 +8,16 @@ from logss.results.measures import CORRELATION, DAYS_READ, name_of
 from logss.results.packing import MODEL, RECENT, UNSCORED
 from logss.results.unpacking import StoredResult
 from solver.findings.context import Records
-from solver.result import Floats, Mask
+from solver.result import Floats, Indexes, Mask
 from solver.stable import Model
 from worker.live.alerts import identity
 
 _LEAST_DAYS = 7
+
+
+def has_history(days: Indexes) -> Mask:
+    """Which locations, along the last axis, were read for a week or half as long as any other."""
+    return np.asarray(days >= np.minimum(_LEAST_DAYS, days.max(-1, initial=0, keepdims=True) / 2))
 
 
 class Fit:
@@ -44,13 +49,12 @@ class Fit:
 
     @cached_property
     def judged(self) -> Mask:
-        """Measure x location: whether it has a week of history, or half of what the others have."""
+        """Measure x location: whether it ``has_history``."""
         days = np.count_nonzero(self.result.health["daily_healthy"], axis=1)
         days = np.tile(days, (len(self.result.measures), 1))
         if self.result.has(DAYS_READ):
             days = np.minimum(days, self.result.table(DAYS_READ))
-        most = days.max(axis=1, initial=0, keepdims=True)
-        return np.asarray(days >= np.minimum(_LEAST_DAYS, most / 2))
+        return has_history(days)
 
     @cached_property
     def recent(self) -> list[dict[int, bytes]]:

@@ -16,12 +16,13 @@ from logss.time import wall_time
 from logss.time.upload_layout import Layout
 from solver.layout import DAY, WEEK
 from solver.result import Floats, Indexes
+from solver.stable.changes import faults
 from worker.live.alerts import identity, tracking
 from worker.live.dataset import OpenDataset
 from worker.live.result import LiveResult
 from worker.live.rows.held import Held
-from worker.live.scores import forward, id_changes, warm_up
-from worker.live.scores.fit import Fit
+from worker.live.scores import adopted, forward, id_changes, warm_up
+from worker.live.scores.fit import Fit, has_history
 from worker.live.state import CELLS, MARKS, NEW_MARKS, Cells, Changes, State
 from worker.live.updates import Update
 
@@ -81,7 +82,7 @@ def history(
     def of_measure(at: int) -> Ingested:
         shape, fitted = (kept.size, calendar.length), result.fit.result.city_row
         Y, mask = paged.empty(shape, np.float32), paged.empty(shape, bool)
-        anywhere = np.zeros(calendar.length, bool)
+        anywhere, days = np.zeros(calendar.length, bool), np.zeros(kept.size, np.intp)
 
         def read(rows: Indexes) -> Floats:
             values = np.full((rows.size, calendar.length), np.nan, np.float32)
@@ -99,12 +100,15 @@ def history(
             mask[block] = seen = ~np.isnan(values)
             Y[block] = np.where(seen, values, np.float32(0))
             anywhere |= seen.any(axis=0)
+            days[block] = seen.reshape(len(seen), -1, old.slots).any(axis=2).sum(axis=1)
             paged.release(Y, mask)
         if reading.get("aggregate") == "count":  # Until its first trip, a new location had none.
             mask[np.searchsorted(kept, fitted) :] |= anywhere
+            days[:] = 7 * calendar.weeks
         in_city = None
         if result.has(members := name_of(f"{MODEL}members", at)):
-            in_city = np.isin(kept, result.table(members)) | (kept >= fitted)
+            new = ~np.isin(kept, np.flatnonzero(result.fit.judged[at]))
+            in_city = np.isin(kept, result.table(members)) | (new & has_history(days))
         Y, mask = (cells.reshape(layout.shape[::-1]).T for cells in (Y, mask))
         known = calendar, layout, places, reading, warnings, in_city
         return Ingested(Y, mask, *known, measure=result.measures[at])
@@ -149,6 +153,14 @@ def take_over(old: OpenDataset, refit: Record, new: Fit) -> Update:
     dataset = dataset.changed(dataset.result.live_weather.absorbed(earlier=not new.warming_up))
     cells = [_own_cells(before, at, new, shift, moved) for at in measures]
     dataset = dataset.changed(forward.score(dataset.result, cells, state).changes | state.stored())
+    earlier = [
+        replace(f, location=None if f.location is None else int(moved[f.location]))
+        for f in faults.moved(before.state.findings, slots=-shift)
+        if f.kind == "shift"
+    ]
+    if shifts := adopted.shifts(dataset.result, earlier):
+        state.findings += shifts
+        dataset = dataset.changed(state.stored())
     tracked = tracking.after_refit(before, dataset.result, state)
     update = Update.of(old, dataset, state, tracked)
     kept = np.r_[told, remarked, before.endings["id"]]
@@ -160,7 +172,7 @@ def _state_on(new: Fit, before: LiveResult, moved: Indexes) -> State:
     """What is left of the state on a new fit. ``moved`` has each location's row there."""
     fit, old = new.result, before.state
     state = State(revision=old.revision + 1, received_at=old.received_at, since=old.since)
-    places, retired = list(before.locations), old.retired
+    places, retired, state.ongoing = list(before.locations), old.retired, old.ongoing
     if old.succession and moved.max() + 1 < moved.size:
         places = id_changes.joined_places(places, old.succession)
         retired = {row: wall for row, wall in retired.items() if row != old.succession[0]}
