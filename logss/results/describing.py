@@ -84,6 +84,7 @@ def describe(
             cause=_causes(grouped, episode),
             place=result.called(episode["row"]),
             others=0 if episode["row"] == result.city_row else len(members[at]) - 1,
+            sensors=result.city_row,
             from_origin=context.has_edges and episode["kind"] not in (SHIFT, FAULT),
             quoted=result.called(rows[at]),
             began=began[at],

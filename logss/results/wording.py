@@ -42,6 +42,7 @@ class Facts:
     quoted : the place whose readings are quoted.
     began : when, in words. ``seconds`` is how long it lasted.
     broken : whether its events fill less than half of that time.
+    sensors : how many locations there are in all.
     tail, reach, delay : where a queue reached back to, over what length, and its vehicle-hours.
     """
 
@@ -56,6 +57,7 @@ class Facts:
     broken: bool
     ongoing: bool
     departures: Sequence[Departure]
+    sensors: int = 0
     tail: str | None = None
     reach: float = math.nan
     delay: float = math.nan
@@ -78,6 +80,9 @@ def sentence(facts: Facts) -> str:
         where += f", spreading to {others}" if facts.from_origin else f" and {others}"
     when = f"since {facts.began}" if facts.ongoing else during(facts.seconds, facts.began)
     if facts.kind == "fault":
+        silent = all(one.finding and one.finding.label == "silent" for one in facts.departures)
+        if silent and facts.others and 0 < facts.sensors < 2 * (facts.others + 1):
+            where = f"{facts.others + 1:,} of {facts.sensors:,} sensors silent"
         return f"{where}: {_faults(facts.departures, when)}."
     if facts.kind == "shift":
         if facts.ongoing:

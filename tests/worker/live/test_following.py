@@ -118,6 +118,9 @@ def test_however_many_sensors_fall_silent_one_alert_opens_after_six_hours(silent
     assert [change for change, _ in told if change != "updated"] == ["opened"]
     assert (told[0][1]["slots"], len(told[0][1]["locations"])) == (6, silent)
     assert live.revision.rows[told[0][1]["id"]]["slots"] == 36
+    if silent > 6:
+        assert told[0][1]["severity"] == "major"
+        assert told[0][1]["text"].startswith(f"{silent} of 12 sensors silent")
 
 
 def test_one_slot_from_all_locations_resumes_a_feed_after_twenty_days():
