@@ -172,8 +172,8 @@ class Training:
             block.possible(expected)
 
         noise, weekly = _noise_by_week(block, expected, own, self.baseline.years[rows])
-        weeks = (part.reshape(len(weekly.power), -1) for part in (expected, unsure))
-        variance = cell_variance(weekly, *weeks, self._least_share).reshape(expected.shape)
+        means, unsure = (part.reshape(len(weekly.power), -1) for part in (expected, unsure))
+        variance = cell_variance(weekly, means, unsure, self._least_share).reshape(expected.shape)
         del unsure
         block.by_week(variance)[:] *= scant[:, None]
         routine, drops = Routine.none(*scant.shape), np.ones_like(trust)

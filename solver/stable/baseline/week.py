@@ -29,7 +29,7 @@ class Weeks:
     def __init__(self, panel: Panel, level: Floats, windows: Windows) -> None:
         values = panel.by_week(panel.by_day(panel.values) / level[..., None])
         usable = panel.by_week(panel.usable)
-        values, usable = windows.gather(np.arange(usable.shape[1]), usable.any(2), values, usable)
+        values, usable = windows.gather(np.arange(usable.shape[1]), usable.max(2), values, usable)
         self._sorted, self._count = ordered(values.swapaxes(1, 2), usable.swapaxes(1, 2))
         self._similar = None
         if self._count.min() < _ENOUGH_WEEKS:
@@ -87,7 +87,7 @@ def worth_of(prior: Floats, sums: Floats, weeks: Floats, variance: Floats) -> Fl
     misfit, error = np.square(divide(sums, weeks) - prior) / variance, 1 / (weeks + 1e-6)
     usual = divide(dot(np.minimum(misfit - error, 100), weeks), weeks.sum(axis=1, keepdims=True))
     worth = 1 / np.maximum(np.maximum(usual, 1 / _MOST_WEEKS), np.minimum(misfit - 4 * error, 100))
-    return worth.astype(np.float32)
+    return np.asarray(worth, np.float32)
 
 
 def _weekday_graph(means: Floats, error: Floats, weeks: Floats) -> Floats:

@@ -77,7 +77,7 @@ def _zero_surprise(panel: Panel, expected: Floats, variance: Floats, routine: bo
         others = np.maximum((zeros & alive).sum(axis=1, keepdims=True) - 1, 1e-12)
         rarity = np.log((alive.sum(axis=1, keepdims=True) + 1) / others).astype(np.float32)
         np.minimum(panel.by_day(surprise), rarity, out=panel.by_day(surprise))
-        panel.by_day(surprise)[_days_off(panel, zeros.any(axis=2) & ~alive[..., 0])] = 0
+        panel.by_day(surprise)[_days_off(panel, zeros.any(axis=2) & ~np.squeeze(alive, 2))] = 0
     return surprise
 
 

@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.stats import mannwhitneyu
 
 from solver import detect
+from solver.stable.score.bars import Bars, Evidence
+from solver.stable.settings import MethodSettings
 
 DAY = 86400
 COMMUTERS, MIXED = np.array([1, 1, 1, 1, 1, 0.25, 0.2]), np.array([1, 1, 1, 1, 1, 0.7, 0.6])
@@ -94,3 +97,24 @@ def test_a_lasting_drop_at_most_places_leaves_the_others_unlisted(rng):
     found = detect(counts(rng, mean), step=DAY)
     assert [(f.location, f.start, f.stop) for f in found.findings] == [(None, 120, 150)]
     assert np.count_nonzero(found.S[110:160, 60:]) <= 1
+
+
+def test_the_bar_of_a_cell_has_no_cliff(rng):
+    """However many lone spikes there are, a few more move it only a little."""
+    noise, places, bars = rng.normal(size=(8, 8000)), rng.random((8, 8000)), []
+    spikes, ones = rng.uniform(2.5, 4, noise.shape), np.ones(noise.shape, np.float32)
+    for share in np.geomspace(1e-4, 1e-2, 25):
+        z = np.where(places < share, spikes, noise).astype(np.float32)
+        evidence = Evidence(z, ones / 1000, ones, ones > 0, np.sqrt(ones[:, :3] * [1, 3, 7]))
+        bars.append(Bars.learn(evidence, 3600, MethodSettings()).cell)
+    assert bars[0] > 4.4 and bars[-1] < 3
+    assert np.abs(np.diff(bars)).max() < 0.4
+
+
+def test_runs_rank_above_noise_when_a_third_of_the_days_have_one(rng):
+    z, runs = rng.normal(size=(20, 280, 24)), np.zeros((20, 280, 24), bool)
+    runs[rng.random((20, 280)) < 1 / 3, 8:15] = True
+    z += runs * rng.choice([-1, 1], (20, 280, 1)) * rng.uniform(1.5, 8, (20, 280, 1))
+    scores = detect(100 + 5 * z.reshape(20, -1).T, step=3600).scores.T.reshape(z.shape)
+    above = mannwhitneyu(scores[runs], scores[~runs]).statistic
+    assert above / runs.sum() / (~runs).sum() > 0.97
