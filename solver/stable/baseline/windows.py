@@ -27,7 +27,8 @@ class Windows(PerLocation):
     def of(cls, panel: Panel, steps: Floats, size: int) -> Self:
         """Of about ``size`` weeks. ``steps`` is location x day: the log level due to shifts."""
         read: Mask = panel.by_week(panel.usable).max(axis=2)
-        rank, count = np.cumsum(read, axis=1) - read, read.sum(axis=1, keepdims=True)
+        rank: Indexes = np.cumsum(read, axis=1) - read
+        count = read.sum(axis=1, keepdims=True)
         weeks, moves = np.arange(read.shape[1]), np.zeros(read.shape)
         changes = np.diff(steps[:, :: panel.days], prepend=steps[:, :1])
         np.add.at(moves, (np.arange(len(read))[:, None], rank), np.abs(changes))

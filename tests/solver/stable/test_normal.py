@@ -117,4 +117,4 @@ def test_runs_rank_above_noise_when_a_third_of_the_days_have_one(rng):
     z += runs * rng.choice([-1, 1], (20, 280, 1)) * rng.uniform(1.5, 8, (20, 280, 1))
     scores = detect(100 + 5 * z.reshape(20, -1).T, step=3600).scores.T.reshape(z.shape)
     above = mannwhitneyu(scores[runs], scores[~runs]).statistic
-    assert above / runs.sum() / (~runs).sum() > 0.97
+    assert above / runs.sum() / (~runs).sum() > 0.972
