@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from solver.layout import DAY, HOUR, WEEK
 from solver.result import Finding
 
+_LASTING = 3 * WEEK  # Until then, it may be a holiday season.
 _NEGLIGIBLE = 0.03  # by which similar places may move a reference, and not be mentioned
 
 
@@ -86,7 +87,8 @@ def sentence(facts: Facts) -> str:
         return f"{where}: {_faults(facts.departures, when)}."
     if facts.kind == "shift":
         if facts.ongoing:
-            return f"{where}: a lasting change, {figure(facts)} {when}."
+            lasting = "a lasting change, " * (facts.seconds >= _LASTING)
+            return f"{where}: {lasting}{figure(facts)} {when}."
         return f"{where}: {figure(facts)} {when}, and then back."
     text = f"{where}: {figure(facts)}{', on and off,' * facts.broken} {when}"
     if peak := at_the_peak(facts.departures):

@@ -83,9 +83,7 @@ def follow(
 
 def alongside(line: Timeline, context: Context, city: Indexes) -> tuple[Indexes, Indexes]:
     """The local events that go the way of each of the ``city`` events, and meet it in time."""
-    margin = context.slots(ECHO_HOURS)
-    which, events = line.meeting(line.start[city] - margin, line.stop[city] + margin)
+    which, events = line.meeting(line.start[city], line.stop[city])
     total = city[which]
     fits = (line.row[events] < context.city_row) & (line.direction[events] == line.direction[total])
-    fits &= (line.start[events] < line.stop[total]) & (line.start[total] < line.stop[events])
     return which[fits], events[fits]

@@ -40,11 +40,10 @@ class Timeline:
         return which[meets], events[meets]
 
     def meeting(self, starts: Indexes, stops: Indexes) -> tuple[Indexes, Indexes]:
-        """The events of any row that begin or peak in each [start, stop)."""
-        which, events = _between(self.peak, starts, stops)
-        spans, begun = _between(self.start, starts, stops)
-        later = self.peak[begun] >= stops[spans]
-        return np.r_[which, spans[later]], np.r_[events, begun[later]]
+        """The events of any row that share a slot with each [start, stop)."""
+        which, events = _between(self.start, starts, stops)
+        earlier, spans = _between(starts, self.start + 1, self.stop)
+        return np.r_[which, spans], np.r_[events, earlier]
 
     def within(
         self, rows: Indexes, starts: Indexes, stops: Indexes, city_row: int, least: int = 50

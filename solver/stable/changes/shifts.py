@@ -119,14 +119,11 @@ def _departures(course: Course, readings: Floats) -> dict[LevelStep, tuple[int |
 
 
 def _recovers(step: LevelStep, ends: dict[LevelStep, int | None]) -> bool:
-    """Whether it leads back towards the level that an earlier step left, and not far beyond."""
+    """Whether it leads back towards the level that a step of the last year left, not far beyond."""
     return any(
         step.size * earlier.size < 0
-        and (
-            step.first - earlier.first < YEAR_DAYS
-            if back is None
-            else step.first <= back + WEEK_DAYS
-        )
+        and step.first - earlier.first < YEAR_DAYS
+        and (back is None or step.first <= back + WEEK_DAYS)
         and (step.new - earlier.old) * np.sign(step.size) < LEAST_CHANGE
         for earlier, back in ends.items()
     )

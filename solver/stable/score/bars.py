@@ -18,6 +18,7 @@ _CELL_BARS = np.linspace(2.5, THRESHOLD, 41)
 _MOST_CELLS = 0.03  # the share that a lowered bar may let pass
 _CHANCE = 0.45  # the share of the lone ones among them that the noise may account for
 _CLOSE = 0.5  # the logarithm of the factor within which those two shares are a close call
+_FEW = 5  # events that are added to each count, so that chance sways no weight
 _LONE = 0.75  # a cell is lone if its runs stay under this share of their bar
 _NORMAL_RUNS = 1.62  # the 90th percentile of runs in normal noise
 _HIGHEST_RUN_BAR = 10.0
@@ -63,7 +64,7 @@ class Bars:
     def learn(cls, sample: Evidence, step: int, settings: MethodSettings) -> Self:
         z, usable = sample.z, sample.usable
         events = count_events(z, sample.windows, step, usable)
-        sides = events.sum(axis=1) + 10
+        sides = events.sum(axis=1) + 2 * _FEW
         sides = (sides / sides.max()) ** _SIDE_POWER
         lengths = _lengths(events.sum(axis=0), step, settings)
         if not settings.uses("bars") or not usable.any():
@@ -94,7 +95,7 @@ def _lengths(events: Floats, step: int, settings: MethodSettings) -> Floats:
         wanted = np.clip(hours * HOUR / step, 1, slots[-1])
         lengths = np.exp(-np.square(np.log(slots / wanted))) * ((slots == 1) | (hours > 0))
     else:
-        lengths = np.square(events + 1) * slots if settings.uses("lengths") else slots**0
+        lengths = np.square(events + _FEW) * slots if settings.uses("lengths") else slots**0
     return np.asarray(lengths / lengths.sum(), np.float32)
 
 
