@@ -86,6 +86,8 @@ class Planner:
             plan.observed = [c for c in free if is_mask(columns.table, c, columns.kind(c))][:1]
         if not (single or location or len(values) > 1):
             plan.location = [c for c in columns.named("location") if c not in plan.columns]
+        if plan.location:  # A preview shows it, even if the rest is refused.
+            self._note("location_column", plan.location)
         self._choose_rest(may_locate=not (single or plan.location))
         self._check()
         columns.table.check(plan.columns)
