@@ -178,6 +178,7 @@ class Result:
         start: Moment = None,
         end: Moment = None,
         threshold: Threshold = None,
+        measure: str | None = None,
         limit: Count = None,
         offset: Offset = 0,
     ) -> Frame:
@@ -202,6 +203,23 @@ class Result:
         ``health`` adds the shares of the slots that are ``missing`` and ``faulty``.
         """
         return self._frame("heatmap", locals())
+
+    @checked
+    def road(
+        self,
+        episode: EpisodeId,
+        *,
+        location: Places = None,
+        start: Moment = None,
+        end: Moment = None,
+        threshold: Threshold = None,
+        limit: Count = None,
+        offset: Offset = 0,
+    ) -> Frame:
+        """The speed around an episode, station by station downstream; empty without ``edges``."""
+        if episode is None:
+            raise InputError("Give the `id` of one episode, or its row.", field="episode")
+        return self._frame("road", locals())
 
     @checked
     def weather(
@@ -255,7 +273,8 @@ class Result:
 
         location : draws its series instead, with the normal band and its episodes. A list gives a
             panel for each.
-        episode : an episode's id or its row. Draws the time around it, where it weighed most.
+        episode : an episode's id or its row. Draws the time around it, where it weighed most,
+            and along ``edges`` the road.
         """
         optional("matplotlib", "Plots")
         from logss import plots

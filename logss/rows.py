@@ -228,7 +228,24 @@ class Tile(BaseModel):
     faulty: float = Field(0, description="With `health`: the share read during a fault.")
 
 
-ROWS = (Cell, Event, Episode, Impact, Point, WeatherPoint, Forecast, LocationSummary, Tile)
+class RoadCell(BaseModel):
+    """One station at one time. Over a long episode, it has the means of several `slots`."""
+
+    location: Place
+    name: Name
+    follows: bool = Field(description="Whether the station listed before it leads to it.")
+    time: Time
+    t: TimeIndex
+    slots: int = Field(examples=[1])
+    measure: str | None = Field(description="The speed, or else the main one.", examples=["speed"])
+    observed: Observed
+    expected: Expected
+    inside: bool = Field(description="Whether it is part of the episode.")
+
+
+ROWS = (
+    Cell, Event, Episode, Impact, Point, WeatherPoint, Forecast, LocationSummary, Tile, RoadCell
+)  # fmt: skip
 FIELDS = {name: field for row in ROWS for name, field in row.model_fields.items()}
 """A name has the same type in every list, apart from whether it may be null."""
 TIMES = {name for name, field in FIELDS.items() if _IS_TIME in field.metadata}

@@ -21,7 +21,7 @@ from logss import rows
 from logss.feed import EpisodeStatus
 from logss.problems import NotFoundError
 from logss.results.one_measure import of_measure
-from logss.views import arrays, cells, episodes, events, impact, overview, weather
+from logss.views import arrays, cells, episodes, events, impact, overview, road, weather
 from logss.views.table import Sort
 from worker.store import live, records
 
@@ -191,10 +191,13 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
         threshold: Threshold = None,
+        measure: Annotated[str | None, Query(description="The one that `change` is of.")] = None,
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """Each location, with its peak score, number of events and health in the window."""
-        return question.answer(overview.locations, filters, limit, threshold=threshold)
+        return question.answer(
+            overview.locations, filters, limit, threshold=threshold, measure=measure
+        )
 
     @router.get("/heatmap", response_model=Listing[rows.Tile], responses=AS_CSV)
     def get_heatmap(
@@ -217,6 +220,17 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             health=health,
             measure=measure,
         )
+
+    @router.get("/road", response_model=Listing[rows.RoadCell], responses=AS_CSV)
+    def get_road(
+        question: Annotated[Question, Depends(about)],
+        filters: Filtered,
+        episode: Annotated[str, Query(description="Its id, among those at the `threshold`.")],
+        threshold: Threshold = None,
+        limit: Limit = MOST_ITEMS,
+    ) -> Response:
+        """The speed around an episode, station by station downstream; empty without `edges`."""
+        return question.answer(road.road, filters, limit, episode=episode, threshold=threshold)
 
     @router.get(
         "/arrays",

@@ -66,7 +66,7 @@ def main() -> None:
         flush=True,
     )
     road = f"{settings.url}/#dataset={demo_road.OPTIONS['dataset']}"
-    print(f"A motorway's flow and speed, judged together and with its weather: {road}", flush=True)
+    print(f"A motorway's queues, from its flow, its speed and its weather: {road}", flush=True)
     screen = sys.platform == "darwin" or os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")
     if settings.open_browser and screen and sys.stdout.isatty():
         webbrowser.open(page)

@@ -1,16 +1,17 @@
-"""The demo's motorway: flow and speed at six sites, with rain, daily queues and a few crashes."""
+"""The demo's motorway: flow and speed at ten sites, with rain, daily queues and a few crashes."""
 
 import io
+from itertools import pairwise
 
 import numpy as np
 
 OPTIONS = {"dataset": "demo-road", "measures": "flow,speed", "weather_columns": "rain"}
 
-_WEEKS, _SITES, _DAY = 12, 6, 48
+_WEEKS, _SITES, _DAY = 12, 10, 48
 
 
 def files() -> dict[str, io.BytesIO]:
-    """One long table, by the half hour."""
+    """One long table by the half hour, and the sites' lengths and links."""
     random, t = np.random.default_rng(0), np.arange(_WEEKS * 7 * _DAY)
     hour, working = t % _DAY / 2, t // _DAY % 7 < 5
 
@@ -24,15 +25,23 @@ def files() -> dict[str, io.BytesIO]:
     speed = random.normal(105, 1.2, flow.shape) * (1 - 0.15 * wet)
     queues = working * np.repeat(random.uniform(0, 0.5, t.size // _DAY), _DAY)
     speed[:, 0] *= 1 - queues * around(8, 0.7)
-    for day, slot, site in ((23, 30, 2), (45, 22, 4), (66, 36, 1)):
-        crash = np.s_[day * _DAY + slot : day * _DAY + slot + 4, site]
-        flow[crash], speed[crash] = 0.5 * flow[crash], 0.2 * speed[crash]
+    for day, slot, head, reach in ((23, 30, 4, 3), (45, 22, 8, 2), (66, 32, 7, 6)):
+        for back in range(reach):  # The queue grows by a site a slot, and clears from its head.
+            began = day * _DAY + slot + back
+            crash = np.s_[began : began + reach + 1 - (back + 1) // 2, head - back]
+            flow[crash], speed[crash] = 0.5 * flow[crash], (0.2 + 0.06 * back) * speed[crash]
     flow[52 * _DAY + 14 : 52 * _DAY + 40, 5] = 0  # It goes on giving a speed.
 
     times = (np.datetime64("2025-02-03T00:00") + 30 * t).astype(str)
+    names = [f"Junction {site + 1}" for site in range(_SITES)]
     counts, lines = random.poisson(flow), ["time,location,flow,speed,rain"]
     lines += [
-        f"{times[at]},Junction {site + 1},{counts[at, site]},{speed[at, site]:.0f},{rain[at]:.1f}"
+        f"{times[at]},{names[site]},{counts[at, site]},{speed[at, site]:.0f},{rain[at]:.1f}"
         for at, site in np.ndindex(flow.shape)
     ]
-    return {"data": io.BytesIO("\n".join(lines).encode())}
+    tables = {
+        "data": lines,
+        "locations": ["location,length", *(f"{name},1.5" for name in names)],
+        "edges": ["from,to", *map(",".join, pairwise(names))],
+    }
+    return {role: io.BytesIO("\n".join(rows).encode()) for role, rows in tables.items()}

@@ -1,6 +1,7 @@
 """The three figures: the overview, some locations, and one episode."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from logss.answers import Answers
-from logss.errors import InputError
+from logss.errors import InputError, NotFoundError
 from logss.ingest.report import plural
 from logss.input_options import parse_step
 from logss.plots import panels
 from logss.plots.subject import PlotData, Series, positions, title_of
 from solver.layout import DAY
 
-_WIDTH, _PANEL, _LINE = 10.0, 2.4, 0.36  # inches
+_WIDTH, _PANEL, _LINE, _ROW = 10.0, 2.4, 0.36, 0.14  # inches
 _NUMBERED = 5
 _MOST_PANELS, _EPISODE_PANELS, _HEAT_ROWS = 12, 3, 25
 _MOST_SLOTS, _LEAST_DAYS = 2500, 28  # Beyond both, slots would be a blur, and days are drawn.
@@ -86,7 +87,11 @@ def _locations(subject: PlotData, locations: list[str]) -> Figure:
 
 
 def _episode(subject: PlotData, episode: dict[str, Any], locations: list[str] | None) -> Figure:
-    """Its own place and the next heaviest; or at its own place, each of several measures."""
+    """Its road if it has one, and its own place: with each measure, or with the next heaviest."""
+    road = []
+    with suppress(NotFoundError):  # A dataset still describes an episode that it no longer holds.
+        road = subject.rows("road", episode=episode["id"], threshold=subject.threshold).items()
+    stations = len({cell["location"] for cell in road})
     day = _slots_a_day(subject)
     margin = max(episode["slots"], day if day > 1 else 14)
     first, stop = episode["t"] - margin, episode["t"] + episode["slots"] + margin
@@ -95,13 +100,16 @@ def _episode(subject: PlotData, episode: dict[str, Any], locations: list[str] | 
     )
     measures: list[str | None] = [*_measures(subject)] or [None]
     heaviest = list(dict.fromkeys([episode["location"], *episode["locations"]]))
-    places = locations or heaviest[: _EPISODE_PANELS if len(measures) == 1 else 1]
+    places = locations or heaviest[: _EPISODE_PANELS if len(measures) == 1 and not road else 1]
     drawn = [
         (subject.name_of(place), measure, subject.series(place, measure))
         for place in places
         for measure in measures
     ]
-    figure, axes = _figure([_PANEL if len(drawn) == 1 else _PANEL * 0.75] * len(drawn), [])
+    heights = [_PANEL if len(drawn) == 1 else _PANEL * 0.75] * len(drawn)
+    figure, axes = _figure([max(_ROW * stations, _PANEL)] * bool(road) + heights, [])
+    if road:
+        panels.road(axes.pop(0), road, stations)
     _headline(figure, panels.in_words(episode))
     for panel, (name, measure, series) in zip(axes, drawn, strict=True):
         _draw(replace(subject, measure=measure), panel, series, name)
@@ -132,9 +140,12 @@ def _overview(subject: PlotData) -> Figure:
     count = scores.shape[1]
     edges = np.r_[positions(tiles["time"][:count], tiles["t"][:count]), series.x[-1] + series.step]
 
-    figure, (above, below) = _figure([_PANEL, max(0.14 * len(shown), 1.6)], listed)
+    figure, (above, below) = _figure([_PANEL, max(_ROW * len(shown), 1.6)], listed)
     _headline(figure, f"{plural(episodes.total, 'episode')} at {plural(len(places), 'location')}")
-    _draw(subject, above, series, "Whole city")
+    city = "*"
+    while any(place["location"] == city for place in places):
+        city += "*"
+    _draw(subject, above, series, subject.name_of(city))
     panels.shade(above, series, listed)
     panels.number(above, series, listed)
     title = "Each location" if shown == places else f"The {len(shown)} highest-scoring locations"

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
-from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from logss.plots.subject import Numbers, Series
+from logss.plots.subject import Numbers, Series, positions, title_of
 from logss.progress import printable
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -26,7 +27,7 @@ _KINDS = {
     "weather": "#1d8fb0",
 }
 _SCORES = ["#0b3a75", "#2670b8", "#74addb", "#f3f5f8", "#f9a24c", "#bf4e08", "#7f2d04"]
-_NO_READING = "#c3ccd8"
+_NO_READING, _OUTLINE = "#c3ccd8", "#f07818"
 
 
 def wrapped(text: str, width: int, lines: int = 3) -> str:
@@ -130,13 +131,44 @@ def heat(axes: Axes, edges: Numbers, scores: Numbers, names: list[str], threshol
     bounds = np.r_[-steps[::-1], steps]
     colours = ListedColormap(_SCORES).with_extremes(bad=_NO_READING)
     norm = BoundaryNorm(bounds, len(_SCORES), extend="both")
+    scale = _mesh(axes, edges, scores, names, "below ← peak score → above", cmap=colours, norm=norm)
+    scale.set_ticks(bounds.tolist(), labels=[f"{abs(bound):.3g}" for bound in bounds])
+
+
+def road(axes: Axes, cells: list[dict[str, Any]], stations: int) -> None:
+    """The time-space diagram of the list `road`. Traffic runs upward, as is the custom."""
+    grid = np.array(cells).reshape(stations, -1)[::-1]
+
+    def each(name: str) -> Numbers:
+        return np.array([[cell[name] for cell in row] for row in grid], float)
+
+    t, times = each("t")[0].astype(np.int64), [cell["time"] for cell in grid[0]]
+    series = Series(positions(times, t), t, times[0] is not None, {})
+    edges, unit = np.r_[series.x, series.x[-1] + series.step], cells[0]["measure"] or "readings"
+    frame(axes, series, f"Along the road: {unit}, with the episode outlined", "downstream →")
+    colours = LinearSegmentedColormap.from_list("", _SCORES[:4]).with_extremes(bad=_NO_READING)
+    names, top = [title_of(cell) for cell in grid[:, 0]], np.nanmax(each("expected"))
+    _mesh(axes, edges, each("observed"), names, unit, cmap=colours, vmin=0, vmax=top)
+    breaks = np.flatnonzero(each("follows")[:-1, 0] == 0) + 1
+    axes.hlines(breaks, edges[0], edges[-1], color=MUTED, linewidth=2)
+    inside = np.pad(each("inside"), 1)
+    row, column = np.nonzero(np.diff(inside[1:-1], axis=1))
+    axes.vlines(edges[column], row, row + 1, color=_OUTLINE)
+    row, column = np.nonzero(np.diff(inside[:, 1:-1], axis=0))
+    axes.hlines(row, edges[column], edges[column + 1], color=_OUTLINE)
+
+
+def _mesh(
+    axes: Axes, edges: Numbers, values: Numbers, names: list[str], unit: str, **colours: Any
+) -> Colorbar:
+    """A row for each name, from the top, with the scale of its colours beside it."""
     rows = np.arange(len(names) + 1)
-    mesh = axes.pcolormesh(edges, rows, scores, cmap=colours, norm=norm, rasterized=True)
+    mesh = axes.pcolormesh(edges, rows, values, rasterized=True, **colours)
     labels = [printable(name if len(name) <= 28 else f"{name[:27]}…") for name in names]
     axes.set_yticks(rows[:-1] + 0.5, labels, fontsize=7, **PLAIN)
     axes.set_ylim(len(names), 0)
     axes.tick_params(axis="y", length=0)
     scale = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.015, 0, 0.015, 1)))
-    scale.set_ticks(bounds.tolist(), labels=[f"{abs(bound):.3g}" for bound in bounds])
-    scale.set_label("below ← peak score → above", fontsize=8, color=MUTED)
+    scale.set_label(wrapped(unit, 30, 1), fontsize=8, color=MUTED, **PLAIN)
     scale.ax.tick_params(labelsize=7, colors=MUTED)
+    return scale

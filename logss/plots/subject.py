@@ -84,8 +84,9 @@ class PlotData:
         )
 
     def name_of(self, location: str) -> str:
-        return title_of(self.rows("locations", location=[location]).items()[0])
+        whole = PlotData(self.answers)  # In a window, the place's change would be measured too.
+        return title_of(whole.rows("locations", location=[location]).items()[0])
 
 
 def title_of(place: dict[str, Any]) -> str:
-    return str(place["name"] or place["location"])
+    return str(place["name"] or "Location " * place["location"].isdecimal() + place["location"])

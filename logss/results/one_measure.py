@@ -34,6 +34,10 @@ class OneMeasure(StoredResult):
         super().__init__(manifest, _MeasureCells(whole, at))
         self._whole, self._at = whole, at
 
+    @property
+    def with_all_measures(self) -> StoredResult:
+        return self._whole
+
     @cached_property
     def context(self) -> Context:
         whole = self._whole.context

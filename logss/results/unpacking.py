@@ -49,6 +49,10 @@ class StoredResult:
     def in_memory(packed: Packed) -> "StoredResult":
         return StoredResult.open(*in_memory(packed.pieces()), packed.parts)
 
+    @property
+    def with_all_measures(self) -> "StoredResult":
+        return self
+
     def has(self, name: str) -> bool:
         """Whether there is such an array. An older result lacks those that came later."""
         return name in self.manifest.sections

@@ -5,7 +5,7 @@ from typing import Any
 
 from logss.results.one_measure import of_measure
 from logss.results.unpacking import StoredResult
-from logss.views import cells, episodes, events, impact, overview, weather
+from logss.views import cells, episodes, events, impact, overview, road, weather
 from logss.views.coded import CodedTable
 from logss.views.selection import Selection
 from logss.views.table import ListTable, Page
@@ -21,6 +21,7 @@ VIEWS: dict[str, View] = {
     "series": cells.series,
     "locations": overview.locations,
     "heatmap": overview.heatmap,
+    "road": road.road,
     "weather": weather.weather,
 }
 # These list all that overlaps a window, and the others the slots that open in it.

@@ -1,5 +1,7 @@
 """Peak scores by location, over the whole window or in buckets of time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from logss.input_options import seconds_in
@@ -23,7 +25,9 @@ _BUCKETS = 128
 
 
 def locations(selection: Selection, page: Page, threshold: float | None = None) -> ListTable:
-    rows = selection.rows[page.slice]
+    """Only the change is that of one measure."""
+    measured, rows = selection.result, selection.rows[page.slice]
+    selection = replace(selection, result=measured.with_all_measures)
     places = selection.places(rows)
     found = selection.result.events(threshold)
     found = found[events.overlapping(selection, found)]
@@ -45,10 +49,7 @@ def locations(selection: Selection, page: Page, threshold: float | None = None) 
     ]
     change = np.full(rows.size, np.nan)
     if selection.is_bounded and rows.size:
-        context, own = (
-            selection.result.context,
-            Regions.one(rows, selection.first, selection.stop, 0),
-        )
+        context, own = measured.context, Regions.one(rows, selection.first, selection.stop, 0)
         change = measure(context, own, np.array([context.city_row])).change
     columns["change"] = numbers(change.round(3))
     return ListTable(columns, selection.rows.size)

@@ -71,3 +71,12 @@ def test_an_episode_shows_each_measure(long):
     figure = result.plot(episode=result.episodes().iloc[0])
     assert [axes.get_ylabel() for axes in figure.axes] == ["value", "speed"]
     assert observed(figure.axes[1])[1].min() < 35
+
+
+@pytest.mark.service
+def test_a_service_draws_the_road_of_counts(client, wide):
+    edges = pd.DataFrame({"from": ["south", "east"], "to": ["east", "north"]})
+    result = client.detect(wide, edges=edges)
+    diagram = result.plot(episode=result.episodes().iloc[0]).axes[0]
+    assert [label.get_text() for label in diagram.get_yticklabels()] == ["north", "east", "south"]
+    assert diagram.collections[0].get_array().tolist() == wide[844:860].T.to_numpy().tolist()
