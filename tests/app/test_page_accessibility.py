@@ -31,7 +31,11 @@ def test_no_screen_breaks_a_rule(visit, shared, address, scheme, width):
     tab.page.emulate_media(color_scheme=scheme)
     expect(tab("#now button").first).to_be_visible()
     tab.unfold_filters()
+    tab("#impact summary").click()
+    tab("#impact .primary").click()
+    expect(tab("#neighbours")).to_be_visible()
     tab.drawn()
+    assert tab.page.evaluate("document.documentElement.scrollWidth") == width
     assert faults() == {}
     tab("#silence").click()
     assert faults() == {}

@@ -65,6 +65,15 @@ def test_a_newcomer_sees_the_demo_citys_episodes_at_once(visit, serve):
     expect(tab("#result-title")).to_have_text("demo-city")
     expect(tab("#pulse")).to_be_hidden()
 
+    tab.page.goto(f"{service.url}/#dataset=demo-road")
+    expect(tab("#heat-road")).to_have_attribute("aria-pressed", "true")
+    expect(tab(SELECTED)).to_contain_text("vehicle-hours")
+    expect(tab("#legend")).to_contain_text("Speed")
+    for colour in ("--down-3", "--up-3"):  # The queue, and its outline
+        assert pixels(tab, "#heatmap canvas", colour) > 200
+    tab("#heatmap .drawing").press("ArrowDown")
+    expect(tab("#tip strong")).to_have_text("Junction 7")  # Next upstream of the head
+
 
 def test_tabs_sorting_and_direction_list_what_the_api_does(visit, shared, path, address):
     def episodes(**query):
@@ -117,6 +126,34 @@ def test_one_click_shows_an_episode_whole_and_its_events_lead_back(visit, shared
     expect(tab("#series-title")).to_contain_text(event["name"])
     tab("#its-episode").click()
     expect(tab("#story")).to_have_text(area["text"])
+
+
+def test_a_storm_colours_the_map_and_a_span_is_measured(visit, shared, path, address):
+    storm, *_ = items(shared, f"{path}/episodes", scope="city", kind="incident")
+    tab = visit(shared, f"{address}&episode={storm['id']}", refused=True)
+    tab.drawn()
+    expect(tab(SELECTED)).not_to_contain_text("places")
+    expect(tab("#map .legend")).to_contain_text("against normal")
+    assert pixels(tab, "#map canvas", "--down-3") > 1000 > 50 * pixels(tab, "#map canvas", "--dot")
+
+    place = items(shared, f"{path}/locations")[3]
+    span = {"from": "2025-03-03T00:00", "to": "2025-03-10T00:00"}
+    chosen, *beside = items(shared, f"{path}/impact", location=place["location"], **span)
+    tab("#impact summary").click()
+    tab("#another-place").select_option(place["location"])
+    tab("#impact [name=first]").fill(span["from"])
+    tab("#impact [name=last]").fill(span["to"])
+    tab("#impact .primary").click()
+    tab.page.reload()
+    expect(tab("#impact-text")).to_have_text(chosen["text"])
+    assert beside
+    expect(tab("#neighbours tbody th")).to_have_text([row["name"] for row in beside])
+    expect(tab("#reference canvas")).to_be_visible()
+    expect(tab("#map-selection")).to_have_text("This span")
+    tab("#impact [name=first]").fill("2025-01-06T00:00")
+    tab("#impact .primary").click()
+    expect(tab("#impact [role=alert]")).to_contain_text("nothing shows what is normal")
+    expect(tab("#reference")).to_be_hidden()
 
 
 def test_a_link_to_an_episode_that_is_gone_opens_the_rest(visit, shared, address):

@@ -164,3 +164,18 @@ def test_an_episode_silences_its_place_and_joins_the_calendar(visit, shared, nam
     expect(tab("#series-title")).to_have_text(NOTE)
     expect(tab("main img, main b")).to_have_count(0)
     assert [e["label"] for e in items(shared, f"{path}/episodes", kind="planned")] == [NOTE]
+
+
+def test_a_shift_at_one_of_two_numbered_counters_joins_the_calendar(visit, shared):
+    counts = demo_city(weeks=10, locations=2, events=False, gaps=False).Y
+    counts[:, :, 7:, 1] //= 2
+    shared.solve(npz(Y=counts, start=CITY.start, locations=["73", "74"]), dataset="bridge")
+    tab = visit(shared, "/#dataset=bridge&location=*")
+    expect(tab("#series-title")).to_have_text("Both locations")
+    tab("#event-list button").filter(has_text="Lasting shift").click()
+    expect(tab("#series-title")).to_have_text("Location 74")
+    tab("#plan").click()
+    tab.page.keyboard.type("Works")
+    tab.press("Enter")
+    expect(tab("#series-title")).to_have_text("Works")
+    assert items(shared, "/v1/datasets/bridge/episodes", kind="shift") == []

@@ -129,7 +129,7 @@ def test_a_fix_stands_beside_its_own_warning(visit, shared, table):
     tab.choose("data", pd.concat([gappy, gappy[:5]]).to_csv().encode())
     tab("#run").click()
     expect(tab("#first-fix")).to_have_text("Set missing_values=-1")
-    expect(tab("#notices li").first).to_contain_text("Counted once")
+    expect(tab("#notices li").nth(1)).to_contain_text("Counted once")
     expect(tab("#notices summary")).to_contain_text("missing_values=-1")
 
 
@@ -233,12 +233,17 @@ def test_two_columns_of_values_at_a_place_are_measures(visit, shared):
     tab = visit(shared, "/#new", refused=True)
     tab.choose("data", frame(road()).to_csv(index=False).encode())
     expect(tab("#verdict")).to_contain_text("Choose the column of counts")
+    expect(tab("#pick-location_column")).to_contain_text("Guessed: location")
     tab("#run").click()
     expect(tab("#pick-value_column")).to_be_focused()
     tab("#pick-value_column").select_option(label="flow")
     tab("#pick-value_column-1").select_option(label="speed")
     expect(tab("#field-measures")).to_have_value("flow,speed")
     expect(tab("#refusal")).to_be_hidden()
+    tab.choose("data", frame(road()).drop(columns="location")[::4].to_csv(index=False).encode())
+    expect(tab("#field-measures")).to_have_value("")
+    tab("#pick-value_column").select_option(label="flow and speed together")
+    expect(tab("#first-rows th.used")).to_have_text(["Timetime", "Valueflow", "Valuespeed"])
 
 
 def test_a_large_file_is_previewed_from_pieces_or_says_why_not(visit, shared, tmp_path):

@@ -2,6 +2,7 @@
 
 const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const small = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
+const signed = new Intl.NumberFormat("en", { style: "percent", signDisplay: "exceptZero" });
 
 export const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 
@@ -11,6 +12,8 @@ export function amount(value) {
 }
 
 export const score = (value) => (value >= 100 ? whole.format(value) : value.toFixed(1));
+
+export const percent = (change) => (change === null ? "" : signed.format(change));
 
 export const count = (n, noun) => `${whole.format(n)} ${noun}${n === 1 ? "" : "s"}`;
 
@@ -47,7 +50,9 @@ export function ago(time) {
 /** `time_column` becomes "Time column". */
 export const label = (field) => field[0].toUpperCase() + field.slice(1).replaceAll("_", " ");
 
-export const placeName = (place) => place.name ?? place.location;
+/** A bare number would be taken for a reading. */
+export const placeName = ({ name, location }) =>
+  name ?? (/^\d+$/.test(location) ? `Location ${location}` : location);
 
 export const fileNames = ([first, ...rest]) =>
   rest.length ? `${first} and ${rest.length} more` : first;
@@ -64,3 +69,15 @@ export const side = (direction) => SIDES[direction];
 export function share(part) {
   return `${part > 0 && part < 1 ? clamp(Math.round(part * 100), 1, 99) : part * 100}%`;
 }
+
+/** The names in a line of CSV, unless it is the name of one of the `columns` as it stands. */
+export function namesIn(text, columns = []) {
+  if (columns.some(({ name }) => name === text)) return text ? [text] : [];
+  const names = text.match(/"(?:[^"]|"")*"|[^,]+/g) ?? [];
+  return names.map((name) =>
+    name.trim().replace(/^"(.*)"$/, (_, own) => own.replaceAll('""', '"')),
+  );
+}
+
+export const spelled = (names) =>
+  names.map((name) => (/[,"]|^$/.test(name) ? `"${name.replaceAll('"', '""')}"` : name)).join();

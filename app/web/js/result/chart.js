@@ -6,17 +6,15 @@ import { amount, clamp, label, score } from "../format.js";
 import { SEVERITIES, hatching, palette, toneName } from "./colours.js";
 import { ARROWS, FONT, fittingTicks, hideTip, keepDrawn, showTip } from "./drawing.js";
 
-const box = $("#chart");
+const [box, referenceBox] = [$("#chart"), $("#reference")];
 const COLUMNS = ["t", "upper", "lower", "expected", "observed"];
-const MARGINS = 58;
+const MARGINS = 74;
 const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 4 });
-let plot = null;
-let shown = null;
+let [plot, shown] = [null, null];
+let [referencePlot, reference] = [null, null];
 
-export function drawChart(content = shown) {
-  if (!(shown = content)) return;
-  const { view, first, stop, points } = shown;
-  const colour = palette();
+/** The options that both charts have: the size, the axes, and the name of what is measured. */
+function framing({ clientWidth: width, clientHeight: height }, view, first, stop, colour) {
   const axis = {
     font: FONT,
     stroke: colour("muted"),
@@ -24,24 +22,14 @@ export function drawChart(content = shown) {
     ticks: { show: false },
   };
   // The last tick keeps clear of the edge, which would cut its label.
-  const last = stop - ((stop - first) * 30) / box.clientWidth;
-  const ticks = fittingTicks(view.calendar, first, stop, box.clientWidth - MARGINS).filter(
+  const last = stop - ((stop - first) * 30) / width;
+  const ticks = fittingTicks(view.calendar, first, stop, width - MARGINS).filter(
     ({ t }) => t <= last,
   );
-  const dense = points.length > box.clientWidth;
-  const line = (options) => ({ points: { show: false }, ...options });
-  const flagged = (shade) => ({
-    paths: () => null,
-    points: {
-      show: true,
-      size: dense ? 4 : 6.5,
-      width: 0,
-      fill: colour(shade),
-    },
-  });
-  const options = {
-    width: box.clientWidth,
-    height: box.clientHeight,
+  const title = { label: label(view.quantity), labelFont: FONT, labelSize: 16 };
+  return {
+    width,
+    height,
     padding: [14, 12, 0, 0],
     legend: { show: false },
     cursor: { y: false, points: { show: false }, drag: { setScale: false, dist: 6 } },
@@ -56,8 +44,52 @@ export function drawChart(content = shown) {
         splits: () => ticks.map(({ t }) => t),
         values: () => ticks.map(({ text }) => text),
       },
-      { ...axis, size: 46, values: (_, values) => values.map(compact.format) },
+      { ...axis, ...title, size: 46, values: (_, values) => values.map(compact.format) },
     ],
+  };
+}
+
+/** The readings of a measured span against their reference. */
+export function drawReference(content = reference) {
+  if (!(reference = content)) return;
+  const { view, points } = reference;
+  const colour = palette();
+  const width = points.length > referenceBox.clientWidth ? 0.75 : 1.5;
+  const line = (name) => ({ stroke: colour(name), width, points: { size: 4, fill: colour(name) } });
+  const setCursor = ({ over, cursor }) => {
+    if (!points[cursor.idx]) return hideTip();
+    const { t, observed, expected } = points[cursor.idx];
+    const values = [`Observed ${amount(observed)}`, `Reference ${amount(expected)}`];
+    showTip(over, { x: cursor.left, y: cursor.top }, [view.calendar.moment(t), ...values]);
+  };
+  const options = {
+    ...framing(referenceBox, view, points[0].t, points.at(-1).t + 1, colour),
+    select: { show: false },
+    series: [{}, { ...line("expected"), dash: [4, 3] }, line("text")],
+    hooks: { setCursor: [setCursor] },
+  };
+  const data = ["t", "expected", "observed"].map((name) => points.map((point) => point[name]));
+  referencePlot?.destroy();
+  referencePlot = new uPlot(options, data, referenceBox);
+}
+
+export function drawChart(content = shown) {
+  if (!(shown = content)) return;
+  const { view, first, stop, points } = shown;
+  const colour = palette();
+  const dense = points.length > box.clientWidth;
+  const line = (options) => ({ points: { show: false }, ...options });
+  const flagged = (shade) => ({
+    paths: () => null,
+    points: {
+      show: true,
+      size: dense ? 4 : 6.5,
+      width: 0,
+      fill: colour(shade),
+    },
+  });
+  const options = {
+    ...framing(box, view, first, stop, colour),
     series: [
       {},
       line({ width: 0 }),
@@ -206,3 +238,4 @@ box.onkeydown = (event) => {
 };
 box.onblur = hideTip;
 keepDrawn(box, drawChart);
+keepDrawn(referenceBox, drawReference);

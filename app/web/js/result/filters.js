@@ -37,8 +37,10 @@ function showPlaces({ locations }) {
   offered = JSON.stringify(named);
   const { compare } = new Intl.Collator("en", { numeric: true });
   named.sort(([a], [b]) => compare(a, b));
-  fill($("#place"), el("option", { value: "" }, "All places"));
-  for (const [name, value] of named) $("#place").append(el("option", { value }, name));
+  for (const select of [$("#place"), $("#another-place")]) {
+    fill(select, select.options[0]);
+    for (const [name, value] of named) select.append(el("option", { value }, name));
+  }
 }
 
 async function showTabs(view) {

@@ -43,7 +43,7 @@ export async function showHandling(view) {
         episode.locations.length > 1 ? "Silence these places" : "Silence this place",
         silence,
       ),
-    lively && ["incident", "weather"].includes(kind) && button("plan", "Add to calendar", plan),
+    lively && !["planned", "fault"].includes(kind) && button("plan", "Add to calendar", plan),
     note && el("p", { id: "note" }, note),
     silences.map((one) => silenceLine(view, one)),
   );

@@ -1,10 +1,17 @@
-// Locations at their coordinates, coloured by their peak score in the selection or the window. An
-// episode's places lie in a halo.
+// Locations at their coordinates, coloured by their own change in the time that is chosen. The
+// whole period has no normal before it, and shows peak scores. The chosen places lie in a halo.
 
 import { $, reporting } from "../dom.js";
-import { amount, clamp, placeName } from "../format.js";
+import { amount, clamp, percent, placeName } from "../format.js";
 import { showChoice } from "./controls.js";
-import { palette, shadeName, toneName } from "./colours.js";
+import {
+  changeShade,
+  palette,
+  shadeName,
+  showChangeLegend,
+  showScoreLegend,
+  toneName,
+} from "./colours.js";
 import {
   ARROWS,
   blankCanvas,
@@ -15,12 +22,11 @@ import {
   showTip,
   verdict,
 } from "./drawing.js";
-import { within } from "./source.js";
+import { ONE_BUCKET, within } from "./source.js";
 import { drawStreets, project, streetSetting } from "./streets.js";
 
 const MARGIN = 26;
 const REACH = 16;
-const ONE_BUCKET = "99999w";
 const MOST_IN_SIGHT = 200;
 const MOST_CELLS = 5e6; // To tell gaps and faults, the service reads every cell.
 const box = $("#map .drawing");
@@ -31,40 +37,34 @@ let cursor = null;
 export async function showMap(view) {
   $("#map").hidden = view.source.mapped.length === 0;
   if ($("#map").hidden) return;
-  const periods = periodsOf(view);
-  // A city-wide event has no place of its own to point at.
-  const vague = view.at === null || (view.place === view.source.city && !view.members.length);
-  const usual = vague && !view.episode && !view.source.live ? "window" : "selection";
-  const chosen = [view.state.map, usual, "window"].find((name) => name in periods);
-  const [first, stop] = periods[chosen];
-  const health =
-    chosen === "selection" && (stop - first) * view.source.locations.length < MOST_CELLS;
-  const [streets, { items }] = await Promise.all([
+  const { source, episode, event, span, selected } = view;
+  const periods = selected ? ["selection", "window"] : ["window"];
+  const chosen = periods.includes(view.state.map) ? view.state.map : periods[0];
+  const [first, stop] = chosen === "selection" ? selected : [view.first, view.stop];
+  const health = chosen === "selection" && (stop - first) * source.locations.length < MOST_CELLS;
+  const [streets, { items }, places] = await Promise.all([
     streetSetting(),
     view.ask("heatmap", { ...within(first, stop), bucket: ONE_BUCKET, health }),
+    view.ask("locations", { ...within(first, stop), measure: view.measure }),
   ]);
   view.signal.throwIfAborted();
-  const tiles = new Map(items.map((tile) => [tile.location, tile]));
-  const members = new Set(chosen === "selection" ? placesOf(view) : []);
-  shown = { view, first, stop, tiles, members, streets, framed: frame(view.source, members) };
+  const changes = new Map(places.items.map(({ location, change }) => [location, change]));
+  const tiles = new Map(
+    items.map((tile) => [tile.location, { ...tile, change: changes.get(tile.location) }]),
+  );
+  const measured = places.items.some(({ change }) => change !== null);
+  const marked = chosen === "selection" ? view.marked : [];
+  const members = new Set(marked.filter((place) => place !== source.city));
+  shown = { view, first, stop, tiles, measured, members, streets, framed: frame(source, members) };
+  const what = span ? "span" : episode ? "episode" : event ? "event" : "day";
   showChoice($("#map-period"), "map", ["selection", "window"], chosen, {
-    isPossible: (name) => name in periods,
+    isPossible: (name) => periods.includes(name),
+    content: (name) => (name === "window" ? view.windowName : `This ${what}`),
   });
+  if (measured) showChangeLegend($("#map .legend"), view.quantity);
+  else showScoreLegend($("#map .legend"), view.threshold);
   $("#map-credit").textContent = streets.tiles ? streets.credit : "";
   draw();
-}
-
-/** When the city's total moves, every place is in it, though few may stand out alone. */
-function placesOf({ episode, members, source }) {
-  return episode && episode.location === source.city?.location ? source.mapped : members;
-}
-
-function periodsOf({ episode, event, at, calendar, first, stop }) {
-  const periods = { __proto__: null, window: [first, stop] };
-  const [chosen, day] = [episode ?? event, at - (at % calendar.slots)];
-  if (chosen) periods.selection = [chosen.t, chosen.t + chosen.slots];
-  else if (at !== null) periods.selection = [day, day + calendar.slots];
-  return periods;
 }
 
 /** The places to fit into the box: in a large city, a small episode's and those around it. */
@@ -80,7 +80,7 @@ function frame({ mapped }, members) {
 
 function draw() {
   if (!shown) return;
-  const { view, tiles, members, streets, framed } = shown;
+  const { view, tiles, measured, members, streets, framed } = shown;
   const projection = project(framed, box.clientWidth, box.clientHeight, MARGIN);
   const context = blankCanvas(box);
   const colour = palette();
@@ -90,7 +90,6 @@ function draw() {
     drawStreets(context, streets.tiles, projection, draw);
     context.restore();
   }
-  const own = new Set(view.members);
   const size = clamp(38 / Math.sqrt(framed.length), 1.5, 6);
   const circle = ({ x, y }, radius) => {
     context.beginPath();
@@ -99,12 +98,13 @@ function draw() {
   dots = view.source.mapped
     .map((place) => ({
       place,
-      tile: tiles.get(place.location) ?? { score: 0 },
+      tile: tiles.get(place.location) ?? { score: 0, change: null },
       ...projection.position(place),
     }))
     .filter(({ x, y }) => x >= 0 && y >= 0 && x <= box.clientWidth && y <= box.clientHeight)
     .sort((a, b) => a.tile.score - b.tile.score);
-  Object.assign(context, { fillStyle: colour(toneName(view.episode ?? {})), globalAlpha: 0.22 });
+  const halo = view.span ? "accent" : toneName(view.episode ?? {});
+  Object.assign(context, { fillStyle: colour(halo), globalAlpha: 0.22 });
   context.beginPath();
   for (const { x, y } of dots.filter(({ place }) => members.has(place))) {
     context.moveTo(x, y);
@@ -113,12 +113,13 @@ function draw() {
   context.fill();
   for (const dot of dots) {
     const { tile } = dot;
-    const shade = tile.faulty >= 0.5 ? "fault" : shadeName(tile, view.threshold);
+    const own = measured ? changeShade(tile.change) : shadeName(tile, view.threshold);
+    const shade = tile.faulty >= 0.5 ? "fault" : own;
     const [calm, hollow] = [shade === "calm", tile.missing >= 0.5 && tile.score < view.threshold];
     dot.radius = calm ? size * 0.8 : size + Math.min(tile.score / view.threshold, 4) * 0.6;
     const tone = calm ? (streets.tiles ? "control" : "dot") : shade;
-    // What else scored in those hours is no part of the episode, and stands back.
-    context.globalAlpha = calm || !members.size || own.has(dot.place) ? 1 : 0.3;
+    // What else changed in those hours stands back.
+    context.globalAlpha = calm || !members.size || members.has(dot.place) ? 1 : 0.5;
     context.fillStyle = colour(hollow ? "card" : tone);
     context.strokeStyle = colour(hollow ? "muted" : "card");
     circle(dot, dot.radius);
@@ -139,7 +140,7 @@ function draw() {
     if (place === view.place) drawName(context, dot, colour);
   }
   const names = [...members].slice(0, 10).map(placeName).join(", ");
-  box.ariaDescription = names && `The episode's places: ${names}`;
+  box.ariaDescription = names && `The chosen places: ${names}`;
 }
 
 const dotOf = (place) => dots.find((dot) => dot.place.location === place?.location);
@@ -203,9 +204,10 @@ function point(dot, speak) {
     draw();
   }
   box.classList.toggle("pointing", Boolean(dot));
-  if (dot)
-    showTip(box, dot, [placeName(dot.place), ...verdict(dot.tile, shown.view.threshold)], speak);
-  else hideTip();
+  if (!dot) return hideTip();
+  const { place, tile } = dot;
+  const change = tile.change === null ? [] : [`${percent(tile.change)} against normal`];
+  showTip(box, dot, [placeName(place), ...change, ...verdict(tile, shown.view.threshold)], speak);
 }
 
 async function open(dot) {

@@ -27,7 +27,7 @@ export function eventRow(view, event) {
 export function episodeRow(view, episode) {
   const planned = episode.kind === "planned";
   const title = planned ? episode.label : where(view, episode);
-  const [change, places] = extent(view, episode);
+  const [change, places] = extent(episode);
   const facts = (planned ? [where(view, episode), change] : [change, places]).filter(Boolean);
   return [
     el("strong", { class: !planned && episode.scope, title }, title),
@@ -60,9 +60,11 @@ export function tags({ kind, label: cause, ongoing, status }, { planned = true }
   ];
 }
 
-function extent({ source }, episode) {
-  const places = episode.locations.filter((id) => id !== source.city?.location).length;
-  return [size(episode), episode.scope !== "location" && places > 1 && count(places, "place")];
+/** A happening of the city is everywhere, however few places stand out alone. */
+function extent(episode) {
+  const { scope, locations, delay } = episode;
+  const places = scope === "area" && locations.length > 1 && count(locations.length, "place");
+  return [size(episode), delay >= 0.5 ? count(Math.round(delay), "vehicle-hour") : places];
 }
 
 /** The figure is the service's, as in the sentence. */

@@ -5,6 +5,7 @@ import { showControls } from "./controls.js";
 import { offerDownloads } from "./downloads.js";
 import { showHandling } from "./handling.js";
 import { showHeatmap } from "./heatmap.js";
+import { showImpact } from "./impact.js";
 import { showList } from "./list.js";
 import { showMap } from "./map.js";
 import { showOpenNow } from "./now.js";
@@ -47,6 +48,14 @@ async function showPanels(subject, state, signal, unasked) {
   showScreen("result", source.title);
   showControls(view);
   offerDownloads(view);
-  const panels = [showOpenNow, showMap, showList, showSeries, showHandling, showHeatmap];
+  const panels = [
+    showOpenNow,
+    showMap,
+    showList,
+    showSeries,
+    showHandling,
+    showHeatmap,
+    showImpact,
+  ];
   await Promise.all(panels.map((show) => show(view)));
 }

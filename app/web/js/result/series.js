@@ -1,7 +1,7 @@
 // The selection's panel: what happened, in words, and the selected location's series.
 
 import { $, el, fill, refill } from "../dom.js";
-import { amount, duration, placeName, score, side } from "../format.js";
+import { amount, count, duration, placeName, score, side } from "../format.js";
 import { drawChart } from "./chart.js";
 import { SEVERITIES } from "./colours.js";
 import { showChoice } from "./controls.js";
@@ -70,7 +70,7 @@ async function forecast(view) {
 
 function showWords(view) {
   const { place, episode, event, source } = view;
-  const note = place === source.city ? "all locations together" : place.name && place.location;
+  const note = place !== source.city && place.name && place.location;
   const named = [placeName(place), note && el("small", {}, ` ${note}`)];
   const title = episode && (episode.kind === "planned" ? episode.label : where(view, episode));
   const captioned = episode && title !== placeName(place);
@@ -78,6 +78,10 @@ function showWords(view) {
   fill($("#series-severity"), episode && badge(episode)).hidden = !episode;
   fill($("#series-tags"), episode && tags(episode));
   fill($("#caption"), named).hidden = !captioned;
+  const repeats = episode?.kind === "incident" && episode.repeats;
+  $("#repeats").textContent = repeats
+    ? `This place has had ${count(repeats, "other")} like it within half a year.`
+    : "";
   refill($("#story"), episode?.text ?? (event ? story(view, event) : quiet(view)));
 }
 

@@ -5,12 +5,22 @@ import { jobName } from "../format.js";
 import { Calendar } from "./calendar.js";
 
 const KEPT = 64;
+const FEWEST_IN_A_CITY = 5;
 const LAST_POINTS = 2500;
+
+/** With this, `heatmap` has a row for each location. */
+export const ONE_BUCKET = "99999w";
 
 /** The `from` and `to` of a query. */
 export const within = (first, stop) => ({ from: `t${first}`, to: `t${stop}` });
 
 export const versionOf = ({ job, dataset }) => `${job.id} ${dataset?.revision}`;
+
+/** What the main readings are of, as far as the file says. Several columns of them are places. */
+function quantityOf({ measures, aggregate, value_column: column }) {
+  if (aggregate === "count") return "trips";
+  return measures?.[0] ?? (!column || /,|^value$| columns$/.test(column) ? "readings" : column);
+}
 
 export class Source {
   #answers = new Map();
@@ -23,6 +33,7 @@ export class Source {
       path: dataset ? datasetPath(dataset.name) : jobPath(job.id),
       title: dataset?.name ?? job.options.dataset ?? jobName(job),
       measures: job.input.measures ?? [],
+      quantity: quantityOf(job.input),
       weather: job.input.weather ?? [],
       live: Boolean(dataset?.received_at),
     });
@@ -40,7 +51,9 @@ export class Source {
     // The city is `*`, with more stars if a location has that id. One location makes no city.
     let location = "*";
     while (source.places.has(location)) location += "*";
-    source.city = places.total > 1 ? { location, name: "Whole city" } : null;
+    const few = places.total === 2 ? "Both locations" : `All ${places.total} locations`;
+    const name = places.total < FEWEST_IN_A_CITY ? few : "Whole city";
+    source.city = places.total > 1 ? { location, name } : null;
     if (source.city) source.places.set(location, source.city);
     return source;
   }

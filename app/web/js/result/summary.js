@@ -8,6 +8,8 @@ import { amend, holdsFilesOf } from "../submit/form.js";
 
 const LONGEST_GUESS = 40;
 const LATE_SLOTS = 3;
+// Any other fix mends a misreading. These add knowledge, or hide faults that are listed anyway.
+const LESSER_FIXES = ["mixed_measures", "holidays_suggested", "zero_runs"];
 
 export function showSummary(source, unasked) {
   const { job, calendar, title } = source;
@@ -48,11 +50,13 @@ export function showPulse({ calendar }, dataset) {
   pulse.querySelector("span").textContent = `Last reading ${when}received ${ago(received)}`;
 }
 
-/** Warnings and guesses fold into one line, which shows the first that has a fix, or the first. */
+/** Warnings and guesses fold into one line, which shows the most useful fix, or else the first. */
 function showNotices(job) {
-  const { warnings } = job;
-  const messages = warnings.map(({ message }) => message);
-  const shown = messages.find((message) => fix(message, job)) ?? messages[0];
+  const order = ({ code, message }) => (fix(message, job) ? LESSER_FIXES.indexOf(code) : 99);
+  const messages = job.warnings
+    .toSorted((a, b) => order(a) - order(b))
+    .map(({ message }) => message);
+  const [shown] = messages;
   const guessed = guesses(job);
   $("#notices").hidden = !messages.length && !guessed;
   $("#notices").classList.toggle("info", !messages.length);

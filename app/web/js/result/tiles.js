@@ -2,7 +2,7 @@
 
 import { $, reporting } from "../dom.js";
 import { clamp, placeName } from "../format.js";
-import { hatching, palette, shadeName } from "./colours.js";
+import { hatching, palette } from "./colours.js";
 import {
   ARROWS,
   FONT,
@@ -13,7 +13,6 @@ import {
   pointerIn,
   shorten,
   showTip,
-  verdict,
 } from "./drawing.js";
 
 const AXIS = 22;
@@ -23,10 +22,13 @@ let grid = null;
 let cursor = null;
 let drag = null;
 
-const labelWidth = () => Math.min(170, Math.round(box.clientWidth * 0.3));
+const labelWidth = () => Math.min(170, Math.round(box.clientWidth * 0.36));
 export const tilesWidth = () => box.clientWidth - labelWidth();
 
-/** `frame` is the `view`, the times [first, stop) to draw, and runs of cells to be `outlined`. */
+/**
+ * `frame` is the `view`, the times [first, stop) to draw, runs of cells to be `outlined`, whether
+ * it is a `road`, and two functions of a tile: its `shade`, and its `words`.
+ */
 export function drawTiles(frame, places, tiles) {
   const rows = new Map(places.map((place) => [place.location, { place, tiles: [] }]));
   for (const tile of tiles) rows.get(tile.location).tiles.push(tile);
@@ -95,11 +97,15 @@ function draw() {
         context.fillRect(xs[column], yOf(row) + height - 1 - tall, Math.max(width, 1), tall);
       };
       // Gaps and faults fill a cell from below, by their share of it.
-      paint(colour(shadeName(tile, view.threshold)));
-      const lost = Math.min(tile.missing + tile.faulty, 1);
+      paint(colour(grid.shade(tile)));
+      const lost = Math.min(tile.missing + (tile.faulty ?? 0), 1);
       if (tile.missing > 0) for (const style of [colour("card"), hatched]) paint(style, lost);
       if (tile.faulty > 0) paint(colour("fault"), tile.faulty);
     });
+    if (tiles[0].follows === false && row < rows.length - 1) {
+      context.fillStyle = colour("muted");
+      context.fillRect(0, yOf(row + 1) - 2, box.clientWidth, 2);
+    }
   });
 
   Object.assign(context, { font: FONT, textAlign: "left", fillStyle: colour("muted") });
@@ -108,7 +114,7 @@ function draw() {
     context.fillRect(xOf(t), 5, 1, AXIS - 7);
     context.fillText(text, xOf(t) + 4, 11);
   }
-  outline(context, xs, colour("text"));
+  outline(context, xs, colour(grid.road ? "up-3" : "text"));
   for (const [cell, name] of [
     [!view.episode && selectedCell(), "text"],
     [cursor, "accent"],
@@ -150,7 +156,7 @@ function outline(context, xs, strokeStyle) {
       if (!inside[row + 1]?.has(column)) line([left, bottom], [right, bottom]);
     }
   });
-  Object.assign(context, { strokeStyle, lineWidth: 1, lineCap: "square" }).stroke();
+  Object.assign(context, { strokeStyle, lineWidth: grid.road ? 2 : 1, lineCap: "square" }).stroke();
 }
 
 function draggedTimes() {
@@ -168,7 +174,7 @@ function point(cell, speak) {
   const lines = [
     placeName(place),
     view.calendar.period(edges[cell.column], edges[cell.column + 1]),
-    ...verdict(tiles[cell.column], view.threshold),
+    ...grid.words(tiles[cell.column]),
   ];
   showTip(box, { x: xOf(edges[cell.column + 1]), y: yOf(cell.row) + 6 }, lines, speak);
 }

@@ -1,7 +1,7 @@
 // What the address asks to see of a result, and the ways to move on from there.
 
 import { released, toast } from "../dom.js";
-import { clamp } from "../format.js";
+import { clamp, namesIn } from "../format.js";
 import * as link from "../link.js";
 import { within } from "./source.js";
 
@@ -13,7 +13,15 @@ export const KINDS = {
   sensors: "fault",
 };
 export const SCOPES = { all: null, local: "location", citywide: "city" };
-export const NO_SELECTION = { episode: null, location: null, event: null, at: null, measure: null };
+export const NO_SELECTION = {
+  episode: null,
+  location: null,
+  event: null,
+  at: null,
+  measure: null,
+  span: null,
+  places: null,
+};
 
 const ZOOM_DAYS = { day: 1, week: 7, month: 31, quarter: 92, all: Infinity };
 const FEWEST_POINTS = 20;
@@ -31,6 +39,7 @@ export const episodeRoute = (id) => `episodes/${encodeURIComponent(id)}`;
 export class View {
   episode = null;
   event = null;
+  span = null;
 
   constructor(source, state, signal, unasked) {
     const { calendar, job } = source;
@@ -38,6 +47,8 @@ export class View {
     this.first = calendar.read(state.from) ?? calendar.first;
     this.stop = calendar.read(state.to) ?? calendar.stop;
     if (this.stop <= this.first) [this.first, this.stop] = [calendar.first, calendar.stop];
+    const whole = this.first === calendar.first && this.stop === calendar.stop;
+    this.windowName = whole ? "Whole period" : "Chosen dates";
     const asked = Number(state.threshold) > 0 ? Number(state.threshold) : null;
     this.threshold = asked ?? job.diagnostics.threshold;
     this.filter = { ...within(this.first, this.stop), threshold: asked };
@@ -119,7 +130,25 @@ export class View {
     const { measures } = source;
     this.measure =
       measures.length > 1 ? (oneOf(state.measure, measures) ?? departed ?? measures[0]) : null;
+    this.quantity = this.measure ?? source.quantity;
     this.#frame();
+    this.#findSpan();
+  }
+
+  /** The slots that are `selected`, and the places `marked`: those of a `span`, if it has one. */
+  #findSpan() {
+    const { source, calendar, state, episode, at } = this;
+    const [chosen, day] = [episode ?? this.event, at - (at % calendar.slots)];
+    const around = at === null ? null : [day, day + calendar.slots];
+    this.selected = chosen ? [chosen.t, chosen.t + chosen.slots] : around;
+    this.marked = episode?.scope === "city" && source.city ? [source.city] : this.members;
+    const [from, to] = state.span?.split("/") ?? [];
+    const times = [calendar.read(from), calendar.read(to)];
+    if (times.includes(null)) return;
+    const location = state.places ? namesIn(state.places) : [this.place.location];
+    this.span = { from, to, location };
+    if (times[0] < times[1]) this.selected = times;
+    this.marked = location.map((id) => source.places.get(id)).filter(Boolean);
   }
 
   async #linkedEpisode() {

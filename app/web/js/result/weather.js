@@ -9,7 +9,7 @@ const MOST_STRIPS = 3;
 const STRIP = 36;
 const TITLE = 15;
 // The chart's own margins, so that the times line up.
-const [LEFT, RIGHT] = [46, 12];
+const [LEFT, RIGHT] = [62, 12];
 
 const box = $("#weather .drawing");
 let shown = null;

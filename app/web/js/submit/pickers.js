@@ -1,12 +1,13 @@
 // Choosing the columns of the time, the place and the value. Each picker sets the form's options.
 
 import { $, el, refill } from "../dom.js";
+import { namesIn, spelled } from "../format.js";
 import { inputOf } from "./fields.js";
 
 const OPTIONS = ["time_column", "location_column", "value_column", "measures", "aggregate"];
 const LONGEST_GUESS = 40;
 // The values of choices that are no column. A column's is its position.
-const [UNSET, NO_PLACES, TRIPS] = ["", "none", "count"];
+const [UNSET, NO_PLACES, TRIPS, TOGETHER] = ["", "none", "count", "together"];
 
 const ROLES = {
   time_column: {
@@ -22,26 +23,15 @@ const ROLES = {
   },
   value_column: {
     title: "Value",
-    prompt: "Choose the column of counts, or say that each row is one trip.",
+    prompt: "Choose the column of counts, or several measures, or say that each row is one trip.",
     kinds: ["number"],
     special: [TRIPS, "Each row is one trip"],
   },
 };
 
+const and = new Intl.ListFormat("en-GB");
 const valueOf = (option) => inputOf(option).value;
 let picked = false;
-
-/** The names in an option, which is a line of CSV unless it is one column's name as it stands. */
-function namesIn(text, columns) {
-  if (columns.some(({ name }) => name === text)) return text ? [text] : [];
-  const names = text.match(/"(?:[^"]|"")*"|[^,]+/g) ?? [];
-  return names.map((name) =>
-    name.trim().replace(/^"(.*)"$/, (_, own) => own.replaceAll('""', '"')),
-  );
-}
-
-const spelled = (names) =>
-  names.map((name) => (/[,"]|^$/.test(name) ? `"${name.replaceAll('"', '""')}"` : name)).join();
 
 const given = (role) => (role === "value_column" && valueOf("measures")) || valueOf(role);
 
@@ -78,6 +68,8 @@ function picker(role, found) {
   if (role === "location_column" && chosen[0] === `"${NO_PLACES}`) chosen[0] = NO_PLACES;
   const nameOf = (value) => columns[value]?.name ?? value.slice(1);
 
+  const offer = role === "value_column" && !valueOf("measures") && measuresOffered(found);
+
   const select = (value, index) => {
     const option = (own, text) => el("option", { value: own, selected: own === value && "" }, text);
     const group = (label, fits) => {
@@ -85,11 +77,13 @@ function picker(role, found) {
       const options = fitting.map((at) => option(at, columns[at].name || "(no name)"));
       return options.length > 0 && el("optgroup", { label }, options);
     };
+    const further = value === UNSET ? "Add another column…" : "Leave this one out";
     const attributes = {
       id: `pick-${role}${index ? `-${index}` : ""}`,
       "aria-label": index > 0 && `${title}, column ${index + 1}`,
       class: index === 0 && problem?.field === role && "wanted",
       onchange: ({ target }) => {
+        if (target.value === TOGETHER) return chooseMeasures(offer);
         const values = [...target.parentElement.querySelectorAll("select")].map((one) => one.value);
         const plain = values[0] !== special?.[0];
         choose(role, plain ? values.filter(Boolean).map(nameOf) : [], !plain, found.reading);
@@ -98,7 +92,8 @@ function picker(role, found) {
     return el(
       "select",
       attributes,
-      option(UNSET, index ? "and no other" : automatic(role, found, chosen.length > 0)),
+      option(UNSET, index ? further : automatic(role, found, chosen.length > 0)),
+      index === 0 && offer && option(TOGETHER, `${and.format(namesIn(offer))} together`),
       index === 0 && special && option(...special),
       String(value).startsWith('"') && option(value, nameOf(value)),
       group("Likely columns", true),
@@ -112,6 +107,18 @@ function picker(role, found) {
     el("label", { for: `pick-${role}` }, title),
     [...chosen, ...(more ? [UNSET] : [])].map(select),
   );
+}
+
+/** The columns that the service would judge together, such as flow and speed. */
+function measuresOffered({ problem, warnings }) {
+  const said = [problem?.detail, ...warnings.map(({ message }) => message)].join(" ");
+  return said.match(/`measures=([^`]+)`/)?.[1];
+}
+
+function chooseMeasures(names) {
+  for (const option of ["value_column", "aggregate"]) inputOf(option).value = "";
+  inputOf("measures").value = names;
+  picked = true;
 }
 
 function automatic(role, { reading, problem }, overruled) {
@@ -135,7 +142,7 @@ function choose(role, names, special, reading) {
   }
   const place = role === "location_column" ? names.length : reading.location_column;
   const placed = place || ![UNSET, NO_PLACES].includes(valueOf("location_column"));
-  const measured = placed && namesIn(values, []).length > 1;
+  const measured = placed && namesIn(values).length > 1;
   if (role !== "time_column") {
     set("measures", measured ? values : "");
     set("value_column", measured ? "" : values);
