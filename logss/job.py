@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, JsonValue
 from logss.problems import Problem
 from solver import Notice
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 STAGES = {"reading": (0.0, 0.2), "solving": (0.2, 0.9), "storing": (0.9, 1.0)}
 """The fractions of a job's progress between which each stage lies."""

@@ -178,11 +178,15 @@ class Result:
         start: Moment = None,
         end: Moment = None,
         threshold: Threshold = None,
+        change: bool = False,
         measure: str | None = None,
         limit: Count = None,
         offset: Offset = 0,
     ) -> Frame:
-        """Each location, with its peak score, number of events and health in the window."""
+        """Each location, with its peak score, number of events and health in the window.
+
+        ``change`` adds how far each departed from its own normal, in one ``measure``.
+        """
         return self._frame("locations", locals())
 
     @checked

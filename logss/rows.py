@@ -211,7 +211,7 @@ class LocationSummary(BaseModel):
     last_reading: Time
     change: float | None = Field(
         None,
-        description="With `from`: its change in the window, against its own normal.",
+        description="With `change`: that in the window, against its own normal.",
         examples=[-0.4],
     )
 

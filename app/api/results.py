@@ -191,12 +191,13 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         question: Annotated[Question, Depends(about)],
         filters: Filtered,
         threshold: Threshold = None,
+        change: Annotated[bool, Query(description="Adds `change`.")] = False,
         measure: Annotated[str | None, Query(description="The one that `change` is of.")] = None,
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """Each location, with its peak score, number of events and health in the window."""
         return question.answer(
-            overview.locations, filters, limit, threshold=threshold, measure=measure
+            overview.locations, filters, limit, threshold=threshold, change=change, measure=measure
         )
 
     @router.get("/heatmap", response_model=Listing[rows.Tile], responses=AS_CSV)

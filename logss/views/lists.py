@@ -25,7 +25,7 @@ VIEWS: dict[str, View] = {
     "weather": weather.weather,
 }
 # These list all that overlaps a window, and the others the slots that open in it.
-_OVERLAPPING = (episodes.episodes, events.events, impact, overview.locations, overview.heatmap)
+_OVERLAPPING = (episodes.episodes, events.events, overview.locations, overview.heatmap)
 
 
 def listed(

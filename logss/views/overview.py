@@ -24,7 +24,9 @@ _LADDER = ("5min", "15min", "30min", "1h", "2h", "3h", "6h", "12h", "1d", "1w", 
 _BUCKETS = 128
 
 
-def locations(selection: Selection, page: Page, threshold: float | None = None) -> ListTable:
+def locations(
+    selection: Selection, page: Page, threshold: float | None = None, change: bool = False
+) -> ListTable:
     """Only the change is that of one measure."""
     measured, rows = selection.result, selection.rows[page.slice]
     selection = replace(selection, result=measured.with_all_measures)
@@ -47,11 +49,10 @@ def locations(selection: Selection, page: Page, threshold: float | None = None) 
     columns["last_reading"] = [
         time if t >= 0 else None for t, time in zip(last, times, strict=True)
     ]
-    change = np.full(rows.size, np.nan)
-    if selection.is_bounded and rows.size:
-        context, own = measured.context, Regions.one(rows, selection.first, selection.stop, 0)
-        change = measure(context, own, np.array([context.city_row])).change
-    columns["change"] = numbers(change.round(3))
+    if change:  # The city is touched too, so that no place is compared with others.
+        own = Regions.one(rows, selection.first, selection.stop, 0)
+        found = measure(measured.context, own, np.array([measured.city_row]))
+        columns["change"] = numbers(found.change.round(3))
     return ListTable(columns, selection.rows.size)
 
 

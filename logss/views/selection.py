@@ -47,11 +47,6 @@ class Selection:
         return cls(result, rows, first, max(first, min(stop, high)))
 
     @property
-    def is_bounded(self) -> bool:
-        """Whether it is a span with readings before it."""
-        return bool(self.result.manifest.layout.span[0] < self.first < self.stop)
-
-    @property
     def rows(self) -> Indexes:
         """The rows named, or else every location."""
         return np.arange(self.result.city_row) if self.named is None else self.named

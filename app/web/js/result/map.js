@@ -42,17 +42,18 @@ export async function showMap(view) {
   const chosen = periods.includes(view.state.map) ? view.state.map : periods[0];
   const [first, stop] = chosen === "selection" ? selected : [view.first, view.stop];
   const health = chosen === "selection" && (stop - first) * source.locations.length < MOST_CELLS;
+  const change = chosen === "selection";
   const [streets, { items }, places] = await Promise.all([
     streetSetting(),
     view.ask("heatmap", { ...within(first, stop), bucket: ONE_BUCKET, health }),
-    view.ask("locations", { ...within(first, stop), measure: view.measure }),
+    view.ask("locations", { ...within(first, stop), change, measure: view.measure }),
   ]);
   view.signal.throwIfAborted();
   const changes = new Map(places.items.map(({ location, change }) => [location, change]));
   const tiles = new Map(
     items.map((tile) => [tile.location, { ...tile, change: changes.get(tile.location) }]),
   );
-  const measured = places.items.some(({ change }) => change !== null);
+  const measured = change && places.items.some((place) => place.change !== null);
   const marked = chosen === "selection" ? view.marked : [];
   const members = new Set(marked.filter((place) => place !== source.city));
   shown = { view, first, stop, tiles, measured, members, streets, framed: frame(source, members) };
