@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.findings import causes, queues, severity
+from solver.findings import causes, lasting, queues, severity
 from solver.findings.areas import LARGEST_AREA
 from solver.findings.context import Context, Records
 from solver.findings.measurement import Measurement, measure
@@ -36,6 +36,7 @@ def group_events(events: Records, context: Context) -> Episodes:
     """
     if not (events.size or context.findings):
         return Episodes(np.empty(0, EPISODE_DTYPE), np.empty(0, np.intp), np.empty(0, MEMBER_DTYPE))
+    context = lasting.up_to_date(context)
     pieces = find_pieces(events, context)
     entries = causes.planned(pieces, context)
     # All that one entry accounts for is one episode.

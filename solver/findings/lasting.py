@@ -1,5 +1,7 @@
 """Shifts and faults as regions: which are one, which hold, and which events are theirs."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -9,10 +11,11 @@ from solver.findings.measurement import measure, passing
 from solver.findings.reference import Regions
 from solver.findings.timeline import Timeline, components
 from solver.result import Finding, Indexes, Mask
-from solver.stable.constants import LEAST_CHANGE
+from solver.stable.constants import ENOUGH, LEAST_CHANGE, THIRD
 
 _SLACK = 0.05  # of a fault's length, by which the next may be apart from it
 _MOSTLY = 0.75
+_LATELY_DAYS = 14
 
 
 def join_findings(context: Context) -> Indexes:
@@ -83,6 +86,25 @@ def _neighbours(chosen: Indexes, context: Context) -> tuple[Indexes, Indexes]:
 
 def _sort(found: Finding) -> str:
     return f"{found.label or ('up' if found.size > 0 else 'down')} {found.measure}"
+
+
+def up_to_date(context: Context) -> Context:
+    """A fit needs a week to see a shift undone. The readings show it after a day, or three slots."""
+    findings, day = list(context.findings), context.day
+    stops = context.end - day * np.arange(_LATELY_DAYS)
+    for at, found in enumerate(findings):
+        if found.kind == "shift" and found.ongoing and found.size > -1:
+            row, measure = context.finding_spans[0][at], context.finding_measures[at]
+            change = passing(context, Regions.each(row, stops - day, stops, measure)).change
+            left = np.log(np.maximum((1 + change) * (1 + found.size), 0.01)) / np.log1p(found.size)
+            days = int(np.cumprod((left < THIRD) & (stops - day > found.start)).sum())
+            if days * day >= ENOUGH:
+                findings[at] = replace(found, stop=context.end - days * day, ongoing=False)
+    return (
+        context
+        if findings == list(context.findings)
+        else replace(context, findings=tuple(findings))
+    )
 
 
 def that_hold(line: Timeline, context: Context, wide: Mask, first: Indexes) -> Mask:
