@@ -8,10 +8,10 @@ from pathlib import Path
 
 from benchmarks.audit import truth
 from benchmarks.audit.cities import Recipe, generate
-from benchmarks.audit.claim import Item
 from benchmarks.audit.files import FILES
 from benchmarks.audit.judge import Failure, audit
 from benchmarks.audit.plot import plot
+from benchmarks.audit.readings import Item
 
 GENERATED = "generated"
 

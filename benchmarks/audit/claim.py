@@ -3,13 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
-from benchmarks.audit.readings import Cells, Readings
+from benchmarks.audit.readings import Cells, Item, Readings
 from benchmarks.audit.sentence import Said
 from solver.result import Indexes
-
-Item = dict[str, Any]
 
 Objections = Iterator[tuple[str, str]]
 """The name of each claim that fails, with the evidence."""
@@ -29,10 +26,9 @@ class Setting:
 
 @dataclass(frozen=True)
 class Claim:
-    """A listed episode, its events and what its sentence says, beside the readings."""
+    """A listed episode and what its sentence says, beside the readings."""
 
     episode: Item
-    events: list[Item]
     said: Said
     readings: Readings
     setting: Setting
@@ -47,12 +43,16 @@ class Claim:
 
     @cached_property
     def rows(self) -> Indexes:
-        return self.readings.rows(self.episode["locations"])
+        return self.readings.rows(self.episode)
 
     @cached_property
     def span(self) -> Cells:
         """All its locations, for all its time."""
         return Cells.block(self.rows, self.start, self.stop)
+
+    @cached_property
+    def alike(self) -> Indexes:
+        return self.readings.alike(self.rows, self.start // self.readings.calendar.slots)
 
     def weeks(self, before: int, after: int) -> Indexes:
         return self.readings.weeks_beside(self.start, self.stop, before, after)

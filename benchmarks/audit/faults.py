@@ -53,12 +53,12 @@ def _zeros(claim: Claim) -> Objections:
 
 def _stuck(claim: Claim) -> Objections:
     """Sensors that stick together each have their own value, and the sentence gives the first's."""
-    block, value = _block(claim), claim.said.value
+    block, value, place = _block(claim), claim.said.value, claim.episode["location"]
     held = median(block, axis=1)
     yield from _nearly_all(claim, "stuck at", block == held[:, None], ~np.isnan(block))
-    named = held[np.isin(claim.rows, claim.readings.rows([claim.episode["location"]]))]
+    named = held[np.isin(claim.rows, claim.readings.rows(claim.episode | {"locations": [place]}))]
     if not (value and any(value.stands_for(one) for one in named)):
-        yield "stuck at", f"{claim.episode['location']} reads {named[0]:g}"
+        yield "stuck at", f"{place} reads {named[0]:g}"
 
 
 def _silent(claim: Claim) -> Objections:

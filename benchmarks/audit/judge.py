@@ -1,21 +1,20 @@
 """A whole list of episodes, judged: each on its own, then their order and what is left out."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from benchmarks.audit import faults, incidents, shifts, wording
-from benchmarks.audit.claim import Claim, Item, Setting
+from benchmarks.audit import faults, incidents, queues, shifts, sizes, wording
+from benchmarks.audit.claim import Claim, Setting
 from benchmarks.audit.measures import said_of
-from benchmarks.audit.readings import Readings
+from benchmarks.audit.readings import Item, Readings, called
 from benchmarks.audit.sentence import UnreadableError, read_sentence
 from benchmarks.episodes import Lists
 from logss.results.one_measure import of_measure
 from solver.findings.table import SEVERITIES
 
-_BY_KIND = {"shift": shifts.check, "fault": faults.check}
+_BY_KIND = {"shift": (sizes, shifts), "fault": (faults,)}
 
 
 @dataclass(frozen=True)
@@ -37,59 +36,49 @@ class Failure:
 
 
 def audit(found: Lists, setting: Setting) -> list[Failure]:
-    if len(found.result.measures) > 1:
-        return list(_by_measure(found, setting))
-    return audit_list(found.episodes, found.events, Readings.of(found.result), setting)
-
-
-def _by_measure(found: Lists, setting: Setting) -> Iterator[Failure]:
     """What is said of each measure is held against that measure's readings."""
-    own = defaultdict(list)
-    for event in found.events:
-        own[event["episode"]].append(event)
-    for measure in found.result.measures:
-        readings = Readings.of(of_measure(found.result, measure.name))
-        known = replace(setting, measure="speed") if measure.sort == "speed" else setting
+    result, failures = found.result, list(out_of_order(found.episodes))
+    by_sort: dict[str, Readings] = {}
+    for at, measure in enumerate(result.measures):
+        readings = Readings.of(of_measure(result, measure.name))
+        by_sort.setdefault(measure.sort, readings)
+        if len(result.measures) == 1:
+            failures += audit_list(found.episodes, readings, setting)
+            continue
+        known = replace(setting, measure="speed" if measure.sort == "speed" else "count")
         for episode in (e for e in found.episodes if measure.name in e["measures"]):
-            try:
-                part = said_of(episode, measure.name)
-            except UnreadableError as error:
-                yield Failure("sentence", str(error), episode)
-                continue
-            for failure in _judge(part, own[episode["id"]], readings, known):
-                yield Failure(failure.claim, f"{measure.name}: {failure.evidence}", episode)
-    yield from _out_of_order(found.episodes)
+            for failure in _judge(episode, readings, known, measure.name, main=at == 0):
+                failures.append(replace(failure, evidence=f"{measure.name}: {failure.evidence}"))
+    if "speed" in by_sort:
+        graph = result.context.graph if result.context.has_edges else None
+        flow = by_sort.get("count") or by_sort.get("unknown")
+        road = queues.Road(by_sort["speed"], flow, graph.links if graph else None)
+        failures += [Failure(*said, e) for e in found.episodes for said in queues.check(e, road)]
+    return failures
 
 
-def audit_list(
-    episodes: list[Item], events: list[Item], readings: Readings, setting: Setting
-) -> list[Failure]:
-    own = defaultdict(list)
-    for event in events:
-        own[event["episode"]].append(event)
-    failures = [
-        failure
-        for episode in episodes
-        for failure in _judge(episode, own[episode["id"]], readings, setting)
-    ]
-    failures += _out_of_order(episodes)
+def audit_list(episodes: list[Item], readings: Readings, setting: Setting) -> list[Failure]:
+    failures = [failure for episode in episodes for failure in _judge(episode, readings, setting)]
     if setting.measure != "trips":
         failures += _dead_and_unlisted(episodes, readings)
     return failures
 
 
-def _judge(episode: Item, events: list[Item], readings: Readings, known: Setting) -> list[Failure]:
+def _judge(
+    episode: Item, readings: Readings, known: Setting, measure: str = "", main: bool = True
+) -> list[Failure]:
     try:
-        said = read_sentence(episode["text"], episode["name"] or episode["location"])
+        part = said_of(episode, measure, main) if measure else episode
+        said = read_sentence(part["text"], called(part["location"], part["name"]))
     except UnreadableError as error:
         return [Failure("sentence", str(error), episode)]
-    claim = Claim(episode, events, said, readings, known)
-    checks = wording.check, _BY_KIND.get(episode["kind"], incidents.check)
-    objections = dict(objection for check in checks for objection in check(claim))
+    claim = Claim(part, said, readings, known)
+    judges = wording, *_BY_KIND.get(episode["kind"], (sizes, incidents))
+    objections = dict(objection for judge in judges for objection in judge.check(claim))
     return [Failure(name, evidence, episode) for name, evidence in objections.items()]
 
 
-def _out_of_order(episodes: list[Item]) -> Iterator[Failure]:
+def out_of_order(episodes: list[Item]) -> Iterator[Failure]:
     """Within a kind, `rank` never puts a milder episode first."""
     mildest: dict[str, Item] = {}
     for episode in sorted(episodes, key=lambda episode: episode["rank"]):
@@ -102,7 +91,7 @@ def _out_of_order(episodes: list[Item]) -> Iterator[Failure]:
 
 def _dead_and_unlisted(episodes: list[Item], readings: Readings) -> Iterator[Failure]:
     zeros = [e for e in episodes if (e["kind"], e["label"]) == ("fault", "zeros")]
-    listed = {row for episode in zeros for row in readings.rows(episode["locations"]).tolist()}
+    listed = {row for episode in zeros for row in readings.rows(episode).tolist()}
     for row, series in enumerate(readings.values):
         read = series[~np.isnan(series)]
         if read.size and not read.any() and row not in listed:

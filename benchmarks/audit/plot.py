@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from benchmarks.audit.claim import Item
 from benchmarks.audit.judge import Failure
-from benchmarks.audit.readings import Readings, median
+from benchmarks.audit.readings import Item, Readings, median
 from benchmarks.episodes import Lists
 from logss.results.one_measure import of_measure
 

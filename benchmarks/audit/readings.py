@@ -3,18 +3,19 @@
 Comparisons are natural logarithms of ratios, and NaN where the data cannot tell.
 """
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from logss.ingest.ingested import Location
 from logss.results.unpacking import StoredResult
 from logss.time.calendar import Calendar
 from solver.result import Indexes
 
+Item = dict[str, Any]
 Reals = NDArray[np.float64]
 Days = tuple[int, int]
 
@@ -23,6 +24,7 @@ THIRD = 1 / 3
 
 _FARTHEST = 20  # times; to a reader, anything beyond is "nothing" or "out of nothing"
 _FEWEST_WEEKS = 3
+_ALIKE, _ALIKE_DAYS = 10, 56
 _BUSY = 100  # a day's traffic, with which a day of none is no reference
 
 
@@ -38,33 +40,45 @@ class Cells:
         times = np.arange(max(start, 0), stop)
         return cls(np.repeat(rows, times.size), np.tile(times, rows.size))
 
-    @classmethod
-    def joined(cls, parts: Sequence["Cells"]) -> Self:
-        return cls(*map(np.concatenate, zip(*((p.rows, p.times) for p in parts), strict=True)))
-
 
 @dataclass(frozen=True)
 class Readings:
-    """``values`` is location x time, NaN where missing, and ``total`` is the city's sum."""
+    """``values`` is location x time, NaN where missing, and ``total`` is the city's row."""
 
     values: Reals
     total: Reals
-    ids: list[str]
+    places: list[Location]
     calendar: Calendar
 
     @classmethod
     def of(cls, result: StoredResult) -> Self:
         rows = np.arange(result.city_row + 1)
         observed = result.rows("observed", rows, 0, result.calendar.length).astype(float)
-        return cls(observed[:-1], observed[-1], result.ids[:-1].tolist(), result.calendar)
+        return cls(observed[:-1], observed[-1], list(result.locations), result.calendar)
 
-    def rows(self, ids: Iterable[str]) -> Indexes:
-        """The rows of some locations; all of them if the whole city is among the ``ids``."""
-        rows = [self._row_of.get(location, -1) for location in ids]
-        return np.arange(len(self.ids)) if -1 in rows else np.array(rows, np.intp)
+    @cached_property
+    def ids(self) -> list[str]:
+        return [place.location for place in self.places]
+
+    def rows(self, episode: Item) -> Indexes:
+        """The rows of its locations; all of them if it is the whole city's."""
+        ids = self.ids if self.is_city(episode["location"]) else episode["locations"]
+        return np.array([self._row_of[one] for one in ids if not self.is_city(one)], np.intp)
+
+    def called(self, name: str, rows: Indexes) -> Indexes:
+        """Those of the ``rows`` that a reader may take a name for."""
+        places = (self.places[row] for row in rows)
+        return rows[[name == called(place.location, place.name) for place in places]]
 
     def others(self, rows: Indexes) -> Indexes:
         return np.setdiff1d(np.arange(len(self.ids)), rows)
+
+    def alike(self, rows: Indexes, day: int) -> Indexes:
+        """The other rows whose share of each day was nearest to theirs, in the weeks before."""
+        days, others = self.daily[:, max(day - _ALIKE_DAYS, 0) : day], self.others(rows)
+        days = np.nan_to_num(np.vstack([days[others], np.nansum(days[rows], axis=0)]))
+        shares = days / np.maximum(days.sum(axis=1, keepdims=True), 1e-9)
+        return others[np.argsort(np.abs(shares[:-1] - shares[-1]).sum(axis=1))[:_ALIKE]]
 
     def is_city(self, location: str) -> bool:
         return location not in self._row_of
@@ -95,7 +109,16 @@ class Readings:
 
     def against(self, cells: Cells, weeks: Indexes, quantile: float = 0.5) -> float:
         """The median, or a ``quantile``, of the cells' sum against theirs in other ``weeks``."""
-        now, then = self.at(cells), self.usual_at(cells, weeks)
+        return self._compared(self.at(cells), self.usual_at(cells, weeks), quantile)
+
+    def against_earlier(self, rows: Indexes, start: int, stop: int, weeks: int) -> float:
+        """The median of a span's sum against each of the ``weeks`` before it, repeated as long."""
+        cells = Cells.block(rows, start, stop)
+        folded = Cells(cells.rows, start + (cells.times - start) % (7 * self.calendar.slots))
+        return self._compared(self.at(cells), self.usual_at(folded, -1 - np.arange(weeks)), 0.5)
+
+    @staticmethod
+    def _compared(now: Reals, then: Reals, quantile: float) -> float:
         both = ~np.isnan(now + then)
         told = 2 * both.sum(axis=1) > np.count_nonzero(~np.isnan(now))
         if np.count_nonzero(told) < _FEWEST_WEEKS:
@@ -145,6 +168,10 @@ class Readings:
     def _ends(self) -> Indexes:
         slots = np.arange(1, self.calendar.length + 1)
         return np.asarray((~np.isnan(self.values) * slots).max(axis=1))
+
+
+def called(location: str, name: str | None) -> str:
+    return name or (f"Location {location}" if location.isdecimal() else location)
 
 
 def median(values: Reals, axis: int) -> Reals:

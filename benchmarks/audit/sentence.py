@@ -14,6 +14,8 @@ _WHEN = re.compile(
     r"(?:since|for (?P<length>(?:\d+ (?:d|h|min) )+)from) (?P<weekday>\w{3}) (?P<day>\d+) "
     r"(?P<month>\w{3}) (?P<year>\d{4})(?: (?P<hour>\d\d):(?P<minute>\d\d))?"
 )
+SIMILAR, EARLIER = "the course of similar places", "the earlier level"
+_PEAK = re.compile(f"; at the peak, (?:(.*) had )?({_NUMBER}) against ({_NUMBER}) expected")
 _FAULTS = {
     "contradiction": "contradicted by",
     "zeros": "read zero",
@@ -55,7 +57,8 @@ class Said:
     seconds : how long it lasted; None if it says "since".
     way : 1 for above, -1 for below, and 0 for partly each.
     ratio : the readings over the usual ones, so 0.4 for "60% below".
-    peak : observed and expected.
+    usual : the words for what it compares with.
+    peak : observed and expected, at the place that is ``quoted``.
     fault : the label that its words amount to. ``value`` is what a sensor is stuck at, or the
         hours by which its readings are late.
     """
@@ -65,7 +68,9 @@ class Said:
     seconds: int | None
     way: int | None
     ratio: Figure | None
+    usual: str
     peak: tuple[Figure, Figure] | None
+    quoted: str
     fault: str | None
     value: Figure | None
     lasting: bool
@@ -81,7 +86,8 @@ def read_sentence(text: str, place: str) -> Said:
     if not where:
         raise UnreadableError(f"it does not begin with {place!r}")
     body, _, planned = text[where.end() :].partition(". Planned: ")
-    body = body.replace(f"peak, {place} had ", "peak, ")
+    peak = _PEAK.search(body)
+    body = body.partition("; at the peak")[0].partition(". The queue")[0]
     when = _WHEN.search(body)
     if not when:
         raise UnreadableError("it gives no start")
@@ -90,7 +96,6 @@ def read_sentence(text: str, place: str) -> Said:
     way, ratio = _departure(what)
     if way is None and fault is None:
         raise UnreadableError("it gives neither a direction nor a fault")
-    peak = re.search(f"({_NUMBER}) against ({_NUMBER}) expected", body)
     lengths = re.findall(r"(\d+) (\w+)", when["length"] or "")
     return Said(
         others=int((where[1] or "0").replace(",", "")),
@@ -98,7 +103,9 @@ def read_sentence(text: str, place: str) -> Said:
         seconds=sum(int(count) * _UNITS[unit] for count, unit in lengths) if lengths else None,
         way=way,
         ratio=ratio,
-        peak=(Figure.written(peak[1]), Figure.written(peak[2])) if peak else None,
+        usual=next((words for words in (SIMILAR, EARLIER) if words in what), "normal"),
+        peak=(Figure.written(peak[2]), Figure.written(peak[3])) if peak else None,
+        quoted=(peak and peak[1]) or place,
         fault=fault,
         value=_value(what),
         lasting="lasting" in what,
@@ -116,7 +123,7 @@ def _moment(when: re.Match[str]) -> datetime:
 
 
 def _departure(what: str) -> tuple[int | None, Figure | None]:
-    if "partly" in what:
+    if "partly" in what or "level with" in what:
         net = re.search(r"([+-]\d+)% in all", what)
         return 0, Figure(1 + int(net[1]) / 100, 0.005) if net else None
     if times := re.search(f"({_NUMBER}) times", what):

@@ -1,9 +1,12 @@
 """Claims of a change of level: that it happened, was no return to normal, and ended or lasts."""
 
+from functools import partial
+
 import numpy as np
 
 from benchmarks.audit.claim import Claim, Objections
 from benchmarks.audit.readings import Days, in_words, log_ratio, shows
+from benchmarks.audit.sentence import SIMILAR
 
 _FORTNIGHT, _MONTH, _YEAR = 14, 28, 364  # days, in whole weeks
 _SHORT = 60  # days
@@ -18,6 +21,14 @@ def check(claim: Claim) -> Objections:
     days = claim.readings.days(claim.start, claim.stop)
     for part in (_happened, _no_return, _lasts if claim.episode["ongoing"] else _came_back):
         yield from part(claim, days, stated)
+
+
+def _against(claim: Claim, days: Days, reference: Days) -> float:
+    """Its level; less that of similar places, if the sentence compares with them."""
+    own = claim.readings.level_against(claim.rows, days, reference)
+    if claim.said.usual != SIMILAR:
+        return own
+    return own - claim.readings.level_against(claim.alike, days, reference)
 
 
 def _year_earlier(claim: Claim, days: Days) -> Days | None:
@@ -36,9 +47,9 @@ def _happened(claim: Claim, days: Days, stated: float) -> Objections:
 
     A long one shows against the year, or else against the month while it is 15% from the year.
     """
-    against, first = claim.readings.level_against, days[0]
-    month = against(claim.rows, days, (first - _MONTH, first))
-    year = against(claim.rows, days, _year_earlier(claim, days) or (0, first))
+    against, first = partial(_against, claim), days[0]
+    month = against(days, (first - _MONTH, first))
+    year = against(days, _year_earlier(claim, days) or (0, first))
     enough = days[1] - first <= _SHORT or abs(np.expm1(year)) > _APART
     if not (shows(year, stated) or (shows(month, stated) and enough)):
         evidence = in_words(the_month_before=month, the_year_before=year)
@@ -47,15 +58,15 @@ def _happened(claim: Claim, days: Days, stated: float) -> Objections:
 
 def _no_return(claim: Claim, days: Days, stated: float) -> Objections:
     """It is a return if its level is about the usual one, and the time just before was not."""
-    against, first = claim.readings.level_against, days[0]
+    against, first = partial(_against, claim), days[0]
     earlier = _year_earlier(claim, days)
-    if earlier and shows(against(claim.rows, days, earlier), stated):
+    if earlier and shows(against(days, earlier), stated):
         return
     for length in (_FORTNIGHT, _MONTH):
         before, usual = (first - length, first), (first - length - _YEAR, first - length)
         if claim.readings.days_read(claim.rows, usual) < _MONTH:
             continue
-        now, then = (against(claim.rows, span, usual) for span in (days, before))
+        now, then = (against(span, usual) for span in (days, before))
         if not shows(abs(now), abs(stated)) and shows(-then, stated) and abs(then) > 2 * abs(now):
             evidence = f"the {length} days before it were x{np.exp(then):.2f}"
             yield "return to normal", f"{in_words(the_usual_level=now)}, and {evidence}"
@@ -64,15 +75,15 @@ def _no_return(claim: Claim, days: Days, stated: float) -> Objections:
 
 def _came_back(claim: Claim, days: Days, stated: float) -> Objections:
     """Afterwards, a third of the change is undone, or under a third of it is left."""
-    against, (first, stop) = claim.readings.level_against, days
+    against, (first, stop) = partial(_against, claim), days
     if not claim.readings.days_read(claim.rows, (stop, stop + _YEAR)):
         yield "and then back", "there is no reading after it"
         return
     evidence = ""
     for length in (_FORTNIGHT // 2, _MONTH):
         after = stop, stop + length
-        undone = against(claim.rows, after, days)
-        left = against(claim.rows, after, (first - _MONTH, first))
+        undone = against(after, days)
+        left = against(after, (first - _MONTH, first))
         if shows(-undone, stated) or not shows(left, stated):
             return
         evidence = in_words(the_shift=undone, the_month_before_it=left)
@@ -81,13 +92,13 @@ def _came_back(claim: Claim, days: Days, stated: float) -> Objections:
 
 def _lasts(claim: Claim, days: Days, stated: float) -> Objections:
     """Its last month still shows it: against the month before it, or the same season before it."""
-    against, (first, stop) = claim.readings.level_against, days
+    against, (first, stop) = partial(_against, claim), days
     last = max(stop - _MONTH, first), stop
     back = -((first - stop) // _YEAR) * _YEAR
-    month = against(claim.rows, last, (first - _MONTH, first))
-    season = against(claim.rows, last, (last[0] - back, stop - back))
+    month = against(last, (first - _MONTH, first))
+    season = against(last, (last[0] - back, stop - back))
     if np.isnan(season):  # With no earlier year, the season may hide any change.
-        season = against(claim.rows, last, (0, first))
+        season = against(last, (0, first))
     if not np.isnan([month, season]).all() and not (shows(month, stated) or shows(season, stated)):
         evidence = in_words(the_month_before_it=month, earlier_data=season)
         yield "lasting", f"its last month is {evidence}"

@@ -1,7 +1,7 @@
 """The shifts listed for a generated city, against what was planted in it."""
 
 from benchmarks.audit.cities import City, Planted
-from benchmarks.audit.claim import Item
+from benchmarks.audit.readings import Item
 
 _ON_TIME = 3  # days
 _ROUGHLY = 14  # days, by which a true shift's ends may lie outside what was planted

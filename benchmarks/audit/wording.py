@@ -10,7 +10,7 @@ _WAYS = {"up": 1, "down": -1, "mixed": 0}
 
 
 def check(claim: Claim) -> Objections:
-    for part in (_kind, _when, _ongoing, _departure, _locations):
+    for part in (_kind, _when, _ongoing, _departure, _sums, _locations):
         yield from part(claim)
 
 
@@ -55,8 +55,23 @@ def _departure(claim: Claim) -> Objections:
         yield "size", f"`change` is {change}"
 
 
+def _sums(claim: Claim) -> Objections:
+    """``size`` is observed less expected and ``change`` its share, so they give the observed."""
+    size, change, readings = claim.episode["size"], claim.episode["change"], claim.readings
+    if change is None or size is None:
+        return
+    city = readings.is_city(claim.episode["location"])
+    values = readings.total[claim.start : claim.stop] if city else readings.at(claim.span)
+    expected = np.nansum(values) - size
+    if abs(size - change * expected) > 1e-3 * (abs(expected) + abs(size) * (1 + abs(change) / 100)):
+        yield "size", f"its readings sum to {expected + size:g}, and `size` is {size:g}"
+
+
 def _locations(claim: Claim) -> Objections:
     location, locations = claim.episode["location"], claim.episode["locations"]
-    others = 0 if claim.readings.is_city(location) else len(set(locations) - {location})
-    if location not in locations or claim.said.others != others:
+    city, count = claim.readings.is_city(location), claim.rows.size
+    if location not in locations or claim.said.others != (0 if city else count - 1):
         yield "locations", f"it lists {', '.join(locations)}"
+    whole = "Both locations" if count == 2 else f"All {count} locations"
+    if city and claim.episode["name"] not in (whole, "Whole city"):
+        yield "locations", f"there are {count}"

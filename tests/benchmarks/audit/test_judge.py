@@ -4,10 +4,12 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
-from benchmarks.audit import judge
+from benchmarks.audit import judge, queues
 from benchmarks.audit.claim import Setting
 from benchmarks.audit.readings import Readings
+from logss.ingest.ingested import Location
 from logss.time.calendar import Calendar
 
 START = datetime(2023, 1, 2)
@@ -35,18 +37,22 @@ def episode(words, start, stop, **fields):
     return {
         **{"id": "1", "rank": 1, "severity": "minor", "kind": "incident", "label": None},
         **{"location": "A", "name": None, "locations": ["A"], "direction": "down"},
-        **{"t": start, "slots": stop - start, "ongoing": stop == END, "size": 0, "change": None},
+        **{"t": start, "slots": stop - start, "ongoing": stop == END, "size": None, "change": None},
         "timePeak": (START + timedelta(hours=start)).isoformat(),
         "text": f"A{words.format(when=when)}.",
         **fields,
     }
 
 
-def failed(values, *episodes, events=(), **setting):
+def readings_of(values):
     calendar = Calendar(step=3600, slots=24, weeks=WEEKS, start=START)
-    readings = Readings(values, np.nansum(values, axis=0), ["A", "B", "C"], calendar)
-    failures = judge.audit_list(list(episodes), list(events), readings, Setting(**setting))
-    return {failure.claim for failure in failures}
+    places = [Location(location=one, length=0.5) for one in ("A", "B", "74")]
+    return Readings(values, np.nansum(values, axis=0), places, calendar)
+
+
+def failed(values, *episodes, **setting):
+    failures = judge.audit_list(list(episodes), readings_of(values), Setting(**setting))
+    return {failure.claim for failure in [*failures, *judge.out_of_order(list(episodes))]}
 
 
 @pytest.fixture
@@ -54,10 +60,6 @@ def crash(values):
     values[0, NOON : NOON + 3] = 400
     words = ": 60% below normal {when}; at the peak, 400 against 1,000 expected"
     return episode(words, NOON, NOON + 3, change=-0.6, size=-1800)
-
-
-def event_of(listed):
-    return {**listed, "episode": listed["id"]}
 
 
 @pytest.mark.parametrize(
@@ -82,19 +84,77 @@ def event_of(listed):
             {"kind": "planned", "label": "Easter"},
             {"kind"},
         ),
+        ("60% below", "partly above and partly below", {"direction": "mixed"}, {"direction"}),
         ("60% below normal", "odd", {}, {"sentence"}),
     ],
 )
 def test_an_incident(values, crash, true, false, fields, claims):
     assert true in crash["text"]
     doctored = {**crash, **fields, "text": crash["text"].replace(true, false)}
-    assert failed(values, doctored, events=[event_of(crash)]) == claims
+    assert failed(values, doctored) == claims
 
 
 def test_a_span_that_mostly_goes_the_other_way(values, crash):
     values[0, NOON + 3 : NOON + 7] *= 2
     longer = {**crash, "slots": 7, "text": crash["text"].replace("3 h", "7 h")}
-    assert failed(values, longer, events=[event_of(crash)]) == {"span"}
+    assert failed(values, longer) == {"direction", "size"}
+
+
+def test_a_span_ends_at_a_reading(values, crash):
+    values[0, NOON + 3] = np.nan
+    longer = {**crash, "slots": 4, "text": crash["text"].replace("3 h", "4 h")}
+    assert failed(values, longer) == {"span"}
+
+
+@pytest.mark.parametrize(
+    ("quoted", "size", "claims"),
+    [
+        ("Location 74", -2700, set()),
+        ("A", -2700, {"peak"}),
+        ("B", -2700, {"peak"}),
+        ("Location 74", -1800, {"size"}),
+    ],
+)
+def test_an_area_is_measured_whole_and_quotes_one_of_its_places(values, quoted, size, claims):
+    values[:, NOON : NOON + 3] = [[700], [400], [400]]
+    words = " and 1 other location: 45% below normal {when}; at the peak, "
+    words += f"{quoted} had 400 against 1,000 expected"
+    area = episode(words, NOON, NOON + 3, locations=["A", "74"], change=-0.45, size=size)
+    assert failed(values, area) == claims
+
+
+@pytest.mark.parametrize(
+    ("name", "claims"), [("All 3 locations", set()), ("Both locations", {"locations"})]
+)
+def test_the_total_counts_its_places(values, name, claims):
+    values[:, NOON] = 400
+    fields = {"location": "*", "locations": ["*", "B"], "name": name, "change": -0.6, "size": -1800}
+    city = episode(": 60% below normal {when}", NOON, NOON + 1, **fields)
+    assert failed(values, {**city, "text": name + city["text"][1:]}) == claims
+
+
+@pytest.mark.parametrize(
+    ("true", "false", "fields", "claims"),
+    [
+        ("", "", {}, set()),
+        ("to B", "to Location 74", {}, {"tail"}),
+        ("to B", "to A", {"location": "B"}, {"tail"}),
+        ("of 1)", "of 1.5)", {}, {"length"}),
+        ("cost 90", "cost 80", {}, {"delay"}),
+        ("cost 90", "cost 180", {"delay": 180}, {"delay"}),
+        ("cost 90", "cost 30", {"delay": 30}, {"delay"}),
+    ],
+)
+def test_a_queue(values, true, false, fields, claims):
+    """Traffic goes from 74 to B to A, and 3,000 vehicles lose 0.03 h each."""
+    speeds = np.full(values.shape, 100.0)
+    speeds[:2, NOON : NOON + 3] = 25
+    road = queues.Road(readings_of(speeds), readings_of(values), csr_array(np.eye(3, k=-1)))
+    words = ". The queue reached back to B (a length of 1) and cost 90 vehicle-hours"
+    queue = episode(
+        words.replace(true, false), NOON, NOON + 3, locations=["A", "B", "74"], delay=90
+    )
+    assert {claim for claim, _ in queues.check(queue | fields, road)} == claims
 
 
 def test_a_game_is_above_normal_though_most_weeks_have_one(values):
@@ -122,8 +182,8 @@ def shift(start, stop):
     [
         ((DAY_100, END), 0.5, END, set()),
         ((DAY_100, DAY_121), 0.5, DAY_121, set()),
-        ((DAY_100, DAY_104), 0.5, END, {"shift", "lasting"}),
-        ((DAY_100, DAY_104), 0.5, DAY_121, {"shift"}),
+        ((DAY_100, DAY_104), 0.5, END, {"size", "shift", "lasting"}),
+        ((DAY_100, DAY_104), 0.5, DAY_121, {"size", "shift"}),
         ((DAY_100, END - 30 * 24), 0.5, END, {"lasting"}),
         ((DAY_100, END), 0.5, DAY_121, {"and then back"}),
         ((DAY_100 - 21 * 24, DAY_100), 2, END, {"return to normal", "shift"}),
@@ -133,6 +193,23 @@ def shift(start, stop):
 def test_a_shift(values, span, factor, said_until, claims):
     values[0, slice(*span)] *= factor
     assert failed(values, shift(DAY_100, said_until)) == claims
+
+
+@pytest.mark.parametrize(
+    ("usual", "own", "others", "true"),
+    [
+        ("the earlier level", 0.5, 0.5, True),
+        ("the earlier level", 1, 2, False),
+        ("the earlier level", 0.1, 1, False),
+        ("the course of similar places", 1, 2, True),
+        ("the course of similar places", 0.5, 0.5, False),
+    ],
+)
+def test_a_change_is_held_against_what_it_names(values, usual, own, others, true):
+    values[:, DAY_100:] *= [[own], [others], [others]]
+    halved = shift(DAY_100, END)
+    halved["text"] = halved["text"].replace("the earlier level", usual)
+    assert (failed(values, halved) == set()) == true
 
 
 @pytest.mark.parametrize(
