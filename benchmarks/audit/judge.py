@@ -90,7 +90,7 @@ def out_of_order(episodes: list[Item]) -> Iterator[Failure]:
 
 
 def _dead_and_unlisted(episodes: list[Item], readings: Readings) -> Iterator[Failure]:
-    zeros = [e for e in episodes if (e["kind"], e["label"]) == ("fault", "zeros")]
+    zeros = [e for e in episodes if e["kind"] == "fault" and e["label"] in ("zeros", "silent")]
     listed = {row for episode in zeros for row in readings.rows(episode).tolist()}
     for row, series in enumerate(readings.values):
         read = series[~np.isnan(series)]

@@ -12,7 +12,7 @@ from solver.findings.reference import Regions, baseline
 from solver.result import Indexes, Mask
 
 _TAKING_PART = 2 / 3  # of the threshold, or of the strongest measure's score if that is lower
-_SLIGHT = 0.02  # a change that is not worth naming beside another
+_SLIGHT = 0.05  # a change that is not worth naming beside another
 
 
 def departures(
@@ -42,5 +42,7 @@ def departures(
     scores, changes = (np.array([getattr(own, n) for own in each]) for n in ("score", "change"))
     departed = scores >= _TAKING_PART * np.minimum(scores.max(axis=0), context.threshold)
     departed &= np.array([own.way != 0 for own in each]) & ~(np.abs(changes) < _SLIGHT)
+    if (speed := context.first("speed")) is not None:  # Free flow is no news beside the rest.
+        departed[speed] &= changes[speed] < 0
     departed[scores.argmax(axis=0), np.arange(rows.size)] |= ~departed.any(axis=0)
     return list(zip(*listed, strict=True)), departed.T, each

@@ -151,13 +151,13 @@ def reach(
     tails, lengths = heads.copy(), np.full(heads.size, np.nan)
     if context.graph is None or not context.has_edges:
         return tails, lengths
-    links = context.graph.reach
+    links, upstream = context.graph.links, context.graph.links.T.tocsr()
     for at in np.flatnonzero(np.bincount(regions.region) > 1).tolist():
-        rows = np.union1d(regions.row[(regions.region == at) & (found.share > 0)], heads[at])
-        back = csgraph.breadth_first_order(
-            links[rows][:, rows].T, np.searchsorted(rows, heads[at]), return_predecessors=False
-        )
-        last = back[~context.graph.links[rows][:, rows[back]].toarray().any(axis=0)]
-        tails[at] = rows[(last if last.size else back)[-1]]
-        lengths[at] = context.lengths[rows[back]].sum()
+        rows = regions.row[(regions.region == at) & (found.share > 0)]
+        most = 2 * rows.size  # A sensor in a queue may miss it.
+        back = csgraph.dijkstra(upstream, indices=heads[at], unweighted=True, limit=most)
+        if (rows := rows[np.isfinite(back[rows])]).size:
+            tails[at] = tail = rows[back[rows].argmax()]
+            onward = csgraph.dijkstra(links, indices=tail, unweighted=True, limit=most)
+            lengths[at] = context.lengths[back + onward == back[tail]].sum()
     return tails, lengths
