@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from solver.result import Floats, Indexes, Mask
+from solver.stable.constants import WEEK_DAYS, YEAR_DAYS
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import PerLocation, Reals
-from solver.stable.noise.routine import free_flow
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,17 @@ class Windows(PerLocation):
         weeks, moves = np.arange(read.shape[1]), np.zeros(read.shape)
         changes = np.diff(steps[:, :: panel.days], prepend=steps[:, :1])
         np.add.at(moves, (np.arange(len(read))[:, None], rank), np.abs(changes))
-        # A shift cuts if it is the largest nearby, and leaves a quarter of a window on each side.
-        moves *= (weeks >= size // 4) & (weeks <= count - size // 4)
-        cuts = (moves > 0) & (moves == maximum_filter1d(moves, size // 4 * 2 - 1))
+        # A shift cuts if it is the largest nearby, and leaves half a window on each side.
+        moves *= (weeks >= size // 2) & (weeks <= count - size // 2)
+        cuts = (moves > 0) & (moves == maximum_filter1d(moves, size - 1))
         first = np.maximum.accumulate(weeks * cuts, axis=1)
         later = np.where(np.roll(cuts, -1, axis=1), weeks + 1, np.maximum(count, 1))
         length = np.minimum.accumulate(later[:, ::-1], axis=1)[:, ::-1] - first
-        halves = np.maximum(np.round(2 * length / size), 2)
-        if (gauges := np.flatnonzero(panel.measuring & (panel.slots > 1))).size:
-            # A road that queues on half of its days would flip between two weeks.
-            halves[gauges[~np.isnan(free_flow(panel[gauges])[0][:, 0])]] = 2
+        # A road that queues on half of its days would flip between two weeks, so gauges take more.
+        sizes = np.where(
+            panel.measuring & (panel.slots > 1), max(size, YEAR_DAYS // WEEK_DAYS), size
+        )
+        halves = np.maximum(np.round(2 * length / sizes), 2)
         position = np.clip((weeks - first + 0.5) / length * halves - 1, 0, halves - 2)
         position += np.cumsum(cuts * np.roll(halves - 1, 1, axis=1), axis=1)
         return cls(np.take_along_axis(position, rank, axis=1).astype(np.float32))

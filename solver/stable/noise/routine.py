@@ -52,7 +52,7 @@ class Routine(PerLocation):
         rows = np.flatnonzero(panel.measuring)
         if rows.size and panel.slots > 1 and not panel.signed:
             some, means = panel[rows], expected[rows]
-            routine[rows] = cls(*_queues(some, means, variance[rows]), *free_flow(some))
+            routine[rows] = cls(*_queues(some, means, variance[rows]), *_free_flow(some))
         return routine
 
     @cached_property
@@ -106,7 +106,7 @@ def _often(panel: Panel, cells: Floats) -> tuple[Floats, Floats]:
     return timeline(low), timeline(high)
 
 
-def free_flow(panel: Panel) -> tuple[Floats, Mask]:
+def _free_flow(panel: Panel) -> tuple[Floats, Mask]:
     """A speed rests near its highest and has a long tail down; a travel time does the opposite.
 
     A volume or a density has no such rest: it follows the time of day.
