@@ -16,6 +16,8 @@ from solver.stable.constants import WEEK_DAYS, YEAR_DAYS
 from solver.stable.data.panel import Panel
 from solver.stable.data.rows import PerLocation, Reals
 
+_SEASON = 13  # weeks
+
 
 @dataclass(frozen=True)
 class Windows(PerLocation):
@@ -32,9 +34,9 @@ class Windows(PerLocation):
         weeks, moves = np.arange(read.shape[1]), np.zeros(read.shape)
         changes = np.diff(steps[:, :: panel.days], prepend=steps[:, :1])
         np.add.at(moves, (np.arange(len(read))[:, None], rank), np.abs(changes))
-        # A shift cuts if it is the largest nearby, and leaves half a window on each side.
-        moves *= (weeks >= size // 2) & (weeks <= count - size // 2)
-        cuts = (moves > 0) & (moves == maximum_filter1d(moves, size - 1))
+        # A shift cuts if it is the largest nearby, and leaves a season on each side.
+        moves *= (weeks >= _SEASON) & (weeks <= count - _SEASON)
+        cuts = (moves > 0) & (moves == maximum_filter1d(moves, 2 * _SEASON - 1))
         first = np.maximum.accumulate(weeks * cuts, axis=1)
         later = np.where(np.roll(cuts, -1, axis=1), weeks + 1, np.maximum(count, 1))
         length = np.minimum.accumulate(later[:, ::-1], axis=1)[:, ::-1] - first

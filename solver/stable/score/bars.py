@@ -17,6 +17,7 @@ from solver.stable.settings import THRESHOLD, MethodSettings
 _CELL_BARS = np.linspace(2.5, THRESHOLD, 41)
 _MOST_CELLS = 0.03  # the share that a lowered bar may let pass
 _CHANCE = 0.45  # the share of the lone ones among them that the noise may account for
+_CLOSE = 0.5  # the logarithm of the factor within which those two shares are a close call
 _FEW = 3  # events that are added to each count, so that chance sways no weight
 _LONE = 0.75  # a cell is lone if its runs stay under this share of their bar
 _NORMAL_RUNS = 1.62  # the 90th percentile of runs in normal noise
@@ -128,7 +129,7 @@ def _lowest_bar(z: Floats, lone: Mask, by_chance: Floats) -> float:
     )
     proven = np.maximum(alone - 3 * np.sqrt(alone), TINY)
     excess = np.maximum(passing / (_MOST_CELLS * z.size), by_chance * z.size / (_CHANCE * proven))
-    taken = np.interp(np.log(excess + TINY), [0, 1], [1, 0])
+    taken = np.interp(np.log(excess + TINY), [-_CLOSE, _CLOSE], [1, 0])
     return THRESHOLD - float(np.diff(_CELL_BARS) @ np.maximum.accumulate(taken[:-1]))
 
 

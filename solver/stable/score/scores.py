@@ -84,8 +84,9 @@ def score(
 
 def _of_runs(runs: Floats, bars: Floats) -> Floats:
     """In proportion from the bar on. A high bar does not flatten what lies well under it."""
-    below = (runs - TAKING_PART) / (bars - TAKING_PART)
-    below = np.minimum(runs, np.sqrt(below.clip(0, 1)) * (THRESHOLD - TAKING_PART) + TAKING_PART)
+    way = np.clip((runs - TAKING_PART) / (bars - TAKING_PART), 0, 1)
+    way += (np.sqrt(way) - way) * np.square(1 - way)  # A mild run ranks above a noisy cell.
+    below = np.minimum(runs, way * (THRESHOLD - TAKING_PART) + TAKING_PART)
     scores: Floats = np.maximum(below, runs * THRESHOLD / bars, dtype=np.float32)
     return scores
 
