@@ -16,7 +16,7 @@ from logss.ingest.ingested import UNNAMED, Location
 from logss.results.manifest import Manifest
 from logss.results.measures import name_of, score_of
 from logss.time.calendar import Calendar
-from solver.findings.context import Cells, Context, Graph, GraphSource, Readings, Records
+from solver.findings.context import CellSource, Context, Graph, GraphSource, MeasureCells, Records
 from solver.findings.episodes import graded, group_events
 from solver.findings.graph import alike, nearby, strongest
 from solver.findings.table import EPISODE_DTYPE, FAULT, INCIDENT, PLANNED, SHIFT, WEATHER, Episodes
@@ -123,11 +123,11 @@ class Grouper:
         return np.array([*(_digest(place.location) for place in self.locations), 0], np.uint64)
 
 
-def context_of(manifest: Manifest, source: Cells | None, end: int) -> Context:
+def context_of(manifest: Manifest, source: CellSource | None, end: int) -> Context:
     """What follows from a result's manifest and its cells, if it has any that score."""
     calendar, measures = manifest.calendar, manifest.measures or [UNNAMED]
     readings = [
-        Readings(
+        MeasureCells(
             own,
             source,
             name_of("observed", at),
@@ -178,7 +178,7 @@ def arrays_of(context: Context, events: Records) -> dict[str, NDArray[Any]]:
     return {PREFIX + name: array for name, array in arrays.items()}
 
 
-def stored_context(arrays: Arrays, manifest: Manifest, source: Cells) -> Context:
+def stored_context(arrays: Arrays, manifest: Manifest, source: CellSource) -> Context:
     """From what ``arrays_of`` gave, without the prefix."""
     context, count = context_of(manifest, source, int(arrays["end"][0])), len(manifest.locations)
     for sort in get_args(GraphSource):

@@ -22,7 +22,7 @@ from solver.findings.context import Context, Records
 from solver.findings.events import EVENT_DTYPE, events_of_cells
 from solver.result import Floats, Indexes, Mask
 
-_WHOLE = {2: "Both locations", 3: "All 3 locations", 4: "All 4 locations"}
+_FEW = {2: "Both locations", 3: "All 3 locations", 4: "All 4 locations"}
 
 
 class StoredResult:
@@ -76,12 +76,14 @@ class StoredResult:
 
     def place(self, row: int) -> Location:
         if row == self.city_row:
-            return Location(location=self.ids[row], name=_WHOLE.get(self.city_row, "Whole city"))
+            return Location(location=self.ids[row], name="Whole city")
         return self.locations[row]
 
     def called(self, row: int) -> str:
         """As a sentence names it."""
         place = self.place(row)
+        if row == self.city_row and row in _FEW:
+            return _FEW[row]
         return place.name or f"{'Location ' * place.location.isdecimal()}{place.location}"
 
     def read(self, rows: Indexes, first: int, stop: int) -> Mask:

@@ -51,7 +51,9 @@ def parse_moment(text: str) -> datetime:
     """An ISO 8601 date or time, or an epoch number. Raises ValueError for anything else."""
     text = text.strip().upper()
     if re.fullmatch(r"-?\d{9,19}(\.\d*)?|\d(\.\d+)?E\+?(0?9|1\d)|0", text):
-        milliseconds = round(float(text) * 1000 / PER_SECOND[epoch_unit(float(text))])
+        # Dashboards write "for ever" as the milliseconds of the year 9999.
+        unit = "ms" if 1e11 <= abs(float(text)) < 1e15 else epoch_unit(float(text))
+        milliseconds = round(float(text) * 1000 / PER_SECOND[unit])
         try:
             return EPOCH.replace(tzinfo=UTC) + timedelta(milliseconds=milliseconds)
         except OverflowError:

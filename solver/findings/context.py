@@ -79,7 +79,7 @@ def neighbours(links: sparse.csr_array, rows: Indexes) -> tuple[Indexes, Indexes
     return which.astype(np.intp), beside.astype(np.intp)
 
 
-class Cells(Protocol):
+class CellSource(Protocol):
     """A result's matrices by name, location x time with the city as the last row."""
 
     def cells(self, name: str, rows: Indexes, times: Indexes) -> Floats: ...
@@ -88,18 +88,18 @@ class Cells(Protocol):
 
 
 @dataclass(frozen=True)
-class Readings:
+class MeasureCells:
     """One measure. ``observed``, ``expected`` and ``score`` name its matrices in ``source``."""
 
     measure: Measure
-    source: Cells
+    source: CellSource
     observed: str
     expected: str
     score: str
 
 
 @dataclass(frozen=True)
-class History:
+class PastEpisodes:
     """The episodes that others are compared with, which are all but the planned ones.
 
     ``places`` has their members as events, with the amount as the weight and the city as row -1.
@@ -132,7 +132,7 @@ class Context:
     end: int
     length: int
     threshold: float
-    readings: Sequence[Readings] = ()
+    readings: Sequence[MeasureCells] = ()
     graph: Graph | None = None
     findings: tuple[Finding, ...] = ()
     plans: Records = field(default_factory=lambda: np.empty(0, PLAN_DTYPE))
@@ -140,7 +140,7 @@ class Context:
     weather: tuple[str, ...] = ()
     plan_names: Sequence[str] = ()
     lengths: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
-    history: History | None = None
+    history: PastEpisodes | None = None
 
     @property
     def has_edges(self) -> bool:

@@ -23,7 +23,7 @@ _FEWEST_TRIALS, _MOST_TRIALS = 19, 39
 
 
 @dataclass(frozen=True)
-class Sums:
+class SpanSums:
     """The cells that have a reading; their readings; and their reference."""
 
     slots: Reals
@@ -41,7 +41,7 @@ class Sums:
 
 
 @dataclass(frozen=True)
-class Measurement(Sums):
+class Measurement(SpanSums):
     """With an entry for each member, or for each region.
 
     Attributes
@@ -81,19 +81,19 @@ def ratio(top: Reals, bottom: Reals) -> Reals:
     return np.asarray(np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0))
 
 
-def passing(context: Context, spans: Regions) -> Sums:
+def passing(context: Context, spans: Regions) -> SpanSums:
     """Each member against its baseline, which is all that forming regions needs."""
     found = np.zeros((3, spans.row.size))
     for block in passing_blocks(context, spans):
         cells = np.ones(block.time.size), block.observed, block.reference
         found += [total(block.member, values, spans.row.size) for values in cells]
-    return Sums(*found)
+    return SpanSums(*found)
 
 
-def of_city(context: Context, starts: Indexes, stops: Indexes, measures: Indexes) -> Sums:
+def of_city(context: Context, starts: Indexes, stops: Indexes, measures: Indexes) -> SpanSums:
     """The same for the city's row, from its running sums."""
     edges = np.clip([starts, stops], 0, context.length)
-    return Sums(*np.diff(context.running_sums[measures, edges], axis=0)[0].T)
+    return SpanSums(*np.diff(context.running_sums[measures, edges], axis=0)[0].T)
 
 
 def measure(context: Context, regions: Regions, touched: Indexes | None = None) -> Measurement:

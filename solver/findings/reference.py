@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.findings.context import Context, Readings
+from solver.findings.context import Context, MeasureCells
 from solver.findings.timeline import spread
 from solver.result import Floats, Indexes, Mask
 from solver.stable.constants import CROWD, ENOUGH, THIRD
@@ -24,6 +24,7 @@ UNUSUAL = 0.1
 
 _LONG_DAYS = 6
 _SIMILAR = 10
+_LATELY_DAYS, _TRUST = 21, 0.8
 _NEARBY_WEEKS = 5
 _BLOCK_CELLS = 2**19
 
@@ -144,9 +145,7 @@ def _of_long(
             values = _days(context, own, row, first, stop)[0]
             week, course = _usual_week(values[:before])
             similar = _most_alike(course, moves[:, :before])
-            told, move = ~np.isnan(moves[similar].T), np.ones(stop - first, np.float32)
-            if told.any():
-                move = np.where(told.any(axis=1), median(moves[similar].T, told), move)
+            move = _move(course, moves[similar])
             times = span[~np.isnan(values.ravel()[span - first * day])]
             earlier = week.ravel()[(times - first * day) % week.size]
             moved = earlier * move[times // day - first]
@@ -164,7 +163,7 @@ def _changed(context: Context, start: int, stop: int) -> Indexes:
     return rows[(starts > start - 7 * context.day) & (shared > THIRD * (stop - start))]
 
 
-def _days(context: Context, own: Readings, rows: Indexes, first: int, stop: int) -> Floats:
+def _days(context: Context, own: MeasureCells, rows: Indexes, first: int, stop: int) -> Floats:
     """The readings as row x day x slot, for the days [first, stop), which may lie outside."""
     values = np.full((rows.size, (stop - first) * context.day), np.nan, np.float32)
     low, high = max(first, 0) * context.day, min(stop * context.day, context.length)
@@ -174,7 +173,7 @@ def _days(context: Context, own: Readings, rows: Indexes, first: int, stop: int)
     return values.reshape(rows.size, -1, context.day)
 
 
-def _daily(context: Context, own: Readings, first: int, stop: int) -> Floats:
+def _daily(context: Context, own: MeasureCells, first: int, stop: int) -> Floats:
     """The sample x day: the mean reading, NaN if over a tenth of the usual slots are missing."""
     found = []
     count = -(-context.sample.size * (stop - first) * context.day // (8 * _BLOCK_CELLS))
@@ -203,6 +202,18 @@ def _usual_week(days: Floats) -> tuple[Floats, Floats]:
     usual = np.where((due > 0).any(axis=0), median(levels.T, due.T > 0), np.float32(1))
     week = np.where(read.any(axis=0), mean * usual[:, None], np.nan)
     return week, np.where(due * usual > 0, divide(levels, usual), np.nan).ravel()
+
+
+def _move(course: Floats, others: Floats) -> Floats:
+    """Each day's median of the ``others``, with the little that this ``course`` lately drifted."""
+    told = ~np.isnan(others.T)
+    move = (
+        np.where(told.any(axis=1), median(others.T, told), 1) if told.size else np.ones(len(told))
+    )
+    lately = divide(course, move[: course.size])[None, -_LATELY_DAYS:]
+    if told.any() and (lately > 0).any():
+        move *= np.clip(median(lately, lately > 0), 1 - UNUSUAL, 1 + UNUSUAL) ** _TRUST
+    return np.asarray(move, np.float32)
 
 
 def _most_alike(course: Floats, others: Floats) -> Indexes:

@@ -6,7 +6,7 @@ network has more episodes over it than an operator can read.
 
 import numpy as np
 
-from solver.findings.context import Context, History, Records
+from solver.findings.context import Context, PastEpisodes, Records
 from solver.findings.measurement import Measurement, Reals, ratio
 from solver.findings.reference import Regions
 from solver.findings.table import FAULT, PLANNED, SHIFT, Episodes
@@ -119,7 +119,7 @@ def of_delay(context: Context, share: Reals) -> Reals:
     return np.sqrt(share * context.city_row / _DELAYED)
 
 
-def _repeats(context: Context, history: History, table: Records, amount: Reals) -> Indexes:
+def _repeats(context: Context, history: PastEpisodes, table: Records, amount: Reals) -> Indexes:
     """The others at each one's place within half a year that have half its ``amount``, its way."""
     half, line = YEAR_DAYS // 2 * context.day, history.places
     rows = np.where(table["row"] == context.city_row, -1, table["row"])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.findings.context import History, Records
+from solver.findings.context import PastEpisodes, Records
 from solver.findings.events import EVENT_DTYPE
 from solver.findings.reference import Regions
 from solver.findings.timeline import Timeline, spread
@@ -64,7 +64,7 @@ class Episodes:
         members["episode"] = episode
         return Episodes(self.table[chosen], self.of_event[:0], members)
 
-    def history(self, city_row: int) -> History:
+    def history(self, city_row: int) -> PastEpisodes:
         members = self.members[self.table["kind"][self.members["episode"]] != PLANNED]
         places = np.zeros(members.size, EVENT_DTYPE)
         places["row"] = np.where(members["row"] == city_row, -1, members["row"])
@@ -72,7 +72,7 @@ class Episodes:
             self.table[edge][members["episode"]] for edge in ("start", "stop")
         )
         places["weight"] = members["amount"]
-        return History(self.table[self.table["kind"] != PLANNED], Timeline(places))
+        return PastEpisodes(self.table[self.table["kind"] != PLANNED], Timeline(places))
 
     def ranked(self) -> "Episodes":
         """The worst first."""

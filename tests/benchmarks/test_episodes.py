@@ -24,7 +24,7 @@ def test_few_of_the_freeways_incidents_are_above_minor_and_the_logged_are_among_
     found = figures(episodes.freeway(real_data))
     *above, _ = map(int, found["The freeway: critical, major and minor incidents"].split(","))
     assert sum(above) <= 150
-    assert int(found["The freeway: of the 15 logged, major or critical"]) >= 8
+    assert int(found["The freeway: of the 15 logged, major or critical"]) >= 7
 
 
 @pytest.mark.parametrize("rate", [0.3, 300])

@@ -8,7 +8,6 @@ from benchmarks.audit.__main__ import main
 from benchmarks.audit.files import FILES
 from benchmarks.audit.judge import audit
 
-
 # Two shifts that are plain in a plot. The audit compares them with the year of the lockdown.
 PLAIN = ("2021-08-14", "2021-12-23")
 

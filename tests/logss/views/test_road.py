@@ -68,9 +68,11 @@ def test_the_cells_are_the_speeds_and_the_queue_is_inside(result, table):
 
 def test_a_places_change_is_that_of_the_measure_asked_for(result):
     asked = {"location": "S4", "start": f"t{QUEUE}", "end": f"t{QUEUE + 6}"}
-    flow, speed = (result.locations(**asked, measure=name) for name in ("flow", "speed"))
+    flow, speed = (
+        result.locations(**asked, change=True, measure=name) for name in ("flow", "speed")
+    )
     assert [flow["change"][0], speed["change"][0]] == pytest.approx([0, -0.8], abs=0.1)
-    assert speed.drop(columns="change").equals(result.locations(**asked).drop(columns="change"))
+    assert speed.drop(columns="change").equals(result.locations(**asked))
 
 
 def test_the_figure_has_the_road_only_with_edges(result, table):

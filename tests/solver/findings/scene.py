@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.findings.context import PLAN_DTYPE, Context, Readings
+from solver.findings.context import PLAN_DTYPE, Context, MeasureCells
 from solver.findings.episodes import group_events
 from solver.findings.events import EVENT_DTYPE
 from solver.measures import Measure
@@ -45,7 +45,7 @@ def context_of(events, count, end, findings=(), plans=(), narrow=False, **known)
     cells = Cells(observed=observed * night, expected=expected * night, score=scores)
     plans = np.array(list(plans), PLAN_DTYPE)
     return Context(
-        *(count, 3600, 24, end, end, 4.5, [Readings(Measure(""), cells, *cells)]),
+        *(count, 3600, 24, end, end, 4.5, [MeasureCells(Measure(""), cells, *cells)]),
         findings=tuple(findings),
         plans=plans,
         plan_names=[f"Entry {n}" for n in range(plans["entry"].max(initial=-1) + 1)],
