@@ -1,6 +1,5 @@
 import io
 import json
-import re
 import zipfile
 from datetime import datetime, timedelta
 
@@ -20,14 +19,20 @@ def known_part(now, then):
         return {name: known_part(now[name], value) for name, value in then.items()}
     if isinstance(then, list):
         return [known_part(*pair) for pair in zip(now, then, strict=True)]
-    return then if isinstance(then, str) and is_reworded(now, then) else now
+    return now
 
 
-def is_reworded(now, then):
-    """Whether a rise that was "194% above normal" is "2.9 times normal", and the rest the same."""
-    old, new = re.split(r"(1\d\d)% above", then), re.split(r"([\d.]+) times", str(now))
-    same = len(old) == 3 and old[::2] == new[::2]
-    return same and float(new[1]) == pytest.approx(1 + int(old[1]) / 100, abs=0.051)
+def check_episodes(service, path, then):
+    """They are measured anew. A job's keep all else, and a dataset's their ids and notes."""
+    listed = {episode["id"]: episode for episode in items(service, path)}
+    for old in then["items"]:
+        now = service.http.get(f"{path}/{old['id']}").json()
+        assert (now["status"], now["note"]) == (old["status"], old["note"])
+        assert now["id"] in listed
+        if path.startswith("/v1/jobs/"):
+            anew = {"size", "change", "text", "figure", *(() if "severity" in old else ["rank"])}
+            assert {name for name in old if now[name] != old[name]} <= anew
+            assert len(listed) == then["total"]
 
 
 def revision(replies):
@@ -42,7 +47,10 @@ def test_what_was_stored_opens_whole(version, serve, redis_server):
         expected = np.load(io.BytesIO(archive.read("arrays.npz")))
     service = serve(redis_url=redis_server.url, workers=0)
     for path, reply in replies.items():
-        assert known_part(service.http.get(path).json(), reply) == reply
+        if path.endswith("/episodes") and version < FORMAT_VERSION:
+            check_episodes(service, path, reply)
+        else:
+            assert known_part(service.http.get(path).json(), reply) == reply
     found = arrays(service, "/v1/datasets/kept")
     for name in expected:
         np.testing.assert_array_equal(found[name], expected[name])

@@ -1,5 +1,6 @@
 """A whole list of episodes, judged: each on its own, then their order and what is left out."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -69,7 +70,7 @@ def _judge(
 ) -> list[Failure]:
     try:
         part = said_of(episode, measure, main) if measure else episode
-        said = read_sentence(part["text"], called(part["location"], part["name"]))
+        said = read_sentence(part["text"], called(part["location"], _name(part)))
     except UnreadableError as error:
         return [Failure("sentence", str(error), episode)]
     claim = Claim(part, said, readings, known)
@@ -87,6 +88,12 @@ def out_of_order(episodes: list[Item]) -> Iterator[Failure]:
             yield Failure("order", f"#{ahead['rank']} is {ahead['severity']}", episode)
         else:
             mildest[episode["kind"]] = episode
+
+
+def _name(episode: Item) -> str | None:
+    """A sentence calls a few places by their number, where the field has "Whole city"."""
+    few = re.match(r"Both locations|All \d locations", episode["text"])
+    return few[0] if few and episode["name"] == "Whole city" else episode["name"]
 
 
 def _dead_and_unlisted(episodes: list[Item], readings: Readings) -> Iterator[Failure]:

@@ -73,5 +73,5 @@ def _locations(claim: Claim) -> Objections:
     if location not in locations or claim.said.others != (0 if city else count - 1):
         yield "locations", f"it lists {', '.join(locations)}"
     whole = "Both locations" if count == 2 else f"All {count} locations"
-    if city and claim.episode["name"] not in (whole, "Whole city"):
+    if city and not claim.episode["text"].startswith((whole, "Whole city")):
         yield "locations", f"there are {count}"

@@ -128,9 +128,9 @@ def test_an_area_is_measured_whole_and_quotes_one_of_its_places(values, quoted, 
 )
 def test_the_total_counts_its_places(values, name, claims):
     values[:, NOON] = 400
-    fields = {"location": "*", "locations": ["*", "B"], "name": name, "change": -0.6, "size": -1800}
+    fields = {"location": "*", "locations": ["*", "B"], "change": -0.6, "size": -1800}
     city = episode(": 60% below normal {when}", NOON, NOON + 1, **fields)
-    assert failed(values, {**city, "text": name + city["text"][1:]}) == claims
+    assert failed(values, {**city, "name": "Whole city", "text": name + city["text"][1:]}) == claims
 
 
 @pytest.mark.parametrize(
