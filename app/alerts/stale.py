@@ -1,33 +1,17 @@
 """Noticing that a feed has stopped, and that it has resumed."""
 
-import logging
 from datetime import timedelta
 
-import anyio
-from anyio.to_thread import run_sync
-from redis import Redis, RedisError
+from redis import Redis
 
 from worker.store import datasets, outbox, webhooks
 from worker.store.connection import now
 
-log = logging.getLogger(__name__)
-
 STALE_SLOTS = 3
-_INTERVAL_SECONDS = 1
+FEED_SECONDS = 1  # between two looks at the feeds
 
 
-async def watch_feeds(redis: Redis) -> None:
-    while True:
-        try:
-            await run_sync(_tell_of_feeds, redis, abandon_on_cancel=True)
-        except RedisError:  # The API's upkeep says so in the log.
-            pass
-        except Exception:
-            log.exception("fault")
-        await anyio.sleep(_INTERVAL_SECONDS)
-
-
-def _tell_of_feeds(redis: Redis) -> None:
+def tell_of_feeds(redis: Redis) -> None:
     """Queue ``dataset.stale`` and ``dataset.resumed`` where due. The outbox takes each once."""
     current = datasets.current(redis)
     moment = now(redis)

@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from importlib.metadata import version
 
 import anyio
@@ -17,7 +18,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.alerts.delivery import WebhookSender
-from app.alerts.stale import watch_feeds
+from app.alerts.stale import FEED_SECONDS, tell_of_feeds
 from app.api import (
     dataset_settings,
     datasets,
@@ -37,9 +38,9 @@ from app.api import (
 from app.api.access import AccessMiddleware
 from app.api.context import ServiceState
 from app.api.proxy import ProxyMiddleware
-from app.api.watch import StoreWatch, sweep_files
+from app.api.watch import FileWatch, StoreWatch, repeat
 from app.settings import Settings
-from worker.store.connection import connect
+from worker.store.connection import connect, place_of
 
 _ABOUT = """Anomaly detection for city traffic. Post counts to `/v1/jobs`, poll the job, then ask
 for its events, series or arrays. Errors are RFC 9457 problem documents."""
@@ -54,11 +55,12 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with anyio.create_task_group() as tasks:
-            tasks.start_soon(StoreWatch(context.redis).run)
-            tasks.start_soon(sweep_files, context.redis)
+            tasks.start_soon(repeat, StoreWatch(context.redis).run)
+            if place := place_of(context.redis):
+                tasks.start_soon(repeat, FileWatch(context.redis, place).run)
             tasks.start_soon(WebhookSender(context.redis, settings).run)
             if settings.webhook_hosts:
-                tasks.start_soon(watch_feeds, context.redis)
+                tasks.start_soon(repeat, partial(tell_of_feeds, context.redis), FEED_SECONDS)
             yield
             tasks.cancel_scope.cancel()
 
@@ -80,18 +82,10 @@ def create_app(settings: Settings) -> FastAPI:
     # This only declares the scheme in OpenAPI: the middleware checks keys.
     bearer = HTTPBearer(auto_error=False, description="Needed if the service has API keys.")
     api = APIRouter(dependencies=[Depends(bearer)])
-    for router in (
-        submit.router,
-        previews.router,
-        jobs.router,
-        datasets.router,
-        *results.routers(),
-    ):
+    routers = [submit.router, previews.router, jobs.router, datasets.router, *results.routers()]
+    routers += [dataset_settings.router, readings.router, live.router, webhooks.router]
+    for router in (*routers, silences.router, metrics.router):
         api.include_router(router)
-    api.include_router(dataset_settings.router)
-    for router in (readings.router, live.router, webhooks.router, silences.router):
-        api.include_router(router)
-    api.include_router(metrics.router)
     app.include_router(api)
     app.include_router(operations.router)
     page.mount(app, settings)

@@ -1,18 +1,31 @@
 """What the API does in the background for the store's sake."""
 
 import logging
+from collections.abc import Callable
 
 import anyio
 from redis import Redis, RedisError
 
 from logss.problems import RefusedError
 from worker.store import health, upkeep
-from worker.store.connection import place_of
 from worker.store.errors import ExternalError, explain
 from worker.store.evictions import Audit
+from worker.store.external.place import Place
 from worker.store.external.sweep import Sweep
 
 log = logging.getLogger(__name__)
+
+
+async def repeat(work: Callable[[], None], seconds: float = upkeep.INTERVAL_SECONDS) -> None:
+    """Do ``work`` on a thread again and again, whatever goes wrong with it."""
+    while True:
+        try:
+            await anyio.to_thread.run_sync(work, abandon_on_cancel=True)
+        except RedisError:  # `StoreWatch` says so in the log.
+            pass
+        except Exception:
+            log.exception("fault")
+        await anyio.sleep(seconds)
 
 
 class StoreWatch:
@@ -24,18 +37,14 @@ class StoreWatch:
         self._trouble: str | None = None
         self._warnings: list[str] = []
 
-    async def run(self) -> None:
-        while True:
-            try:
-                await anyio.to_thread.run_sync(self._round, abandon_on_cancel=True)
-                if self._trouble:
-                    log.info("Redis can be used again")
-                self._trouble = None
-            except RedisError as error:
-                self._report(error)
-            except Exception:
-                log.exception("fault")
-            await anyio.sleep(upkeep.INTERVAL_SECONDS)
+    def run(self) -> None:
+        try:
+            self._round()
+            if self._trouble:
+                log.info("Redis can be used again")
+            self._trouble = None
+        except RedisError as error:
+            self._report(error)
 
     def _round(self) -> None:
         try:
@@ -58,23 +67,19 @@ class StoreWatch:
             )
 
 
-async def sweep_files(redis: Redis) -> None:
+class FileWatch:
     """Apart from ``StoreWatch``, so that a slow bucket does not hold up the recovery of jobs."""
-    if (place := place_of(redis)) is None:
-        return
-    sweep, told = Sweep(redis, place), None
-    while True:
+
+    def __init__(self, redis: Redis, place: Place) -> None:
+        self._sweep, self._trouble = Sweep(redis, place), ""
+
+    def run(self) -> None:
         try:
-            await anyio.to_thread.run_sync(sweep.run, abandon_on_cancel=True)
-            if told:
+            self._sweep.run()
+            if self._trouble:
                 log.info("LOGSS_BLOB_URL can be used again")
-            told = None
+            self._trouble = ""
         except ExternalError as error:
-            if told != str(error):
-                told = str(error)
-                log.warning("LOGSS_BLOB_URL cannot be used", extra={"detail": told})
-        except RedisError:  # `StoreWatch` says so in the log.
-            pass
-        except Exception:
-            log.exception("fault")
-        await anyio.sleep(upkeep.INTERVAL_SECONDS)
+            if self._trouble != str(error):
+                self._trouble = str(error)
+                log.warning("LOGSS_BLOB_URL cannot be used", extra={"detail": self._trouble})
