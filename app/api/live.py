@@ -10,7 +10,7 @@ from app.api.context import Service
 from app.api.errors import documented
 from app.api.listing import AS_CSV
 from app.api.paging import MOST_ITEMS, Limit
-from app.api.query import Filters, OneOfMeasures, Question
+from app.api.query import Filters, OneOfMeasures, Question, answer
 from logss import rows
 from logss.feed import Remark
 from logss.problems import ConflictError, no_episode
@@ -41,7 +41,7 @@ def get_forecast(
             f"have enough at {begins:%Y-%m-%d %H:%M}."
         )
     question = Question.about(request, dataset, lambda: forecast.ahead(dataset.result, horizon))
-    return question.answer(forecast.forecast, filters, limit, horizon=horizon, measure=measure)
+    return answer(forecast.forecast, question, filters, limit, horizon=horizon, measure=measure)
 
 
 @router.patch("/episodes/{episode_id}", response_model=rows.Episode, responses=documented(400, 404))

@@ -12,7 +12,6 @@ from app.api.context import Service
 from app.api.errors import documented
 from logss.ingest.formats.pieces import Range, merged
 from logss.ingest.preview import MOST_BYTES, Preview, preview
-from logss.ingest.upload import shown_name
 from logss.input_options import InputOptions
 from logss.limits import Limits
 from logss.options import Options
@@ -57,7 +56,7 @@ def _preview(given: form.Form, limits: Limits) -> Preview:
     if len(given.files) > 1 or len(given.data) > 1:
         raise InputError("A preview is of one file. Send only `data`, and once.", field="data")
     (data,) = given.data
-    name, sent = shown_name(data.filename or ""), data.size or 0
+    name, sent = given.names[0], data.size or 0
     if not re.fullmatch(r"[0-9]{0,18}", stated):
         raise InputError("`size` must be the number of bytes in the whole file.", field="size")
     size = int(stated or sent)

@@ -21,9 +21,9 @@ class _Exchange:
 _current: ContextVar[_Exchange] = ContextVar("exchange")
 
 
-def public(path: str) -> str:
-    """One of our paths as this request's client must spell it."""
-    return _current.get(_Exchange()).root + path
+def public(links: dict[str, str]) -> dict[str, str]:
+    """Paths of ours as this request's client must spell them."""
+    return {name: _current.get(_Exchange()).root + path for name, path in links.items()}
 
 
 def route_path(scope: Scope) -> str:

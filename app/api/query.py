@@ -12,15 +12,15 @@ import orjson
 from fastapi import Query, Request, Response
 
 from app.api.compression import reply
-from app.api.context import ServiceState
+from app.api.context import Service
 from app.api.paging import Offset, cache_headers, next_page, page_headers, unchanged_reply
-from logss.job import Record
 from logss.problems import ConflictError
 from logss.results.unpacking import StoredResult
 from logss.views import lists
 from logss.views.table import Page
 from solver import InputError
 from worker.live.dataset import OpenDataset
+from worker.store import records
 
 _RELEASE = version("logss")
 _FILTERS = ["from", "to", "location", "format", "limit", "offset"]
@@ -54,14 +54,15 @@ class Question:
     def __init__(
         self, request: Request, job_id: str, version: str, result: Callable[[], StoredResult]
     ) -> None:
-        self._request, self._result, self.job_id = request, result, job_id
+        self.request, self.result, self._job_id = request, result, job_id
         asked = f"{_RELEASE} {version} {request.url.path} {request.url.query}"
         self._tag = f'"{hashlib.sha256(asked.encode(errors="replace")).hexdigest()[:32]}"'
         # The tag is weak, since the same reply may be compressed or not.
         self.headers = cache_headers(self._tag)
 
     @classmethod
-    def about_job(cls, request: Request, service: ServiceState, record: Record) -> Self:
+    def about_job(cls, job_id: str, request: Request, service: Service) -> Self:
+        record = records.get(service.redis, job_id)
         job, blob = record.job, record.result
         if blob is None:
             why = f" {job.error.detail}" if job.error else ""
@@ -81,58 +82,49 @@ class Question:
         version = f"{job_id} {dataset.stored.version}"
         return cls(request, job_id, version, result or (lambda: dataset.served))
 
-    @property
-    def result(self) -> StoredResult:
-        return self._result()
-
     def check_parameters(self, taken: list[str]) -> None:
         """Dashboards add parameters of their own, but a filter must not be silently ignored."""
         lookalikes = [*_LOOKALIKES, *(name for name in _NEWER if name in taken)]
-        for name in self._request.query_params.keys() - taken:
+        for name in self.request.query_params.keys() - taken:
             if difflib.get_close_matches(name[:80].lower(), lookalikes, cutoff=0.75):
                 names = ", ".join(f"`{known}`" for known in taken)
                 raise InputError(f"This route has no {name[:80]!r}. It takes {names}.", field=name)
 
     def not_modified(self) -> Response | None:
-        return unchanged_reply(self._request, self._tag)
+        return unchanged_reply(self.request, self._tag)
 
     def attachment(self, extension: str) -> dict[str, str]:
-        route = self._request.url.path.rpartition("/")[2]
-        name = f"logss-{self.job_id}-{route}.{extension}"
+        route = self.request.url.path.rpartition("/")[2]
+        name = f"logss-{self._job_id}-{route}.{extension}"
         return {**self.headers, "Content-Disposition": f'attachment; filename="{name}"'}
-
-    def answer(
-        self,
-        view: lists.View,
-        filters: Filters,
-        limit: int,
-        **own: Any,
-    ) -> Response:
-        """Reply with a page of ``view``, which also takes the route's ``own`` parameters.
-
-        If `measure` is among those, the view gets the result of that measure instead.
-        """
-        self.check_parameters([*own, *_FILTERS])
-        if unchanged := self.not_modified():
-            return unchanged
-        # A dashboard's unset variable arrives as an empty value.
-        locations = [name for name in filters.location or [] if name]
-        page, window = Page(filters.offset, limit), (filters.start, filters.end)
-        table = lists.listed(view, self.result, page, locations, *window, **own)
-        following = next_page(self._request, filters.offset + limit, table.total)
-        paging = page_headers(table.total, following)
-        if filters.format == "csv":
-            return reply(
-                self._request, [table.csv().encode()], self.attachment("csv") | paging, "text/csv"
-            )
-        return reply(
-            self._request, table.json(following), self.headers | paging, "application/json"
-        )
 
     def answer_one(self, view: Callable[..., object], key: str, **own: object) -> Response:
         """Reply with the one item that ``view`` finds in the result under ``key``."""
         self.check_parameters([*own])
         if unchanged := self.not_modified():
             return unchanged
-        body = orjson.dumps(view(self.result, key, **own))
+        body = orjson.dumps(view(self.result(), key, **own))
         return Response(body, 200, self.headers, "application/json")
+
+
+def answer(
+    view: lists.View, question: Question, filters: Filters, limit: int, **own: Any
+) -> Response:
+    """Reply with a page of ``view``, which also takes the route's ``own`` parameters.
+
+    If `measure` is among those, the view gets the result of that measure instead.
+    """
+    question.check_parameters([*own, *_FILTERS])
+    if unchanged := question.not_modified():
+        return unchanged
+    # A dashboard's unset variable arrives as an empty value.
+    locations = [name for name in filters.location or [] if name]
+    page, window = Page(filters.offset, limit), (filters.start, filters.end)
+    table = lists.listed(view, question.result(), page, locations, *window, **own)
+    request = question.request
+    following = next_page(request, filters.offset + limit, table.total)
+    paging = page_headers(table.total, following)
+    if filters.format == "csv":
+        headers = question.attachment("csv") | paging
+        return reply(request, [table.csv().encode()], headers, "text/csv")
+    return reply(request, table.json(following), question.headers | paging, "application/json")

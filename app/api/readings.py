@@ -15,6 +15,7 @@ from logss.feed import Batch
 from logss.input_options import InputOptions
 from logss.job import Record
 from logss.limits import LimitError
+from logss.options import Options
 from solver import InputError
 from worker.live.batch import from_json
 from worker.live.dataset import check_live
@@ -119,7 +120,7 @@ def _admit(service: ServiceState, name: str, size: int) -> Record:
 def _accept_form(service: ServiceState, name: str, sent: form.Form) -> Batch:
     if not sent.files:
         raise InputError("The file `data` is missing. Send it, or send JSON.", field="data")
-    reading.check_fields(sent.fields)
+    Options.parse({"timezone": "UTC", **sent.fields})
     files = [part.file for part in sent.data]
     weather = next((part.file for part in sent.files.get("weather", ())), None)
     return batches.accept(

@@ -1,4 +1,7 @@
-"""The result routes, which are the same under a job and under a dataset."""
+"""The result routes, which are the same under a job and under a dataset.
+
+A list's route hands all its parameters on, so they have the names of its view's.
+"""
 
 import tempfile
 from collections.abc import Callable
@@ -15,7 +18,7 @@ from app.api.errors import documented
 from app.api.form import FILE
 from app.api.listing import AS_CSV
 from app.api.paging import MOST_ITEMS, Limit
-from app.api.query import Filters, OneOfMeasures, Question
+from app.api.query import Filters, OneOfMeasures, Question, answer
 from app.api.schemas import Listing
 from logss import rows
 from logss.feed import EpisodeStatus
@@ -23,7 +26,7 @@ from logss.problems import NotFoundError
 from logss.results.one_measure import of_measure
 from logss.views import arrays, cells, episodes, events, impact, overview, road, weather
 from logss.views.table import Sort
-from worker.store import live, records
+from worker.store import live
 
 BINARY_TYPES = {"npz": "application/octet-stream", "parquet": "application/vnd.apache.parquet"}
 
@@ -40,17 +43,13 @@ def _any_of(words: object) -> Any:
     return Query(description=f"Any of {listed}. It may repeat, or hold commas.")
 
 
-def _about_job(job_id: str, request: Request, service: Service) -> Question:
-    return Question.about_job(request, service, records.get(service.redis, job_id))
-
-
 def _about_dataset(name: str, request: Request, service: Service) -> Question:
     return Question.about(request, service.opener.dataset(name))
 
 
 def routers() -> list[APIRouter]:
     return [
-        _router("/v1/jobs/{job_id}", "results", _about_job),
+        _router("/v1/jobs/{job_id}", "results", Question.about_job),
         _router("/v1/datasets/{name}", "datasets", _about_dataset),
     ]
 
@@ -76,19 +75,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = 100,
     ) -> Response:
         """One row for each happening that overlaps the window, the most important first."""
-        return question.answer(
-            episodes.episodes,
-            filters,
-            limit,
-            threshold=threshold,
-            kind=kind,
-            severity=severity,
-            scope=scope,
-            direction=direction,
-            min_score=min_score,
-            status=status,
-            sort=sort,
-        )
+        return answer(episodes.episodes, **locals())
 
     @router.get("/episodes/{episode_id}", response_model=rows.Episode)
     def get_episode(
@@ -104,8 +91,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         except NotFoundError:
             name = request.path_params.get("name")
             if vanished := name and live.episode(service.redis, name, episode_id):
-                # An earlier release kept it without a severity.
-                return JSONResponse({**vanished, "severity": vanished.get("severity", "minor")})
+                return JSONResponse(vanished)
             raise
 
     @router.get("/events", response_model=Listing[rows.Event], responses=AS_CSV)
@@ -122,16 +108,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = 100,
     ) -> Response:
         """Runs of anomalous cells that overlap the window, the most important first."""
-        return question.answer(
-            events.events,
-            filters,
-            limit,
-            threshold=threshold,
-            scope=scope,
-            direction=direction,
-            episode=episode,
-            sort=sort,
-        )
+        return answer(events.events, **locals())
 
     @router.get("/impact", response_model=Listing[rows.Impact], responses=AS_CSV)
     def get_impact(
@@ -141,7 +118,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = 100,
     ) -> Response:
         """What the places read in the span, against what they would have; then each neighbour."""
-        return question.answer(impact.impact, filters, limit, measure=measure)
+        return answer(impact.impact, **locals())
 
     @router.get("/reference", response_model=Listing[rows.ReferencePoint], responses=AS_CSV)
     def get_reference(
@@ -151,7 +128,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """The first row of `impact` slot by slot, for a chart."""
-        return question.answer(impact.reference, filters, limit, measure=measure)
+        return answer(impact.reference, **locals())
 
     @router.get("/top", response_model=Listing[rows.Cell], responses=AS_CSV)
     def get_top(
@@ -164,7 +141,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """The cells with the highest scores, best first."""
-        return question.answer(cells.top, filters, limit, k=k, measure=measure)
+        return answer(cells.top, **locals())
 
     @router.get("/series", response_model=Listing[rows.Point], responses=AS_CSV)
     def get_series(
@@ -174,7 +151,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """One location in time order; with none named, the whole city."""
-        return question.answer(cells.series, filters, limit, measure=measure)
+        return answer(cells.series, **locals())
 
     @router.get("/weather", response_model=Listing[rows.WeatherPoint], responses=AS_CSV)
     def get_weather(
@@ -184,7 +161,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """The weather in each slot, as it was read: at one location, or else in the city."""
-        return question.answer(weather.weather, filters, limit, variable=variable)
+        return answer(weather.weather, **locals())
 
     @router.get("/locations", response_model=Listing[rows.LocationSummary], responses=AS_CSV)
     def get_locations(
@@ -196,9 +173,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """Each location, with its peak score, number of events and health in the window."""
-        return question.answer(
-            overview.locations, filters, limit, threshold=threshold, change=change, measure=measure
-        )
+        return answer(overview.locations, **locals())
 
     @router.get("/heatmap", response_model=Listing[rows.Tile], responses=AS_CSV)
     def get_heatmap(
@@ -213,14 +188,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """Peak score by location and time bucket."""
-        return question.answer(
-            overview.heatmap,
-            filters,
-            limit,
-            bucket=bucket,
-            health=health,
-            measure=measure,
-        )
+        return answer(overview.heatmap, **locals())
 
     @router.get("/road", response_model=Listing[rows.RoadCell], responses=AS_CSV)
     def get_road(
@@ -231,7 +199,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
         limit: Limit = MOST_ITEMS,
     ) -> Response:
         """The speed around an episode, station by station downstream; empty without `edges`."""
-        return question.answer(road.road, filters, limit, episode=episode, threshold=threshold)
+        return answer(road.road, **locals())
 
     @router.get(
         "/arrays",
@@ -260,7 +228,7 @@ def _export(question: Question, format: str, measure: str | None) -> IO[bytes]:
     """Write the whole file before the reply begins, so that no client gets half of one."""
     file = tempfile.TemporaryFile()  # noqa: SIM115
     try:
-        arrays.WRITERS[format](of_measure(question.result, measure), file)
+        arrays.WRITERS[format](of_measure(question.result(), measure), file)
     except BaseException:
         file.close()
         raise

@@ -18,10 +18,6 @@ def result_links(path: str) -> dict[str, str]:
     return {"self": path, **{name: f"{path}/{name}" for name in _RESULTS}}
 
 
-def _public(links: dict[str, str]) -> dict[str, str]:
-    return {name: public(path) for name, path in links.items()}
-
-
 class Listing(BaseModel, Generic[Item]):
     items: list[Item]
     total: int = Field(description="Items on all pages.")
@@ -35,7 +31,7 @@ class JobReply(Job):
     def of(cls, record: Record) -> Self:
         job, path = record.job, f"/v1/jobs/{record.job.id}"
         links = {**result_links(path), "cancel": f"{path}/cancel", "page": f"/#job={job.id}"}
-        return cls(**dict(job), links=_public(links))
+        return cls(**dict(job), links=public(links))
 
 
 def _end(record: Record, feed: FeedStatus) -> datetime | None:
@@ -68,7 +64,7 @@ class Dataset(FeedStatus):
             updated_at=max(filter(None, [record.job.finished_at, feed.received_at]), default=None),
             end=_end(record, feed),
             job=JobReply.of(record),
-            links=_public({**result_links(path), **own, "page": f"/#dataset={name}"}),
+            links=public({**result_links(path), **own, "page": f"/#dataset={name}"}),
         )
 
 

@@ -12,7 +12,6 @@ from logss.ingest.upload import Upload
 from logss.input_options import InputOptions
 from logss.job import Record
 from logss.limits import Limits
-from logss.options import Options
 from solver import InputError
 from solver.layout import HOUR
 from worker.live.dataset import OpenDataset, options_of
@@ -45,10 +44,6 @@ def options_for(record: Record, fields: Mapping[str, str] | None = None) -> Inpu
             field=min(named),
         )
     return InputOptions.model_validate(options)
-
-
-def check_fields(fields: Mapping[str, str]) -> None:
-    Options.parse({"timezone": "UTC", **fields})
 
 
 @dataclass(frozen=True)
