@@ -281,10 +281,10 @@ class Result:
             and along ``edges`` the road.
         """
         optional("matplotlib", "Plots")
-        from logss import plots
+        from logss.plots import figures
 
         asked = {"start": start, "end": end, "measure": measure, "threshold": threshold}
-        return plots.plot(self._answers, location, episode, asked)
+        return figures.plot(self._answers, location, episode, asked)
 
     def listing(
         self, route: str, limit: int | None = None, offset: int = 0, **filters: Any

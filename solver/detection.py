@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from solver import paper
 from solver.checks import (
     check_dates,
     check_ranks,
@@ -22,6 +21,7 @@ from solver.checks import (
 )
 from solver.errors import InputError
 from solver.layout import Folding
+from solver.paper import method as paper
 from solver.result import Detection, Method, Notice, Progress, Weather
 from solver.stable import stable_logss
 

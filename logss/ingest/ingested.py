@@ -10,7 +10,7 @@ from logss.time.calendar import Calendar
 from logss.time.upload_layout import Layout
 from solver import Notice
 from solver.findings.context import Records
-from solver.measures import Measure
+from solver.measures.sorts import Measure
 from solver.result import Floats, Mask
 
 UNNAMED = Measure("")

@@ -10,7 +10,7 @@ from logss.ingest.roles.measures import measures_of, sort_of
 from logss.input_options import InputOptions, aggregates_of, listed, names_in
 from logss.limits import Limits
 from solver import Notice
-from solver.measures import Measure
+from solver.measures.sorts import Measure
 from solver.result import Mask
 
 

@@ -28,7 +28,7 @@ from logss.time.clock_changes import slot_lengths
 from logss.time.upload_layout import tensor_rows
 from solver import InputError
 from solver.findings.context import Records
-from solver.measures import Measure
+from solver.measures.sorts import Measure
 from solver.result import Mask, Progress
 
 _FOLD_SHARE = 0.9

@@ -27,11 +27,11 @@ from logss.pipeline.job_input import JobInput, in_memory
 from logss.results import bundle
 from logss.results.manifest import Catalogue, Source
 from logss.results.writing import Array, Computed, Packed
-from logss.side_files import weather
 from logss.side_files.calendar.plans import read_plans
 from logss.side_files.edges import read_edges
 from logss.side_files.kinds import SIDE_FILES
 from logss.side_files.locations import read_locations
+from logss.side_files.weather import reading as weather
 from logss.system import paged
 from logss.system.processes import return_freed_memory
 from logss.time.days_off import suggest_holidays

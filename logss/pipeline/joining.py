@@ -16,7 +16,8 @@ from logss.results.packing import MODEL, episode_arrays, manifest_of
 from logss.results.summaries import Summary
 from logss.results.writing import Array, Computed, Packed, stacked
 from solver import CitySeries, Notice
-from solver.measures import as_mean, joint_scores
+from solver.measures.joint import joint_scores
+from solver.measures.sorts import as_mean
 from solver.result import Mask
 from solver.stable.city import Share, Verdict, judge
 from solver.stable.model_parts import Arrays, join_models

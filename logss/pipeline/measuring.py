@@ -12,13 +12,9 @@ from logss.results.packing import row_blocks
 from logss.results.writing import Computed
 from logss.time.calendar import Calendar
 from solver import CitySeries, Detection, Notice
-from solver.measures import (
-    Measure,
-    find_contradictions,
-    joint_scores,
-    joint_spells,
-    learn_correlation,
-)
+from solver.measures.contradictions import find_contradictions
+from solver.measures.joint import joint_scores, joint_spells, learn_correlation
+from solver.measures.sorts import Measure
 from solver.result import Finding, Floats, Mask, WeatherEffect
 from solver.stable.changes.faults import conclude, moved, seen_until
 from solver.stable.city import Verdict

@@ -25,7 +25,7 @@ from solver.checks import (
     checked_planned,
     checked_weather,
 )
-from solver.measures import Measure, recognised
+from solver.measures.sorts import Measure, recognised
 from solver.result import Finding, Mask, Progress
 from solver.stable.city import Share, Verdict
 from solver.stable.method import Split, solve_part

@@ -26,7 +26,7 @@ from logss.side_files.calendar.plans import Plans
 from logss.time.calendar import Calendar
 from logss.time.upload_layout import Layout
 from solver import CitySeries, Notice
-from solver.measures import Measure
+from solver.measures.sorts import Measure
 from solver.result import Finding, WeatherEffect
 from solver.stable.changes.shifts import Shift
 from solver.stable.city import Agreed, Share, Verdict

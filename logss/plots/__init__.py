@@ -1,5 +1,1 @@
 """Figures for a report. They are drawn from the lists alone, so a service can answer for them."""
-
-from logss.plots.figures import plot
-
-__all__ = ["plot"]

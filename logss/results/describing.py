@@ -25,7 +25,7 @@ from solver.findings.reference import Regions
 from solver.findings.table import FAULT, KINDS, PLANNED, SCOPES, SEVERITIES, SHIFT, WEATHER
 from solver.findings.timeline import heaviest
 from solver.layout import DAY
-from solver.measures import CONTRADICTION
+from solver.measures.contradictions import CONTRADICTION
 from solver.result import Indexes, Mask
 
 DIRECTIONS = {1: "up", -1: "down", 0: "mixed"}

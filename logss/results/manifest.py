@@ -18,7 +18,7 @@ from logss.ingest.weather import WeatherHead
 from logss.job import FORMAT_VERSION
 from logss.time.calendar import Calendar
 from logss.time.upload_layout import Layout
-from solver.measures import Measure
+from solver.measures.sorts import Measure
 
 MAGIC = b"LOGSS\0\0\2"
 LENGTH_BYTES = 8

@@ -12,7 +12,3 @@ They depart from the printed algorithm in these steps:
 A *fibre* is one slot, weekday and location across all weeks. The constants in ``tuning`` were set
 with the paper's two tables and the labelled sets in view.
 """
-
-from solver.paper.method import METHODS, run
-
-__all__ = ["METHODS", "run"]

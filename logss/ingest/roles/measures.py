@@ -16,7 +16,7 @@ from logss.ingest import arrow
 from logss.ingest.parse.timestamps import as_numbers
 from logss.ingest.roles.columns import Columns
 from logss.input_options import MOST_MEASURES, listed
-from solver.measures import Sort
+from solver.measures.sorts import Sort
 
 COUNT = "count"
 

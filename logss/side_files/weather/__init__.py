@@ -3,7 +3,3 @@
 ``sheets`` finds the rows, ``variables`` makes numbers of their columns, and ``slots`` lays those
 on the calendar. ``reading`` calls them in turn, for a job and for a batch alike.
 """
-
-from logss.side_files.weather.reading import WEEKS_AHEAD, on_slots, precheck, read_weather
-
-__all__ = ["WEEKS_AHEAD", "on_slots", "precheck", "read_weather"]

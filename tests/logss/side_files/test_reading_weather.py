@@ -13,7 +13,7 @@ from logss.ingest.upload import Upload
 from logss.limits import LimitError, Limits
 from logss.options import Options
 from logss.pipeline.analysis import Analysis, precheck
-from logss.side_files import weather
+from logss.side_files.weather import reading as weather
 from solver import InputError
 from tests.road import csv
 from tests.town import Town

@@ -5,7 +5,7 @@ import numpy as np
 from solver.findings.context import PLAN_DTYPE, Context, MeasureCells
 from solver.findings.episodes import group_events
 from solver.findings.events import EVENT_DTYPE
-from solver.measures import Measure
+from solver.measures.sorts import Measure
 
 USUAL = 100
 

@@ -3,13 +3,9 @@
 import numpy as np
 import pytest
 
-from solver.measures import (
-    Measure,
-    find_contradictions,
-    joint_scores,
-    joint_spells,
-    learn_correlation,
-)
+from solver.measures.contradictions import find_contradictions
+from solver.measures.joint import joint_scores, joint_spells, learn_correlation
+from solver.measures.sorts import Measure
 from solver.result import SPELL_DTYPE
 
 FLOW, SPEED, OCCUPANCY = Measure("q", "count"), Measure("v", "speed"), Measure("o", "crowding")

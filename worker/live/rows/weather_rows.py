@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from logss.ingest.context import ReadContext
-from logss.side_files import weather
-from logss.side_files.weather.reading import NoValueError
+from logss.side_files.weather.reading import WEEKS_AHEAD, NoValueError, on_slots
 from logss.side_files.weather.sheets import Sheet
 from solver.layout import WEEK
 from solver.result import Indexes
@@ -29,18 +28,18 @@ def take(
 
     for sheet in sheets:
         now = int(result.calendar.walls(max(result.clock.front, newest))[0])
-        window = now - limits.history_weeks * WEEK, now + weather.WEEKS_AHEAD * WEEK
+        window = now - limits.history_weeks * WEEK, now + WEEKS_AHEAD * WEEK
         if sheet.field == "weather" and (ahead := sheet.walls >= window[1]).any():
             report.warn(
                 "weather_unmatched",
-                f"Dropped, as it is over {weather.WEEKS_AHEAD} weeks after the last reading: "
+                f"Dropped, as it is over {WEEKS_AHEAD} weeks after the last reading: "
                 f"{sheet.where(ahead)}.",
             )
         elif sheet.field != "weather" and all(c.is_blank for c in sheet.columns):
             continue  # The readings must not wait for the weather.
         where = result.calendar, result.locations, window
         try:
-            sent = weather.on_slots(sheet, result.weather_head, *where, context, check_size)
+            sent = on_slots(sheet, result.weather_head, *where, context, check_size)
         except NoValueError as error:  # Nor are they lost when a weather station is down.
             report.warn("weather_values", f"{error} It stays as it is.")
             continue

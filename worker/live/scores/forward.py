@@ -9,7 +9,9 @@ import numpy as np
 from logss.results.measures import name_of
 from logss.side_files.calendar.plans import Plans
 from solver.layout import HOUR
-from solver.measures import as_mean, find_contradictions, joint_scores, joint_spells
+from solver.measures.contradictions import find_contradictions
+from solver.measures.joint import joint_scores, joint_spells
+from solver.measures.sorts import as_mean
 from solver.result import SPELL_DTYPE, Finding, Floats, Indexes, Mask, Spells
 from solver.stable.changes.faults import conclude, moved, seen_until
 from worker.live.result import LiveResult

@@ -10,7 +10,7 @@ from logss.job import Job, Record
 from logss.limits import Limits
 from logss.results.measures import name_of
 from logss.results.packing import MODEL, row_blocks
-from logss.side_files.weather import WEEKS_AHEAD
+from logss.side_files.weather.reading import WEEKS_AHEAD
 from logss.system import paged
 from logss.time import wall_time
 from logss.time.upload_layout import Layout
