@@ -30,10 +30,7 @@ def segment(name: str) -> str:
 
 class Remote:
     def __init__(self, connection: Connection, path: str, job: Callable[[], Job]) -> None:
-        self._connection, self._path, self._job = connection, path, job
-
-    def job(self) -> Job:
-        return self._job()
+        self._connection, self._path, self.job = connection, path, job
 
     def rows(self, route: str, page: Page, filters: Mapping[str, Any]) -> ListTable:
         query = {_PARAMETERS.get(name, name): value for name, value in filters.items()}

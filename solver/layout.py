@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -81,13 +81,6 @@ class Folding:
 
     def restore(self, found: Detection) -> Detection:
         """Give a result on the folded tensor the shape of the original."""
-        return replace(
-            found,
-            L=self.unfold(found.L),
-            S=self.unfold(found.S),
-            scores=self.unfold(found.scores),
-            lower=self.unfold(found.lower),
-            upper=self.unfold(found.upper),
-            mask=self.unfold(found.mask),
-            city=self.trim(found.city),
-        )
+        names = "L", "S", "scores", "lower", "upper", "mask"
+        tensors: dict[str, Any] = {name: self.unfold(getattr(found, name)) for name in names}
+        return replace(found, city=self.trim(found.city), **tensors)

@@ -146,21 +146,12 @@ class _Solver:
         planned = job.plans.tensor(part, calendar)
         edges = job.edges
         if options.method != "stable-logss":
-            known: dict[str, Any] = {"planned": planned, "graph": edges, "in_city": own.in_city}
+            given |= {"planned": planned, "graph": edges, "in_city": own.in_city}
             found = detect(
-                Y,
-                mask,
-                method=options.method,
-                step=calendar.step,
-                progress=progress,
-                **known,
-                **given,
+                Y, mask, method=options.method, step=calendar.step, progress=progress, **given
             )
-            return (
-                found,
-                Measured(own.measure, Verdict.of(found), self._reporting(at, own.measure)),
-                {},
-            )
+            reporting = self._reporting(at, own.measure)
+            return found, Measured(own.measure, Verdict.of(found), reporting), {}
 
         check_magnitude(Y)
         check_ranks(options.ranks, (*Y.shape[:3], part.count))

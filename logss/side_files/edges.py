@@ -31,9 +31,7 @@ def open_edges(path: Path, context: ReadContext) -> SideTable:
     """If no column has a role, the first row is data or ids, and the locations must tell which."""
     file = SideTable(path, "edges", _ROLES, context)
     corner = file.table.names[0] == "" and len(file.table.names) > 2
-    if len(file.table.names) < 2 or file.has("from", "to"):
-        file.require("from", "to")
-    elif file.drop_header() or corner:
+    if len(file.table.names) > 1 and not file.has("from", "to") and (file.drop_header() or corner):
         file.columns = {}
     else:
         file.require("from", "to")

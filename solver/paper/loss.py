@@ -29,13 +29,10 @@ def loss(
     ``|.|_*`` is the nuclear norm, and ``L + S = Y`` on the observed cells. If no weight is given,
     all are chosen from the data.
     """
-    if lambda_ is gamma is theta is beta is None:
-        settings = chosen_settings(Y, mask).overridden(max_iter=max_iter, tol=tol)
-        return replace(solve_nuclear(Y, mask, settings, progress), routine_in_S=True)
-    settings = fixed_settings(Y, lambda_).overridden(
-        gamma=gamma, theta=theta, beta=beta, max_iter=max_iter, tol=tol
-    )
-    return solve_nuclear(Y, mask, settings, progress)
+    choose = lambda_ is gamma is theta is beta is None
+    settings = chosen_settings(Y, mask) if choose else fixed_settings(Y, lambda_)
+    settings = settings.overridden(gamma=gamma, theta=theta, beta=beta, max_iter=max_iter, tol=tol)
+    return replace(solve_nuclear(Y, mask, settings, progress), routine_in_S=choose)
 
 
 def chosen_settings(Y: Floats, mask: Mask) -> admm.AdmmSettings:

@@ -80,18 +80,14 @@ class Opener:
             stored = live.load(self._redis, name, stored)
             if stored.job in (None, record.job.id):  # Or else a refit has just taken over.
                 break
-        if known and (known.record.job.id, known.stored.version) == (record.job.id, stored.version):
-            return self.keep(replace(known, record=record))
-        return self.keep(self._on(record, stored))
-
-    def _on(self, record: Record, stored: live.StoredParts) -> OpenDataset:
-        """The dataset that ``stored`` makes on top of a job."""
-        assert record.result is not None
-        name = record.dataset or ""
-        known = self._recent.get(name)
-        same = known and known.record.job.id == record.job.id
-        fit = known.result.fit if known and same else Fit(self.result(record.result))
-        return OpenDataset(name, record, stored, LiveResult(fit, stored.parts))
+        if known and known.record.job.id == record.job.id:
+            if known.stored.version == stored.version:
+                return self.keep(replace(known, record=record))
+            fit = known.result.fit
+        else:
+            assert record.result is not None
+            fit = Fit(self.result(record.result))
+        return self.keep(OpenDataset(name, record, stored, LiveResult(fit, stored.parts)))
 
     def keep(self, dataset: OpenDataset) -> OpenDataset:
         with self._lock:

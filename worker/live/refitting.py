@@ -19,8 +19,7 @@ _LEAST_LIFETIME = 600
 
 def start(redis: Redis, served: Record, last: str | None, limits: Limits) -> Record:
     """Refit as it is. ``last`` is what ``live.refit_of`` gave, or ``OvertakenError`` is raised."""
-    refit = Refit(served, last)
-    return _submit(redis, refit, served, options_of(served), {}, limits)
+    return _submit(redis, Refit(served, last), served, options_of(served), {}, limits)
 
 
 def change(

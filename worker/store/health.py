@@ -38,13 +38,12 @@ def check(redis: Redis) -> list[str]:
     check_writable(redis)
     warnings = [UNSET] if place_of(redis) is None and redis.exists(keys.FILES) else []
     policy = info.get("maxmemory_policy", "noeviction")
-    if policy == "noeviction":
-        return warnings
-    return [
-        *warnings,
-        f"Redis's maxmemory-policy is {policy}, so it may drop jobs and results when it is full. "
-        "Set it to noeviction.",
-    ]
+    if policy != "noeviction":
+        warnings.append(
+            f"Redis's maxmemory-policy is {policy}, so it may drop jobs and results when it is "
+            "full. Set it to noeviction."
+        )
+    return warnings
 
 
 def check_writable(redis: Redis) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 import orjson
@@ -57,10 +58,8 @@ def find_many(redis: Redis, job_ids: Iterable[object]) -> list[Record]:
     names = [keys.record(text(job_id)) for job_id in job_ids]
     found = []
     for stored in filter(None, redis.mget(names) if names else []):
-        try:
+        with suppress(FormatError):
             found.append(parse(text(stored)))
-        except FormatError:
-            continue
     return found
 
 

@@ -19,6 +19,7 @@ MOST_PER_DATASET = 1000
 def add(redis: Redis, dataset: str, silence: Silence, clock: datetime | None) -> None:
     """At the limit, the one that ended first makes room, if the data's ``clock`` has passed it."""
     key = keys.silences(dataset)
+    stored = orjson.dumps({"format": FORMAT_VERSION, **silence.model_dump(mode="json")})
 
     def attempt(pipe: Pipeline) -> None:
         if not pipe.hexists(keys.DATASETS, dataset):
@@ -34,7 +35,7 @@ def add(redis: Redis, dataset: str, silence: Silence, clock: datetime | None) ->
         pipe.multi()
         if spent:
             pipe.zrem(key, *spent)
-        pipe.zadd(key, {_stored(silence): silence.end.timestamp()})
+        pipe.zadd(key, {stored: silence.end.timestamp()})
 
     transact(redis, attempt, keys.DATASETS, key)
 
@@ -53,10 +54,6 @@ def delete(redis: Redis, dataset: str, silence_id: str) -> bool:
 
 def _members(redis: Redis, dataset: str) -> list[str]:
     return [text(stored) for stored in redis.zrange(keys.silences(dataset), 0, -1)]
-
-
-def _stored(silence: Silence) -> bytes:
-    return orjson.dumps({"format": FORMAT_VERSION, **silence.model_dump(mode="json")})
 
 
 def _parse(stored: str) -> Silence:

@@ -41,9 +41,7 @@ def of(redis: Redis, dataset: str) -> list[Webhook]:
     return sorted(hooks, key=lambda hook: hook.created_at)
 
 
-def delete(redis: Redis, dataset: str, webhook_id: str) -> bool:
-    """Remove a webhook with the messages that wait for it. False if there is none."""
-    found = bool(redis.hdel(keys.webhooks(dataset), webhook_id))
-    if found:
+def delete(redis: Redis, dataset: str, webhook_id: str) -> None:
+    """Remove a webhook with the messages that wait for it."""
+    if redis.hdel(keys.webhooks(dataset), webhook_id):
         outbox.discard(redis, webhook_id)
-    return found

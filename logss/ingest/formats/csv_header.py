@@ -66,8 +66,7 @@ def find_header(text: str, delimiters: str = DELIMITERS) -> Header | None:
         delimiters = " "
     used = [d for d in delimiters if d == delimiters[-1] or any(d in line for line in lines)]
     readings = [_read(lines, delimiter) for delimiter in (declared[1] if declared else used)]
-    found = [reading for reading in readings if reading]
-    best = max(found, key=lambda reading: reading[0], default=None)
+    best = max(filter(None, readings), key=lambda reading: reading[0], default=None)
     return best[1] if best else None
 
 

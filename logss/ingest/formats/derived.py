@@ -177,15 +177,12 @@ class Stacked(Derived):
 
     def batches(self, columns: Sequence[int]) -> Iterator[list[pa.Array]]:
         stacked = {column: own for column in columns if (own := self._of_groups(column))}
+        numbers = range(len(self._groups))
         for found in self._read(self._sources(columns)):
-            types = [[found[own[g]].type for own in stacked.values()] for g in self._numbers]
-            for _, alike in groupby(self._numbers, types.__getitem__):
+            types = [[found[own[g]].type for own in stacked.values()] for g in numbers]
+            for _, alike in groupby(numbers, types.__getitem__):
                 groups = list(alike)
                 yield [self._column(c, stacked.get(c), groups, found) for c in columns]
-
-    @property
-    def _numbers(self) -> range:
-        return range(len(self._groups))
 
     def _column(
         self, column: int, own: list[int] | None, groups: list[int], found: dict[int, pa.Array]

@@ -33,8 +33,7 @@ class Held:
 
     def of(self, times: Indexes) -> Records:
         parts = (self._parts.get(wall, b"") for wall in self._calendar.walls(times).tolist())
-        rows = np.frombuffer(b"".join(parts), ROW_DTYPE)
-        return _read(rows)
+        return _read(np.frombuffer(b"".join(parts), ROW_DTYPE))
 
     def put(self, rows: Records, times: Indexes) -> Changes:
         """Make the ``rows``, which are in order, all that is held for the slots ``times``."""

@@ -1,5 +1,6 @@
 """Measures a Parquet column in which each text is stored as its difference from the one before."""
 
+from contextlib import suppress
 from typing import IO
 
 import numpy as np
@@ -10,10 +11,8 @@ import pyarrow.parquet as pq
 def measure(file: IO[bytes], output: IO[bytes], name: str, most: int) -> tuple[int, int]:
     """The bytes of all texts, counted no further than ``most``, and those of the longest."""
     for rows in (4096, 16):
-        try:
+        with suppress(MemoryError):
             return _measure(file, name, most, rows)
-        except MemoryError:
-            continue
     return _measure(file, name, most, 1)
 
 
