@@ -12,6 +12,9 @@ export function el(tag, attributes = {}, ...children) {
   return fill(node, ...children);
 }
 
+export const button = (attributes, ...children) =>
+  el("button", { type: "button", ...attributes }, ...children);
+
 export function fill(node, ...children) {
   node.replaceChildren(...children.flat(2).filter(isPresent));
   return node;

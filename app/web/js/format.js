@@ -54,6 +54,8 @@ export const label = (field) => field[0].toUpperCase() + field.slice(1).replaceA
 export const placeName = ({ name, location }) =>
   name ?? (/^\d+$/.test(location) ? `Location ${location}` : location);
 
+export const briefly = (text) => (text.length > 40 ? `${text.slice(0, 40)}…` : text);
+
 export const fileNames = ([first, ...rest]) =>
   rest.length ? `${first} and ${rest.length} more` : first;
 

@@ -1,7 +1,7 @@
 // Shows the screen that the address names.
 
 import { datasetPath, json, pause } from "./api.js";
-import { $, el, fill, prose, showScreen } from "./dom.js";
+import { $, button, el, fill, prose, showScreen } from "./dom.js";
 import { followJob } from "./job.js";
 import * as link from "./link.js";
 import { isShowing, refreshResult, showResult } from "./result/screen.js";
@@ -80,7 +80,7 @@ function showTrouble(error, { job, dataset, ...view }, signal) {
     $("#trouble"),
     el("p", {}, prose(error.message), error.mayPass && " The page keeps trying."),
     narrowed && el("a", { href: `#${link.encode({ job, dataset })}` }, "Open the whole result"),
-    !error.mayPass && el("button", { type: "button", onclick: route }, "Try again"),
+    !error.mayPass && button({ onclick: route }, "Try again"),
   ).hidden = false;
 }
 

@@ -1,6 +1,6 @@
 // The threshold, the time window and the link.
 
-import { $, el, refill, toast } from "../dom.js";
+import { $, button, refill, toast } from "../dom.js";
 import { label } from "../format.js";
 import * as link from "../link.js";
 
@@ -19,17 +19,16 @@ export function showChoice(node, field, names, chosen, how = {}) {
     content = label,
     choose = (name) => link.change({ [field]: name }),
   } = how;
-  const button = (name) => {
+  const choice = (name) => {
     const attributes = {
       id: `${field}-${name}`,
-      type: "button",
       disabled: !isPossible(name) && "",
       "aria-pressed": String(name === chosen),
       onclick: () => choose(name),
     };
-    return el("button", attributes, content(name));
+    return button(attributes, content(name));
   };
-  refill(node, names.map(button));
+  refill(node, names.map(choice));
 }
 
 /** The slider counts doublings of the job's own threshold. Episodes differ at another one. */

@@ -1,7 +1,7 @@
 // The download menu. A plain link could not carry the API key, so files are fetched and then saved.
 
 import { request } from "../api.js";
-import { $, el, refill, reporting, toast } from "../dom.js";
+import { $, button, el, refill, reporting, toast } from "../dom.js";
 
 const ALL_ROWS = 1_000_000;
 const menu = $("#downloads");
@@ -12,7 +12,7 @@ export function offerDownloads({ source, filter, listFilter, route: listed, plac
   const offer = (title, note, route, query) => {
     const onclick = reporting(() => save(`${source.path}/${route}`, query));
     const id = `download-${route}-${query.format}`;
-    return el("button", { id, type: "button", onclick }, title, el("small", {}, note));
+    return button({ id, onclick }, title, el("small", {}, note));
   };
   const rows = (title, route) =>
     route === listed

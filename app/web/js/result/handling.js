@@ -2,7 +2,7 @@
 // silence its place, or add it to the calendar.
 
 import { json, request } from "../api.js";
-import { $, el, refill, released, reporting, toast } from "../dom.js";
+import { $, button, el, refill, released, reporting, toast } from "../dom.js";
 import * as link from "../link.js";
 import { where } from "./rows.js";
 import { episodeRoute } from "./view.js";
@@ -23,27 +23,25 @@ export async function showHandling(view) {
   const toggle = (name, verb, done) => {
     const attributes = {
       id: `mark-${name}`,
-      type: "button",
       "aria-pressed": String(status === name),
       title: status === name && "Click to reopen",
       onclick: reporting(() => remark(view, { status: status === name ? "open" : name })),
     };
-    return el("button", attributes, status === name ? `✓ ${done}` : verb);
+    return button(attributes, status === name ? `✓ ${done}` : verb);
   };
-  const button = (id, text, act) =>
-    el("button", { id, type: "button", onclick: () => act(view) }, text);
+  const action = (id, text, act) => button({ id, onclick: () => act(view) }, text);
   refill(
     $("#handling"),
     toggle("acknowledged", "Acknowledge", "Acknowledged"),
     toggle("dismissed", "Dismiss", "Dismissed"),
-    button("annotate", note ? "Edit note" : "Add note", annotate),
+    action("annotate", note ? "Edit note" : "Add note", annotate),
     lively &&
-      button(
+      action(
         "silence",
         episode.locations.length > 1 ? "Silence these places" : "Silence this place",
         silence,
       ),
-    lively && !["planned", "fault"].includes(kind) && button("plan", "Add to calendar", plan),
+    lively && !["planned", "fault"].includes(kind) && action("plan", "Add to calendar", plan),
     note && el("p", { id: "note" }, note),
     silences.map((one) => silenceLine(view, one)),
   );
@@ -90,7 +88,7 @@ function silenceLine(view, { id, start, end, note }) {
     { class: "silence muted" },
     `Alerts are silenced from ${calendar.period(calendar.indexOf(start), calendar.indexOf(end))}`,
     note ? `: ${note} ` : ". ",
-    el("button", { id: `end-${id}`, type: "button", class: "link", onclick }, "End the silence"),
+    button({ id: `end-${id}`, class: "link", onclick }, "End the silence"),
   );
 }
 

@@ -1,6 +1,6 @@
 // What some places read over a span that the user chooses, against what they would have read.
 
-import { $, el, fill, prose } from "../dom.js";
+import { $, button, el, fill, prose } from "../dom.js";
 import { amount, percent, placeName, spelled } from "../format.js";
 import * as link from "../link.js";
 import { drawReference } from "./chart.js";
@@ -92,17 +92,17 @@ function showForm(view) {
 function choose(source, places) {
   const whole = source.city ?? source.locations[0];
   chosen = places.length ? places : [whole];
-  const button = (text, name, left) => {
+  const remover = (text, name, left) => {
     const onclick = () => {
       choose(source, left);
       more.focus();
     };
-    return el("button", { type: "button", "aria-label": name, onclick }, text);
+    return button({ "aria-label": name, onclick }, text);
   };
   const chip = (place) => {
     const [name, left] = [placeName(place), chosen.filter((other) => other !== place)];
-    return place === whole ? el("strong", {}, name) : button(`${name} ×`, `Remove ${name}`, left);
+    return place === whole ? el("strong", {}, name) : remover(`${name} ×`, `Remove ${name}`, left);
   };
-  fill($("#impact-places"), chosen.map(chip), chosen.length > 1 && button("Remove all", null, []));
+  fill($("#impact-places"), chosen.map(chip), chosen.length > 1 && remover("Remove all", null, []));
   more.value = "";
 }

@@ -1,6 +1,6 @@
 // The list of episodes or events. It is one tab stop, and the arrow keys move through it.
 
-import { $, el, refill, reporting } from "../dom.js";
+import { $, button, el, refill, reporting } from "../dom.js";
 import { amount, clamp, count, label, placeName, share } from "../format.js";
 import * as link from "../link.js";
 import { showFilters } from "./filters.js";
@@ -72,7 +72,6 @@ function showRows(view, items) {
   const row = (item, index) => {
     const attributes = {
       id: ofEpisodes ? `episode-${item.id}` : `event-${item.rank}`,
-      type: "button",
       class: item.status,
       tabindex: index === Math.max(selected, 0) ? 0 : -1,
       "aria-current": index === selected && "true",
@@ -83,7 +82,7 @@ function showRows(view, items) {
     };
     const content = (ofEpisodes ? episodeRow : eventRow)(view, item);
     const place = el("span", { class: "rank" }, view.chosen.sort === "rank" && index + 1);
-    return el("li", {}, el("button", attributes, place, ...content));
+    return el("li", {}, button(attributes, place, ...content));
   };
   refill(list, items.map(row));
   list.ariaLabel = `${label(view.route)}, the ${view.chosen.sort === "rank" ? "most important" : "newest"} first`;
@@ -118,9 +117,8 @@ async function showSensors(view) {
   const row = (place, index) => {
     const last = place.last_reading ? calendar.read(place.last_reading) : null;
     const onclick = () => link.change({ ...NO_SELECTION, location: place.location, zoom: "all" });
-    const button = el(
-      "button",
-      { id: `sensor-${index}`, type: "button", onclick },
+    const sensor = button(
+      { id: `sensor-${index}`, onclick },
       el("span", {}, placeName(place)),
       el("meter", { value: place.health, "aria-hidden": "true" }),
       el("span", {}, share(place.health)),
@@ -128,7 +126,7 @@ async function showSensors(view) {
         last < calendar.stop - calendar.slots &&
         el("small", {}, `Last read ${calendar.moment(last)}`),
     );
-    return el("li", {}, button);
+    return el("li", {}, sensor);
   };
   ailing.sort((a, b) => a.health - b.health);
   $("#health").hidden = ailing.length === 0;

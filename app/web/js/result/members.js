@@ -1,6 +1,6 @@
 // The series of an episode's locations side by side, each on its own scale and the same time axis.
 
-import { $, el, refill, reporting } from "../dom.js";
+import { $, button, el, refill, reporting } from "../dom.js";
 import { clamp, count, placeName } from "../format.js";
 import * as link from "../link.js";
 import { palette, toneName } from "./colours.js";
@@ -29,14 +29,13 @@ export async function showMembers(view) {
   const figure = (place, index) => {
     const attributes = {
       id: `member-${index}`,
-      type: "button",
       title: placeName(place),
       "aria-pressed": String(place === view.place),
       onclick: () =>
         link.change({ ...NO_SELECTION, episode: episode.id, location: place.location, measure }),
     };
     const drawing = el("span", { class: "drawing" }, el("canvas"));
-    return el("button", attributes, el("span", {}, placeName(place)), drawing);
+    return button(attributes, el("span", {}, placeName(place)), drawing);
   };
   refill(box, places.map(figure)).hidden = places.length === 0;
   const more = $("#more-members");

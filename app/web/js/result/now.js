@@ -1,6 +1,6 @@
 // What is going on in a live dataset at its last reading, whatever the list is filtered by.
 
-import { $, el, refill } from "../dom.js";
+import { $, button, el, refill } from "../dom.js";
 import { amount } from "../format.js";
 import * as link from "../link.js";
 import { SEVERITIES } from "./colours.js";
@@ -26,9 +26,8 @@ export async function showOpenNow(view) {
       link.open({ dataset: source.dataset.name, episode: episode.id });
       $("#series").scrollIntoView({ block: "nearest" });
     };
-    return el(
-      "button",
-      { id: `now-${episode.id}`, type: "button", onclick },
+    return button(
+      { id: `now-${episode.id}`, class: "row", onclick },
       badge(episode),
       el("strong", {}, where(view, episode)),
       el("small", {}, tags({ ...episode, ongoing: false }), size(episode)),
@@ -45,9 +44,8 @@ export async function showOpenNow(view) {
     $("#now div"),
     open.slice(0, unfolded ? MOST : AT_FIRST).map(item),
     open.length > AT_FIRST &&
-      el(
-        "button",
-        { id: "more-now", type: "button", class: "link", onclick: toggle },
+      button(
+        { id: "more-now", class: "link row", onclick: toggle },
         unfolded ? "Show fewer" : `Show ${amount(open.length - AT_FIRST)} more`,
       ),
   );

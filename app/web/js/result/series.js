@@ -1,6 +1,6 @@
 // The selection's panel: what happened, in words, and the selected location's series.
 
-import { $, el, fill, refill } from "../dom.js";
+import { $, button, el, fill, refill } from "../dom.js";
 import { amount, count, duration, placeName, score, side } from "../format.js";
 import { drawChart } from "./chart.js";
 import { SEVERITIES } from "./colours.js";
@@ -89,8 +89,8 @@ function story(view, event) {
   const { calendar } = view;
   const { observed, expected, direction, size } = event;
   const onclick = () => view.selectEpisode(event.episode);
-  const attributes = { id: "its-episode", type: "button", class: "link", onclick };
-  const onward = el("button", attributes, "See its episode");
+  const attributes = { id: "its-episode", class: "link", onclick };
+  const onward = button(attributes, "See its episode");
   const period = calendar.period(event.t, event.t + event.slots);
   if (event.measures) return [`${event.text}. ${period}, score ${score(event.score)}. `, onward];
   return [

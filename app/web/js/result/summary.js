@@ -1,12 +1,11 @@
 // What the result is of: its size, its last reading, its warnings, and how the file was read.
 
-import { $, el, fill, prose } from "../dom.js";
-import { ago, amount, count, duration, label } from "../format.js";
+import { $, button, el, fill, prose } from "../dom.js";
+import { ago, amount, briefly, count, duration, label } from "../format.js";
 import { encode } from "../link.js";
 import { inputOf } from "../submit/fields.js";
 import { amend, holdsFilesOf } from "../submit/form.js";
 
-const LONGEST_GUESS = 40;
 const LATE_SLOTS = 3;
 // Any other fix mends a misreading. These add knowledge, or hide faults that are listed anyway.
 const LESSER_FIXES = ["mixed_measures", "holidays_suggested", "zero_runs"];
@@ -29,7 +28,7 @@ export function showSummary(source, unasked) {
   fill(
     $("#reading dl"),
     details(job).map(([name, value]) =>
-      el("div", {}, el("dt", {}, label(name)), el("dd", {}, value)),
+      el("div", {}, el("dt", { class: "muted" }, label(name)), el("dd", {}, value)),
     ),
   );
 }
@@ -83,7 +82,7 @@ function fix(message, job) {
     .map(([, field, value]) => [field, value]);
   const text = `Set ${changes.map((change) => change.join("=")).join(" and ")}`;
   const offered = holdsFilesOf(job) && changes.length > 0;
-  return offered && el("button", { type: "button", onclick: () => amend(changes) }, text);
+  return offered && button({ onclick: () => amend(changes) }, text);
 }
 
 function guesses(job) {
@@ -91,8 +90,7 @@ function guesses(job) {
   // The window and the step stand under the title already.
   const names = (input.guessed ?? []).filter((name) => !["start", "end", "step"].includes(name));
   const parts = names.flatMap((name, index) => {
-    const text = String(input[name]);
-    const short = text.length > LONGEST_GUESS ? `${text.slice(0, LONGEST_GUESS)}…` : text;
+    const short = briefly(String(input[name]));
     return [index ? ", " : "", `${label(name).toLowerCase()} `, el("code", {}, short)];
   });
   return names.length > 0 && ["Guessed from the file: ", ...parts, "."];

@@ -1,6 +1,6 @@
 // The form's inputs, made from the OpenAPI document, so that a new option appears by itself.
 
-import { $, el, fill, prose } from "../dom.js";
+import { $, button, el, fill, prose } from "../dom.js";
 import { bytes, fileNames, label } from "../format.js";
 
 const COMMON = ["dataset", "timezone", "holidays", "missing_values", "start", "end", "step"];
@@ -108,11 +108,7 @@ function dropZone(name, schema) {
       "p",
       { class: "chosen", hidden: "" },
       el("span"),
-      el(
-        "button",
-        { type: "button", "aria-label": `Remove the ${name} file`, onclick: remove },
-        "Remove",
-      ),
+      button({ "aria-label": `Remove the ${name} file`, onclick: remove }, "Remove"),
     ),
   );
 }

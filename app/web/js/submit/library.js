@@ -1,7 +1,7 @@
 // The lists of datasets and of recent jobs.
 
 import { datasetPath, jobPath, json, request } from "../api.js";
-import { $, el, refill, reporting } from "../dom.js";
+import { $, button, el, refill, reporting } from "../dom.js";
 import { ago, count, jobName } from "../format.js";
 import { isActive } from "../job.js";
 import { encode } from "../link.js";
@@ -83,11 +83,7 @@ function row({ target, title, badge, facts, removal }) {
       el("small", {}, facts.filter(Boolean).join(" · ")),
     ),
     removal &&
-      el(
-        "button",
-        { id: `delete-${id}`, type: "button", "aria-label": `Delete ${title}`, onclick: remove },
-        "Delete",
-      ),
+      button({ id: `delete-${id}`, "aria-label": `Delete ${title}`, onclick: remove }, "Delete"),
   );
 }
 

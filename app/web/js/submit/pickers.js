@@ -1,11 +1,10 @@
 // Choosing the columns of the time, the place and the value. Each picker sets the form's options.
 
 import { $, el, refill } from "../dom.js";
-import { namesIn, spelled } from "../format.js";
+import { briefly, namesIn, spelled } from "../format.js";
 import { inputOf } from "./fields.js";
 
 const OPTIONS = ["time_column", "location_column", "value_column", "measures", "aggregate"];
-const LONGEST_GUESS = 40;
 // The values of choices that are no column. A column's is its position.
 const [UNSET, NO_PLACES, TRIPS, TOGETHER] = ["", "none", "count", "together"];
 
@@ -127,7 +126,7 @@ function automatic(role, { reading, problem }, overruled) {
   const several = /,|^[\d,]+ columns$/.test(reading.value_column ?? "") && !valueOf("measures");
   const lone = several ? "a column each" : "one place";
   const guess = reading[role] ?? (role === "value_column" ? "each row is one trip" : lone);
-  return `Guessed: ${guess.length > LONGEST_GUESS ? `${guess.slice(0, LONGEST_GUESS)}…` : guess}`;
+  return `Guessed: ${briefly(guess)}`;
 }
 
 /** Several columns of numbers are places, unless a column names those: then they are measures. */
