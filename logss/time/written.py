@@ -20,9 +20,13 @@ STAMP = (
     r"(?P<clock>\d{1,2}(?:[:.h]\d\d|h|\s?[ap]\.?m\b\.?))"
     r"(?:[:.](?P<second>\d\d)(?:[.,:]\d+)?)?(?P<rest>.*))?$"
 )
-# A clock time with no colon, as in 20240301T0800 or 2024-03-01 08, and the same for STAMP to read.
-BARE = r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{2,4})[T _-](\d\d?)(\d\d)?(?:\d\d)?(Z?)$"
-BARE_SPELLED = r"\1 \2h\3\4"
+# A clock time with no colon, as in 20240301T0800, 2024-03-01 08 or 2024-03-01-08-00-00, and the
+# same for STAMP to read.
+BARE = (
+    r"^(\d{8}|\d{1,4}[-/.]\d\d?[-/.]\d{2,4})[T _-]"
+    r"(\d\d?)(?:(\d\d)?(?:\d\d)?|[-_](\d\d)[-_]\d\d)(Z?)$"
+)
+BARE_SPELLED = r"\1 \2h\3\4\5"
 
 _MONTHS = (
     "january januar janvier enero gennaio januari janeiro",

@@ -155,10 +155,12 @@ class TableReader:
             progress(_SURVEY_SHARE + (1 - _SURVEY_SHARE) * rows.fraction)
         self.table.describe(report)
         self.snap, self.recent = rows.snap, (recent.rows(), ids) if recent else None
-        return gatherer.finish(
+        folded = gatherer.finish(
             open_start=start is None and first // DAY not in survey.quiet,
             open_end=end is None and stop // DAY - 1 not in survey.quiet,
         )
+        pace.warn_of_totals(self.columns, report)
+        return folded
 
     def _first_pass(
         self, progress: Progress, known: Conventions | None = None

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from logss.ingest import arrow
 from logss.ingest.fold.spacing import spacing_change
 from logss.ingest.fold.window import Survey
-from logss.ingest.report import Report
+from logss.ingest.parse.ids import label
+from logss.ingest.report import Report, listing
+from logss.ingest.review.totals import TOTAL
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.measures import offer
 from logss.ingest.roles.plan import Plan, places, telling
@@ -79,6 +82,25 @@ class Pace:
                 f"Readings lie {step_text(late)} after the start of their {step_text(step)} "
                 "slots, and results give that start. If that is a surprise, check `timezone` and "
                 "`source_timezone`.",
+            )
+
+    def warn_of_totals(self, columns: Columns, report: Report) -> None:
+        """Where rows of one time were summed, some may be the totals of the others."""
+        plan = self._plan
+        if plan.aggregate != "sum" or all(n.code != "repeated_rows" for n in report.warnings):
+            return
+        rest = [c for c in columns.besides(plan.columns)[:50] if not TOTAL.search(columns.keys[c])]
+        texts = [c for c in rest if arrow.is_text(columns.table.sample(c).type)]
+        cells = {c: arrow.distinct(columns.table.sample(c))[0].to_pylist() for c in texts}
+        named = {word: c for c in cells for word in map(label, cells[c]) if TOTAL.search(word)}
+        others = sorted({*telling(columns, places(columns, rest), plan.time), *named.values()})
+        if self.spacing and others:
+            report.warn(
+                "total_as_location",
+                f"Rows were summed whatever they have in {columns.show(others)}, so any that are "
+                f"totals{f', such as {listing(named, 3)},' if named else ''} count twice. To keep "
+                "them apart and totals out of the city, set "
+                f"`location_column={columns.option(plan.location + others)}`.",
             )
 
     def clash(self, found: str, step: int, columns: Columns, zoneless: bool) -> InputError:

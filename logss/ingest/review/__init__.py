@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from logss.ingest.review import exact_sums, gaps, names, series
+from logss.ingest.review import gaps, names, series, totals
 from logss.ingest.review.subject import Subject
 
 CHECKS: tuple[Callable[[Subject], None], ...] = (
+    gaps.survey_days,
     gaps.dead_sensors,
     gaps.zero_runs,
     gaps.mostly_missing,
@@ -17,7 +18,7 @@ CHECKS: tuple[Callable[[Subject], None], ...] = (
     series.unlike_channels,
     names.unlike_measures,
     series.unlike_values,
-    exact_sums.total_as_location,
+    totals.total_as_location,
     names.similar_locations,
 )
 

@@ -7,10 +7,28 @@ from logss.ingest.review.subject import Subject
 from logss.system import paged
 from logss.time import wall_time
 from logss.time.clock_changes import possible_lengths
+from solver import InputError
 from solver.layout import HOUR
 
 _SPARSE = 0.2
+_FEW_DAYS, _SCATTERED_WEEKS, _RARE = 14, 4, 0.05
 _SURELY = 20  # So much traffic is never followed by none by chance.
+
+
+def survey_days(subject: Subject) -> None:
+    """A few days at each place, months apart. The time between them would be taken for outages."""
+    mask = subject.mask
+    if subject.trips or subject.options.measures or subject.observed.max() >= _FEW_DAYS * len(mask):
+        return
+    read = paged.reduce(np.logical_or, mask.reshape(len(mask), -1), 0).reshape(mask.shape[1:])
+    weeks, most = np.flatnonzero(read.any(axis=(0, 2))), int(read.sum(axis=(0, 1)).max())
+    if len(weeks) >= _SCATTERED_WEEKS and most < min(_FEW_DAYS, _RARE * 7 * np.ptp(weeks)):
+        raise InputError(
+            f"No location has readings on more than {plural(most, 'day')} in "
+            f"{np.ptp(weeks) + 1:,} weeks, which is too little to learn what is normal. Send 3 "
+            "weeks or more of continuous readings. If the dates are misread, set `date_order`.",
+            field="data",
+        )
 
 
 def dead_sensors(subject: Subject) -> None:

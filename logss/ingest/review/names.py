@@ -8,12 +8,14 @@ import numpy as np
 
 from logss.ingest.report import listing
 from logss.ingest.review.subject import Subject
-from logss.ingest.roles.measures import main_measure, measures_of, offer
+from logss.ingest.roles.measures import is_percentage, main_measure, measures_of, offer
 
 
 def unlike_measures(subject: Subject) -> None:
     """Flow beside speed, in columns that the user listed or in the rows of a long table."""
     alike = np.array(main_measure(measures_of(subject.ids)))
+    if (plain := alike & ~np.array(list(map(is_percentage, subject.ids)))).any():
+        alike = plain
     if not (alike.all() or subject.trips):
         subject.in_city &= alike
         ids = np.array(subject.ids)

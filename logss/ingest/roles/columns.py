@@ -1,14 +1,21 @@
 """Finds a table's columns by name and by what they hold."""
 
 import difflib
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 
+import pyarrow as pa
+
 from logss.ingest.formats.contents import Table
+from logss.ingest.parse.ids import label
 from logss.ingest.parse.kinds import kind_of
 from logss.ingest.report import listing, quote, tidy
 from logss.input_options import items_in, listed
 from solver import InputError
+
+_MOST_SAMPLED = 25
 
 
 class Columns:
@@ -27,7 +34,21 @@ class Columns:
         return sorted(set(range(len(self.keys))).difference(taken))
 
     def show(self, columns: Iterable[int]) -> str:
-        return listing(self.table.names[column] for column in columns)
+        """By their names. Those of a table with no header tell nothing, so a value follows."""
+        columns = list(columns)
+        names = [self.table.names[column] for column in columns]
+        if 0 < len(names) <= _MOST_SAMPLED and all(re.fullmatch(r"column\d+", n) for n in names):
+            return self.sampled(columns)
+        return listing(names)
+
+    def sampled(self, columns: Iterable[int]) -> str:
+        """By their names, each with its first value."""
+        shown = []
+        for column in columns:
+            shown.append(quote(self.table.names[column]))
+            with suppress(IndexError, ValueError, OverflowError, pa.ArrowException):
+                shown[-1] += f" ({quote(label(self.table.sample(column).drop_null()[0].as_py()))})"
+        return ", ".join(shown)
 
     def option(self, columns: Iterable[int]) -> str:
         """The inverse of ``find``."""

@@ -1,9 +1,11 @@
-"""Headers that hold a day, a direction, or a direction and an hour. Their columns are stacked."""
+"""Headers that hold a day, a direction or a measure, and may hold more. They are stacked."""
+
+import re
 
 from logss.ingest.context import ReadContext
 from logss.ingest.formats import Table
 from logss.ingest.formats.derived import Stacked
-from logss.ingest.report import listing
+from logss.ingest.report import listing, quote
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.measures import main_measure, measures_of
 from logss.ingest.roles.plan import NOT_A_PLACE, ROW_NUMBER
@@ -22,9 +24,11 @@ Reshaped = tuple[Table, dict[str, str]]
 def stack(columns: Columns, times: list[int], context: ReadContext) -> Reshaped:
     """``times`` are the columns that tell the time, if any do."""
     options = context.options
-    if options.aggregate == "count" or options.measures:
+    if options.aggregate == "count":
         return columns.table, {}
-    if not times:
+    if options.measures:
+        found = _measures_of_sensors(columns, options)
+    elif not times:
         found = _days(columns, options)
     elif options.value_column:
         found = _directions(columns, options)
@@ -47,6 +51,32 @@ def _days(columns: Columns, options: InputOptions) -> Reshaped | None:
         time += f",{columns.option(hours)}"
     places = _places(columns, [column for column in kept if column not in hours], options)
     return table, {"time_column": time, "value_column": value, "location_column": places or "none"}
+
+
+def _measures_of_sensors(columns: Columns, options: InputOptions) -> Reshaped | None:
+    """A column for each measure of each sensor, such as `flow A` or `A_speed`."""
+    measures, names = names_in(options.measures), columns.table.names
+    if options.location_column not in (None, _LABEL) or any(
+        measure.casefold() in columns.keys for measure in measures
+    ):
+        return None
+    each = []
+    for measure in map(re.escape, measures):
+        header = re.compile(rf"(?i){measure}[ _:./-]+(.+)|(.+?)[ _:./-]+{measure}")
+        matches = enumerate(map(header.fullmatch, names))
+        each.append({match[1] or match[2]: column for column, match in matches if match})
+    if not all(each):
+        return None
+    for measure, own in zip(measures, each, strict=True):
+        if lacking := sorted(set().union(*each) - own.keys()):
+            raise InputError(
+                f"No column has {quote(measure)} for {listing(lacking, 5)}. Add one, which may be "
+                "empty, or leave that out of `measures`.",
+                field="measures",
+            )
+    groups = {sensor: [own[sensor] for own in each] for sensor in each[0]}
+    kept = columns.besides(column for group in groups.values() for column in group)
+    return Stacked(columns.table, kept, groups, [_LABEL, *measures]), {"location_column": _LABEL}
 
 
 def _directions(columns: Columns, options: InputOptions) -> Reshaped | None:

@@ -121,6 +121,12 @@ def offer(names: Sequence[str]) -> str:
     return f" To judge them together, set `measures={listed(traffic)}`.{advice}"
 
 
+def is_percentage(name: str) -> bool:
+    """Unlike `Occupancy %`, which is a measure, or `PCT`, which is a trail."""
+    words = _words(name.replace("PCT", ""))
+    return bool(_SHARES.intersection(words)) and _measure(words) in (None, COUNT)
+
+
 def main_measure(measures: Sequence[str | None]) -> list[bool]:
     """Which are counts, as one with no measure is taken to be; or if none, like the first."""
     named = [measure or COUNT for measure in measures]
@@ -171,6 +177,8 @@ def lone_count(names: Sequence[str]) -> int | None:
 
 def _describes_rows(columns: Columns, column: int) -> bool:
     name = columns.table.names[column]
+    if is_percentage(name):
+        return True
     words = _words(name)
     plain = not (any(map(_is_proper, words)) or _SENSOR_CODE.fullmatch(name))
     measure = _measure(words)

@@ -50,9 +50,9 @@ def choose_time(columns: Columns, text: str | None, taken: list[int]) -> tuple[l
     allowed = [*date, {*plain, *_DATED, "clock"}, plain]
     if len(kinds) > len(allowed) or any(k not in a for k, a in zip(kinds, allowed, strict=False)):
         raise InputError(
-            f"{columns.show(chosen)} cannot be read as times. Set `time_column` to a column of "
-            "dates or timestamps such as 2024-03-01 08:00, to a date and an hour column, or to "
-            "year, month, day and hour columns.",
+            f"{columns.sampled(chosen[:5])} cannot be read as times. Set `time_column` to a "
+            "column of dates or timestamps such as 2024-03-01 08:00, to a date and an hour column, "
+            "or to year, month, day and hour columns.",
             field="time_column",
         )
     return chosen, form

@@ -1,7 +1,8 @@
 """A calendar as a table of `start`, `end`, `name` and optionally `location`.
 
 Mail programs export one with the dates and the times of day in columns of their own, and a
-club's list may have one date with two times. A `venue` is free text, like a mail program's place.
+club's list may have one date, with two times or none. A `venue` is free text, like a mail program's
+place.
 """
 
 import re
@@ -53,6 +54,8 @@ def open_calendar(path: Path, context: ReadContext) -> SideTable | None:
     for role in ("start", "end") if day is not None else ():
         if role in roles and kind_of(file.table, roles[role], set()) == "clock":
             roles[f"{role}time"], roles[role] = roles[role], cast(int, day)
+    if day is not None and "start" not in roles and kind_of(file.table, day, set()) == "date":
+        roles["start"], roles["end"] = day, roles.get("end", day)
     if "location" in roles:
         roles.pop("venue", None)
     file.require("start", "end", "name")

@@ -236,3 +236,7 @@ def test_either_column_settles_the_order_of_day_and_month(read):
     assert listed(read("start,end,name\n05/03/2024,13/03/2024,X\n"))[0][2] == 24
     plans = read("start,end,name\n05/03/2024,06/03/2024,X\n13/03/2024,,Y\n")
     assert listed(plans)[0] == ("X", CITY, 24, 48)
+
+
+def test_a_list_of_dates_is_of_whole_days(read):
+    assert listed(read("Date,Event\n2024-03-05,Fair\n")) == [("Fair", CITY, 24, 48)]

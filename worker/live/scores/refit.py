@@ -1,10 +1,12 @@
 """Fitting a live dataset again, as an ordinary job, and putting that fit in place of the old."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from logss.ingest.ingested import Ingested
+from logss.ingest.review.totals import left_out, totals
 from logss.ingest.weather import WeatherCells
 from logss.job import Job, Record
 from logss.limits import Limits
@@ -15,7 +17,7 @@ from logss.system import paged
 from logss.time import wall_time
 from logss.time.upload_layout import Layout
 from solver.layout import DAY, WEEK
-from solver.result import Floats, Indexes
+from solver.result import Floats, Indexes, Mask
 from solver.stable.changes import faults
 from worker.live.alerts import identity, tracking
 from worker.live.dataset import OpenDataset
@@ -109,6 +111,12 @@ def history(
         if result.has(members := name_of(f"{MODEL}members", at)):
             new = ~np.isin(kept, np.flatnonzero(result.fit.judged[at]))
             in_city = np.isin(kept, result.table(members)) | (new & has_history(days))
+        counted = np.ones(kept.size, bool) if in_city is None else in_city
+        times = np.flatnonzero(anywhere & (reading.get("aggregate") != "count"))
+        if found := totals(partial(_take, Y, mask), times, counted):
+            in_city = counted & ~np.isin(np.arange(kept.size), list(found))
+            if (notice := left_out(found, places)) not in warnings:
+                warnings.append(notice)
         Y, mask = (cells.reshape(layout.shape[::-1]).T for cells in (Y, mask))
         known = calendar, layout, places, reading, warnings, in_city
         return Ingested(Y, mask, *known, measure=result.measures[at])
@@ -116,6 +124,13 @@ def history(
     main, *further = map(of_measure, range(len(result.measures)))
     ahead = shift + calendar.length + WEEKS_AHEAD * week
     return replace(main, further=tuple(further), weather=_weather(result, shift, ahead, limits))
+
+
+def _take(Y: Floats, mask: Mask, times: Indexes, rows: Indexes) -> Floats:
+    """Of cells by location and time, some as time x location, with NaN for no reading."""
+    distinct, order = np.unique(rows, return_inverse=True)
+    values, read = (paged.take(cells, distinct, times) for cells in (Y, mask))
+    return np.where(read, values, np.float32(np.nan))[order].T
 
 
 def _weather(result: LiveResult, first: int, stop: int, limits: Limits) -> WeatherCells | None:

@@ -100,16 +100,6 @@ def test_exact_sums_count_once_whatever_their_names(read, sensors, blank_totals)
     assert "'Canal', 'Mill', 'Town'" in warned(found)["total_as_location"]
 
 
-def test_near_sums_copies_and_multiples_are_no_totals(read):
-    frame = wide().assign(
-        Near=lambda f: f.A + f.B + RNG.integers(0, 2, 336),
-        Copy=lambda f: f.C,
-        Twice=lambda f: 2 * f.A,
-    )
-    found = read(frame)
-    assert found.in_city is None and not found.warnings
-
-
 @pytest.mark.parametrize(
     ("fill", "text"),
     [(1e20, "1e20"), (9.96921e36, "9.96921e36"), (-1e30, "-1e30"), (88888888, "88888888")],
