@@ -1,5 +1,7 @@
 """Tables of pandas, polars and pyarrow: to Arrow on the way in, and back on the way out."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
@@ -24,6 +26,10 @@ def library_of(data: object) -> Library | None:
     return next((name for name in get_args(Library) if name in modules), None)
 
 
+def is_records(data: object) -> bool:
+    return isinstance(data, list | tuple) and all(isinstance(row, Mapping) for row in data or [0])
+
+
 def to_arrow(frame: Frame) -> pa.Table | None:
     """None if ``frame`` is no table."""
     library = library_of(frame)
@@ -32,7 +38,12 @@ def to_arrow(frame: Frame) -> pa.Table | None:
     if library == "pandas" and hasattr(frame, "columns"):
         return _from_pandas(frame)
     if library == "polars" and hasattr(frame, "lazy"):
-        return frame.lazy().collect().to_arrow()
+        frame = frame.lazy().collect()
+        wide = [name for name, kind in frame.schema.items() if str(kind).endswith("Int128")]
+        return frame.cast(dict.fromkeys(wide, str)).to_arrow()  # Arrow has no such numbers.
+    if is_records(frame):
+        names = dict.fromkeys(name for record in frame for name in record)
+        return pa.table({str(name): _cells([row.get(name) for row in frame]) for name in names})
     if not hasattr(frame, "__arrow_c_stream__") or isinstance(frame, pa.ChunkedArray):
         return None
     table = pa.table(frame)
@@ -82,14 +93,19 @@ def _array(column: Any) -> pa.Array:
     elif str(column.dtype).startswith("Sparse"):
         column = np.asarray(column)
     try:
-        return pa.array(column, from_pandas=True)
-    except (pa.ArrowException, TypeError, OverflowError):  # mixed types: read as in a CSV file
-        blank = np.asarray(column.isna()) | [_is_blank(cell) for cell in column]
-    cells = [None if gone else cell for cell, gone in zip(column, blank, strict=True)]
-    try:
-        return pa.array(cells)
+        array = pa.array(column, from_pandas=True)
     except (pa.ArrowException, TypeError, OverflowError):
-        return pa.array([str(cell) for cell in column], mask=np.asarray(column.isna()))
+        gaps = np.asarray(column.isna())
+        return _cells([None if gap else cell for cell, gap in zip(column, gaps, strict=True)])
+    return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
+
+
+def _cells(cells: list[Any]) -> pa.Array:
+    """Mixed types are read as in a CSV file."""
+    for tried in (cells, [None if _is_blank(cell) else cell for cell in cells]):
+        with suppress(pa.ArrowException, TypeError, OverflowError):
+            return pa.array(tried, from_pandas=True)
+    return pa.array([None if cell is None else str(cell) for cell in cells])
 
 
 def _is_blank(cell: object) -> bool:

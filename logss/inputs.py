@@ -18,7 +18,7 @@ from logss.system.scratch import path_of
 from solver import InputError
 
 Input = str | os.PathLike[str] | IO[bytes] | frames.Frame
-"""A path, an open file, a table, or for `data` and `mask` an array."""
+"""A path, an open file, a table, a list of records, or for `data` and `mask` an array."""
 
 
 @contextmanager
@@ -43,7 +43,7 @@ def as_typed(argument: str) -> str:
 
 
 def _parts(field: str, given: Any) -> Sequence[Input]:
-    if not isinstance(given, list | tuple):
+    if not isinstance(given, list | tuple) or frames.is_records(given):
         return [] if given is None else [given]
     if given and isinstance(given[0], list | tuple | int | float | np.number):
         return [_nested(field, given)]
@@ -95,15 +95,17 @@ def _path(field: str, part: Input, stack: ExitStack) -> Path:
 def _write(field: str, part: Any, file: IO[bytes]) -> None:
     if isinstance(part, np.ndarray) and field in ("data", "mask"):
         _write_array(field, part, file)
-    elif (table := frames.to_arrow(part)) is not None:
-        try:
+        return
+    try:
+        if (table := frames.to_arrow(part)) is not None:
             pq.write_table(table, file)
-        except pa.ArrowException as error:
-            raise InputError(
-                f"`{field}` has a column of a type that cannot be read ({error}). Leave it out.",
-                field=field,
-            ) from None
-    elif hasattr(part, "read") and part.read(0) == b"":
+            return
+    except (pa.ArrowException, TypeError, ValueError) as error:
+        raise InputError(
+            f"`{field}` has a column of a type that cannot be read ({error}). Leave it out.",
+            field=field,
+        ) from None
+    if hasattr(part, "read") and part.read(0) == b"":
         shutil.copyfileobj(part, file)
     else:
         array = ", a NumPy array" if field in ("data", "mask") else ""

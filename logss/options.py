@@ -149,7 +149,15 @@ class JobKeywords(FileKeywords, ReadingKeywords, total=False):
     dataset: str | None
 
 
+_SYNONYMS = {"freq": "step", "interval": "step", "threshold": "lambda", "tz": "timezone"}
+
+
 def unknown_field(name: str, known: list[str]) -> InputError:
     """The error for a name that is not in ``known``, naming the nearest one that is."""
-    nearest = difflib.get_close_matches(name[:80].lower(), known, n=1, cutoff=0)[0]
-    return InputError(f"Unknown field {name[:80]!r}. Did you mean `{nearest}`?", field=nearest)
+    meant = {field: field for field in known} | {w: f for w, f in _SYNONYMS.items() if f in known}
+    nearest = meant[difflib.get_close_matches(name[:80].lower(), meant, n=1, cutoff=0)[0]]
+    return InputError(
+        f"Unknown field {name[:80]!r}. Did you mean `{nearest}`?"
+        + " In Python it is `lambda_`." * (nearest == "lambda"),
+        field=nearest,
+    )

@@ -74,6 +74,7 @@ class Result:
         scope: Words = None,
         direction: Words = None,
         status: Words = None,
+        ongoing: bool | None = None,
         min_score: Score = None,
         threshold: Threshold = None,
         sort: Sort = "rank",

@@ -49,7 +49,7 @@ class Audience(BaseModel):
         None, ge=0, le=10**9, description="Only episodes that have lasted this many seconds."
     )
     location: LocationIds | None = Field(
-        None, description="Only episodes that reach one of these ids; `*` is the whole city."
+        None, description="Only episodes that reach one of these ids or names; `*` is the city."
     )
     direction: list[Literal["up", "down", "mixed"]] | None = Field(
         None, min_length=1, max_length=16, description="Only episodes in these directions."

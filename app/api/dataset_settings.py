@@ -12,7 +12,7 @@ from app.api import form
 from app.api.context import Service, ServiceState
 from app.api.errors import documented
 from app.api.schemas import Dataset, JobReply
-from app.api.stretches import Stretch, unknown_locations
+from app.api.stretches import Stretch, located
 from app.api.waiting import Prefer, wait_for
 from logss.feed import LocationChange
 from logss.ingest.context import ReadContext
@@ -159,7 +159,8 @@ def _add_entry(service: ServiceState, name: str, wanted: EntryRequest) -> Record
     check_live(dataset.record)
     result, zone = dataset.result, dataset.served.calendar.timezone
     start, stop = (moment_to_wall(moment, zone) for moment in wanted.moments(zone))
-    for unknown in unknown_locations(service, name, wanted.location):
+    wanted.location, warnings = located(service, name, wanted.location)
+    for unknown in warnings:
         raise InputError(unknown.message, field="location")
     rows = [result.row_by_any_id.get(place, result.city_row) for place in wanted.location or ()]
     own = () if result.city_row in rows else tuple(dict.fromkeys(rows))

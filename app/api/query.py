@@ -40,7 +40,7 @@ OneOfMeasures = Annotated[
 @dataclass
 class Filters:
     location: Annotated[
-        list[str] | None, Query(description="An id, or `*` for the whole city. It may repeat.")
+        list[str] | None, Query(description="An id, a name, or `*` for the city. It may repeat.")
     ] = None
     start: Annotated[str | None, Query(alias="from", description=_MOMENT)] = None
     end: Annotated[str | None, Query(alias="to", description=f"Excluded. {_MOMENT}")] = None

@@ -71,6 +71,7 @@ def _router(prefix: str, tag: str, about: Callable[..., Question]) -> APIRouter:
             float | None, Query(ge=0, le=1e30, description="The least peak score to list.")
         ] = None,
         status: Annotated[list[str] | None, _any_of(EpisodeStatus)] = None,
+        ongoing: Annotated[bool | None, Query(description="Whether it has yet to end.")] = None,
         sort: Order = "rank",
         limit: Limit = 100,
     ) -> Response:

@@ -9,7 +9,7 @@ from app.api.context import Service
 from app.api.errors import documented
 from app.api.listing import AS_CSV, ListQuery
 from app.api.schemas import Listing
-from app.api.stretches import Stretch, unknown_locations
+from app.api.stretches import Stretch, located
 from logss.problems import NotFoundError
 from solver import Notice
 from worker.live.dataset import check_live
@@ -35,7 +35,7 @@ def add_silence(name: str, wanted: SilenceRequest, service: Service) -> NewSilen
     check_live(record)
     zone = service.opener.dataset(name).served.calendar.timezone
     start, end = wanted.moments(zone)
-    warnings = unknown_locations(service, name, wanted.location)
+    wanted.location, warnings = located(service, name, wanted.location)
     silence = Silence(
         start=start,
         end=end,

@@ -1,7 +1,6 @@
 """The times and the locations of a dataset that a request names."""
 
 import difflib
-from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
@@ -9,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.api.context import ServiceState
 from logss.time import wall_time
+from logss.views.selection import as_ids
 from solver import InputError, Notice
 from worker.webhook import LocationIds
 
@@ -22,7 +22,7 @@ class Stretch(BaseModel):
     start: str | int = Field(description=_MOMENT, examples=["2024-03-01T22:00"])
     end: str | int = Field(description=f"Excluded. {_MOMENT}", examples=["2024-03-02T05:00"])
     location: LocationIds | None = Field(
-        None, description="Only these ids; `*` is what is city-wide. By default all."
+        None, description="Only these ids or names; `*` is what is city-wide. By default all."
     )
 
     def moments(self, zone: str | None) -> tuple[datetime, datetime]:
@@ -53,18 +53,20 @@ def _moment(given: str | int, field: str, zone: str | None) -> datetime:
     return wall_time.to_datetime(wall).replace(tzinfo=timezone(timedelta(seconds=offset)))
 
 
-def unknown_locations(
-    service: ServiceState, dataset: str, ids: Sequence[str] | None
-) -> list[Notice]:
-    """A warning of those that the dataset does not have. They may yet come, so it is no error."""
-    if not ids:
-        return []
-    known = service.opener.dataset(dataset).result.row_by_any_id
+def located(
+    service: ServiceState, dataset: str, asked: list[str] | None
+) -> tuple[list[str] | None, list[Notice]]:
+    """The ids, and a warning of any that the dataset lacks; those may yet come."""
+    if not asked:
+        return asked, []
+    result = service.opener.dataset(dataset).result
+    ids = as_ids(result, asked, known := result.row_by_any_id)
     unknown = [name for name in dict.fromkeys(ids) if name != "*" and name not in known]
     if not unknown:
-        return []
+        return ids, []
     named = ", ".join(repr(name[:80]) for name in unknown[:_MOST_NAMED])
     more = f" or {len(unknown) - _MOST_NAMED:,} more of these" * (len(unknown) > _MOST_NAMED)
     near = difflib.get_close_matches(unknown[0][:80], known, n=1)
     advice = f"Did you mean {near[0]!r}?" if near else "Give the ids that `locations` lists."
-    return [Notice("unknown_locations", f"The dataset has no location {named}{more}. {advice}")]
+    message = f"The dataset has no location {named}{more}. {advice}"
+    return ids, [Notice("unknown_locations", message)]

@@ -17,7 +17,7 @@ from app.api.errors import documented
 from app.api.listing import AS_CSV, ListQuery
 from app.api.paging import Limit, Offset, next_page
 from app.api.schemas import Listing
-from app.api.stretches import unknown_locations
+from app.api.stretches import located
 from app.api.waiting import Prefer, wait_for
 from logss.problems import ConflictError, NotFoundError
 from solver import InputError, Notice
@@ -62,7 +62,7 @@ def add_webhook(name: str, wanted: Subscription, reply: Response, service: Servi
     datasets.get(service.redis, name)
     allowed_url(wanted.url, service.settings.webhook_hosts)
     _check(wanted)
-    warnings = unknown_locations(service, name, wanted.location)
+    wanted.location, warnings = located(service, name, wanted.location)
     reply.headers["Cache-Control"] = "no-store"
     hook = webhooks.add(service.redis, name, wanted)
     return NewWebhook(**dict(hook) | {"format": hook.dialect}, warnings=warnings)

@@ -1,6 +1,7 @@
 """What `detect`, `submit` and `append` take, and the lists that they then print."""
 
 import os
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, get_args
@@ -27,10 +28,14 @@ Out = Annotated[
     Path | None, typer.Option(help="Save the arrays: .npz or .parquet.", dir_okay=False)
 ]
 EventsShown = Annotated[
-    int | None, typer.Option("--events", min=1, help="How many events to print. Default: 20.")
+    int | None,
+    typer.Option("--events", min=1, help="Print this many events. In a pipe, 20 by default."),
 ]
 EpisodesShown = Annotated[
-    int | None, typer.Option("--episodes", min=1, help="Print this many episodes instead.")
+    int | None,
+    typer.Option(
+        "--episodes", min=1, help="Print this many episodes. On a terminal, 20 by default."
+    ),
 ]
 ListFormat = Annotated[
     display.OutputFormat | None, typer.Option(help="Print for a program to read.")
@@ -68,9 +73,12 @@ def chosen_lists(
     threshold: float | None,
     format: display.OutputFormat | None,
 ) -> dict[str, _List]:
-    """Which lists to print. Only episodes have a severity, so to give one is to ask for them."""
+    """Which lists to print. Only episodes have a severity, so to give one is to ask for them.
+
+    With no flag, a person at a terminal gets episodes, and a program gets events.
+    """
     lists = {}
-    if episodes_shown or severity:
+    if episodes_shown or severity or (sys.stdout.isatty() and not (events_shown or format)):
         filters = {"threshold": threshold, "severity": severity}
         lists["episodes"] = _List(episodes_shown or _ROWS, filters)
     if events_shown or not lists:

@@ -16,8 +16,8 @@ _COMMANDS = {
         "Keys come from the environment: LOGSS_API_KEYS and LOGSS_READ_KEYS.",
     ),
     "worker": ("service", "Run one more worker, on any machine."),
-    "detect": ("local", "Find the events in a file, with no server."),
-    "submit": ("remote", "Upload a file to a service, follow the job, and print its events."),
+    "detect": ("local", "Find the anomalies in a file, with no server."),
+    "submit": ("remote", "Upload a file to a service, follow the job, and print what it found."),
     "append": (
         "remote",
         "Add readings or weather to a dataset, and print the episodes that are going on.",

@@ -134,6 +134,8 @@ def _event_row(event: dict[str, Any]) -> dict[str, Any]:
     start, length = f"slot {event['t']}", f"{event['slots']} slot(s)"
     if event["time"]:
         began, ended = (datetime.fromisoformat(event[name]) for name in ("time", "timeEnd"))
+        if (ended.date() - began.date()).days == event["slots"] and began.time() == ended.time():
+            ended = ended.replace(tzinfo=began.tzinfo)  # Days stay whole over a clock change.
         start, length = f"{began:%a %Y-%m-%d %H:%M}", duration(int((ended - began).total_seconds()))
     place = event["name"] or event["location"]
     if event["name"] and event["scope"] == "location":

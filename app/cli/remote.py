@@ -28,8 +28,6 @@ from logss.keywords import split_files
 from logss.options import Options
 from logss.side_files.kinds import SIDE_FILES
 
-_NEWEST = 100
-
 Url = Annotated[str, typer.Option(envvar="LOGSS_URL", help="The service.")]
 ApiKey = Annotated[
     str | None, typer.Option(envvar="LOGSS_API_KEY", help="Better set in the environment.")
@@ -92,6 +90,6 @@ def append(
 def ongoing_episodes(
     dataset: Dataset, severity: Sequence[str] | None = None
 ) -> list[dict[str, Any]]:
-    """Those of its newest episodes that have not ended."""
-    newest = dataset.listing("episodes", _NEWEST, sort="-time", severity=severity)
-    return [episode for episode in newest.items() if episode["ongoing"]]
+    """The newest first. A service of an earlier release ignores `ongoing`, and lists them all."""
+    listed = dataset.listing("episodes", sort="-time", severity=severity, ongoing=True)
+    return [episode for episode in listed.items() if episode["ongoing"]]

@@ -208,4 +208,4 @@ def spans_in_words(
             words.append(f"{day} {moment.day} {_MONTHS[moment.month - 1]} {moment.year}{clock}")
         else:
             words.append(f"{day}{clock} of week {t // (7 * calendar.slots) + 1}")
-    return words, (calendar.instants(stops) - calendar.instants(starts)).tolist()
+    return words, calendar.seconds(starts, stops).tolist()

@@ -110,6 +110,11 @@ class Calendar(BaseModel):
         t: Integers = day * self.slots + np.minimum(clock // self.step, self.slots - 1)
         return t
 
+    def seconds(self, starts: ArrayLike, stops: ArrayLike) -> Integers:
+        """How long stretches last. Daily slots stay whole days over a clock change."""
+        clock = self.instants if self.slots > 1 else self.walls
+        return clock(stops) - clock(starts)
+
     def instants(self, t: ArrayLike) -> Integers:
         """When the slots open, in seconds that no clock change moves."""
         walls = self.walls(t)

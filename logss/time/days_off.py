@@ -21,6 +21,7 @@ _KEPT = 0.8
 _ALIKE = 0.8  # the least likeness of a misspelled name to the right one
 _REFINED = 3  # countries whose subdivisions are tried
 _FEW_PARTS = 5
+_LEAD = 1.5  # in merit, over every other country: more than one drop, which may be luck
 # Asking every country takes as long as a small job, so these are asked first. The rest are not
 # if one of these fits, and the city fell on the share _KEPT of its holidays.
 _LIKELY = "US GB DE FR CA AU NL ES IT BR MX JP CN KR IN"
@@ -131,18 +132,24 @@ def suggest_holidays(city: CitySeries, threshold: float, calendar: Calendar) -> 
     fits = sorted(map(seen.fit, [home] if home else _LIKELY.split()), key=_merit, reverse=True)
     # A country of a few parts, such as GB, may leave much of its calendar to them.
     tried = fits[:_REFINED] + [f for f in fits[_REFINED:] if len(_parts(f.code)) <= _FEW_PARTS]
-    best = max(map(seen.refined, tried), key=_merit)
+    fits = [*map(seen.refined, tried), *fits]
+    best = max(fits[: len(tried)], key=_merit)
     if not home and len(top) >= max(best.hits + 2, 4) and (best.hits < least or best.kept < _KEPT):
-        other = max(map(seen.fit, sorted({*_countries().values()})), key=_merit)
-        best = other if other.hits >= max(best.hits + 2, 4) else best
+        others = list(map(seen.fit, sorted({*_countries().values()})))
+        if (other := max(others, key=_merit)).hits >= max(best.hits + 2, 4):
+            best, fits = other, fits + others
     if best.hits < least:
         return []
+    rivals = [_merit(fit) for fit in fits if fit.code[:2] != best.code[:2]]
+    lead = _merit(best) - max(rivals, default=0)
+    clear = lead >= (_LEAD if best.kept < 1 else _LEAD / 3)  # To keep every holiday is no luck.
+    setting = f"`holidays={best.code}`" if clear else "`holidays` to your country's code"
     message = (
-        f"{best.hits} of the {len(top)} largest city-wide drops are public holidays, such as "
-        f"{best.names[0]}. Set `holidays={best.code}` to name them and keep them out of the "
-        "baseline."
+        f"{best.hits} of the {len(top)} largest city-wide drops are public holidays"
+        + (f", such as {best.names[0]}" if clear else " in one country or another")
+        + f". Set {setting} to name them and keep them out of the baseline."
     )
-    if best.alike:
+    if clear and best.alike:
         message += f" The data fits {', '.join(best.alike[:6])} as well."
     return [Notice("holidays_suggested", message)]
 

@@ -29,6 +29,7 @@ def episodes(
     status: Sequence[str] | None = None,
     sort: Sort = "rank",
     severity: Sequence[str] | None = None,
+    ongoing: bool | None = None,
 ) -> ListTable:
     """The episodes that overlap the selection, whole. ``rank`` counts among those that match."""
     grouped = selection.result.episodes(threshold)
@@ -48,6 +49,8 @@ def episodes(
         marked = {i for i, said in grouped.remarks.items() if said.status != "open"}
         listed = [i for i in marked if (grouped.remarks[i].status in wanted) != ("open" in wanted)]
         keep &= np.isin(grouped.ids, np.array(listed, np.uint64), invert="open" in wanted)
+    if ongoing is not None:
+        keep &= table["ongoing"] == ongoing
     if min_score is not None:
         keep &= table["score"] >= np.float32(min_score)
     if selection.named is not None:

@@ -71,7 +71,7 @@ def events(
             for place, *facts in zip(
                 places,
                 found["direction"].tolist(),
-                (calendar.instants(stop) - calendar.instants(start)).tolist(),
+                calendar.seconds(start, stop).tolist(),
                 observed.tolist(),
                 expected.tolist(),
                 strict=True,
@@ -87,7 +87,7 @@ def events(
     if len(result.measures) > 1:
         each, flags, _ = departures(grouped.context, Regions.each(rows, start, stop, 0), rows, peak)
         departed = list(map(list, map(compress, each, flags)))
-        seconds = (calendar.instants(stop) - calendar.instants(start)).tolist()
+        seconds = calendar.seconds(start, stop).tolist()
         columns["measures"] = [[one.measure for one in each] for each in departed]
         columns["text"] = [
             f"{place.name or place.location}: {in_numbers(each)} for {duration(length)}"

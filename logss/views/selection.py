@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Self
@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from logss.ingest.ingested import Location
+from logss.ingest.report import listing, quote
 from logss.problems import NotFoundError
 from logss.results.unpacking import StoredResult
 from logss.time import wall_time
@@ -43,8 +44,8 @@ class Selection:
         if high < low:
             raise InputError("`to` is before `from`. Swap them.", field="to")
         first = min(max(first, low), stop)
-        rows = np.unique([_row(result, name) for name in locations]) if locations else None
-        return cls(result, rows, first, max(first, min(stop, high)))
+        rows = np.unique([_row(result, at) for at in as_ids(result, locations)])
+        return cls(result, rows if locations else None, first, max(first, min(stop, high)))
 
     @property
     def rows(self) -> Indexes:
@@ -69,12 +70,35 @@ def _index(result: StoredResult, moment: str, field: str, containing: bool = Fal
     return following - (asked < (opens if asked.tzinfo else opens.replace(tzinfo=None)))
 
 
+def as_ids(result: StoredResult, asked: Sequence[str], former: Container[str] = ()) -> list[str]:
+    """With each name that only one place has turned into its id. Ids come first."""
+    names = {name for name in asked if name not in result.row_of and name not in former}
+    names.discard(result.ids[result.city_row])
+    called = _called(result) if names else {}
+    for name in names:
+        if len(called.get(name, ())) > 1:
+            raise InputError(
+                f"Several locations are called {quote(name)}. Give the id of one: "
+                f"{listing(called[name], 10)}.",
+                field="location",
+            )
+    return [called[name][0] if name in names and name in called else name for name in asked]
+
+
+def _called(result: StoredResult) -> dict[str, list[str]]:
+    """The ids of the places that sentences call by each name."""
+    called: dict[str, list[str]] = {}
+    for row, own in enumerate(result.ids):
+        called.setdefault(result.called(row), []).append(own)
+    return called
+
+
 def _row(result: StoredResult, name: str) -> int:
     if name in result.row_of:
         return result.row_of[name]
     if name == result.ids[result.city_row]:
         return result.city_row
-    near = difflib.get_close_matches(name[:80], result.row_of, n=1)
+    near = difflib.get_close_matches(name[:80], {*result.row_of, *_called(result)}, n=1)
     raise NotFoundError(
         f"There is no location {name[:80]!r}. "
         + (f"Did you mean `location` to be {near[0]!r}?" if near else "`locations` lists them.")

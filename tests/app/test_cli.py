@@ -1,14 +1,17 @@
 import csv
 import io
 import json
+import os
+import pty
 import re
 import subprocess
+from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from app.cli import display
+from app.cli import arguments, display
 from benchmarks.service import LOGSS, environment, npz
 from logss.views.table import ListTable
 from solver.findings.table import SEVERITIES
@@ -164,3 +167,14 @@ def test_the_commands_take_weather_and_say_what_was_learned(shared, tmp_path):
     town.weather(-24).assign(sky="Rain").to_csv(sky, index=False)
     assert logss("append", "--weather", sky, *remote)[0] == 0
     assert shared.http.get("/v1/datasets/with-weather").json()["revision"] == 1
+
+
+def test_a_terminal_gets_episodes_and_a_program_events():
+    def chosen(format=None):
+        return list(arguments.chosen_lists(None, None, None, None, format))
+
+    ends = pty.openpty()
+    with os.fdopen(ends[0]), os.fdopen(ends[1], "w") as terminal, redirect_stdout(terminal):
+        assert (chosen(), chosen(display.OutputFormat.CSV)) == (["episodes"], ["events"])
+    with redirect_stdout(io.StringIO()):
+        assert chosen() == ["events"]

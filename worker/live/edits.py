@@ -8,6 +8,7 @@ from logss.ingest.ingested import Location
 from logss.ingest.report import plural, quote
 from logss.problems import ConflictError, NotFoundError
 from logss.time.wall_time import spelled
+from logss.views.selection import as_ids
 from worker.alert import Revision, Row
 from worker.live.alerts import endings, tracking
 from worker.live.dataset import OpenDataset, Opener, check_live
@@ -60,6 +61,7 @@ def change_location(
         dataset = opener.dataset(name)
         check_live(dataset.record)
         result = dataset.result
+        (location,) = as_ids(result, [location], result.row_by_any_id)
         if (row := result.row_by_any_id.get(location)) is None:
             raise NotFoundError(
                 f"The dataset has no location {quote(location)}. `locations` lists them."

@@ -1,9 +1,10 @@
 """Beginning with no history, and changing a dataset's settings and locations."""
 
+import numpy as np
 import pytest
 
 from benchmarks.live.feed import City
-from benchmarks.service import until
+from benchmarks.service import npz, until
 from tests.app.api.checks import problem
 from tests.app.live.feed import Feed
 
@@ -256,3 +257,22 @@ def test_a_location_is_joined_with_the_id_that_its_feed_already_uses(feed, alert
         ("opened", "S0002"),
         ("opened", "new"),
     ]
+
+
+def test_a_dataset_that_began_empty_leaves_out_totals_and_takes_names(service):
+    feed = Feed(service, weeks=0)
+    form(feed, "PUT", step="1h", axes="time,location", locations=b"location,name\nA,Bridge\n")
+    parts = feed.city.counts(0, 4 * 168)[:, :2]
+    cells = np.c_[parts, parts.sum(axis=1)]
+    feed.send(npz(Y=cells, locations=["A", "B", "Both"], start=feed.city.time(0)))
+    for holidays in ("DE", "FR"):
+        changed(feed, holidays=holidays)
+        assert observed(feed, "*") == cells[:, 2].tolist()
+
+    quiet = {"start": feed.city.time(700), "end": feed.city.time(710), "location": ["Bridge"]}
+    hook = {"url": service.url, "location": ["Bridge"]}
+    for route, body in (("silences", quiet), ("webhooks", hook)):
+        made = service.http.post(f"{feed.path}/{route}", json=body).json()
+        assert (made["location"], made["warnings"]) == (["A"], [])
+    service.http.delete(f"{feed.path}/webhooks/{made['id']}").raise_for_status()
+    assert edit(feed, "Bridge", retired=True).json()["location"] == "A"

@@ -184,3 +184,65 @@ def test_files_of_one_name_go_by_their_folders(wide, tmp_path):
         wide[name].rename("count").to_csv(tmp_path / name / "counts.csv")
     result = logss.detect(list(tmp_path.glob("*/counts.csv")), location_column="file")
     assert set(result.locations()["location"]) == set(wide)
+
+
+def _concatenated(long):
+    frame = long.set_index("time").rename_axis(None)
+    return pd.concat([frame[:100], frame[100:]])
+
+
+@pytest.mark.parametrize(
+    "shaped",
+    [
+        _concatenated,
+        lambda long: long.to_dict("records"),
+        lambda long: pl.from_pandas(long).cast({"value": pl.Int128}),
+        lambda long: long.assign(time=long.time.dt.strftime("%Y-%m-%d-%H-%M-%S")),
+    ],
+)
+def test_more_forms_of_a_long_table(long, wide, shaped):
+    result = logss.detect(shaped(long), location_column="location", value_column="value")
+    assert list(result.series(location="east")["observed"]) == wide.east.tolist()
+
+
+@pytest.mark.parametrize("levels", [(0, 1), (1, 0)])
+def test_columns_of_measure_and_sensor(wide, levels):
+    frame = pd.concat({"flow": wide, "speed": wide / 2}, axis=1).reorder_levels(levels, axis=1)
+    result = logss.detect(frame, measures=["flow", "speed"])
+    speeds = result.series(location="east", measure="speed")["observed"]
+    assert speeds.tolist() == (wide.east / 2).tolist()
+    with pytest.raises(logss.InputError, match="No column has 'speed' for 'south'"):
+        logss.detect(frame.iloc[:, :-1], measures=["flow", "speed"])
+
+
+@pytest.mark.parametrize(("given", "meant"), [("freq", "`step`"), ("threshold", "`lambda_`")])
+def test_the_keywords_of_other_libraries_lead_to_ours(wide, given, meant):
+    with pytest.raises(logss.InputError, match=meant):
+        logss.detect(wide, **{given: 1})
+
+
+def test_errors_show_a_value_where_a_name_tells_nothing(wide):
+    with pytest.raises(logss.InputError, match=r"'at' \('noon'\) cannot be read"):
+        logss.detect(wide.reset_index(drop=True).assign(at="noon"), time_column="at")
+    rows = "".join(f"2024-04-01,{hour},AA,BB,{70 + hour}\n" for hour in range(24))
+    with pytest.raises(logss.InputError, match=r"'column2' \('0'\), 'column5' \('70'\)"):
+        logss.detect(io.BytesIO(rows.encode()))
+
+
+def test_filters_take_names_and_ids_come_first(wide):
+    frame = wide.assign(**{"74": wide.north[::-1].to_numpy(), "west": wide.south[::-1].to_numpy()})
+    names = {"north": "east", "east": "Quay", "south": "Mill", "west": "Mill"}
+    result = logss.detect(frame, locations=[{"location": i, "name": n} for i, n in names.items()])
+    for asked, meant in {"Quay": "east", "east": "east", "Location 74": "74"}.items():
+        assert result.series(location=asked)["observed"].tolist() == frame[meant].tolist()
+    with pytest.raises(logss.InputError, match="Give the id of one: 'south', 'west'"):
+        result.episodes(location="Mill")
+    assert result.episodes(ongoing=True).empty and len(result.episodes(ongoing=False))
+
+
+def test_days_stay_whole_over_a_clock_change():
+    values = np.random.default_rng(0).poisson(5000, 140)
+    values[82:84] //= 3
+    frame = pd.DataFrame({"A": values}, pd.date_range("2024-08-06", periods=140))
+    result = logss.detect(frame, timezone="Europe/Berlin")
+    assert "for 2 d," in result.events()["text"][0] and " 1 h" not in result.episodes()["text"][0]

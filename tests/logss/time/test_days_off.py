@@ -99,3 +99,8 @@ def test_an_unknown_place_gets_no_unrelated_country(given):
 def test_names_do_not_follow_the_language_of_the_process(monkeypatch):
     monkeypatch.setenv("LANGUAGE", "uk")
     assert days_off("DE", [2024])[date(2024, 10, 3)] == "German Unity Day"
+
+
+def test_holidays_that_many_countries_share_name_none():
+    (message,) = suggestions([(1, 1), (4, 1), (5, 1), (5, 9), (5, 20), (11, 1), (12, 25)])
+    assert "Set `holidays` to your country's code" in message
