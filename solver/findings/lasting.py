@@ -89,7 +89,7 @@ def _sort(found: Finding) -> str:
 
 
 def up_to_date(context: Context) -> Context:
-    """A fit needs a week to see a shift undone. The readings show it after a day, or three slots."""
+    """A fit needs a week to see a shift undone. Readings show it after a day, or three slots."""
     findings, day = list(context.findings), context.day
     stops = context.end - day * np.arange(_LATELY_DAYS)
     for at, found in enumerate(findings):
