@@ -51,8 +51,8 @@ def locations(
     ]
     if change:  # The city is touched too, so that no place is compared with others.
         own = Regions.one(rows, selection.first, selection.stop, 0)
-        found = measure(measured.context, own, np.array([measured.city_row]))
-        columns["change"] = numbers(found.change.round(3))
+        sums = measure(measured.context, own, np.array([measured.city_row]))
+        columns["change"] = numbers(sums.change.round(3))
     return ListTable(columns, selection.rows.size)
 
 

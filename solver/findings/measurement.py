@@ -127,7 +127,7 @@ def measure(context: Context, regions: Regions, touched: Indexes | None = None) 
         )
         opens = np.flatnonzero(np.diff(member, prepend=-1))
         for sums, values in zip(found, (*cells, *scored), strict=False):
-            sums[member[opens]] = np.add.reduceat(values, opens, dtype=float)
+            sums[member[opens]] = np.add.reduceat(np.asarray(values), opens, dtype=float)
         found[-1, member[opens]] = np.maximum.reduceat(score, opens)
     return Measurement(*found)
 
