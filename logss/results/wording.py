@@ -159,12 +159,12 @@ def _faults(departures: Sequence[Departure], when: str) -> str:
 def compared(change: float, usual: str, way: int | None = None) -> str:
     """A percentage, and from double on a multiple, so that no rise is over 99%."""
     if way == 0:
-        net = f" ({change:+.0%} in all)" if 0.005 <= abs(change) < 10 else ""
+        net = f" ({change:+.0%} in all)" if 0.005 < abs(change) < 10 else ""
         return f"partly above and partly below {usual}{net}"
-    if way is None and abs(change) < 0.005:
+    if way is None and abs(change) <= 0.005:
         return f"level with {usual}"
     side = "below" if (way or change) < 0 else "above"
-    if not 0.005 <= abs(change) < (98 if side == "above" else 1.005):
+    if not 0.005 < abs(change) < (98 if side == "above" else 1.005):
         return f"{side} {usual}"
     return (
         f"{change + 1:.2g} times {usual}"

@@ -57,16 +57,21 @@ def _chosen(selection: Selection) -> Indexes:
         each = (observed.source.rows(observed.observed, row, first, stop) for row in rows[:, None])
         return any(not np.isnan(values).all() for values in each)
 
+    if selection.first >= selection.stop:
+        raise InputError(
+            "No slot of the data begins in that span. Widen it, or check its dates.", field="from"
+        )
     if not is_read(selection.first, selection.stop):
         raise InputError(
-            f"There is no reading of {_called(result, rows)} between `from` and `to`. Choose a "
-            "span that has some; `series` shows them.",
+            f"There is no reading of {_called(result, rows)} in that span. Choose one that has "
+            "some; `series` shows them.",
             field="from",
         )
     if not is_read(max(selection.first - 8 * week, 0), selection.first):
         raise InputError(
-            f"There is no reading of {_called(result, rows)} in the eight weeks before `from`, so "
-            "nothing shows what is normal. Give a `from` that is a week or more after the first.",
+            f"There is no reading of {_called(result, rows)} in the eight weeks before the span, "
+            "so nothing shows what is normal. Give a start (`from` in the route) that is a week or "
+            "more after the first reading.",
             field="from",
         )
     return rows
@@ -94,6 +99,7 @@ def _measured(selection: Selection, rows: Indexes, chosen: Indexes) -> dict[str,
     place, when = _called(result, rows), during(seconds, began)
     sums = f"{'a mean of ' * (not own.adds_up)}{amount(observed)} against {amount(expected)}"
     text = f"{place}: {words} {when}, with {sums} expected. {_certainty(low, high)}."
+    text += _caveats(result, region, found.slots[0])
     values = {"observed": observed, "expected": expected, "size": observed - expected}
     values |= {"change": change, "change_low": low, "change_high": high}
     return {
@@ -107,6 +113,22 @@ def _measured(selection: Selection, rows: Indexes, chosen: Indexes) -> dict[str,
         "compared_with": list(dict.fromkeys(result.ids[similar])),
         "text": text if found.slots[0] else f"{place}: no readings {when}.",
     }
+
+
+def _caveats(result: StoredResult, region: Regions, read: float) -> str:
+    """The readings that the sums lack, and a shift that the reference has already taken in."""
+    (first,), (stop,), text = region.start, region.stop, ""
+    due = region.row.size * np.count_nonzero(result.calendar.exists(np.arange(first, stop)))
+    if (missing := round(100 - 100 * read / due)) > 0:
+        text += f" {min(missing, 99)}% of the readings are missing, and left out of both figures."
+    rows, starts, stops = result.context.finding_spans
+    shifts = np.array([own.kind == "shift" for own in result.context.findings], bool)
+    shifts &= np.isin(rows, [*region.row, result.city_row]) & (stops > first)
+    if (earlier := np.flatnonzero(shifts & (starts < first - result.context.day))).size:
+        latest = earlier[[starts[earlier].argmax()]]
+        (began,), _ = spans_in_words(result.calendar, starts[latest], stops[latest])
+        text += f" The reference may include the shift of {began}; to measure that, start there."
+    return text
 
 
 def _certainty(low: float, high: float) -> str:

@@ -168,7 +168,8 @@ def events_of(line: Timeline, context: Context, holds: Mask, measures: Indexes) 
     """For each event the finding that it shows, or -1.
 
     A fault has the events within it. A shift has those of its first week and of its undoing, with
-    the rest of their spells; a shift of the city only those that the city accounts for.
+    the rest of their spells; a shift of the city only those that the city accounts for. What was
+    planned before it stays apart.
     """
     rows, starts, stops = context.finding_spans
     owner, city, week = np.full(line.size, -1), context.city_row, 7 * context.day
@@ -188,6 +189,9 @@ def events_of(line: Timeline, context: Context, holds: Mask, measures: Indexes) 
             of_spell = np.full(line.size, -1)
             of_spell[spell[events[fits]]] = which[fits]
             owner = np.where(of_spell[spell] < 0, owner, of_spell[spell])
+        plans = context.plans[~context.plans["holiday"]]
+        planned = line.within(plans["row"], plans["start"], plans["stop"], city)[1]
+        owner[planned[line.start[planned] < starts[owner[planned]] - context.day]] = -1
         local = np.flatnonzero((owner >= 0) & (rows[owner] != line.row))
         around = line.start[local] - context.day // 2, line.stop[local] + context.day // 2
         owner[local[~citywide.follow(line, context, local, measures, *around)]] = -1

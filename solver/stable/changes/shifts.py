@@ -108,7 +108,7 @@ def _departures(course: Course, readings: Floats) -> dict[LevelStep, tuple[int |
             continue
         ends[step] = back = _end(course, step)
         span = slice(step.settled, back or readings.size)
-        size = _middle(course.series[span]) - _middle(before[-2 * WEEK_DAYS :])
+        size = _middle(course.series[span]) - _lately(before, 2 * WEEK_DAYS)
         # The earlier level must be known for two weeks, and lately: or it may be another season's.
         known = np.flatnonzero(~np.isnan(before))
         size = size if known.size and np.ptp(known) >= 2 * WORKDAYS else np.nan
@@ -149,7 +149,7 @@ def _shows(readings: Floats, step: LevelStep, span: slice, size: float) -> bool:
     They must see it begin, hold over its whole span, and end if it does. Over more than two
     months a season alone could do that, so the span must also differ from the year before.
     """
-    before, level = _middle(readings[: step.first][-MONTH_DAYS:]), _middle(readings[span])
+    before, level = _lately(readings[: step.first], MONTH_DAYS), _middle(readings[span])
     last_year = readings[: step.first][
         max(span.start - YEAR_DAYS, 0) : max(span.stop - YEAR_DAYS, 0)
     ]
@@ -164,6 +164,11 @@ def _shows(readings: Floats, step: LevelStep, span: slice, size: float) -> bool:
         (after - then) / size > -THIRD for then in (level, _middle(readings[span][-MONTH_DAYS:]))
     )
     return at_first and throughout and at_last
+
+
+def _lately(days: Floats | Series, count: int) -> float:
+    """The middle of the last days; of two months if those are all missing, or planned."""
+    return _middle(days[-2 * MONTH_DAYS if np.isnan(days[-count:]).all() else -count :])
 
 
 def _middle(days: Floats | Series) -> float:
