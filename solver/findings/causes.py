@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.findings.context import Context, Records
-from solver.findings.regions import FINDING, RUN
+from solver.findings.regions import FINDING, RUN, WIDE
 from solver.findings.timeline import Timeline, heaviest
 from solver.result import Indexes, Mask
 
@@ -28,6 +28,12 @@ def planned(pieces: Records, context: Context) -> Indexes:
             core["region"], energy, count
         )
         entries[most] = entry[own[heaviest(region, energy[own], count)[most]]]
+    # A holiday within a shift or a spell of the city that another accounts for is part of that.
+    lasting = np.isin(core["sort"], (WIDE, FINDING))
+    days = context.plans[context.plans["holiday"]]
+    for spell in core[lasting & np.isin(entries[core["region"]], days["entry"])]:
+        inside = (spell["start"] <= days["start"]) & (days["stop"] <= spell["stop"])
+        entries[np.isin(entries, days["entry"][inside])] = entries[spell["region"]]
     return entries
 
 

@@ -16,6 +16,7 @@ from solver.stable.constants import ENOUGH, LEAST_CHANGE, THIRD
 _SLACK = 0.05  # of a fault's length, by which the next may be apart from it
 _MOSTLY = 0.75
 _LATELY_DAYS = 14
+_SHUT = -0.95  # the change of a shift in which zeros are no news
 
 
 def join_findings(context: Context) -> Indexes:
@@ -121,6 +122,7 @@ def that_hold(line: Timeline, context: Context, wide: Mask, first: Indexes) -> M
     ways = np.sign([context.findings[at].size for at in shifts.tolist()])
     found = measure(context, own[shifts])
     holds[shifts] = np.minimum(found.change * ways, np.abs(found.own_change)) > LEAST_CHANGE / 2
+    shut = [at for at in shifts[holds[shifts]].tolist() if context.findings[at].size < _SHUT]
 
     zeros = np.flatnonzero(
         [f.label == "zeros" and f.location is not None for f in context.findings]
@@ -129,6 +131,12 @@ def that_hold(line: Timeline, context: Context, wide: Mask, first: Indexes) -> M
         agrees = _next_door(line, context, own[zeros]) | _in_the_city(
             line, context, own[zeros], wide
         )
+        for at in shut:
+            agrees |= (
+                (rows[zeros] == rows[at])
+                & (starts[at] < starts[zeros])
+                & (starts[zeros] < stops[at])
+            )
         holds[zeros] = ~np.isin(first[zeros], first[zeros[agrees]])
         for at in zeros[~holds[zeros]].tolist():
             inside = (rows == rows[at]) & (starts >= starts[at] - 1) & (stops <= stops[at] + 1)
@@ -176,10 +184,11 @@ def events_of(line: Timeline, context: Context, holds: Mask, measures: Indexes) 
     way = np.array([np.sign(f.size) * (f.kind == "shift") for f in context.findings], np.intp)
     if (shifts := np.flatnonzero(holds & (way != 0))).size and line.size:
         shifts = shifts[np.argsort(rows[shifts] < city, kind="stable")]
+        first = np.where([f.size < _SHUT for f in context.findings], context.end, week)
         spell = areas.spells(line, np.arange(line.size), context)
         for low, high, sign in (
             (stops - context.day, stops + week, -1),
-            (starts - context.day, np.minimum(starts + week, stops + context.day), 1),
+            (starts - context.day, np.minimum(starts + first, stops + context.day), 1),
         ):
             which, events = line.within(rows[shifts], low[shifts], high[shifts], city, 0)
             which = shifts[which]

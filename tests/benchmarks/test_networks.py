@@ -6,8 +6,13 @@ from benchmarks.audit.files import FILES
 
 
 @pytest.fixture(scope="module")
-def chicago(real_data):
-    return networks.chicago(FILES["chicago-stations"].analyse(real_data))
+def stations(real_data):
+    return FILES["chicago-stations"].analyse(real_data)
+
+
+@pytest.fixture(scope="module")
+def chicago(stations):
+    return networks.chicago(stations)
 
 
 @pytest.fixture(scope="module")
@@ -26,6 +31,18 @@ def test_what_halved_chicago_is_among_its_first_incidents(chicago, name):
 
 def test_weekends_at_clark_lake_were_ordinary_before_the_lockdown(chicago):
     assert chicago["share of 2019's weekend days that are anomalous at Clark/Lake"] <= 0.15
+
+
+def test_a_station_that_closes_for_good_is_one_shift(stations):
+    since = [e for e in stations.episodes if e["time"] >= "2021-05" and e["severity"] != "minor"]
+    assert [e["kind"] for e in since if "Berwyn" in e["locations"] and e["change"] < -0.9] == [
+        "shift"
+    ]
+
+
+def test_the_city_has_one_episode_for_the_turn_of_a_year(stations):
+    whole = [e for e in stations.episodes if e["location"] == "*"]
+    assert sum(e["time"] < "2020-01-01" < e["timeEnd"] for e in whole) == 1
 
 
 def test_oranges_first_incidents_begin_at_crashes_and_further_measures_help(real_data, orange):
