@@ -78,7 +78,7 @@ class Settings(WorkerSettings):
     )
     workers: int = Field(2, ge=0, le=256, description="Workers to run; 0 is the API alone.")
     data_dir: Path = Field(Path("logss-data"), description="Where the embedded server persists.")
-    demo: bool = Field(False, description="Submit a generated city and print its events.")
+    demo: bool = Field(False, description="Submit a generated city and print its episodes.")
     live: bool = Field(False, description="Run the demo, and keep feeding it new readings.")
     open_browser: bool = Field(False, description="Open the demo's page, if there is a screen.")
     result_ttl: int = Field(

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.s3_server import S3Server
-from benchmarks.service import FIRST_RELEASE, Service, markdown, npz, side_by_side
+from benchmarks.service import BASELINE, Service, markdown, npz, side_by_side
 
 
 def questions(ids: list[str]) -> dict[str, Callable[[], str]]:
@@ -69,7 +69,7 @@ def in_each_store() -> Iterator[list[Service]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that holds nyc_taxi_2018.npz")
-    parser.add_argument("--against", default=FIRST_RELEASE, help="a commit, or '' for none")
+    parser.add_argument("--against", default=BASELINE, help="a commit, or '' for none")
     parser.add_argument("--requests", type=int, default=100, help="of each kind")
     parser.add_argument("--stores", action="store_true", help="compare Redis, a folder and S3")
     args = parser.parse_args()

@@ -20,7 +20,7 @@ import psutil
 T = TypeVar("T")
 
 LOGSS = [sys.executable, "-m", "app"]
-FIRST_RELEASE = "fa76d79"
+BASELINE = "fa76d79"  # It stores format 1.
 
 
 def environment(**settings: object) -> dict[str, str]:

@@ -21,7 +21,7 @@ import psutil
 
 from benchmarks.evaluation.datasets import taxi
 from benchmarks.evaluation.peers import PEERS
-from benchmarks.service import FIRST_RELEASE, Service, markdown, npz, side_by_side
+from benchmarks.service import BASELINE, Service, markdown, npz, side_by_side
 from solver.result import Floats, Mask
 
 # Slots, weeks and locations. The first is the paper's tensor; the others are drawn around it.
@@ -167,7 +167,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--cases", nargs="+", choices=list(cases), default=list(CASES))
     parser.add_argument("--method", default="stable-logss")
     parser.add_argument("--repeats", type=int, default=5, help="timed jobs of each case")
-    parser.add_argument("--against", default=FIRST_RELEASE, help="a commit, or '' for none")
+    parser.add_argument("--against", default=BASELINE, help="a commit, or '' for none")
     parser.add_argument(
         "--peers", nargs="*", choices=list(cases), default=["paper"], help="cases to run them on"
     )

@@ -204,7 +204,7 @@ def test_warnings_fold_into_one_line(visit, shared):
         expect(tab("#notices li").get_by_text(warning["message"].replace("`", ""))).to_be_visible()
 
 
-def test_a_result_of_the_first_release_shows_its_episodes(visit, serve, redis_server):
+def test_a_result_of_format_1_shows_its_episodes(visit, serve, redis_server):
     with zipfile.ZipFile(snapshot_path(1)) as archive:
         restore(archive, redis_server.client)
     service = serve(redis_url=redis_server.url, workers=0)

@@ -3,7 +3,7 @@ from logss.options import Options
 from worker.store import submissions, tickets
 
 
-def test_a_ticket_of_the_first_release_runs(serve, redis_server, city_npz, tmp_path):
+def test_a_ticket_of_format_1_runs(serve, redis_server, city_npz, tmp_path):
     redis = redis_server.client
     (tmp_path / "data").write_bytes(city_npz)
     record = submissions.submit(
