@@ -37,7 +37,7 @@ def flags_from(
             text = field.description or ""
             if choices := _choices(field.annotation):
                 text += f" One of {', '.join(choices)}."
-            if not field.default_factory and field.default not in (None, False, []):
+            if not field.default_factory and field.default not in (None, False, [], ""):
                 text += f" Default: {field.default}."
             option = typer.Option(
                 flag, help=escape(text), rich_help_panel=panel, metavar=None if switch else "VALUE"
