@@ -36,6 +36,12 @@ def opened(live):
     return [(row["kind"], row["location"]) for change, row in live.alerts if change == "opened"]
 
 
+def dismiss(live, episode):
+    at = (grouped := live.result.episodes()).find(episode)
+    (row,) = tracking.rows_of(live.result, grouped, np.array([at]))
+    live.take(edits.remarked(live.dataset, at, row, row | {"status": "dismissed"}))
+
+
 def test_a_holiday_opens_as_planned_from_its_first_location_and_a_crash_on_it_does_not():
     live = begun(PRESIDENTS_DAY + 7, holidays="US")
     advance(live, 1, {3: 0.62})
@@ -165,10 +171,21 @@ def test_a_crash_after_a_blip_that_was_dismissed_in_format_2_opens():
     live = begun(4 * 168 + 10)
     advance(live, 1, {3: 0.6})
     advance(live, 2)
-    grouped = live.result.episodes()
-    at = grouped.find(live.alerts[0][1]["id"])
-    (row,) = tracking.rows_of(live.result, grouped, np.array([at]))
-    live.take(edits.remarked(live.dataset, at, row, row | {"status": "dismissed"}))
+    dismiss(live, live.alerts[0][1]["id"])
     live.dataset = live.dataset.changed({ENDINGS: None})
     advance(live, 1, {3: 0.1})
     assert opened(live) == [("incident", "3")] * 2 and live.alerts[-1][1]["status"] == "open"
+
+
+def story(heard, location="3"):
+    return [(c, row["id"]) for c, row in heard if c != "updated" and row["location"] == location]
+
+
+def test_a_dismissed_drop_keeps_its_id_and_stays_quiet_when_it_is_named_a_fault():
+    live = begun(4 * 168 + 2)
+    advance(live, 2, {3: 0})
+    dismiss(live, episode := live.alerts[0][1]["id"])
+    for _ in range(5):
+        advance(live, 2, {3: 0})
+    assert story(live.alerts) == [("opened", episode), ("closed", episode)]
+    assert live.result.state.ongoing == {episode: "fault"}

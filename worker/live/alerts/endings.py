@@ -76,7 +76,8 @@ def worse(
     """As ``matched``, for those that have gone on and are much worse.
 
     One that is over, and at most ``pause`` slots longer, was only measured anew. A fault or a
-    shift only gets longer, and what is planned is one happening however it comes and goes.
+    shift only gets longer, also one that was first taken for an incident. What is planned is one
+    happening however it comes and goes.
     """
     at, own = matched(grouped, endings)
     now, then = grouped.episodes.table[at], endings[own]
@@ -85,6 +86,7 @@ def worse(
     grown |= now["weight"] > _WORSE_WEIGHT * then["weight"]
     grown &= calendar.walls(now["stop"] - pause * ~now["ongoing"]) > then["stop"]
     grown &= ~np.isin(then["kind"], (FAULT, SHIFT)) & (now["kind"] != PLANNED)
+    grown &= ~np.isin(now["kind"], (FAULT, SHIFT)) | (calendar.walls(now["start"]) >= then["stop"])
     return at[grown], own[grown]
 
 
