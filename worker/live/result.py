@@ -12,12 +12,15 @@ from logss.feed import Remark
 from logss.ingest.weather import WeatherHead
 from logss.results import grouping, health
 from logss.results.clocks import with_clock_changes
+from logss.results.measures import name_of
 from logss.results.unpacking import StoredResult
 from solver import rank_events
 from solver.findings.context import Context, Records
+from solver.findings.measurement import ratio
 from solver.findings.table import FAULT, SHIFT
 from solver.layout import HOUR
 from solver.result import SPELL_DTYPE, Finding, Floats, Indexes, Mask
+from solver.stable.constants import LEAST_CHANGE
 from worker.live.alerts import endings, identity
 from worker.live.clock import Clock
 from worker.live.scores.fit import Fit
@@ -35,6 +38,7 @@ from worker.live.state import (
 from worker.live.weather import LiveWeather
 
 _LATE_HOURS = 6  # for which an episode waits for its sensor's next reading
+_LONG_HOURS = 3  # after which an episode may outlast its scores, by up to half a day
 
 
 @dataclass(frozen=True)
@@ -293,4 +297,27 @@ class LiveResult(StoredResult):
         heard = np.maximum(heard, clock.now - _LATE_HOURS * HOUR // self.calendar.step)
         lasting = np.isin(table["kind"], (FAULT, SHIFT))
         waits = np.where(lasting, 0, self.overlay.pause)
-        return np.asarray((table["ongoing"] | ~lasting) & (stops + waits >= heard))
+        ongoing: Mask = (table["ongoing"] | ~lasting) & (stops + waits >= heard)
+        long = stops - table["start"] >= max(_LONG_HOURS * HOUR // self.calendar.step, 2)
+        long &= 2 * (clock.now - stops) < self.calendar.slots
+        if (faded := np.flatnonzero(long & ~lasting & ~ongoing)).size:
+            ongoing[faded] = self._not_back(table[faded])
+        return ongoing
+
+    def _not_back(self, table: Records) -> Mask:
+        """Night counts may be too small to score, though their sum stays over half as far off."""
+        now, found = self.clock.now, np.zeros(table.size, bool)
+        times = np.arange(max(now - self.calendar.slots, 0), now)
+        since = times - table["stop"][:, None]
+        during = (since < 0) & (times >= table["start"][:, None])
+        for at in range(len(self.measures)):
+            read, due = (
+                self.rows(name_of(name, at), table["row"], int(times[0]), now)
+                for name in ("observed", "expected")
+            )
+            both = np.where(np.isnan(read), 0, [read - due, due])
+            change = ratio(*both.sum(axis=2, where=during))[:, None]
+            off, usual = (both * (since >= 0)).cumsum(axis=2)
+            holds = (2 * off * change > usual * change**2) & (np.abs(change) > LEAST_CHANGE)
+            found |= holds.all(axis=1, where=since >= self.overlay.pause)
+        return found

@@ -189,3 +189,13 @@ def test_a_dismissed_drop_keeps_its_id_and_stays_quiet_when_it_is_named_a_fault(
         advance(live, 2, {3: 0})
     assert story(live.alerts) == [("opened", episode), ("closed", episode)]
     assert live.result.state.ongoing == {episode: "fault"}
+
+
+def test_a_long_drop_is_not_over_while_readings_too_small_to_score_stay_low():
+    values = City(12, size=40).counts(0, 4 * 168 + 40).astype(np.float32)
+    values[4 * 168 + 8 : 4 * 168 + 32, 3] //= 3
+    live = memory.Live(memory.ingested(values[: 4 * 168 + 8], 3600, monday=ORIGIN))
+    for t in range(4 * 168 + 8, len(values)):
+        assert t > 4 * 168 + 32 or len(story(live.alerts)) <= 1
+        live.send_slot(ORIGIN + t * 3600, values[t])
+    assert [change for change, _ in story(live.alerts)] == ["opened", "closed"]
