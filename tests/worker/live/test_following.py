@@ -199,3 +199,13 @@ def test_a_long_drop_is_not_over_while_readings_too_small_to_score_stay_low():
         assert t > 4 * 168 + 32 or len(story(live.alerts)) <= 1
         live.send_slot(ORIGIN + t * 3600, values[t])
     assert [change for change, _ in story(live.alerts)] == ["opened", "closed"]
+
+
+def test_an_episode_that_goes_on_after_its_close_opens_again_unless_only_briefly():
+    live = begun(4 * 168 + 7)
+    for slots, factor in ((6, 0.4), (2, 1), (1, 0.5)):
+        advance(live, slots, {3: factor})
+    episode = live.alerts[0][1]["id"]
+    assert story(live.alerts) == [("opened", episode), ("closed", episode)]
+    advance(live, 1, {3: 0.5})
+    assert story(live.alerts)[2:] == [("opened", episode)]
