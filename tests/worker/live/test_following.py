@@ -201,6 +201,15 @@ def test_a_long_drop_is_not_over_while_readings_too_small_to_score_stay_low():
     assert [change for change, _ in story(live.alerts)] == ["opened", "closed"]
 
 
+def test_a_halving_at_one_sensor_is_one_alert_as_incident_miscount_and_shift():
+    live = begun(4 * 168 + 8)
+    for _ in range(7):
+        advance(live, 24, {3: 0.5})
+        live.refit_if_due()
+    ((_, episode),) = story(live.alerts)
+    assert live.result.state.ongoing[episode] == "shift"
+
+
 def test_an_episode_that_goes_on_after_its_close_opens_again_unless_only_briefly():
     live = begun(4 * 168 + 7)
     for slots, factor in ((6, 0.4), (2, 1), (1, 0.5)):

@@ -29,7 +29,7 @@ def shifts(result: LiveResult, earlier: list[Finding]) -> list[Finding]:
 
 def _new(result: LiveResult) -> list[Finding]:
     kinds, marks, found = result.state.ongoing, result.marks, []
-    ids = np.array([int(i, 16) for i in kinds if kinds[i] in ("incident", "shift")], np.uint64)
+    ids = np.array([int(i, 16) for i in kinds if kinds[i] not in ("planned", "weather")], np.uint64)
     marks = marks[np.isin(marks["id"], ids) & (marks["seniority"] < identity.UNTOLD)]
     for own in (marks[marks["id"] == number] for number in np.unique(marks["id"])):
         start, rows = int(own["start"].min()), np.unique(own["row"]).astype(np.intp)
@@ -41,7 +41,8 @@ def _new(result: LiveResult) -> list[Finding]:
             for n in np.flatnonzero((np.abs(read) > LEAST_CHANGE) & (2 * due * read > read**2)):
                 span, size = (start, result.clock.now), float(np.expm1(read[n]))
                 found.append(Finding("shift", None, places[n], *span, size, True, name))
-    return found
+    faulty = {f.location for f in result.findings if f.kind == "fault" and f.ongoing}
+    return [shift for shift in found if shift.location not in faulty]
 
 
 def _renewed(result: LiveResult, shift: Finding) -> Finding:

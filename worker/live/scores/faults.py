@@ -111,9 +111,9 @@ def _while_it_miscounts(
         return fault
     row, skipped = np.array([fault.location]), max(result.fit.end - first, 0)
     seen = observed[fault.location, skipped:]
-    due = result.rows(
-        name_of("expected", measure), row, first + skipped, first + skipped + seen.size
-    )[0]
+    week = 7 * result.calendar.slots  # Today's baseline may have taken the miscount for normal.
+    then = first + skipped - week * (fault.start >= result.manifest.layout.span[0] + week)
+    due = result.rows(name_of("expected", measure), row, then, then + seen.size)[0]
     read = np.flatnonzero(~np.isnan(seen) & (due > 0))
     # What each reading says for the end, summed from it to the newest.
     back = np.cumsum((np.sign(fault.size) * (due * (1 + fault.size / 2) - seen))[read][::-1])[::-1]
