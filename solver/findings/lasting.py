@@ -112,8 +112,8 @@ def that_hold(line: Timeline, context: Context, wide: Mask, first: Indexes) -> M
     """The findings that the readings bear out. ``first`` is what ``join_findings`` gave.
 
     A shift must measure half the least change, also against the place's own past. Zeros are a
-    fault only if nothing around them agrees: no queue or drop begins next to them, and the rest of
-    the city does not fall. A closed road has no speed either.
+    fault only if nothing around them agrees: no queue, drop or zeros begin next to them, and the
+    rest of the city does not fall. A closed road has no speed either.
     """
     rows, starts, stops = context.finding_spans
     holds = np.ones(rows.size, bool)
@@ -137,6 +137,7 @@ def that_hold(line: Timeline, context: Context, wide: Mask, first: Indexes) -> M
                 & (starts[at] < starts[zeros])
                 & (starts[zeros] < stops[at])
             )
+        agrees |= _shut_together(context, own[zeros])
         holds[zeros] = ~np.isin(first[zeros], first[zeros[agrees]])
         for at in zeros[~holds[zeros]].tolist():
             inside = (rows == rows[at]) & (starts >= starts[at] - 1) & (stops <= stops[at] + 1)
@@ -155,6 +156,17 @@ def _next_door(line: Timeline, context: Context, zeros: Regions) -> Mask:
     agrees = (line.direction[events] < 0) & ~faulty[events] & (line.length[events] >= hour)
     agrees &= line.start[events] >= zeros.start[which] - hour
     return np.bincount(which[agrees], minlength=zeros.row.size) > 0
+
+
+def _shut_together(context: Context, zeros: Regions) -> Mask:
+    """Where zeros of up to a day begin at two neighbours on a road, and most places read on."""
+    shut, hour = np.zeros(zeros.row.size, bool), context.slots(1)
+    if context.has_edges:
+        for at in np.flatnonzero(zeros.stop - zeros.start <= context.day).tolist():
+            rows = np.unique(zeros.row[abs(zeros.start - zeros.start[at]) <= hour])
+            near = np.intersect1d(rows, context.around(zeros.row[[at]])[1])
+            shut[at] = near.size > 1 and 2 * rows.size <= context.city_row
+    return shut
 
 
 def _in_the_city(line: Timeline, context: Context, zeros: Regions, wide: Mask) -> Mask:

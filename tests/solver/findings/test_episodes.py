@@ -193,6 +193,22 @@ def test_neighbours_that_shift_together_are_one_episode():
     assert sorted(np.bincount(group(findings=shifts).members["episode"])) == [1, 2]
 
 
+@pytest.mark.parametrize(
+    ("rows", "hours", "source", "kind"),
+    [
+        ((3, 4), 5, "edges", "incident"),
+        ((3, 20), 5, "edges", "fault"),
+        ((3, 4), 48, "edges", "fault"),
+        ((3, 4), 5, "coordinates", "fault"),
+        (range(20), 5, "edges", "fault"),
+    ],
+)
+def test_zeros_that_a_few_neighbours_on_a_road_share_are_a_closure(rows, hours, source, kind):
+    zeros = [Finding("fault", "zeros", row, 105, 105 + hours) for row in rows]
+    drops = [event(row, 105, 105 + hours, -9) for row in rows]
+    assert set(kinds(group(*drops, source=source, findings=zeros))) == {kind}
+
+
 def test_zeros_during_a_planned_closure_are_no_fault():
     zeros = Finding("fault", "zeros", 3, 100, 148)
     found = group(event(3, 104, 140, -9), plans=[plan(3, 100, 148)], findings=[zeros])
