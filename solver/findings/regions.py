@@ -9,7 +9,7 @@ from solver.findings.events import EVENT_DTYPE
 from solver.findings.reference import Regions, passing_blocks
 from solver.findings.timeline import Timeline, earliest, heaviest, most
 from solver.result import Indexes, Mask
-from solver.stable.constants import CROWD
+from solver.stable.constants import CROWD, THIRD
 from solver.stable.data.rows import divide
 
 EVENT, WIDE, RUN, FINDING = range(4)
@@ -42,6 +42,8 @@ def find_pieces(events: Records, context: Context) -> Records:
     line = Timeline(events)
     measures = measures[line.order]
     wide = citywide.wide_events(line, context, measures)
+    if context.has_edges:
+        wide[_after_a_queue(line, context, np.flatnonzero(wide))] = False
     pieces = _pieces(events[line.order], np.where(wide, WIDE, EVENT), line.order, measures)
     pieces["holiday"] = holidays.accounting(line, context, measures)
 
@@ -83,6 +85,18 @@ def _trimmed(events: Records, context: Context, measures: Indexes) -> Records:
         over = events["stop"][at] + context.slots(1) < context.end
         events["stop"][at[over]] = most(which[clear], block.time[clear] + 1, at.size)[over]
     return events
+
+
+def _after_a_queue(line: Timeline, context: Context, city: Indexes) -> Indexes:
+    """The ``city`` events that are brief beside the time that a third of a road had gone their way.
+
+    One missing reading can make those places the majority.
+    """
+    which, events = line.meeting(line.start[city] - 1, line.start[city])
+    total = city[which]
+    fits = line.length[total] < _FAINT * (line.start[total] - line.start[events])
+    fits &= line.direction[events] == line.direction[total]
+    return city[np.bincount(which, fits, city.size) > THIRD * context.city_row]
 
 
 def _pieces(events: Records, sort: ArrayLike, source: ArrayLike, measure: ArrayLike) -> Records:

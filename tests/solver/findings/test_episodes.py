@@ -209,6 +209,12 @@ def test_zeros_that_a_few_neighbours_on_a_road_share_are_a_closure(rows, hours, 
     assert set(kinds(group(*drops, source=source, findings=zeros))) == {kind}
 
 
+def test_a_blip_of_the_total_does_not_take_over_a_long_drop_along_a_road():
+    drops = [event(row, 102, 110, -9) for row in range(12)]
+    found = group(*drops, event(CITY, 110, 111, -30), source="edges")
+    assert found.table["start"][found.of_event[:-1]].tolist() == [102] * 12
+
+
 def test_zeros_during_a_planned_closure_are_no_fault():
     zeros = Finding("fault", "zeros", 3, 100, 148)
     found = group(event(3, 104, 140, -9), plans=[plan(3, 100, 148)], findings=[zeros])
