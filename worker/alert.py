@@ -1,9 +1,8 @@
-"""What one webhook hears of a dataset's episodes: opened, any updates, and closed.
+"""What one webhook hears of a dataset's episodes: opened, any updates, closed, and no more.
 
 An *alert* is one happening at one webhook. It has the id of the episode that opened it, and covers
 what this merges into, and the parts of its kind that split off. It is open for as long as one of
-those is ongoing and none is dismissed. No part of it opens another, unless it is more severe
-or has resumed.
+those is ongoing and none is dismissed. No part of it opens another, unless it is more severe.
 """
 
 from collections import defaultdict
@@ -35,14 +34,12 @@ class Revision:
     kin : for some of those, the other ids that have held a part of it.
     former : the earlier ids of renamed locations, which filters and silences may still name.
     is_remark : it has only the row that an operator changed, and the others are as they were.
-    resumed : the episodes that were called over, and have now gone on.
     """
 
     rows: Mapping[str, Row] = field(default_factory=dict)
     kin: Mapping[str, Sequence[str]] = field(default_factory=dict)
     former: Mapping[str, Sequence[str]] = field(default_factory=dict)
     is_remark: bool = False
-    resumed: Sequence[str] = ()
 
     def places(self, row: Row) -> list[set[str]]:
         """Each location of an episode, by all its ids."""
@@ -135,13 +132,10 @@ class Listener:
     ) -> bool:
         episode = row["id"]
         if not _is_dismissed(row):
-            anew = episode in revision.resumed
-            if revision.is_remark or not self._wants(episode, revision):
-                return False
-            if episode in self.past and not anew:
+            if revision.is_remark or not self._wants(episode, revision) or episode in self.past:
                 return False
             family, grades = (episode, *revision.kin.get(episode, ())), SEVERITIES[_grade(row) :]
-            if anew or not any(f"{one} {grade}" in self.past for one in family for grade in grades):
+            if not any(f"{one} {grade}" in self.past for one in family for grade in grades):
                 timely = row["ongoing"] or self.hook.late
                 return timely and not is_silenced(row, revision.places(row), silences())
         self.past.add(f"{episode} {row['severity']}")

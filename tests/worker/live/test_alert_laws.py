@@ -112,7 +112,7 @@ def test_each_happening_opens_once_and_is_open_while_it_holds(seed):
         still = live.result.state.ongoing
         assert stories, filters
         for episode, story in stories.items():
-            assert re.fullmatch("(ou*c)*ou*c?" if episode in still else "(ou*c)+", story), filters
+            assert re.fullmatch("ou*c?" if episode in still else "ou*c", story), filters
         twice = [
             (earlier["text"], row["text"])
             for (_, earlier), (change, row) in combinations(messages, 2)

@@ -210,11 +210,12 @@ def test_a_halving_at_one_sensor_is_one_alert_as_incident_miscount_and_shift():
     assert live.result.state.ongoing[episode] == "shift"
 
 
-def test_an_episode_that_goes_on_after_its_close_opens_again_unless_only_briefly():
+def test_an_episode_that_goes_on_for_long_after_its_close_is_heard_as_a_new_one():
     live = begun(4 * 168 + 7)
     for slots, factor in ((6, 0.4), (2, 1), (1, 0.5)):
         advance(live, slots, {3: factor})
     episode = live.alerts[0][1]["id"]
     assert story(live.alerts) == [("opened", episode), ("closed", episode)]
-    advance(live, 1, {3: 0.5})
-    assert story(live.alerts)[2:] == [("opened", episode)]
+    advance(live, 30, {3: 0.4})
+    ((change, later),) = story(live.alerts)[2:]
+    assert change == "opened" and later != episode

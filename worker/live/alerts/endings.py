@@ -15,7 +15,6 @@ from logss.time.calendar import Calendar
 from solver.findings.context import Records
 from solver.findings.episodes import group_events
 from solver.findings.table import FAULT, PLANNED, SHIFT, Episodes, priority
-from solver.findings.timeline import most
 from solver.layout import DAY, WEEK
 from solver.result import Indexes, Mask
 from worker.live.alerts import identity
@@ -89,18 +88,6 @@ def worse(
     grown &= ~np.isin(then["kind"], (FAULT, SHIFT)) & (now["kind"] != PLANNED)
     grown &= ~np.isin(now["kind"], (FAULT, SHIFT)) | (calendar.walls(now["start"]) >= then["stop"])
     return at[grown], own[grown]
-
-
-def resumed(
-    grouped: Grouped, naming: identity.Naming, endings: Records, calendar: Calendar, pause: int
-) -> Indexes:
-    """The episodes that were over, and go on as a shift or for more than ``pause`` slots."""
-    (at, own), table, marks = matched(grouped, endings), grouped.episodes.table, naming.marks
-    over = table["stop"].copy()
-    over[at] = calendar.locate(endings["stop"][own])
-    since = marks["stop"] - np.maximum(marks["start"], over[naming.episode])
-    clear = (most(naming.episode, since, table.size) > pause) | (table["kind"] == SHIFT)
-    return np.asarray(at[(clear & table["ongoing"])[at] & np.isfinite(endings["weight"][own])])
 
 
 def next_round(endings: Records, at: int) -> int:

@@ -174,14 +174,8 @@ def _tell(
     for number, index in np.unique(claims[claims["id"] != grouped.ids[claims["episode"]]]).tolist():
         kin.setdefault(f"{grouped.ids[index]:016x}", []).append(f"{number:016x}")
     former = {place.location: place.former for place in result.locations if rows and place.former}
-    resumed = endings.resumed(grouped, naming, ended, calendar, result.overlay.pause)
-    resumed = resumed[~_dismissed(grouped)[resumed]]
-    revision = Revision(
-        {row["id"]: row for row in rows}, kin, former, resumed=grouped.spell(resumed)
-    )
-    tracked = Tracked({OPEN: None}, revision)
+    tracked = Tracked({OPEN: None}, Revision({row["id"]: row for row in rows}, kin, former))
 
-    ended = ended[~np.isin(ended["id"], grouped.ids[resumed])]
     ended = endings.renewed(ended, endings.of(grouped, chosen[~table["ongoing"][chosen]], calendar))
     wall = int(calendar.walls(result.clock.now)[0])
     part = endings.still_needed(ended, grouped.ids[ongoing], wall, calendar.step).tobytes()
