@@ -105,7 +105,8 @@ class Service(AbstractContextManager["Service"]):
             self.process.kill()
             self.process.wait()
             raise
-        self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
+        idle = httpx.Limits(keepalive_expiry=2)  # The server closes a connection after five.
+        self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False, limits=idle)
 
     def _spawn(
         self, command: list[str], environment: dict[str, str], log: Path

@@ -5,9 +5,8 @@ import numpy as np
 from logss.ingest import arrow
 from logss.ingest.fold.spacing import spacing_change
 from logss.ingest.fold.window import Survey
-from logss.ingest.parse.ids import label
+from logss.ingest.parse.ids import TOTAL, label
 from logss.ingest.report import Report, listing
-from logss.ingest.review.totals import TOTAL
 from logss.ingest.roles.columns import Columns
 from logss.ingest.roles.measures import offer
 from logss.ingest.roles.plan import Plan, places, telling

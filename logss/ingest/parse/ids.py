@@ -19,6 +19,8 @@ _ABSENT = {"null", "nan", "n/a", "#n/a", "\\n", "<na>"}
 _SMALL = 2**20
 LONGEST = 500
 
+TOTAL = re.compile(r"(?i)(?<![a-z])(total|totale|totaal|sum|summe|gesamt)(?![a-z])")
+
 
 def label(value: object) -> str:
     """One spelling for an id of any type, so that 74, 74.0 and "74" agree. Empty if absent."""

@@ -4,20 +4,19 @@ Two counters differ at least by chance, which is about the square root of a coun
 far closer to its parts than that. A copy must be equal, as neighbours may see the same vehicles.
 """
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from logss.ingest.ingested import Location
+from logss.ingest.parse.ids import TOTAL
 from logss.ingest.report import listing
 from logss.ingest.review.subject import Subject
 from logss.system import paged
 from solver import Notice
 from solver.result import Floats, Indexes, Mask
 
-TOTAL = re.compile(r"(?i)(?<![a-z])(total|totale|totaal|sum|summe|gesamt)(?![a-z])")
 _WIDTHS = (12, 400)
 _SAMPLED_ROWS, _SAMPLED_CELLS = 4000, 2**22
 _LEAST_ROWS, _LEAST_VALUES = 12, 5

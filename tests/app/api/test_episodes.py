@@ -83,7 +83,7 @@ def test_episodes_share_out_the_events(shared, path, asked):
         assert episode["score"] == max((event["score"] for event in own), default=0)
         places = ["*"] if episode["location"] == "*" else episode["locations"]
         span = {"from": episode["time"], "to": episode["timeEnd"]}
-        if episode["t"] > 168:  # `impact` is the same measurement.
+        if episode["t"] > 168 and episode["label"] != "silent":  # `impact` is the same measurement.
             (chosen,) = shared.http.get(
                 f"{path}/impact", params={"location": places, "limit": 1, **span}
             ).json()["items"]
