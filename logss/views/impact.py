@@ -12,7 +12,7 @@ from logss.views.selection import Selection
 from logss.views.table import ListTable, Page
 from solver import InputError
 from solver.findings.measurement import measure, usual_error
-from solver.findings.reference import Regions, blocks
+from solver.findings.reference import WEEKS_BEFORE, Regions, blocks
 from solver.findings.timeline import total
 from solver.result import Indexes
 
@@ -67,7 +67,7 @@ def _chosen(selection: Selection) -> Indexes:
             "some; `series` shows them.",
             field="from",
         )
-    if not is_read(max(selection.first - 8 * week, 0), selection.first):
+    if not is_read(max(selection.first - WEEKS_BEFORE * week, 0), selection.first):
         raise InputError(
             f"There is no reading of {_called(result, rows)} in the eight weeks before the span, "
             "so nothing shows what is normal. Give a start (`from` in the route) that is a week or "

@@ -128,16 +128,13 @@ def that_hold(line: Timeline, context: Context, wide: Mask, first: Indexes) -> M
         [f.label == "zeros" and f.location is not None for f in context.findings]
     )
     if zeros.size:
-        agrees = _next_door(line, context, own[zeros]) | _in_the_city(
-            line, context, own[zeros], wide
-        )
+        spans = own[zeros]
+        agrees = _next_door(line, context, spans) | _in_the_city(line, context, spans, wide)
+        agrees |= _shut_together(context, spans)
         for at in shut:
             agrees |= (
-                (rows[zeros] == rows[at])
-                & (starts[at] < starts[zeros])
-                & (starts[zeros] < stops[at])
+                (spans.row == rows[at]) & (starts[at] < spans.start) & (spans.start < stops[at])
             )
-        agrees |= _shut_together(context, own[zeros])
         holds[zeros] = ~np.isin(first[zeros], first[zeros[agrees]])
         for at in zeros[~holds[zeros]].tolist():
             inside = (rows == rows[at]) & (starts >= starts[at] - 1) & (stops <= stops[at] + 1)
